@@ -1,0 +1,43 @@
+"""Reproduces Minor, Kaplinghat & Li (2017). The README lists the targets."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+
+
+configfile: checked_config_file()
+
+
+SETTINGS = validated(config)
+
+
+wildcard_constraints:
+    run="paper|quick|figures",
+    scenario="[A-Za-z][A-Za-z0-9_-]*",
+    grid="paper|smooth",
+
+
+rule paper:
+    """Everything in the paper, converged."""
+    default_target: True
+    input:
+        "results/paper/report.pdf",
+
+
+rule quick:
+    """The same with short chains and scans."""
+    input:
+        "results/quick/report.pdf",
+
+
+rule figures:
+    """Tables, figures and the report, from the published chains."""
+    input:
+        "results/figures/report.pdf",
+
+
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/ensemble.smk"

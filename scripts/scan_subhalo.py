@@ -1,0 +1,39 @@
+"""Fit one leg of one of Figure 8's scans, with a subhalo in the model or with none."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from sublens.inference.checkpoints import Checkpoint, fingerprint
+from sublens.inference.modes import Mode
+from sublens.jobs import run
+from sublens.scenario import Scenario
+from sublens.storage import read_json, write_json
+from sublens.studies.scans import scan_leg
+from sublens.studies.settings import Leg, Scan, ScanEffort, Scanned
+
+
+def main(
+    scenario: Scenario,
+    scanned: Scanned,
+    scan: Scan,
+    leg: Leg,
+    effort: ScanEffort,
+    seed: int,
+    fitted: str,
+    modes: Path,
+    output: Path,
+    code: str,
+) -> None:
+    found = read_json(modes)
+    best = Mode.from_dict(found["modes"][0])
+    starts = [best]
+    if fitted == "none":
+        starts = [replace(best, lens=best.lens.without_subhalo(0)), Mode.from_dict(found["no_subhalo"])]
+    identity = fingerprint(code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
+    checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", identity)
+    points = scan_leg(scenario, scanned, scan, leg, starts, effort, seed, checkpoint, f"scan {output.stem}")
+    write_json(output, {"scanned": scanned, "fitted": fitted, "points": points})
+
+
+if __name__ == "__main__":
+    run(main)

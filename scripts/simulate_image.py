@@ -1,0 +1,15 @@
+"""Render one scenario's noisy image."""
+
+from pathlib import Path
+
+from sublens.imaging.files import write_image
+from sublens.imaging.mocks import Mock
+from sublens.jobs import run
+
+
+def main(mock: Mock, image: Path) -> None:
+    write_image(image, mock.observe().image)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,83 @@
+"""Simulated observations."""
+
+import cmath
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, field_validator
+from scipy.ndimage import convolve
+
+from sublens.arrays import Complex, Real
+from sublens.imaging.masks import Region
+from sublens.imaging.noise import unit_noise
+from sublens.imaging.observation import Observation, pixel_centres
+from sublens.lens.model import Lens
+from sublens.validation import Settings
+
+
+class GaussianClump(Settings):
+    """A·exp[−(x′² + y′²/q²)/2σ²], with x′ at `angle` degrees counter-clockwise from x."""
+
+    amplitude: float = Field(gt=0)
+    sigma: float = Field(gt=0)
+    q: float = Field(default=1.0, gt=0, le=1)
+    angle: float = 0.0
+    x: float
+    y: float
+
+    def brightness(self, position: Complex) -> Real:
+        aligned = (position - complex(self.x, self.y)) * cmath.exp(-1j * math.radians(self.angle))
+        return self.amplitude * np.exp(-(aligned.real**2 + (aligned.imag / self.q) ** 2) / (2 * self.sigma**2))
+
+
+class GaussianPsf(Settings):
+    """A Gaussian of `sigma` arcsec, sampled at the centres of `size` × `size` pixels."""
+
+    sigma: float = Field(gt=0)
+    size: int = Field(gt=0, le=101)
+
+    @field_validator("size")
+    @classmethod
+    def _odd(cls, size: int) -> int:
+        if size % 2 == 0:
+            raise ValueError("must be odd")
+        return size
+
+    def kernel(self, pixel_scale: float) -> np.ndarray:
+        values = np.exp(-0.5 * (abs(pixel_centres((self.size, self.size), pixel_scale)) / self.sigma) ** 2)
+        return values / values.sum()
+
+
+Side = Annotated[int, Field(ge=8, le=4096)]
+
+
+class Mock(Settings):
+    """All that decides a simulated image. `model` is the true lens, and `shape` is (rows, columns)."""
+
+    model: Lens
+    source_light: tuple[GaussianClump, ...] = Field(min_length=1)
+    shape: tuple[Side, Side]
+    pixel_scale: float = Field(gt=0)
+    psf: GaussianPsf
+    noise: float = Field(gt=0)
+    noise_seed: NonNegativeInt | Literal["paper"] = "paper"
+    mask: tuple[Region, ...] = Field(min_length=1)
+
+    def source_brightness(self, position: Complex) -> Real:
+        return sum(clump.brightness(position) for clump in self.source_light)
+
+    def noiseless_image(self) -> np.ndarray:
+        """One ray through each pixel's centre, blurred by the PSF."""
+        sharp = self.source_brightness(self.model.trace(pixel_centres(self.shape, self.pixel_scale)))
+        return convolve(sharp, self.psf.kernel(self.pixel_scale), mode="constant")
+
+    def observation_of(self, image: np.ndarray) -> Observation:
+        """`image` with this mock's noise level, PSF and mask."""
+        centres = pixel_centres(self.shape, self.pixel_scale)
+        mask = np.any([region.covers(centres, self.pixel_scale) for region in self.mask], axis=0)
+        noise = np.full(self.shape, self.noise)
+        return Observation(image, noise, self.psf.kernel(self.pixel_scale), mask, self.pixel_scale)
+
+    def observe(self) -> Observation:
+        return self.observation_of(self.noiseless_image() + self.noise * unit_noise(self.shape, self.noise_seed))

@@ -1,0 +1,1 @@
+"""Source inversion: from a lens and an image to a pixelised source and its Bayesian evidence."""

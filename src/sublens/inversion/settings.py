@@ -1,0 +1,33 @@
+"""The `source` section of a lens file."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from sublens.validation import Interval, Settings
+
+GridName = Literal["paper", "smooth"]
+
+
+class Limits(Settings):
+    """A rectangle in the source plane, in arcsec."""
+
+    x: Interval
+    y: Interval
+
+
+class Source(Settings):
+    """How the source is pixelised."""
+
+    grid: GridName = "smooth"
+    regularization: PositiveFloat | None = Field(default=None, description="λ; by default the best one")
+    limits: Limits | None = Field(default=None, description="paper grid: where the source may lie")
+    split_magnification: PositiveFloat = Field(default=5.0, description="paper grid: μ0")
+    cells_per_side: int | None = Field(default=None, ge=8, le=128, multiple_of=4, description="smooth grid")
+    rays_per_side: int = Field(default=1, ge=1, le=8, description="smooth grid: rays along a pixel's side")
+
+    @model_validator(mode="after")
+    def _fits_the_grid(self) -> Self:
+        if self.grid == "paper" and (self.cells_per_side or self.rays_per_side > 1):
+            raise ValueError("cells_per_side and rays_per_side need grid: smooth")
+        return self

@@ -1,0 +1,113 @@
+"""Vector operations that numba does not find by itself, written as portable LLVM.
+
+Numba cannot check their bounds. Their callers' index arithmetic is tested against dense algebra.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+VECTOR_BYTES = 32
+ROWS_AT_ONCE = 6
+"""Six rows of two vectors, the two loaded and one broadcast fill 15 of a processor's 16 vector registers."""
+LANES = 8
+
+
+class _Vectors:
+    """Builds loads, stores and multiply-adds on vectors of one array's element type."""
+
+    def __init__(self, context: Any, builder: Any, array_type: Any, lanes: int) -> None:
+        self.context, self.builder, self.lanes = context, builder, lanes
+        self.type = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
+        self.suffix = f"v{lanes}f{array_type.dtype.bitwidth}"
+
+    def data(self, array_type: Any, array: Any) -> Any:
+        return self.context.make_array(array_type)(self.context, self.builder, array).data
+
+    def at(self, pointer: Any, offset: Any) -> Any:
+        return self.builder.gep(pointer, [ir.IntType(64)(offset) if isinstance(offset, int) else offset])
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, self.type.as_pointer()), align=4)
+
+    def store(self, value: Any, pointer: Any) -> None:
+        self.builder.store(value, self.builder.bitcast(pointer, self.type.as_pointer()), align=4)
+
+    def broadcast(self, scalar: Any) -> Any:
+        first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        signature = ir.FunctionType(self.type, [self.type] * len(arguments))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.{name}.{self.suffix}")
+        return self.builder.call(function, arguments)
+
+
+@intrinsic
+def multiply_rows(
+    _: Any, values: Any, rows: Any, begin: Any, end: Any, panel: Any, target: Any, accumulate: Any
+) -> Any:
+    """For each of six offsets r in `rows`: values[r + target + j] (+)= Σ values[r + k]·panel[k, j].
+
+    k runs over [begin, end), and j over a panel row of two vectors. All is read before anything is written,
+    so `rows` may repeat an offset, and the result may overwrite the operand.
+    """
+    lanes = VECTOR_BYTES * 8 // values.dtype.bitwidth
+    index = types.int64
+    signature = types.void(values, rows, index, index, panel, index, types.boolean)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors = _Vectors(context, builder, values, lanes)
+        matrix, offsets = vectors.data(values, arguments[0]), vectors.data(rows, arguments[1])
+        panel_data = vectors.data(panel, arguments[4])
+        starts = [vectors.at(matrix, builder.load(vectors.at(offsets, r))) for r in range(ROWS_AT_ONCE)]
+        targets = [vectors.at(vectors.at(s, arguments[5]), half) for s in starts for half in (0, lanes)]
+        zero = vectors.type(None)
+        sums = [
+            cgutils.alloca_once_value(builder, builder.select(arguments[6], vectors.load(pointer), zero))
+            for pointer in targets
+        ]
+        with cgutils.for_range(builder, arguments[3], start=arguments[2]) as loop:
+            panel_row = vectors.at(panel_data, builder.mul(loop.index, loop.index.type(2 * lanes)))
+            halves = [vectors.load(vectors.at(panel_row, half)) for half in (0, lanes)]
+            for r, start in enumerate(starts):
+                factor = vectors.broadcast(builder.load(vectors.at(start, loop.index)))
+                for total, half in zip(sums[2 * r : 2 * r + 2], halves, strict=True):
+                    builder.store(vectors.call("fmuladd", factor, half, builder.load(total)), total)
+        # Fill-in decays exponentially, and subnormal numbers are a hundred times slower on some processors.
+        negligible = vectors.type([2.0 ** (-60 if lanes == 8 else -500)] * lanes)
+        for total, pointer in zip(sums, targets, strict=True):
+            result = builder.load(total)
+            tiny = builder.fcmp_ordered("<", vectors.call("fabs", result), negligible)
+            vectors.store(builder.select(tiny, zero, result), pointer)
+
+    return signature, generate
+
+
+@intrinsic
+def add_scaled(_: Any, target: Any, target_at: Any, scale: Any, source: Any, source_at: Any) -> Any:
+    """target[target_at : +8] += scale·source[source_at : +8], for flat arrays of one type."""
+    signature = types.void(target, types.int64, target.dtype, source, types.int64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors = _Vectors(context, builder, target, LANES)
+        into = vectors.at(vectors.data(target, arguments[0]), arguments[1])
+        term = vectors.load(vectors.at(vectors.data(source, arguments[3]), arguments[4]))
+        vectors.store(vectors.call("fmuladd", vectors.broadcast(arguments[2]), term, vectors.load(into)), into)
+
+    return signature, generate
+
+
+@intrinsic
+def bits_of(_: Any, value: Any) -> Any:
+    """A double's bit pattern."""
+    return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """The double with this bit pattern."""
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())

@@ -1,0 +1,49 @@
+"""Runs a workflow script: its arguments, its log and its errors."""
+
+import argparse
+import inspect
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from sublens.errors import InputError
+
+
+def run(main: Callable[..., None]) -> None:
+    """Call `main` with one `--name value` for each parameter. Settings come as JSON.
+
+    `--code` is the hash of the code that the job runs. A script that keeps checkpoints takes it as a parameter.
+    """
+    parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)))
+    parameters = inspect.signature(main).parameters
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--code", default="")
+    for name, parameter in parameters.items():
+        kind = parameter.annotation
+        if kind == list[Path]:
+            parser.add_argument(f"--{name}", type=Path, nargs="*", required=True)
+        elif name != "code":
+            convert = kind if kind in (Path, str, int) else TypeAdapter(kind).validate_json
+            parser.add_argument(f"--{name}", type=convert, required=True)
+    arguments = vars(parser.parse_args())
+
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    file = logging.FileHandler(arguments["log"], "w", encoding="utf-8")
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=[terminal, file])
+    logging.captureWarnings(True)
+    log = logging.getLogger("sublens")
+    log.setLevel(logging.INFO)
+    log.info("started, with code %s", arguments["code"])
+    try:
+        main(**{name: arguments[name] for name in parameters})
+    except InputError as error:
+        log.error("%s", error)
+        sys.exit(2)
+    except Exception:
+        log.exception("failed")
+        sys.exit(1)
+    log.info("finished")

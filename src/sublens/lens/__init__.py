@@ -1,0 +1,5 @@
+"""Mass profiles, critical curves and distances.
+
+Angles are in arcsec, and position angles in degrees. A point, a deflection and a shear are complex
+numbers: x + iy, αx + iαy and γ1 + iγ2. Masses are in units of Σcr·arcsec² until `Distances` converts them.
+"""

@@ -1,0 +1,64 @@
+"""From redshifts to the scales that turn angles into kiloparsecs and solar masses."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import Field, model_validator
+from scipy import constants
+from scipy.integrate import quad
+
+from sublens.validation import Settings
+
+_RADIANS_PER_ARCSEC = constants.arcsec
+_LIGHT_KM_S = constants.c / 1e3
+# From the IAU's nominal GM☉ = 1.3271244e20 m³/s².
+GRAVITY_KPC_KM2_S2_PER_MSUN = 1.3271244e20 / (1e3 * constants.parsec) / 1e6
+
+
+class Redshifts(Settings):
+    lens: float = Field(gt=0)
+    source: float = Field(gt=0)
+
+    @model_validator(mode="after")
+    def _source_behind_lens(self) -> Self:
+        if self.source <= self.lens:
+            raise ValueError(f"the source (z = {self.source}) must lie behind the lens (z = {self.lens})")
+        return self
+
+
+class Cosmology(Settings):
+    """Flat ΛCDM with no radiation. The defaults are the paper's."""
+
+    omega_m: float = Field(default=0.315, gt=0, le=1)
+    h: float = Field(default=0.673, gt=0, le=2, description="H0 over 100 km/s/Mpc")
+
+    def comoving_distance_kpc(self, redshift: float) -> float:
+        # One integral, where astropy.cosmology would add a second of imports to every job.
+        integral = quad(lambda z: (self.omega_m * (1 + z) ** 3 + 1 - self.omega_m) ** -0.5, 0, redshift)[0]
+        return float(_LIGHT_KM_S / (0.1 * self.h) * integral)
+
+
+@dataclass(frozen=True)
+class Distances:
+    """The scales of one lens plane, for one source."""
+
+    lens_kpc: float
+    """Angular-diameter distance to the lens."""
+    critical_density_msun_kpc2: float
+
+    @classmethod
+    def between(cls, redshifts: Redshifts, cosmology: Cosmology | None = None) -> Self:
+        comoving = (cosmology or Cosmology()).comoving_distance_kpc
+        to_lens, to_source = comoving(redshifts.lens), comoving(redshifts.source)
+        lens_kpc = to_lens / (1 + redshifts.lens)
+        scale = _LIGHT_KM_S**2 / (4 * math.pi * GRAVITY_KPC_KM2_S2_PER_MSUN)
+        return cls(lens_kpc, scale * to_source / ((to_source - to_lens) * lens_kpc))
+
+    @property
+    def kpc_per_arcsec(self) -> float:
+        return self.lens_kpc * _RADIANS_PER_ARCSEC
+
+    @property
+    def critical_density_msun_arcsec2(self) -> float:
+        return self.critical_density_msun_kpc2 * self.kpc_per_arcsec**2

@@ -1,0 +1,101 @@
+"""The smooth lens: a power-law ellipsoid and an external shear."""
+
+import cmath
+import math
+
+import numpy as np
+from pydantic import Field
+from scipy.special import hyp2f1
+
+from sublens.arrays import Complex, Real
+from sublens.validation import Settings
+
+# A ray through a singular centre is moved this far, so that it gives a number.
+TINY_ARCSEC = 1e-15
+
+
+class PowerLaw(Settings):
+    """κ = (1 − α/2)·b^α·(q·x′² + y′²/q)^(−α/2), with x′ along the major axis.
+
+    Multipoles add (1 − α/2)·(b/r)^α·(a_m·cos mφ + b_m·sin mφ) for m = 3 and 4, with φ measured from x.
+    """
+
+    b: float = Field(gt=0, description="mean Einstein radius, arcsec")
+    alpha: float = Field(default=1.0, gt=0, lt=2, description="log-slope of κ; 1 is isothermal")
+    q: float = Field(default=1.0, ge=0.01, le=1, description="minor axis over major axis")
+    theta: float = Field(default=0.0, description="major axis, degrees counter-clockwise from y")
+    x: float = 0.0
+    y: float = 0.0
+    a3: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    b3: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    a4: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    b4: float = Field(default=0.0, gt=-0.5, lt=0.5)
+
+    @property
+    def centre(self) -> complex:
+        return complex(self.x, self.y)
+
+    @property
+    def major_axis(self) -> complex:
+        """The unit vector along the major axis."""
+        return cmath.exp(1j * math.radians(self.theta + 90))
+
+    @property
+    def multipoles(self) -> dict[int, complex]:
+        """a_m − i·b_m, for each order that is present."""
+        return {m: complex(a, -b) for m, a, b in ((3, self.a3, self.b3), (4, self.a4, self.b4)) if a or b}
+
+    def _offset(self, position: Complex) -> Complex:
+        offset = position - self.centre
+        return offset + TINY_ARCSEC * (offset == 0)
+
+    def _circularised(self, position: Complex) -> Complex:
+        """The offset in the frame where contours of κ are circles, scaled so that κ̄ is 1 near radius b."""
+        aligned = self._offset(position) / self.major_axis
+        return aligned.real * math.sqrt(self.q) + 1j * aligned.imag / math.sqrt(self.q)
+
+    def convergence(self, position: Complex) -> Real:
+        profile = (self.b / abs(self._circularised(position))) ** self.alpha
+        for order, amplitude in self.multipoles.items():
+            radius = abs(offset := self._offset(position))
+            profile = profile + (self.b / radius) ** self.alpha * (amplitude * (offset / radius) ** order).real
+        return (1 - self.alpha / 2) * profile
+
+    def deflection(self, position: Complex) -> Complex:
+        """Tessore & Metcalf (2015), their closed form with the hypergeometric function."""
+        circular = self._circularised(position)
+        radius = abs(circular)
+        phase = circular / radius
+        flattening = (1 - self.q) / (1 + self.q)
+        angular = phase * hyp2f1(1.0, self.alpha / 2, 2 - self.alpha / 2, -flattening * phase**2)
+        radial = 2 * self.b * math.sqrt(self.q) / (1 + self.q) * (self.b / radius) ** (self.alpha - 1)
+        deflection, power = radial * angular * self.major_axis, 2 - self.alpha
+        for order, amplitude in self.multipoles.items():
+            radius = abs(offset := self._offset(position))
+            wave = amplitude * (offset / radius) ** order * power / (power**2 - order**2)
+            deflection += offset * (self.b / radius) ** self.alpha * (power * wave.real - 1j * order * wave.imag)
+        return deflection
+
+    def shear(self, position: Complex) -> Complex:
+        """The potential is homogeneous in the offset, so Euler's theorem gives γ from κ and the deflection."""
+        offset = self._offset(position)
+        numerator = (1 - self.alpha) * self.deflection(position) - self.convergence(position) * offset
+        return numerator / offset.conjugate()
+
+    def enclosed_mass(self, radius: Real) -> Real:
+        """The ellipsoid's mass inside its contour of area π·radius²."""
+        return np.pi * self.b**self.alpha * radius ** (2 - self.alpha)
+
+
+class ExternalShear(Settings):
+    """Deflects by (Γ1·x + Γ2·y, Γ2·x − Γ1·y), with x and y measured from the host's centre."""
+
+    gamma1: float = Field(default=0.0, gt=-1, lt=1)
+    gamma2: float = Field(default=0.0, gt=-1, lt=1)
+
+    @property
+    def value(self) -> complex:
+        return complex(self.gamma1, self.gamma2)
+
+    def deflection(self, offset: Complex) -> Complex:
+        return self.value * offset.conjugate()

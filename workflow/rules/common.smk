@@ -1,0 +1,95 @@
+"""The config, and how a rule calls its script."""
+
+import json
+import os
+import shlex
+import sys
+from functools import cache
+from pathlib import Path
+
+from pydantic_core import to_jsonable_python
+
+ROOT = Path(workflow.basedir)
+if (ROOT / "src").is_dir():
+    sys.path.insert(0, str(ROOT / "src"))
+
+import sublens
+from sublens.codehash import code_hash
+from sublens.config import Config
+from sublens.errors import InputError
+from sublens.storage import read_json
+from sublens.validation import read_yaml, validate
+
+# Scripts run under this Python, unless a conda environment puts its own first.
+os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(Path(sublens.__file__).parents[1])])
+shell.prefix(
+    "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONPATH="
+    + shlex.quote(IMPORT_PATH).replace("{", "{{").replace("}", "}}")
+    + "; "
+)
+
+
+def own_or_bundled(path):
+    """A file in the working folder takes the place of the one that comes with the workflow."""
+    return Path(path) if Path(path).exists() else ROOT / path
+
+
+PUBLISHED = own_or_bundled("results/published")
+
+
+def or_exit(function, *arguments):
+    try:
+        return function(*arguments)
+    except InputError as error:
+        print(f"sublens: {error}", file=sys.stderr, flush=True)
+        os._exit(2)  # Snakemake would dress any exception in a traceback.
+
+
+def checked_config_file():
+    """Snakemake's own reader would let a repeated key pass."""
+    or_exit(read_yaml, own_or_bundled("config.yaml"))
+    return own_or_bundled("config.yaml")
+
+
+def validated(given):
+    return or_exit(validate, Config, given, "config")
+
+
+@cache
+def settings_of(run):
+    """The published chains go with the config that made them."""
+    return validated(or_exit(read_json, PUBLISHED / "config.json")["config"]) if run == "figures" else SETTINGS
+
+
+def stored(run, path):
+    return str(PUBLISHED / path) if run == "figures" else f"results/{run}/{path}"
+
+
+def call(script, **settings):
+    """The start of a rule's command. Each setting is a function of the config and the wildcards.
+
+    It holds the hash of the script's code and only the settings named, so nothing else makes the rule rerun.
+    """
+
+    def command(wildcards):
+        known = settings_of(wildcards.get("run", "paper"))
+        words = ["python", "-P", "-m", script, "--code", code_hash(ROOT / "scripts" / f"{script}.py")]
+        for name, pick in settings.items():
+            value = to_jsonable_python(pick(known, wildcards))
+            words += [f"--{name}", json.dumps(value, sort_keys=True)]
+        return shlex.join(words)
+
+    return command
+
+
+def the_scenario(known, wildcards):
+    return known.scenarios[wildcards.scenario]
+
+
+def the_seed(known, wildcards):
+    return known.seed
+
+
+def the_effort(known, wildcards):
+    return getattr(known.runs, wildcards.run)

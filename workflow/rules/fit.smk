@@ -1,0 +1,126 @@
+"""From the config to chains and scans: the costly rules."""
+
+from sublens.imaging.mocks import Mock
+
+
+rule simulate_image:
+    output:
+        image="results/{run}/mocks/{scenario}.fits",
+    log:
+        "results/{run}/logs/simulate_image.{scenario}.log",
+    benchmark:
+        "results/{run}/benchmarks/simulate_image.{scenario}.tsv"
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        call=call("simulate_image", mock=lambda c, w: the_scenario(c, w).model_dump(include=set(Mock.model_fields))),
+    shell:
+        "{params.call} --image {output.image:q} --log {log:q}"
+
+
+rule search_lens:
+    input:
+        image="results/{run}/mocks/{scenario}.fits",
+    output:
+        modes="results/{run}/searches/{scenario}.json",
+    log:
+        "results/{run}/logs/search_lens.{scenario}.log",
+    benchmark:
+        "results/{run}/benchmarks/search_lens.{scenario}.tsv"
+    wildcard_constraints:
+        run="paper|quick",
+    conda:
+        "../../envs/inference.yaml"
+    threads: 2
+    resources:
+        mem_mb=1000,
+        runtime=15,
+    params:
+        call=call("search_lens", scenario=the_scenario, settings=lambda c, w: c.search, seed=the_seed),
+    shell:
+        "{params.call} --image {input.image:q} --modes {output.modes:q} --threads {threads} --log {log:q}"
+
+
+rule sample_posterior:
+    input:
+        image="results/{run}/mocks/{scenario}.fits",
+        modes="results/{run}/searches/{scenario}.json",
+    output:
+        fit="results/{run}/fits/{scenario}.{grid}.npz",
+    log:
+        "results/{run}/logs/sample_posterior.{scenario}.{grid}.log",
+    benchmark:
+        "results/{run}/benchmarks/sample_posterior.{scenario}.{grid}.tsv"
+    wildcard_constraints:
+        run="paper|quick",
+    priority: 1
+    conda:
+        "../../envs/inference.yaml"
+    threads: 2
+    resources:
+        mem_mb=1000,
+        runtime=60,
+    params:
+        call=call("sample_posterior", scenario=the_scenario, settings=lambda c, w: the_effort(c, w).sampling, seed=the_seed),
+    shell:
+        "{params.call} --grid {wildcards.grid} --image {input.image:q} --modes {input.modes:q}"
+        " --output {output.fit:q} --threads {threads} --log {log:q}"
+
+
+rule scan_subhalo:
+    input:
+        modes=f"results/{{run}}/searches/{SETTINGS.scans.scenario}.json",
+    output:
+        points="results/{run}/scans/{scanned}.{leg}.{fitted}.json",
+    log:
+        "results/{run}/logs/scan_subhalo.{scanned}.{leg}.{fitted}.log",
+    benchmark:
+        "results/{run}/benchmarks/scan_subhalo.{scanned}.{leg}.{fitted}.tsv"
+    wildcard_constraints:
+        run="paper|quick",
+        scanned="kappa0|distance",
+        leg="down|up",
+        fitted="subhalo|none",
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        call=call(
+            "scan_subhalo",
+            scenario=lambda c, w: c.scenarios[c.scans.scenario],
+            scanned=lambda c, w: w.scanned,
+            scan=lambda c, w: getattr(c.scans, w.scanned),
+            leg=lambda c, w: w.leg,
+            effort=lambda c, w: the_effort(c, w).scans,
+            seed=the_seed,
+        ),
+    shell:
+        "{params.call} --fitted {wildcards.fitted} --modes {input.modes:q} --output {output.points:q} --log {log:q}"
+
+
+rule follow_slope:
+    input:
+        image="results/{run}/mocks/{scenario}.fits",
+        modes="results/{run}/searches/{scenario}.json",
+    output:
+        terms="results/{run}/slopes/{scenario}.json",
+    log:
+        "results/{run}/logs/follow_slope.{scenario}.log",
+    benchmark:
+        "results/{run}/benchmarks/follow_slope.{scenario}.tsv"
+    wildcard_constraints:
+        run="paper|quick",
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        call=call("follow_slope", scenario=the_scenario),
+    shell:
+        "{params.call} --image {input.image:q} --modes {input.modes:q} --output {output.terms:q} --log {log:q}"
