@@ -51,7 +51,11 @@ def climb(
         return Summit(smooth, smooth.start_point, mode.minus_2_ln_evidence, ridge)
     problem = Problem(grid, mode.lens, best_regularization(grid, mode.lens), bounds)
     ridge = ridge.shifted(problem.start_point - smooth.start_point)
-    point, cost = evolve(problem.log_evidence_at, problem.start_point, ridge, evaluations, seed, workers=workers)
+    # The two grids can disagree about the slope by many σ, with steps between, so look all along the ridge first.
+    pivots = np.unique((smooth.start_point[ridge.pivot] + ridge.spread * np.linspace(-4, 8, 25)).clip(0.005, 0.995))
+    along = [ridge.to_cube(np.append(p, np.zeros(len(covariance) - 1)))[0].clip(1e-9, 1 - 1e-9) for p in pivots]
+    start = along[int(np.argmax(workers.map(problem.log_evidence_at, along)))]
+    point, cost = evolve(problem.log_evidence_at, start, ridge, evaluations, seed, workers=workers)
     return Summit(problem, point, cost, ridge)
 
 

@@ -1,8 +1,9 @@
 """Why the paper's grid prefers a steep host.
 
-Along the mass-sheet degeneracy the image barely changes, while the source grows as α and so the magnification
-falls as 1/α². Fewer cells then pass the splitting threshold. The evidence is followed along that line with the
-splitting as published, with its threshold scaled to split the same cells at every α, and with none.
+Along the mass-sheet degeneracy the image barely changes, while the source grows, and moves outward, as α. Two
+things then remove cells: the magnification falls as 1/α², so fewer split, and the source runs into the fixed
+limits, which crop its box. The evidence is followed along that line as published, then without the limits, and
+then with the splitting threshold also scaled to split the same cells at every α.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ from sublens.lens.model import Lens
 from sublens.parameters import with_parameters
 from sublens.scenario import Scenario
 
-_SLOPES = np.linspace(0.9, 1.4, 6)
+_SLOPES = np.array([0.9, 1.0, 1.1, 1.2, 1.25, 1.3, 1.35, 1.4])
 # The paper's evidence is rough, so it is averaged over lenses this close in b, which is well within its error.
 _NUDGES = np.linspace(-2e-4, 2e-4, 9)
 
@@ -40,10 +41,12 @@ def follow_slope(scenario: Scenario, observation: Observation, mode: Mode) -> li
         current = mode
         for alpha in leg.tolist():
             current = refine(smooth, current.lens, current.regularization, scenario.priors | {"alpha": alpha})
-            variants = {"paper": threshold, "scaled splitting": threshold / alpha**2, "no splitting": 1e30}
-            grids: dict[str, Grid] = {"smooth": smooth}
-            for name, value in variants.items():
-                settings = Source(grid="paper", limits=scenario.source.limits, split_magnification=value)
-                grids[name] = PaperGrid(observation, settings)
+            variants = {
+                "paper": Source(grid="paper", split_magnification=threshold, limits=scenario.source.limits),
+                "no limits": Source(grid="paper", split_magnification=threshold),
+                "no limits, scaled splitting": Source(grid="paper", split_magnification=threshold / alpha**2),
+            }
+            grids: dict[str, Grid] = {name: PaperGrid(observation, settings) for name, settings in variants.items()}
+            grids["smooth"] = smooth
             rows += [{"alpha": alpha, "grid": name} | _terms(grid, current.lens) for name, grid in grids.items()]
     return sorted(rows, key=lambda row: row["alpha"])
