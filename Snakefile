@@ -1,4 +1,4 @@
-"""Reproduces Minor, Kaplinghat & Li (2017). The README lists the targets."""
+# Reproduces Minor, Kaplinghat & Li (2017). The README lists the targets.
 
 from snakemake.utils import min_version
 
@@ -39,5 +39,22 @@ rule figures:
         "results/figures/report.pdf",
 
 
+rule ensemble:
+    """Every scenario under many noise realisations, and the search's false alarms."""
+    input:
+        "results/ensemble/tables/recovery.csv",
+        "results/ensemble/tables/false_alarms.csv",
+
+
+rule publish:
+    """Refresh results/published from `paper` and `ensemble`."""
+    input:
+        "results/paper/published.json",
+
+
+include: "workflow/rules/files.smk"
 include: "workflow/rules/fit.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
 include: "workflow/rules/ensemble.smk"
+include: "workflow/rules/report.smk"

@@ -8,7 +8,7 @@ from sublens.errors import InputError
 from sublens.imaging.files import read_image
 from sublens.imaging.observation import Observation
 from sublens.inference.problem import Problem
-from sublens.inversion.grids import best_regularization, make_grid
+from sublens.inversion.grids import Grid, best_regularization, make_grid
 from sublens.lensfile import LensFile, read_lens_file
 
 
@@ -32,11 +32,16 @@ def read_observation(settings: LensFile, path: Path) -> Observation:
         raise InputError(f"{path}: {error}") from None
 
 
+def read_inversion(path: Path) -> tuple[LensFile, Grid, float]:
+    """A lens file, the source grid on its data, and its λ or else the best one."""
+    settings = read_lens_file(path)
+    grid = make_grid(read_observation(settings, path), settings.source)
+    return settings, grid, settings.source.regularization or best_regularization(grid, settings.model)
+
+
 def load(path: str | Path) -> Problem:
     """The fitting problem of a lens file, for any sampler or optimiser to drive."""
-    settings = read_lens_file(Path(path))
-    grid = make_grid(read_observation(settings, Path(path)), settings.source)
-    regularization = settings.source.regularization or best_regularization(grid, settings.model)
+    settings, grid, regularization = read_inversion(Path(path))
     try:
         problem = Problem(grid, settings.model, regularization, settings.priors)
     except InputError as error:

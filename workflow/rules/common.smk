@@ -1,4 +1,4 @@
-"""The config, and how a rule calls its script."""
+# The config, and how a rule calls its script.
 
 import json
 import os
@@ -59,7 +59,7 @@ def validated(given):
 @cache
 def settings_of(run):
     """The published chains go with the config that made them."""
-    return validated(or_exit(read_json, PUBLISHED / "config.json")["config"]) if run == "figures" else SETTINGS
+    return validated(or_exit(read_json, PUBLISHED / "run.json")["config"]) if run == "figures" else SETTINGS
 
 
 def stored(run, path):
@@ -93,3 +93,21 @@ def the_seed(known, wildcards):
 
 def the_effort(known, wildcards):
     return getattr(known.runs, wildcards.run)
+
+
+def the_scenarios(known, wildcards):
+    return known.scenarios
+
+
+def the_scanned_scenario(known, wildcards):
+    return known.scenarios[known.scans.scenario]
+
+
+def the_threshold(known, wildcards):
+    return known.detection_threshold
+
+
+def fitting_hashes():
+    """Those of the rules that make the stored results."""
+    fitting = "simulate_image search_lens sample_posterior scan_subhalo follow_slope fit_realisation search_empty_lens"
+    return {script: code_hash(ROOT / "scripts" / f"{script}.py") for script in fitting.split()}

@@ -1,4 +1,4 @@
-"""From the config to chains and scans: the costly rules."""
+# From the config to chains and scans: the costly rules.
 
 from sublens.imaging.mocks import Mock
 
@@ -92,7 +92,7 @@ rule scan_subhalo:
     params:
         call=call(
             "scan_subhalo",
-            scenario=lambda c, w: c.scenarios[c.scans.scenario],
+            scenario=the_scanned_scenario,
             scanned=lambda c, w: w.scanned,
             scan=lambda c, w: getattr(c.scans, w.scanned),
             leg=lambda c, w: w.leg,

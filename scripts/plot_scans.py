@@ -1,0 +1,46 @@
+"""Figure 8: the error in the effective mass, and the evidence for a subhalo, as its mass and place vary."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sublens.jobs import run
+from sublens.report.style import BLUE, PAGE, RED, panels, save
+from sublens.scenario import Scenario
+
+
+def main(scenario: Scenario, threshold: float, scans: Path, output: Path) -> None:
+    table = pd.read_csv(scans)
+    figure, axes = panels(2, 2, PAGE, 3.0)
+    for panel, scanned in zip(axes, ("kappa0", "distance"), strict=True):
+        rows = table[table["scanned"] == scanned]
+        x = rows["total_true"] if scanned == "kappa0" else rows["value"]
+        error, detected = 100 * rows["effective_error"], rows["delta_ln_evidence"] > threshold
+        panel.axhspan(-20, 20, color="0.92", linewidth=0)
+        panel.plot(x, error, color=BLUE)
+        panel.plot(x[detected], error[detected], "o", color=BLUE, label="detected")
+        panel.plot(x[~detected], error[~detected], "o", color=BLUE, markerfacecolor="white", label="not detected")
+        panel.set_yscale("symlog", linthresh=40, linscale=2)
+        panel.set_yticks([-100, -40, -20, 0, 20, 40, 100, 1000], ["−100", "−40", "−20", "0", "20", "40", "100", "1000"])
+        panel.set_ylim(-120, 2000)
+        panel.set_ylabel(r"error in $\tilde m$ [%]", color=BLUE)
+        twin = panel.twinx()
+        twin.plot(x, rows["delta_ln_evidence"], "--", color=RED)
+        twin.axhline(threshold, color=RED, linewidth=0.5)
+        twin.set_ylabel(r"$\Delta\ln\mathcal{E}$ (dashed)", color=RED)
+    axes[0].set(title="(a) varying the mass", xlabel=r"true total mass [$M_\odot$]", xscale="log")
+    axes[1].set(title="(b) varying the position", xlabel="distance from the origin [arcsec]")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+    # Where the scan's line crosses the unperturbed critical curve.
+    low, high = axes[1].get_xlim()
+    distances, centre = np.linspace(low, high, 500), scenario.model.subhalos[0].centre
+    eigenvalue = scenario.model.without_subhalo(0).tangential_eigenvalue(distances * centre / abs(centre))
+    for crossing in distances[1:][np.diff(np.sign(eigenvalue)) != 0]:
+        axes[1].axvline(crossing, linestyle=":", color="black", linewidth=0.8)
+    save(figure, output, table)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,27 @@
+"""Figure 5: the reconstructed sources, cell by cell."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sublens.jobs import run
+from sublens.report.images import BRIGHTNESS, show_cells
+from sublens.report.recovery import all_converged, read_fits
+from sublens.report.style import PAGE, panels, save, title_of
+from sublens.scenario import Scenario
+
+
+def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
+    results = read_fits(scenarios, fits)
+    figure, axes = panels(len(results), 2, 0.8 * PAGE, 4.6)
+    numbers: dict[str, np.ndarray] = {}
+    for panel, fit in enumerate(results):
+        source, outlines = fit.posterior.source, fit.posterior.outlines
+        figure.colorbar(show_cells(axes[panel], outlines, source), ax=axes[panel], label=BRIGHTNESS, shrink=0.7)
+        axes[panel].set_title(f"{title_of(fit.name, panel)}, {source.size} cells")
+        numbers |= {f"{fit.name}_brightness": source, f"{fit.name}_corners": outlines}
+    save(figure, output, numbers, all_converged(results))
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,24 @@
+"""Table 2: the best fits."""
+
+from pathlib import Path
+
+from sublens.jobs import run
+from sublens.parameters import parameters_of
+from sublens.report.recovery import read_fits
+from sublens.report.tables import write_table
+from sublens.scenario import Scenario
+
+COLUMNS = ("b", "alpha", "q", "theta", "x", "y", "gamma1", "gamma2", "b_s", "x_s", "y_s")
+
+
+def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
+    rows = []
+    for fit in read_fits(scenarios, fits):
+        values = parameters_of(fit.posterior.lens)
+        rest = {key: getattr(fit.posterior, key) for key in ("regularization", "minus_2_ln_evidence", "converged")}
+        rows.append({"scenario": fit.name} | {name: values[name] for name in COLUMNS} | rest)
+    write_table(rows, output)
+
+
+if __name__ == "__main__":
+    run(main)

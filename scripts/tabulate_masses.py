@@ -1,0 +1,20 @@
+"""Table 3: total and effective masses, true and fitted."""
+
+from pathlib import Path
+
+from sublens.jobs import run
+from sublens.report.recovery import read_fits
+from sublens.report.tables import write_table
+from sublens.scenario import Scenario
+
+MASSES = ["total_true", "total_fit", "radius_kpc", "effective_true", "effective_fit"]
+ERRORS = ["total_error", "effective_error", "effective_true_own", "effective_error_own"]
+INTERVALS = ["total_fit", "effective_fit", "effective_error"]
+
+
+def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
+    write_table([fit.row(MASSES + ERRORS, INTERVALS) for fit in read_fits(scenarios, fits)], output)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,1 @@
+"""Tables, figures and reports. All read saved results, and none fits anything."""

@@ -1,0 +1,70 @@
+"""Two views of a posterior: its corner plot, and the subhalo's mass profile."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sublens import estimator
+from sublens.lens.model import Lens
+from sublens.posterior import Posterior
+from sublens.report.style import BLUE, LABELS, PAGE, RED
+
+_PROFILE_DRAWS = 1000
+
+
+def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, pd.DataFrame]:
+    """68 % and 95 % contours of the lens's shape and the subhalo, and the samples drawn."""
+    import corner  # It brings in pyplot, which the other figures do without.
+
+    samples = pd.DataFrame({name: posterior.samples[name].ravel() for name in LABELS if name in posterior.samples})
+    marks = [truths.get(name) for name in samples]
+    ranges = []
+    for name, mark in zip(samples, marks, strict=True):
+        ends = [*samples[name].quantile([0.001, 0.999]), *([] if mark is None else [mark])]
+        margin = 0.06 * (max(ends) - min(ends)) + 1e-9
+        ranges.append((min(ends) - margin, max(ends) + margin))
+    figure = Figure(figsize=(PAGE, PAGE))
+    corner.corner(
+        samples.to_numpy(),
+        fig=figure,
+        labels=[LABELS[name] for name in samples],
+        range=ranges,
+        bins=32,
+        smooth=0.9,
+        levels=(0.68, 0.95),
+        color=BLUE,
+        plot_datapoints=False,
+        fill_contours=True,
+        max_n_ticks=3,
+        labelpad=0.28,
+        contour_kwargs={"linewidths": 0.5},
+        quiet=True,
+    )
+    corner.overplot_lines(figure, marks, color=RED, linewidth=0.6)
+    for axes in figure.axes:
+        axes.tick_params(labelsize=7, length=2)
+    return figure, samples
+
+
+def draw_mass_profile(axes: Any, posterior: Posterior, truth: Lens | None = None) -> pd.DataFrame:
+    """The first subhalo's m(r)/(α·Σcr), in arcsec², with its 95 % band. Returns the curves."""
+    radius = estimator.numerical_radius(posterior.lens)
+    radii = np.linspace(0, 2.5 * (radius or posterior.lens.perturbers[0].tidal_radius), 101)
+
+    def profile(lens: Lens) -> np.ndarray:
+        return lens.perturbers[0].enclosed_mass(radii) / lens.host.alpha
+
+    low, high = np.quantile([profile(lens) for lens, _ in posterior.draws(_PROFILE_DRAWS)], [0.025, 0.975], axis=0)
+    table = pd.DataFrame({"radius": radii, "best_fit": profile(posterior.lens), "low": low, "high": high})
+    if truth is not None:
+        table["true"] = profile(truth)
+        axes.plot(radii, table["true"], color="black", label="true")
+    axes.plot(radii, table["best_fit"], "--", color=BLUE, label="best fit")
+    axes.fill_between(radii, low, high, color=BLUE, alpha=0.22, linewidth=0, label="95 % interval")
+    if radius:
+        axes.axvline(radius, linestyle=":", color="black", linewidth=0.8, label=r"$\delta\theta_c$ of the best fit")
+    axes.set(xlabel="$r$ [arcsec]", ylabel=r"$m(r)\,/\,\alpha\Sigma_\mathrm{cr}$ [arcsec$^2$]", xlim=(0, radii[-1]))
+    axes.set_ylim(bottom=0)
+    return table.assign(perturbation_radius=radius)

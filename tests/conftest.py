@@ -1,0 +1,80 @@
+import os
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+from pathlib import Path  # noqa: E402
+
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+import yaml  # noqa: E402
+
+from sublens.config import Config  # noqa: E402
+from sublens.imaging.files import write_image  # noqa: E402
+from sublens.imaging.mocks import Mock  # noqa: E402
+from sublens.validation import read_yaml  # noqa: E402
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Reference data that is not part of the project."""
+    folder = Path(os.environ.get("SUBLENS_REFERENCE_DATA", ROOT.parent / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip("the reference data are absent; SUBLENS_REFERENCE_DATA names their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def config():
+    return Config.model_validate(read_yaml(ROOT / "config.yaml"))
+
+
+@pytest.fixture(scope="session")
+def printed():
+    return read_yaml(ROOT / "paper/printed.yaml")
+
+
+@pytest.fixture(scope="session")
+def small_mock():
+    """A ring on a frame that is not square, at an awkward pixel scale."""
+    return Mock(
+        model={
+            "host": {"b": 0.9, "alpha": 1.1, "q": 0.8, "theta": 30, "x": 0.03, "y": -0.02},
+            "shear": {"gamma1": 0.03, "gamma2": -0.02},
+            "subhalos": [{"profile": "pseudo_jaffe", "b_s": 0.03, "x": 0.71, "y": 0.62}],
+        },
+        source_light=[
+            {"amplitude": 3, "sigma": 0.06, "q": 0.7, "angle": 40, "x": 0.08, "y": 0.03},
+            {"amplitude": 2, "sigma": 0.03, "x": -0.03, "y": 0.02},
+        ],
+        shape=(75, 84),
+        pixel_scale=0.043,
+        psf={"sigma": 0.035, "size": 5},
+        noise=0.08,
+        noise_seed=3,
+        mask=[{"shape": "annulus", "x": 0, "y": 0, "radii": (0.45, 1.45)}],
+    )
+
+
+@pytest.fixture
+def write_lens_file(tmp_path, small_mock):
+    """Writes the small mock's files, and a lens file with any keys changed. None drops a key."""
+    observation = small_mock.observe()
+    for name in ("image", "psf", "mask"):
+        write_image(tmp_path / f"{name}.fits", getattr(observation, name).astype(np.float64))
+
+    def write(**changes):
+        content = {name: f"{name}.fits" for name in ("image", "psf", "mask")} | {
+            "noise": small_mock.noise,
+            "pixel_scale": small_mock.pixel_scale,
+            "redshifts": {"lens": 0.4, "source": 1.7},
+            "model": small_mock.model.model_dump(mode="json", exclude_none=True),
+            "lens_light": False,
+        }
+        content = {key: value for key, value in (content | changes).items() if value is not None}
+        (tmp_path / "lens.yaml").write_text(yaml.safe_dump(content))
+        return tmp_path / "lens.yaml"
+
+    return write

@@ -1,0 +1,67 @@
+# The report, the record of a run, and publishing.
+
+
+rule record_run:
+    output:
+        record="results/{run}/run.json",
+    log:
+        "results/{run}/logs/record_run.log",
+    benchmark:
+        "results/{run}/benchmarks/record_run.tsv"
+    wildcard_constraints:
+        run="paper|quick",
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("record_run", config=lambda c, w: c.model_dump() | {"scenarios": list(c.scenarios.items())}, hashes=lambda c, w: fitting_hashes()),
+    shell:
+        "{params.call} --output {output.record:q} --log {log:q}"
+
+
+rule build_report:
+    input:
+        sources=[ROOT / "paper/report.typ", ROOT / "paper/layout.typ", ROOT / "paper/printed.yaml"],
+        assets=lambda w: products(w.run, ".csv", ".pdf"),
+        record=lambda w: stored(w.run, "run.json"),
+    output:
+        pdf="results/{run}/report.pdf",
+    log:
+        "results/{run}/logs/build_report.log",
+    benchmark:
+        "results/{run}/benchmarks/build_report.tsv"
+    conda:
+        "../../envs/report.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("build_report"),
+    shell:
+        "{params.call} --sources {input.sources:q} --assets {input.assets:q} --record {input.record:q}"
+        " --output {output.pdf:q} --log {log:q}"
+
+
+rule publish_results:
+    input:
+        paper=lambda w: to_publish(),
+        ensemble=[*rules.summarise_ensemble.output, *rules.tabulate_false_alarms.output],
+        record="results/paper/run.json",
+    output:
+        listing="results/paper/published.json",
+    log:
+        "results/paper/logs/publish_results.log",
+    benchmark:
+        "results/paper/benchmarks/publish_results.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("publish_results"),
+    shell:
+        "{params.call} --paper {input.paper:q} --ensemble {input.ensemble:q} --record {input.record:q}"
+        " --destination results/published --output {output.listing:q} --log {log:q}"
