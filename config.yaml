@@ -103,4 +103,4 @@ ensemble:
   control: sim1
   control_seeds: 10
   empty_seeds: 40
-  sampling: {chains: 4, burn_in: 200, max_steps: 500, optimiser_evaluations: 320}
+  sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}

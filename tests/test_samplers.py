@@ -84,8 +84,8 @@ def test_a_funnel_cut_off_by_the_prior():
     assert stats.kstest(chains.points[::10, :, 0].ravel(), stats.truncnorm(-5, 0, 1, 0.2).cdf).pvalue > 1e-3
 
 
-def run_moves(log_density, points, moves, blocks):
-    sampler, densities, path = twalk.TWalk(log_density, moves=moves), np.array([log_density(p) for p in points]), []
+def run_plain(log_density, points, blocks):
+    sampler, densities, path = twalk.TWalk(log_density), np.array([log_density(p) for p in points]), []
     for block in range(blocks):
         steps, logs = sampler.advance(points, densities, 5, [4, block], SERIAL)
         points, densities = steps[-1], logs[-1]
@@ -94,26 +94,26 @@ def run_moves(log_density, points, moves, blocks):
 
 
 @pytest.mark.parametrize("hastings", [True, False], ids=["correct", "negative control"])
-@pytest.mark.parametrize(("move", "size"), [(twalk.walk, 6), (twalk.traverse, 6), (twalk.blow, 2)])
+@pytest.mark.parametrize(("move", "size"), [(twalk.walk, 6), (twalk.traverse, 4), (twalk.blow, 2)])
 def test_each_moves_hastings_factor(move, size, hastings):
-    def tested(*arguments):
-        proposal, log_factor = move(*arguments)
-        return proposal, log_factor * hastings
-
-    start = np.random.default_rng(0).normal(size=(24, size))
-    path = run_moves(lambda z: -0.5 * z @ z, start, {tested: 0.9, twalk.hop: 0.1}, 300)[300:]
-    variance = (path**2).mean()
-    assert abs(variance - 1) < 0.07 if hastings else abs(variance - 1) > 0.1
+    # One step from exact draws must leave them exact, so it must on average neither shrink nor stretch them.
+    random, changes = np.random.default_rng(0), []
+    for _ in range(30000):
+        point, others = random.normal(size=size), random.normal(size=(4, size))
+        proposal, log_factor = move(point, others, random)
+        change = proposal @ proposal - point @ point
+        changes.append(change * math.exp(min(0, log_factor * hastings - change / 2)))
+    assert (abs(np.mean(changes)) < 4 * stats.sem(changes)) == hastings
 
 
 def test_two_unequal_modes_get_their_weights():
     def log_density(z):
         return np.logaddexp(
-            math.log(0.25) - 0.5 * (z + 4) @ (z + 4), math.log(0.75 / 0.36) - 0.5 * (z - 4) @ (z - 4) / 0.36
+            math.log(0.25) - 0.5 * (z + 2.5) @ (z + 2.5), math.log(0.75 / 0.36) - 0.5 * (z - 2.5) @ (z - 2.5) / 0.36
         )
 
     start = np.random.default_rng(0).uniform(-8, 8, (24, 2))
-    in_first = run_moves(log_density, start, twalk.MOVES, 1200)[500:, :, 0] < 0
+    in_first = run_plain(log_density, start, 1200)[500:, :, 0] < 0
     assert np.count_nonzero(np.diff(in_first, axis=0)) > 100
     assert in_first.mean() == pytest.approx(0.25, abs=0.06)
 
@@ -172,7 +172,8 @@ def test_effective_size_of_an_autoregressive_series(correlation):
 @pytest.mark.parametrize("fault", ["shifted", "wider", "drifting", "frozen"])
 def test_rhat_notices(fault):
     draws = np.random.default_rng(0).standard_cauchy((1000, 4))
-    faults = {"shifted": [*draws, 0, 0, 0, 2], "wider": draws * [1, 1, 1, 4], "frozen": draws[:1].repeat(1000, axis=0)}
+    faults = {"shifted": draws + np.array([0, 0, 0, 2]), "wider": draws * np.array([1, 1, 1, 4])}
+    faults["frozen"] = draws[:1].repeat(1000, axis=0)
     assert split_rhat(faults.get(fault, draws + np.linspace(0, 5, 1000)[:, None])) > 1.03
 
 

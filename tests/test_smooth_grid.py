@@ -46,7 +46,7 @@ def test_the_evidence_is_continuous(small_mock):
     """The largest step along a path shrinks with the spacing, as it would not across a jump."""
     grid = SmoothGrid(small_mock.observe(), Source(cells_per_side=12), single_precision=False)
     low, high = 0.897, 0.903
-    for _ in range(4):
+    for _ in range(5):
         radii = np.linspace(low, high, 41)
         values = [grid.invert(with_parameters(small_mock.model, {"b": b}), 5.0).minus_2_ln_evidence for b in radii]
         worst = int(abs(np.diff(values, 2)).argmax())

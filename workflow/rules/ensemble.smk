@@ -96,5 +96,4 @@ rule tabulate_false_alarms:
     params:
         call=call("tabulate_false_alarms"),
     shell:
-        "{params.call} --searches {input.searches:q} --found {output.found:q} --rates {output.rates:q}"
-        " --log {log:q}"
+        "{params.call} --searches {input.searches:q} --found {output.found:q} --rates {output.rates:q}" " --log {log:q}"

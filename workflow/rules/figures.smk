@@ -4,7 +4,9 @@
 rule plot_stripping:
     output:
         pdf="results/{run}/figures/fig1_stripping.pdf",
-        png=report("results/{run}/figures/fig1_stripping.png", caption="../captions/fig1_stripping.rst", category="Figures"),
+        png=report(
+            "results/{run}/figures/fig1_stripping.png", caption="../captions/fig1_stripping.rst", category="Figures"
+        ),
         numbers="results/{run}/figures/fig1_stripping.csv",
     log:
         "results/{run}/logs/plot_stripping.log",
@@ -137,7 +139,11 @@ rule plot_mass_profiles:
         fits=main_fits,
     output:
         pdf="results/{run}/figures/fig7_mass_profiles.pdf",
-        png=report("results/{run}/figures/fig7_mass_profiles.png", caption="../captions/fig7_mass_profiles.rst", category="Figures"),
+        png=report(
+            "results/{run}/figures/fig7_mass_profiles.png",
+            caption="../captions/fig7_mass_profiles.rst",
+            category="Figures",
+        ),
         numbers="results/{run}/figures/fig7_mass_profiles.csv",
     log:
         "results/{run}/logs/plot_mass_profiles.log",
@@ -223,7 +229,9 @@ rule plot_slope_bias:
 rule plot_formula_errors:
     output:
         pdf="results/{run}/figures/formula_errors.pdf",
-        png=report("results/{run}/figures/formula_errors.png", caption="../captions/formula_errors.rst", category="Figures"),
+        png=report(
+            "results/{run}/figures/formula_errors.png", caption="../captions/formula_errors.rst", category="Figures"
+        ),
         numbers="results/{run}/figures/formula_errors.csv",
     log:
         "results/{run}/logs/plot_formula_errors.log",

@@ -53,7 +53,9 @@ def products(run, *endings):
 def to_publish():
     run = SimpleNamespace(run="paper")
     by_scenario = [for_each_scenario(folder + "/{}.json")(run) for folder in ("searches", "slopes")]
-    return sum(by_scenario, ["results/paper/report.pdf", *products("paper", ""), *fits_on_both_grids(run), *scan_legs(run)])
+    return sum(
+        by_scenario, ["results/paper/report.pdf", *products("paper", ""), *fits_on_both_grids(run), *scan_legs(run)]
+    )
 
 
 def ensemble_members():

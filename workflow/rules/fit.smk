@@ -64,7 +64,9 @@ rule sample_posterior:
         mem_mb=1000,
         runtime=60,
     params:
-        call=call("sample_posterior", scenario=the_scenario, settings=lambda c, w: the_effort(c, w).sampling, seed=the_seed),
+        call=call(
+            "sample_posterior", scenario=the_scenario, settings=lambda c, w: the_effort(c, w).sampling, seed=the_seed
+        ),
     shell:
         "{params.call} --grid {wildcards.grid} --image {input.image:q} --modes {input.modes:q}"
         " --output {output.fit:q} --threads {threads} --log {log:q}"

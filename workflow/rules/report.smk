@@ -16,7 +16,11 @@ rule record_run:
         mem_mb=800,
         runtime=5,
     params:
-        call=call("record_run", config=lambda c, w: c.model_dump() | {"scenarios": list(c.scenarios.items())}, hashes=lambda c, w: fitting_hashes()),
+        call=call(
+            "record_run",
+            config=lambda c, w: c.model_dump() | {"scenarios": list(c.scenarios.items())},
+            hashes=lambda c, w: fitting_hashes(),
+        ),
     shell:
         "{params.call} --output {output.record:q} --log {log:q}"
 

@@ -1,0 +1,67 @@
+"""The three samplers on Simulation 1's smooth-grid posterior: do they agree, and what does a sample cost?
+
+python benchmarks/samplers.py [EVALUATIONS]
+"""
+
+from common import CONFIG  # isort: skip
+
+import sys
+import time
+
+import numpy as np
+
+from sublens import estimator
+from sublens.inference.diagnostics import effective_size
+from sublens.inference.fit import climb
+from sublens.inference.parallel import Workers
+from sublens.inference.sampling import sample
+from sublens.inference.search import search
+from sublens.inference.settings import Sampling
+from sublens.inversion.settings import Source
+from sublens.inversion.smooth_grid import SmoothGrid
+
+budget = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+scenario = CONFIG.scenarios["sim1"]
+grid, distances = SmoothGrid(scenario.observe(), Source()), scenario.distances
+summit = climb(grid, grid, search(grid, scenario.priors, CONFIG.search, 1).modes[0], scenario.priors, 0, 1)
+problem, names = summit.problem, [*summit.problem.parameter_names, "effective_mass"]
+
+
+def run(settings: Sampling) -> tuple[np.ndarray, float, int]:
+    chains = sample(problem.log_evidence_at, summit.point, summit.ridge, settings, 1)
+    points = chains.points[:: 1 if settings.sampler == "twalk" else 10]
+    masses = [[estimator.measure(problem.model_at(p)[0], distances).effective_mass for p in step] for step in points]
+    return np.dstack([problem.priors.from_unit(points), masses]), chains.cpu_seconds, chains.evaluations
+
+
+reference = None
+for sampler in ("twalk", "plain_twalk", "emcee"):
+    # The untuned samplers start from draws of the ridge too, so their burn-in can be short.
+    steps, burn_in = (budget // 600 * 10, 400) if sampler == "twalk" else (budget // 260 * 10, 200)
+    draws, cpu, evaluations = run(Sampling(sampler=sampler, burn_in=burn_in, max_steps=steps, effective_samples=1e9))
+    sizes = np.array([effective_size(column) for column in np.moveaxis(draws, 2, 0)])
+    mean, spread = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
+    reference = reference or (mean, spread, sizes)
+    shift = abs(mean - reference[0]) / np.sqrt(spread**2 / sizes + reference[1] ** 2 / reference[2])
+    alpha, ratios = names.index("alpha"), spread / reference[1]
+    print(
+        f"{sampler}: {evaluations} evaluations, {cpu:.0f} CPU-s, {sizes.min():.0f} effective samples in the slowest"
+        f" parameter, {sizes.min() / cpu:.2f} a second; alpha {mean[alpha]:.3f} +- {spread[alpha]:.3f},"
+        f" effective mass {mean[-1] / 1e9:.4f} +- {spread[-1] / 1e9:.4f}; against the tuned T-Walk, means within"
+        f" {shift.max():.1f} Monte Carlo errors, widths {ratios.min():.2f} to {ratios.max():.2f}",
+        flush=True,
+    )
+
+walls = []
+for threads in (1, 2):
+    began = time.perf_counter()
+    sample(
+        problem.log_evidence_at,
+        summit.point,
+        summit.ridge,
+        Sampling(burn_in=100, max_steps=200),
+        1,
+        workers=Workers(threads),
+    )
+    walls.append(time.perf_counter() - began)
+print(f"Two threads sample {walls[0] / walls[1]:.2f} times as fast as one")

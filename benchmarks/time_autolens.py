@@ -1,0 +1,49 @@
+"""Times PyAutoLens on a case from evaluation.py, in its own interpreter, and prints JSON.
+
+Every option is set for speed: its sparse CPU operator, one ray a pixel, and no positivity or border relocation.
+"""
+
+import json
+import sys
+import time
+
+import autolens as al
+import numpy as np
+
+case = np.load(sys.argv[1])
+model, scale = json.loads(str(case["model"])), float(case["pixel_scale"])
+# PyAutoLens counts rows downward.
+image, noise, psf = (al.Array2D.no_mask(case[key][::-1].copy(), scale) for key in ("image", "noise", "psf"))
+dataset = al.Imaging(
+    image, noise, al.Convolver(psf), over_sample_size_lp=1, over_sample_size_pixelization=1, check_noise_map=False
+)
+dataset = dataset.apply_mask(al.Mask2D(~case["mask"][::-1], scale)).apply_sparse_operator_cpu()
+settings = al.Settings(use_positive_only_solver=False, use_border_relocator=False, use_edge_zeroed_pixels=False)
+
+
+def evaluate(mesh: object, nudge: float) -> float:
+    """`nudge` changes the lens, so that nothing is served from a cache."""
+    host = model["host"]
+    mass = al.mp.PowerLaw(
+        centre=(host["y"], host["x"]),
+        ell_comps=al.convert.ell_comps_from(host["q"], host["theta"] + 90),
+        einstein_radius=host["b"] + nudge,
+        slope=host["alpha"] + 1,
+    )
+    lens = al.Galaxy(0.3, mass=mass, shear=al.mp.ExternalShear(model["shear"]["gamma1"], model["shear"]["gamma2"]))
+    source = al.Galaxy(1.0, pixelization=al.Pixelization(mesh=mesh, regularization=al.reg.Constant(10.0)))
+    return float(al.FitImaging(dataset, al.Tracer([lens, source]), settings=settings).log_evidence)
+
+
+results = []
+for side in case["sides"].tolist():
+    timings = {}
+    for kind in (al.mesh.RectangularUniform, al.mesh.RectangularBilinearAdaptDensity):
+        times = []
+        for repeat in range(12):
+            began = time.perf_counter()
+            evaluate(kind((side, side)), 1e-5 * repeat)
+            times.append(time.perf_counter() - began)
+        timings[kind.__name__] = float(np.median(times[1:]))
+    results.append(timings)
+print(json.dumps(results))
