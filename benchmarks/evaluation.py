@@ -43,9 +43,11 @@ def against_yardstick() -> None:
         grid, lens = make_grid(CONFIG.scenarios[name].observe(), source), printed_fit(name)
         cost = seconds(lambda grid=grid, lens=lens: grid.invert(lens, REGULARIZATION), 101)
         inversion = grid.invert(lens, REGULARIZATION)
-        line = f"{name}, {source.grid} grid, {inversion.source.size} cells: {1e3 * cost:.1f} ms, {cost / yardstick:.3f} yardsticks"
+        line = f"{name}, {source.grid} grid, {inversion.source.size} cells: {1e3 * cost:.1f} ms"
+        line += f", {cost / yardstick:.3f} yardsticks"
         if (name, source.grid) == ("sim1", "paper"):
-            line += f", {QLENS_YARDSTICKS * yardstick / cost:.0f} times QLens; -2 ln E = {inversion.minus_2_ln_evidence:.2f}"
+            line += f", {QLENS_YARDSTICKS * yardstick / cost:.0f} times QLens"
+            line += f"; -2 ln E = {inversion.minus_2_ln_evidence:.2f}"
         print(line)
         if name == "sim1":
             by_kernel(grid, lens)
@@ -98,7 +100,8 @@ def growth() -> None:
             rows.append((first.size, cost, skyline.operation_count(first), peak, (np.arange(first.size) - first).sum()))
         cells, cost, operations, peak, entries = np.divide(rows[1], rows[0])
         print(
-            f"Ten times the pixels, {source.grid} grid: cells x {cells:.1f}; time x {cost:.1f} ({1e3 * rows[1][1]:.0f} ms)"
+            f"Ten times the pixels, {source.grid} grid: cells x {cells:.1f};"
+            f" time x {cost:.1f} ({1e3 * rows[1][1]:.0f} ms)"
             f" for the factor's operations x {operations:.1f}; memory x {peak:.1f} ({rows[1][3] / 1e6:.0f} MB)"
             f" for its entries x {entries:.1f}"
         )
@@ -129,7 +132,8 @@ def against_autolens(python: str, real: Path | None) -> None:
             ours = seconds(lambda grid=grid, lens=lens: grid.invert(lens, 0.3 / grid.observation.typical_noise**2), 51)
             path = min(timings, key=timings.get)
             print(
-                f"{name}, {observation.mask.sum()} pixels, PSF {observation.psf.shape}, {side**2} cells: {1e3 * ours:.1f} ms;"
+                f"{name}, {observation.mask.sum()} pixels, PSF {observation.psf.shape}, {side**2} cells:"
+                f" {1e3 * ours:.1f} ms;"
                 f" PyAutoLens ({path}) {1e3 * timings[path]:.0f} ms; {timings[path] / ours:.1f} times as fast"
             )
             by_kernel(grid, lens)

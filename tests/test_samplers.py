@@ -96,13 +96,13 @@ def run_plain(log_density, points, blocks):
 @pytest.mark.parametrize("hastings", [True, False], ids=["correct", "negative control"])
 @pytest.mark.parametrize(("move", "size"), [(twalk.walk, 6), (twalk.traverse, 4), (twalk.blow, 2)])
 def test_each_moves_hastings_factor(move, size, hastings):
-    # One step from exact draws must leave them exact, so it must on average neither shrink nor stretch them.
+    # One step from exact draws leaves them exact, so on average it brings a chain no nearer a partner, nor further.
     random, changes = np.random.default_rng(0), []
-    for _ in range(30000):
-        point, others = random.normal(size=size), random.normal(size=(4, size))
+    for _ in range(20000):
+        point, others = random.normal(size=size), random.normal(size=(2 if size > 2 else 4, size))
         proposal, log_factor = move(point, others, random)
-        change = proposal @ proposal - point @ point
-        changes.append(change * math.exp(min(0, log_factor * hastings - change / 2)))
+        accepted = math.exp(min(0, log_factor * hastings - (proposal @ proposal - point @ point) / 2))
+        changes.append(accepted * math.log(math.dist(proposal, others[0]) / math.dist(point, others[0])))
     assert (abs(np.mean(changes)) < 4 * stats.sem(changes)) == hastings
 
 
