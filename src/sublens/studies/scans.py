@@ -2,6 +2,7 @@
 
 import cmath
 import json
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -13,10 +14,15 @@ from sublens.inference.fit import climb
 from sublens.inference.modes import Mode, ranked, refine
 from sublens.inference.progress import progress_bar
 from sublens.inversion.grids import guide_for, make_grid
+from sublens.inversion.paper_grid import PaperGrid
 from sublens.lens.model import Lens
 from sublens.parameters import parameters_of, with_parameters
 from sublens.scenario import Scenario
 from sublens.studies.settings import Leg, Scan, ScanEffort, Scanned
+
+# A smooth lens that imitates a strong subhalo is shallow, and splits so many cells that an evaluation costs twenty
+# times more. It gets fewer of them; its Δ ln E is then in the hundreds, and the optimiser's last few do not matter.
+_USUAL_CELLS = 2800
 
 
 def _moved(lens: Lens, shift: complex) -> Lens:
@@ -47,7 +53,9 @@ def _fit_point(scenario: Scenario, starts: list[Mode], evaluations: int, seed: i
     guide = guide_for(grid)
     mode = ranked([refine(guide, start.lens, start.regularization, scenario.priors, 15, 0.2) for start in starts])[0]
     fitted = mode
-    if grid is not guide:
+    if isinstance(grid, PaperGrid):
+        cells = grid.cells(mode.lens)
+        evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / (cells.count if cells else 1)) ** 3)
         summit = climb(grid, guide, mode, scenario.priors, evaluations, seed)
         fitted = Mode(*summit.problem.model_at(summit.point), summit.minus_2_ln_evidence)
 
