@@ -111,7 +111,7 @@ lens moves. A best fit on it is partly a lucky grid, so posterior intervals are 
 ) <best>
 
 #plot("fig4_fits", width: 92%)[Data with the true critical curves, beside the best fit with its own. Grey pixels are not fitted.]
-#plot("fig5_sources", width: 72%)[The sources of those best fits. A steeper host magnifies less, so its source is larger and fewer cells split.]
+#plot("fig5_sources", width: 72%)[The sources of those best fits. Cells split where the magnification is high, inside and along the caustic.]
 #plot("fig6_corner")[
   Joint posteriors of #config.figures.corner, with 68~% and 95~% contours. Lines mark the true values. The host's centre
   and $lambda$ are not shown.

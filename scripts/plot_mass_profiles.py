@@ -17,7 +17,7 @@ def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None
     tables = []
     for panel, fit in enumerate(results):
         tables.append(draw_mass_profile(axes[panel], fit.posterior, fit.scenario.model).assign(scenario=fit.name))
-        axes[panel].set_title(rf"{title_of(fit.name, panel)}, $\delta\theta_c = {fit.best['numerical']:.3f}''$")
+        axes[panel].set_title(rf"{title_of(fit.name, panel)}, $\delta\theta_c = {fit.best['numerical']:.3f}$″")
     axes[0].legend(loc="lower right")
     save(figure, output, pd.concat(tables), all_converged(results))
 

@@ -13,13 +13,15 @@ from sublens.scenario import Scenario
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
     results = read_fits(scenarios, fits)
-    figure, axes = panels(len(results), 2, 0.8 * PAGE, 4.6)
+    figure, axes = panels(len(results), 2, 0.75 * PAGE, 5.0)
     numbers: dict[str, np.ndarray] = {}
+    every_cell = np.concatenate([fit.posterior.source for fit in results])
     for panel, fit in enumerate(results):
         source, outlines = fit.posterior.source, fit.posterior.outlines
-        figure.colorbar(show_cells(axes[panel], outlines, source), ax=axes[panel], label=BRIGHTNESS, shrink=0.7)
+        cells = show_cells(axes[panel], outlines, source, clim=(every_cell.min(), every_cell.max()))
         axes[panel].set_title(f"{title_of(fit.name, panel)}, {source.size} cells")
         numbers |= {f"{fit.name}_brightness": source, f"{fit.name}_corners": outlines}
+    figure.colorbar(cells, ax=axes, label=BRIGHTNESS, shrink=0.8, aspect=30)
     save(figure, output, numbers, all_converged(results))
 
 

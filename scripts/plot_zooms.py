@@ -23,7 +23,7 @@ def main(scenarios: dict[str, Scenario], images: list[Path], output: Path) -> No
         zoom(axes[panel], subhalo.centre, half_width)
         axes[panel].plot(subhalo.x, subhalo.y, "+", color="white", markersize=5, markeredgewidth=0.7)
         slope = rf"$\gamma = {subhalo.gamma:g}$, " if hasattr(subhalo, "gamma") else ""
-        axes[panel].set_title(f"{title_of(path.stem, panel)}\n{slope}$r_t = {subhalo.tidal_radius:.2f}''$")
+        axes[panel].set_title(f"{title_of(path.stem, panel)}\n{slope}$r_t = {subhalo.tidal_radius:.2f}$″")
         if panel % 4:
             axes[panel].set_ylabel("")
         offsets = pixel_centres(image.shape, scenario.pixel_scale) - subhalo.centre

@@ -37,7 +37,7 @@ def show_curves(axes: Any, curves: list[np.ndarray]) -> np.ndarray:
 
 def show_cells(axes: Any, outlines: np.ndarray, brightness: np.ndarray, **style: Any) -> Any:
     corners = np.stack([outlines.real, outlines.imag], axis=-1)
-    cells = PolyCollection(list(corners), array=brightness, edgecolors=(1, 1, 1, 0.4), linewidths=0.12, **style)
+    cells = PolyCollection(list(corners), array=brightness, edgecolors=(1, 1, 1, 0.45), linewidths=0.25, **style)
     axes.add_collection(cells)
     axes.set(xlim=(outlines.real.min(), outlines.real.max()), ylim=(outlines.imag.min(), outlines.imag.max()))
     label_axes(axes)

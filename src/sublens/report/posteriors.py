@@ -24,7 +24,8 @@ def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, p
     for name, mark in zip(samples, marks, strict=True):
         ends = [*samples[name].quantile([0.001, 0.999]), *([] if mark is None else [mark])]
         margin = 0.06 * (max(ends) - min(ends)) + 1e-9
-        ranges.append((min(ends) - margin, max(ends) + margin))
+        # Ending at the prior's edge keeps the smoothing from spilling over it.
+        ranges.append(np.clip([min(ends) - margin, max(ends) + margin], *posterior.bounds[name]))
     figure = Figure(figsize=(PAGE, PAGE))
     corner.corner(
         samples.to_numpy(),
