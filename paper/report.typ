@@ -56,7 +56,8 @@ The best fits miss the true total mass by #span(masses, "total_error"), and the 
 #span(masses, "effective_error"). The second range takes the true #mt within the _fitted_ #dtc, as the paper does.
 Within the true lens's own #dtc it is #span(masses, "effective_error_own"). Of the #claims.len() printed values and
 statements that we test, #claims.filter(row => row.verdict == "agrees").len() agree within the tolerances of
-@verdicts. The source grid affects the host's slope far more than it affects #mt (@slope).
+@verdicts. The source grid affects the host's slope far more than it affects #mt (@slope), and #mt is less reliable
+for a subhalo that lies off the arc (@range).
 
 Two things about the original cannot be known from it. Its priors are not recorded, except $alpha < #printed.text.alpha_edge$, so ours are
 wide guesses. Its noise realisation is inferred: we use the default random stream of its code, QLens, which brings the
@@ -143,17 +144,26 @@ The second applies when each simulated subhalo is given a radius of its own.
   caption: [#dtc of the best fits, in arcsec.],
 )
 
-= The range of validity
+= The range of validity <range>
 
 We varied the subhalo of #config.scans.scenario, drew fresh noise at each of #scans.len() points, and fitted each image
 with a subhalo and without. These fits are warm-started, from the blind fit to #config.scans.scenario and from the
 neighbouring point. $Delta lne$ is the difference between the two best fits, and does not count the subhalo's three
-parameters. We call a subhalo detected above $Delta lne = #config.detection_threshold$, a threshold that comes from blind
+parameters. Each fit is a short optimisation of a rough surface, so small values are noisy. We call a subhalo detected above $Delta lne = #config.detection_threshold$, a threshold that comes from blind
 searches of images with no subhalo, on the smooth grid.
 
 #let detected = scans.filter(row => float(row.delta_ln_evidence) > config.detection_threshold)
 At the #detected.len() detections the error in #mt is #span(detected, "effective_error"). The smooth grid gives
 #span(detected, "effective_error_smooth") at the same points.
+
+#let near = 0.03
+#let placed = detected.filter(row => float(row.position_error) < near)
+#let displaced = detected.filter(row => float(row.position_error) >= near)
+The paper stresses that #mt holds only if the subhalo's position is well fitted, and that is what divides these points.
+At the #placed.len() detections placed within #near arcsec of the truth, the error is #span(placed, "effective_error").
+At the other #displaced.len() it is #span(displaced, "effective_error"). A subhalo that lies off the arc acts on it
+through its outskirts, which the compact fitted profile can imitate by being heavier and further away. Such a fit can
+still be strongly favoured over none, so a large $Delta lne$ does not by itself vouch for #mt.
 
 #plot("fig8_scans")[
   The error in #mt (solid; the axis is linear within ±40~%) and the evidence for a subhalo (dashed). The grey band is
@@ -235,7 +245,8 @@ verdicts on the formulas describe this population, and the map says where each c
 = Every claim <verdicts>
 
 A fitted value agrees if the printed one lies in our central 95~% interval, allowing for its rounding. By chance alone
-about one such value in twenty will not. Other claims have the tolerance shown.
+about one such value in twenty will not. Other claims have the tolerance shown. A $-2 lne$ that differs by being lower
+means that our longer search found a better fit.
 
 #ruled(
   ([claim], [paper], [ours], [tolerance], [verdict]),

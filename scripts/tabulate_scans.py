@@ -30,10 +30,12 @@ def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
         if fitted == "none":
             continue
         row = {"scanned": scanned, "value": value, "noise_seed": point["noise_seed"]}
+        truth = Lens.model_validate(point["truth"])
         for key, suffix in (("fit", ""), ("smooth", "_smooth")):
             lens, bare = Lens.model_validate(point[key]["model"]), points[scanned, value, "none"][key]
-            compared = compare(Lens.model_validate(point["truth"]), lens, scenario.distances)
+            compared = compare(truth, lens, scenario.distances)
             row |= {name + suffix: compared[name] for name in COLUMNS if not suffix or "error" in name}
+            row["position_error" + suffix] = abs(lens.subhalos[0].centre - truth.subhalos[0].centre)
             row["alpha" + suffix] = lens.host.alpha
             row["delta_ln_evidence" + suffix] = (bare["minus_2_ln_evidence"] - point[key]["minus_2_ln_evidence"]) / 2
         rows.append(row)

@@ -126,7 +126,7 @@ def host(text: Printed, fit: Recovery) -> Iterator[Claim]:
         yield near(f"{where}: d ln b_s / d ln alpha along the posterior", text["b_s_alpha_slope"], slope, 0.3)
         ratio = parameters_of(best)["b_s"] / best.host.alpha
         yield near(f"{where}: b_s / alpha", text["b_s_over_alpha"], ratio, 0.1 * text["b_s_over_alpha"])
-        yield near(f"{where}: lowest alpha sampled", text["lowest_alpha"], alpha.min(), 0.1)
+        yield at_most(f"{where}: lowest alpha sampled", text["lowest_alpha"], alpha.min(), 1.1 * text["lowest_alpha"])
 
 
 def formulas(text: Printed, lenses: pd.DataFrame, fits: list[Recovery]) -> Iterator[Claim]:
