@@ -46,6 +46,12 @@ rule ensemble:
         "results/ensemble/tables/false_alarms.csv",
 
 
+rule lenses:
+    """`sublens fit` on each of the config's lenses, and one table of them all."""
+    input:
+        "results/lenses.csv",
+
+
 rule publish:
     """Refresh results/published from `paper` and `ensemble`."""
     input:
@@ -58,3 +64,4 @@ include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/lenses.smk"

@@ -10,6 +10,7 @@ DIRECT = {
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }
+DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "regions"})
 
 
 def environment(direct: list[str]) -> str:

@@ -1,6 +1,6 @@
 """The workflow's `config.yaml`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeInt, StringConstraints, model_validator
 
@@ -12,6 +12,7 @@ from sublens.validation import Settings
 
 # A name becomes part of paths, commands and typeset tables.
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
+LensName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+.-]{0,59}$")]
 
 
 class Figures(Settings):
@@ -61,6 +62,8 @@ class Config(Settings):
     detection_threshold: float
     random_lenses: RandomLenses
     ensemble: Ensemble
+    # Each is checked by its own job, so that a mistake in one does not stop the others.
+    lenses: dict[LensName, str | dict[str, Any]] = {}
 
     @model_validator(mode="after")
     def _names_are_scenarios(self) -> Self:

@@ -1,30 +1,40 @@
 """The lens file: a YAML description of one lens and its data."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator
 
+from sublens.imaging.masks import Region
+from sublens.inference.settings import Sampling, Search
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
 from sublens.validation import Interval, Settings, read_yaml, validate
+
+_SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 
 
 class LensFile(Settings):
     """File names are relative to the lens file. Each command says which keys it needs."""
 
     image: str | None = None
-    noise: PositiveFloat | str | None = Field(default=None, description="σ, or a FITS map of it")
+    noise: PositiveFloat | str | None = Field(default=None, description="one number, or a FITS map")
+    noise_type: Literal["sigma", "variance", "weight"] | None = Field(default=None, description="by default sigma")
     psf: str | None = None
-    mask: str | None = None
+    mask: str | tuple[Region, ...] | None = Field(default=None, description="FITS, DS9 regions, or a list of shapes")
+    mask_marks: Literal["fitted", "excluded"] | None = Field(default=None, description="by default fitted")
     pixel_scale: PositiveFloat | None = None
     redshifts: Redshifts | None = None
     cosmology: Cosmology = Cosmology()
-    model: Lens
+    model: Lens | None = None
     source: Source = Source()
-    lens_light: bool = False
+    lens_light: bool = True
+    multipoles: bool = False
     priors: dict[str, Interval | float] = {}
+    search: Search = Search()
+    sampling: Sampling = Sampling.model_validate(_SAMPLING)
+    seed: NonNegativeInt = Field(default=1, lt=2**31)
 
     @field_validator("noise", mode="before")
     @classmethod
@@ -35,13 +45,29 @@ class LensFile(Settings):
         except ValueError:
             return given
 
-    @field_validator("lens_light")
+    @field_validator("sampling", mode="before")
     @classmethod
-    def _no_lens_light(cls, wanted: bool) -> bool:
-        if wanted:
-            raise ValueError("the lens galaxy's light cannot be fitted; subtract it from the image")
-        return wanted
+    def _over_the_defaults(cls, given: Any) -> Any:
+        return _SAMPLING | given if isinstance(given, dict) else given
+
+    def data_files(self) -> list[str]:
+        """The files that this one names, without any extension's name in brackets."""
+        named = (self.image, self.noise, self.psf, self.mask)
+        return [split_extension(name)[0] for name in named if isinstance(name, str)]
+
+
+def split_extension(name: str) -> tuple[str, str | None]:
+    """`image.fits[SCI]` and `image.fits[1]` name one extension of a file."""
+    file, bracket, extension = name.rpartition("[")
+    return (file, extension[:-1]) if bracket and name.endswith("]") else (name, None)
 
 
 def read_lens_file(path: Path) -> LensFile:
     return validate(LensFile, read_yaml(path), path)
+
+
+def lens_entry(entry: str | dict[str, Any]) -> tuple[LensFile, Path]:
+    """One of the config's `lenses`, which is a lens file's name or its content, and the folder of its data."""
+    if isinstance(entry, str):
+        return read_lens_file(Path(entry)), Path(entry).parent
+    return validate(LensFile, entry, "lenses"), Path()

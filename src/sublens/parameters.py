@@ -1,8 +1,11 @@
 """A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each subhalo's.
 
-A subhalo's centre is `x_s`, `y_s`. The names of the second subhalo end in `_2`, and so on.
+A subhalo's centre is `x_s`, `y_s`. The names of the second subhalo end in `_2`, and so on. The host's shape may
+also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
 """
 
+import cmath
+import math
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, TypeVar
@@ -34,11 +37,18 @@ def parameters_of(lens: Lens) -> dict[str, Any]:
         (None, lens.shear),
         *enumerate(lens.subhalos),
     ]
-    return {name: getattr(part, field) for index, part in parts for field, name in _names(type(part), index).items()}
+    values = {name: getattr(part, field) for index, part in parts for field, name in _names(type(part), index).items()}
+    ellipticity = cmath.rect((1 - lens.host.q) / (1 + lens.host.q), math.radians(2 * lens.host.theta))
+    host = {name: values.pop(name) for name in _names(type(lens.host), None)}
+    return host | {"e1": ellipticity.real, "e2": ellipticity.imag} | values
 
 
 def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
     """A copy with the named values, unchecked. Names that are not the lens's are passed over."""
+
+    if "e1" in values:
+        flattening, angle = cmath.polar(complex(values["e1"], values["e2"]))
+        values = {**values, "q": (1 - flattening) / (1 + flattening), "theta": math.degrees(angle / 2)}
 
     def changed(part: Component, index: int | None = None) -> Component:
         names = _names(type(part), index)

@@ -9,21 +9,32 @@ from astropy.io import fits
 from sublens.errors import InputError
 
 
-def read_image(path: Path) -> np.ndarray:
-    """The one two-dimensional image in a FITS file."""
+def read_unit(path: Path, extension: str | None = None) -> tuple[np.ndarray, fits.Header]:
+    """An image, without any axes of length 1, and its header. A file with several needs `extension`."""
     try:
         # Astropy warns of a cut-off file before it fails on it, and the message below says enough.
         with warnings.catch_warnings(action="ignore"), fits.open(path, memmap=False) as units:
-            images = [np.array(unit.data, dtype=float) for unit in units if unit.is_image and unit.shape]
+            images = {k: unit for k, unit in enumerate(units) if unit.is_image and unit.shape}
+            chosen = [
+                unit for k, unit in images.items() if extension is None or extension.upper() in (str(k), unit.name)
+            ]
+            image = np.array(chosen[0].data, dtype=float) if len(chosen) == 1 else None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
-    except (OSError, TypeError, ValueError):
+    except (OSError, TypeError, ValueError, EOFError):
         raise InputError(f"{path}: not a whole FITS file") from None
-    if len(images) != 1:
-        raise InputError(f"{path}: holds {len(images)} images; exactly one is needed")
-    if images[0].ndim != 2:
-        raise InputError(f"{path}: the image has shape {images[0].shape}; two axes are needed")
-    return images[0]
+    if image is None:
+        names = ", ".join(f"{path.name}[{k}] {unit.name}".strip() for k, unit in images.items())
+        raise InputError(f"{path}: name one of its images: {names}" if images else f"{path}: holds no image")
+    while image.ndim > 2 and 1 in image.shape:
+        image = image.squeeze(image.shape.index(1))
+    if image.ndim != 2:
+        raise InputError(f"{path}: the image has shape {image.shape}; two axes are needed")
+    return image, chosen[0].header
+
+
+def read_image(path: Path) -> np.ndarray:
+    return read_unit(path)[0]
 
 
 def write_image(path: Path, image: np.ndarray) -> None:

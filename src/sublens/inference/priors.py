@@ -14,6 +14,10 @@ from sublens.validation import validate
 
 Bounds = Mapping[str, float | tuple[float, float]]
 """For each name an interval, or one number that fixes it."""
+MULTIPOLE_BOUNDS: dict[str, float | tuple[float, float]] = dict.fromkeys(("a3", "b3", "a4", "b4"), (-0.1, 0.1))
+ELLIPTICITY_BOUNDS = dict.fromkeys(("e1", "e2"), (-0.4, 0.4))
+# Their priors are accepted for a lens that has no such subhalo yet.
+_OF_SUBHALOS = ("b_s", "kappa0", "kappa_s", "gamma", "r_t", "r0", "r_s", "x_s", "y_s")
 _LOGARITHMIC = ("regularization", "r_t", "r0", "r_s", "kappa0", "kappa_s")
 
 
@@ -50,8 +54,13 @@ class Priors:
     def __init__(self, lens: Lens, observation: Observation, bounds: Bounds) -> None:
         defaults = default_bounds(observation)
         known = [*parameters_of(lens), "regularization"]
-        if unknown := [name for name in bounds if name not in known and _family(name) not in defaults]:
+        if unknown := [name for name in bounds if name not in known and _family(name) not in _OF_SUBHALOS]:
             raise InputError(f"priors: unknown parameter {unknown[0]!r}; allowed: {', '.join(known)}")
+        if {"e1", "e2"} & set(bounds):
+            if {"q", "theta"} & set(bounds):
+                raise InputError("priors: give e1 and e2, or q and theta, and not both kinds")
+            defaults |= ELLIPTICITY_BOUNDS
+            known = [name for name in known if name not in ("q", "theta")]
         chosen = {name: bounds.get(name, bounds.get(_family(name), defaults.get(_family(name)))) for name in known}
         self.fixed = {name: float(value) for name, value in chosen.items() if isinstance(value, int | float)}
         self.bounds = {name: value for name, value in chosen.items() if isinstance(value, tuple)}

@@ -12,6 +12,7 @@ With every parameter free at once the best mode is a needle, so it goes in stage
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
@@ -56,6 +57,21 @@ class Findings:
     def delta_ln_evidence(self) -> float:
         """The best lens with a subhalo over the best without. It does not count the extra parameters."""
         return (self.smooth.minus_2_ln_evidence - self.modes[0].minus_2_ln_evidence) / 2
+
+    def as_dict(self) -> dict[str, Any]:
+        trials = np.column_stack([self.trial_positions.real, self.trial_positions.imag, self.trial_gains])
+        return {
+            "modes": [m.as_dict() for m in self.modes],
+            "no_subhalo": self.smooth.as_dict(),
+            "trials": trials.tolist(),
+        }
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        x, y, gains = np.reshape(content["trials"], (-1, 3)).T
+        return cls(
+            Mode.from_dict(content["no_subhalo"]), list(map(Mode.from_dict, content["modes"])), x + 1j * y, gains
+        )
 
 
 def _focusing_host(grid: SmoothGrid, bounds: Bounds, random: np.random.Generator) -> Lens:

@@ -68,30 +68,23 @@ def blow(point: np.ndarray, others: np.ndarray, random: np.random.Generator) -> 
     return partner + step, back - forth
 
 
-MOVES: dict[Move, float] = {walk: 0.4918, traverse: 0.4918, hop: 0.0082, blow: 0.0082}
+_MOVES: list[Move] = [walk, traverse, hop, blow]
+_THRESHOLDS = np.cumsum([0.4918, 0.4918, 0.0082, 0.0082])
 
 
 class TWalk:
     """With a `whitening`, the moves are made in its coordinates, and mixed with draws from its density."""
 
-    def __init__(
-        self,
-        log_density: LogDensity,
-        whitening: Whitening | None = None,
-        moves: dict[Move, float] = MOVES,
-        independent_share: float = _INDEPENDENT_SHARE,
-    ) -> None:
+    def __init__(self, log_density: LogDensity, whitening: Whitening | None = None) -> None:
         self._log_density, self._whitening = log_density, whitening
-        self._moves, self._thresholds = list(moves), np.cumsum(list(moves.values()))
-        self._independent_share = independent_share
 
     def _propose(self, point: np.ndarray, others: np.ndarray, random: np.random.Generator) -> Proposal:
         whitening = self._whitening
-        move = self._moves[self._thresholds.searchsorted(random.random() * self._thresholds[-1])]
+        move = _MOVES[_THRESHOLDS.searchsorted(random.random() * _THRESHOLDS[-1])]
         if whitening is None:
             return move(point, others, random)
         white = whitening.forward(point)
-        if random.random() < self._independent_share:
+        if random.random() < _INDEPENDENT_SHARE:
             proposal = whitening.draw(random)
             log_factor = whitening.log_density(white) - whitening.log_density(proposal)
         else:

@@ -1,8 +1,5 @@
 """The smooth lens: a power-law ellipsoid and an external shear."""
 
-import cmath
-import math
-
 import numpy as np
 from pydantic import Field
 from scipy.special import hyp2f1
@@ -32,18 +29,19 @@ class PowerLaw(Settings):
     b4: float = Field(default=0.0, gt=-0.5, lt=0.5)
 
     @property
-    def centre(self) -> complex:
-        return complex(self.x, self.y)
+    def centre(self) -> Complex:
+        return self.x + 1j * self.y
 
     @property
-    def major_axis(self) -> complex:
+    def major_axis(self) -> Complex:
         """The unit vector along the major axis."""
-        return cmath.exp(1j * math.radians(self.theta + 90))
+        return np.exp(1j * np.radians(self.theta + 90))
 
     @property
-    def multipoles(self) -> dict[int, complex]:
+    def multipoles(self) -> dict[int, Complex]:
         """a_m − i·b_m, for each order that is present."""
-        return {m: complex(a, -b) for m, a, b in ((3, self.a3, self.b3), (4, self.a4, self.b4)) if a or b}
+        waves = {3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
+        return {order: wave for order, wave in waves.items() if isinstance(wave, np.ndarray) or wave}
 
     def _offset(self, position: Complex) -> Complex:
         offset = position - self.centre
@@ -52,7 +50,7 @@ class PowerLaw(Settings):
     def _circularised(self, position: Complex) -> Complex:
         """The offset in the frame where contours of κ are circles, scaled so that κ̄ is 1 near radius b."""
         aligned = self._offset(position) / self.major_axis
-        return aligned.real * math.sqrt(self.q) + 1j * aligned.imag / math.sqrt(self.q)
+        return aligned.real * np.sqrt(self.q) + 1j * aligned.imag / np.sqrt(self.q)
 
     def convergence(self, position: Complex) -> Real:
         profile = (self.b / abs(self._circularised(position))) ** self.alpha
@@ -68,7 +66,7 @@ class PowerLaw(Settings):
         phase = circular / radius
         flattening = (1 - self.q) / (1 + self.q)
         angular = phase * hyp2f1(1.0, self.alpha / 2, 2 - self.alpha / 2, -flattening * phase**2)
-        radial = 2 * self.b * math.sqrt(self.q) / (1 + self.q) * (self.b / radius) ** (self.alpha - 1)
+        radial = 2 * self.b * np.sqrt(self.q) / (1 + self.q) * (self.b / radius) ** (self.alpha - 1)
         deflection, power = radial * angular * self.major_axis, 2 - self.alpha
         for order, amplitude in self.multipoles.items():
             radius = abs(offset := self._offset(position))
@@ -94,8 +92,8 @@ class ExternalShear(Settings):
     gamma2: float = Field(default=0.0, gt=-1, lt=1)
 
     @property
-    def value(self) -> complex:
-        return complex(self.gamma1, self.gamma2)
+    def value(self) -> Complex:
+        return self.gamma1 + 1j * self.gamma2
 
     def deflection(self, offset: Complex) -> Complex:
         return self.value * offset.conjugate()

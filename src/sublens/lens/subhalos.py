@@ -37,8 +37,8 @@ class Subhalo(Settings):
         return self
 
     @property
-    def centre(self) -> complex:
-        return complex(self.x, self.y)
+    def centre(self) -> Complex:
+        return self.x + 1j * self.y
 
     @property
     def tidal_radius(self) -> float:
@@ -69,7 +69,7 @@ class PseudoJaffe(Subhalo):
     b_s: float = Field(gt=0, description="Einstein radius without the truncation, arcsec")
 
     def truncated_by(self, host: PowerLaw) -> Self:
-        return self if self.r_t else self.model_copy(update={"r_t": math.sqrt(host.b * self.b_s)})
+        return self.model_copy(update={"r_t": np.sqrt(host.b * self.b_s)}) if self.r_t is None else self
 
     # Both forms are rearranged so that nothing cancels at large or small radii.
     def radial_convergence(self, radius: Real) -> Real:
@@ -122,7 +122,7 @@ class CuspyHalo(Subhalo):
         return self.kappa0 * r_t**2 * _cuspy_projection(self.gamma).enclosed_mass(radius / r_t)
 
     def total_mass(self) -> float:
-        return float(self.kappa0 * self.tidal_radius**2 * beta(0.5, (3 - self.gamma) / 2))
+        return self.kappa0 * self.tidal_radius**2 * beta(0.5, (3 - self.gamma) / 2)
 
 
 @lru_cache(maxsize=16)
@@ -147,7 +147,7 @@ class TruncatedNFW(Subhalo):
 
     def total_mass(self) -> float:
         tau = self.r_t / self.r_s
-        shape = tau**2 / (tau**2 + 1) ** 2 * ((tau**2 - 1) * math.log(tau) + tau * math.pi - tau**2 - 1)
+        shape = tau**2 / (tau**2 + 1) ** 2 * ((tau**2 - 1) * np.log(tau) + tau * math.pi - tau**2 - 1)
         return 4 * math.pi * self.kappa_s * self.r_s**2 * shape
 
 

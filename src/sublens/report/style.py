@@ -20,6 +20,8 @@ LABELS = {
     "alpha": r"$\alpha$",
     "q": "$q$",
     "theta": r"$\theta$ [deg]",
+    "e1": "$e_1$",
+    "e2": "$e_2$",
     "gamma1": r"$\Gamma_1$",
     "gamma2": r"$\Gamma_2$",
     "b_s": "$b_s$ [arcsec]",

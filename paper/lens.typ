@@ -1,0 +1,84 @@
+// The report of `sublens fit`. Every number is read from its summary.
+#import "layout.typ": *
+#show: page-style
+
+#let fit = json("values.json")
+#set document(title: fit.name)
+#let lne = $Delta ln cal(E)$
+#let msun = $10^9 M_dot.o$
+#let ends(value, digits, scale: 1) = (value.median, value.low, value.high).map(end => fixed(end, digits, scale: scale))
+#let best = fit.candidates.first()
+
+#align(center)[
+  #text(size: 16pt, fit.name) \
+  #v(2pt)
+  A search for a subhalo by sublens #fit.version
+]
+
+#for message in fit.warnings { warning(message) }
+
+= Result
+
+#if fit.detected [*A subhalo is detected*] else [*No subhalo is detected.* The best candidate lies]
+at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec, with #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of
+#fixed(fit.threshold, 1). #lne is the log evidence of the best lens with a subhalo, less that of the best without, each
+with the source integrated out. The threshold charges for the subhalo's parameters over the whole area searched, and
+then asks for odds of about 150 to 1. It assumes that the host's model and the noise are right.
+
+#for subhalo in fit.subhalos {
+  figure(
+    ruled(
+      ([], [median], [2.5 %], [97.5 %]),
+      (
+        ([$x$ [arcsec]], ..ends(subhalo.x, 3)),
+        ([$y$ [arcsec]], ..ends(subhalo.y, 3)),
+        ([perturbation radius $delta theta_c$ [arcsec]], ..ends(subhalo.radius, 3)),
+        ([*effective mass* $tilde(m)$ [#msun]], ..ends(subhalo.effective_mass, 3, scale: 1e-9)),
+        ([projected mass within 1 kpc [#msun]], ..ends(subhalo.mass_within_1_kpc, 3, scale: 1e-9)),
+        ([total mass [#msun]], ..ends(subhalo.total_mass, 3, scale: 1e-9)),
+      ),
+    ),
+    caption: [
+      The subhalo. Quote $tilde(m)$ with $delta theta_c$, as Minor, Kaplinghat & Li (2017) advise: the total mass depends
+      on the profile assumed. One arcsec is #fixed(fit.kpc_per_arcsec, 2) kpc.
+    ],
+  )
+}
+
+#figure(image("overview.pdf", width: 100%), caption: [
+  The best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. The ring marks the best
+  candidate. The map lets the host respond only to first order, so it understates a strong subhalo.
+])
+
+#let place(label, row) = (
+  label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1), fixed(row.radius, 3),
+  fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
+)
+#figure(
+  ruled(
+    ([], $x$, $y$, lne, $delta theta_c$, [$tilde(m)$ [#msun]], [total [#msun]]),
+    fit.candidates.enumerate(start: 1).map(((rank, row)) => place([candidate #rank], row))
+      + fit.checks.pairs().map(((name, row)) => place([candidate 1, with #name.replace("_", " ")], row)),
+  ),
+  caption: [The search's best fits at distinct places. A detection is fitted again under other assumptions.],
+)
+
+#if fit.detected {
+  figure(image("profile.pdf", width: 58%), caption: [The subhalo's projected mass over the host's slope.])
+}
+
+= The posterior
+
+#figure(
+  ruled(
+    ([], [median], [2.5 %], [97.5 %], [prior]),
+    fit.parameters.pairs().map(((name, value)) => (
+      raw(name), ..(value.median, value.low, value.high).map(significant), fit.priors.at(name).map(significant).join(" to "),
+    )),
+  ),
+  caption: [
+    The free parameters, in arcsec and degrees. The largest $hat(R)$ is #fixed(fit.max_rhat, 3), and the fewest effective
+    samples #fixed(fit.min_ess, 0).
+  ],
+)
+#figure(image("corner.pdf", width: 100%), caption: [Joint posteriors, with 68~% and 95~% contours.])

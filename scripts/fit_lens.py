@@ -1,0 +1,28 @@
+"""Measure one of the config's lenses, as `sublens fit` does. A failure is recorded, and stops no other lens."""
+
+import hashlib
+import logging
+from pathlib import Path
+from typing import Any
+
+from sublens.errors import InputError
+from sublens.jobs import run
+from sublens.lensfile import lens_entry
+from sublens.measuring.outputs import measure_into
+from sublens.storage import write_json
+
+
+def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:
+    log, error = logging.getLogger("sublens"), None
+    try:
+        measure_into(output.parent, *lens_entry(lens), threads)
+    except Exception as failure:
+        error = str(failure) if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
+        log.error("%s failed: %s", output.parent.name, error, exc_info=not isinstance(failure, InputError))
+    # A digest of the results, so that this file changes whenever they do.
+    results = None if error else hashlib.sha256((output.parent / "summary.json").read_bytes()).hexdigest()
+    write_json(output, {"error": error, "summary_sha256": results})
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,1 @@
+"""`sublens radius` for other codes' fits: their conventions, their chains, and COOLEST."""

@@ -1,0 +1,80 @@
+# The user's own lenses. A fit's files are not declared as outputs, since a failed fit has none.
+
+import hashlib
+
+from sublens.lensfile import lens_entry
+
+
+def lens_digest(wildcards):
+    """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
+    entry = SETTINGS.lenses[wildcards.lens]
+    paths = [Path(entry)] if isinstance(entry, str) else []
+    try:
+        settings, folder = lens_entry(entry)
+        paths += [folder / name for name in settings.data_files()]
+    except InputError:
+        pass  # The job reports it.
+    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
+
+
+rule fit_lens:
+    output:
+        status="results/lenses/{lens}/fitted.json",
+    log:
+        "results/lenses/{lens}/logs/fit_lens.log",
+    benchmark:
+        "results/lenses/{lens}/logs/fit_lens.tsv"
+    conda:
+        "../../envs/lenses.yaml"
+    threads: 2
+    resources:
+        mem_mb=2000,
+        runtime=60,
+    params:
+        call=call("fit_lens", lens=lambda c, w: c.lenses[w.lens]),
+        data=lens_digest,
+    shell:
+        "{params.call} --output {output.status:q} --threads {threads} --log {log:q}"
+
+
+rule report_lens:
+    input:
+        status="results/lenses/{lens}/fitted.json",
+        templates=[ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"],
+    output:
+        status="results/lenses/{lens}/reported.json",
+    log:
+        "results/lenses/{lens}/logs/report_lens.log",
+    benchmark:
+        "results/lenses/{lens}/logs/report_lens.tsv"
+    conda:
+        "../../envs/lenses.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("report_lens"),
+    shell:
+        "{params.call} --status {input.status:q} --templates {input.templates:q} --output {output.status:q}"
+        " --log {log:q}"
+
+
+rule tabulate_lenses:
+    input:
+        statuses=expand("results/lenses/{lens}/reported.json", lens=SETTINGS.lenses),
+    output:
+        csv="results/lenses.csv",
+        tex="results/lenses.tex",
+    log:
+        "results/logs/tabulate_lenses.log",
+    benchmark:
+        "results/logs/tabulate_lenses.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        call=call("tabulate_lenses"),
+    shell:
+        "{params.call} --statuses {input.statuses:q} --output {output.csv:q} --log {log:q}"
