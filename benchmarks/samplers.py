@@ -20,7 +20,7 @@ from sublens.inference.settings import Sampling
 from sublens.inversion.settings import Source
 from sublens.inversion.smooth_grid import SmoothGrid
 
-budget = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+budget = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
 scenario = CONFIG.scenarios["sim1"]
 grid, distances = SmoothGrid(scenario.observe(), Source()), scenario.distances
 summit = climb(grid, grid, search(grid, scenario.priors, CONFIG.search, 1).modes[0], scenario.priors, 0, 1)
@@ -37,7 +37,7 @@ def run(settings: Sampling) -> tuple[np.ndarray, float, int]:
 reference = None
 for sampler in ("twalk", "plain_twalk", "emcee"):
     # The untuned samplers start from draws of the ridge too, so their burn-in can be short.
-    steps, burn_in = (budget // 600 * 10, 400) if sampler == "twalk" else (budget // 260 * 10, 200)
+    steps, burn_in = (budget // 400 * 10, 400) if sampler == "twalk" else (budget // 260 * 10, 200)
     draws, cpu, evaluations = run(Sampling(sampler=sampler, burn_in=burn_in, max_steps=steps, effective_samples=1e9))
     sizes = np.array([effective_size(column) for column in np.moveaxis(draws, 2, 0)])
     mean, spread = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
