@@ -21,7 +21,7 @@ from sublens.storage import read_json
 from sublens.validation import read_yaml, validate
 
 # Scripts run under this Python, unless a conda environment puts its own first.
-os.environ["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
 IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(Path(sublens.__file__).parents[1])])
 shell.prefix(
     "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONPATH="

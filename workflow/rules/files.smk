@@ -1,6 +1,9 @@
 # Which files a rule needs. A `pick` chooses scenarios from the config.
 
+import hashlib
 from types import SimpleNamespace
+
+from sublens.lensfile import lens_entry
 
 TABLES = "scenarios best_fits masses radii convergence grids modes scans claims".split()
 IMAGE_FIGURES = "fig2_planes fig3_zooms fig4_fits fig5_sources".split()
@@ -52,10 +55,8 @@ def products(run, *endings):
 
 def to_publish():
     run = SimpleNamespace(run="paper")
-    by_scenario = [for_each_scenario(folder + "/{}.json")(run) for folder in ("searches", "slopes")]
-    return sum(
-        by_scenario, ["results/paper/report.pdf", *products("paper", ""), *fits_on_both_grids(run), *scan_legs(run)]
-    )
+    stored_results = [fits_on_both_grids, scan_legs, *map(for_each_scenario, ["searches/{}.json", "slopes/{}.json"])]
+    return ["results/paper/report.pdf", *products("paper", ""), *(f for files in stored_results for f in files(run))]
 
 
 def ensemble_members():
@@ -71,3 +72,15 @@ def realisations():
         for name, grid, seeds in ensemble_members()
         for noise in ["own", *range(1, seeds + 1)]
     ]
+
+
+def lens_digest(wildcards):
+    """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
+    entry = SETTINGS.lenses[wildcards.lens]
+    paths = [Path(entry)] if isinstance(entry, str) else []
+    try:
+        settings, folder = lens_entry(entry)
+        paths += [folder / name for name in settings.data_files()]
+    except InputError:
+        pass  # The job reports it.
+    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]

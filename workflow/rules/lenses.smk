@@ -1,21 +1,5 @@
 # The user's own lenses. A fit's files are not declared as outputs, since a failed fit has none.
 
-import hashlib
-
-from sublens.lensfile import lens_entry
-
-
-def lens_digest(wildcards):
-    """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
-    entry = SETTINGS.lenses[wildcards.lens]
-    paths = [Path(entry)] if isinstance(entry, str) else []
-    try:
-        settings, folder = lens_entry(entry)
-        paths += [folder / name for name in settings.data_files()]
-    except InputError:
-        pass  # The job reports it.
-    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
-
 
 rule fit_lens:
     output:
