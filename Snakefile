@@ -17,6 +17,9 @@ SETTINGS = validated(config)
 wildcard_constraints:
     run="paper|quick|figures",
     scenario="[A-Za-z][A-Za-z0-9_-]*",
+    scanned="|".join(["kappa0", "distance", *SETTINGS.scans.others]),
+    asked="questions|answers",
+    question="[A-Za-z][A-Za-z0-9_-]*",
     grid="paper|smooth",
 
 
@@ -58,10 +61,29 @@ rule publish:
         "results/paper/published.json",
 
 
+rule questions:
+    """The paper's open questions, and a second report."""
+    input:
+        "results/questions/report.pdf",
+
+
+rule answers:
+    """That report, from the published fits."""
+    input:
+        "results/answers/report.pdf",
+
+
+rule publish_questions:
+    """Refresh results/published/questions."""
+    input:
+        "results/questions/published.json",
+
+
 include: "workflow/rules/files.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/questions.smk"
 include: "workflow/rules/lenses.smk"

@@ -1,4 +1,4 @@
-# The four simulations of Minor, Kaplinghat & Li (2017). docs/config.md explains every key.
+# The four simulations of Minor, Kaplinghat & Li (2017). docs/workflow.md explains every key.
 # Numbers that the paper does not print come from its code, QLens (github.com/qminor/qlens-beta, commit 678175a).
 # Angles are in arcsec, and position angles in degrees.
 
@@ -107,3 +107,12 @@ ensemble:
   control_seeds: 10
   empty_seeds: 40
   sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}
+
+# The paper's open questions, for `./reproduce questions`.
+questions:
+  nfw: examples/questions/nfw.yaml
+  free_shape: examples/questions/free_shape.yaml
+  multipoles: examples/questions/multipoles.yaml
+  line_of_sight: examples/questions/line_of_sight.yaml
+  two_subhalos: examples/questions/two_subhalos.yaml
+  instruments: examples/questions/instruments.yaml

@@ -10,6 +10,7 @@
   show figure: set block(above: 1.4em, below: 1.4em)
   show figure.caption: it => align(left, text(size: 8.5pt, it))
   show figure.where(kind: table): set figure.caption(position: top)
+  show figure.where(kind: table): set block(breakable: true)
   show table: set text(size: 8pt)
   show table: set par(justify: false)
   body
@@ -44,4 +45,19 @@
   ..body.flatten(),
   table.hline(),
   ..style,
+)
+
+#let mt = $tilde(m)$
+#let dtc = $delta theta_c$
+#let msun = $M_dot.o$
+#let lne = $ln cal(E)$
+#let percent(value) = fixed(value, 0, scale: 100)
+
+// A figure of many scenarios is shrunk to fit on its page.
+#let plot(name, caption, width: 100%) = figure(
+  layout(room => {
+    let wide = image(name + ".pdf", width: width * room.width)
+    if measure(wide).height > 225mm { image(name + ".pdf", height: 225mm) } else { wide }
+  }),
+  caption: caption,
 )

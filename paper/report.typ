@@ -7,16 +7,10 @@
 #let config = record.config
 #let printed = yaml("printed.yaml")
 #let (masses, grids, claims, scans) = ("masses", "grids", "claims", "scans").map(rows)
-#let mt = $tilde(m)$
-#let dtc = $delta theta_c$
-#let msun = $M_dot.o$
-#let lne = $ln cal(E)$
-#let percent(value) = fixed(value, 0, scale: 100)
 #let span(table, column) = {
   let values = table.filter(row => row.at(column) != "").map(row => float(row.at(column)))
   if values.len() == 0 [–] else [#percent(calc.min(..values)) to #percent(calc.max(..values))~%]
 }
-#let plot(name, caption, width: 100%) = figure(image(name + ".pdf", width: width), caption: caption)
 
 // Our row for each scenario, and the paper's in grey below it. A column is (name, heading, decimals, scale).
 #let beside(name, reference, columns) = ruled(
@@ -68,7 +62,7 @@ room for, and this work would not have been possible without it.
 
 The host is a power-law ellipsoid in an external shear. Each true subhalo has the density
 $rho prop r^(-gamma) (r^2 + r_t^2)^((gamma - 4) slash 2)$, truncated as it would be at a distance $r_0$ from the host
-(@inputs). Every fit instead assumes a pseudo-Jaffe profile with $r_t = sqrt(b b_s)$, which is right only for
+(@inputs). Unless a scenario says otherwise, the fit instead assumes a pseudo-Jaffe profile with $r_t = sqrt(b b_s)$, which is right only for
 Simulation 1. For any profile, #dtc solves
 $ 1 - kappa_0 (bold(theta)_s + bold(r)) - Gamma_"tot" (bold(theta)_s + bold(r)) = macron(kappa)_s (r) $
 along the line on which the subhalo's shear adds to the host's, and $#mt = m(#dtc) slash alpha$.
@@ -169,6 +163,14 @@ still be strongly favoured over none, so a large $Delta lne$ does not by itself 
   The error in #mt (solid; the axis is linear within ±40~%) and the evidence for a subhalo (dashed). The grey band is
   ±20~%, the thin line the detection threshold, and the dotted line the unperturbed critical curve.
 ]
+
+#for (name, scan) in config.scans.at("others", default: (:)) {
+  let (parameter, scenario) = (scan.parameter, scan.scenario)
+  plot("scan_" + name, width: 60%)[
+    The same, as #raw(if parameter == none { name } else { parameter }) varies in
+    #if scenario == none { config.scans.scenario } else { scenario }.
+  ]
+}
 
 = The source grid and the host's slope <slope>
 

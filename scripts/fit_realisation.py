@@ -17,8 +17,8 @@ def main(scenario: Scenario, settings: Sampling, seed: int, grid: str, noise: st
         scenario = scenario.model_copy(update={"noise_seed": int(noise)})
     inverter = make_grid(scenario.observe(), scenario.source.model_copy(update={"grid": grid}))
     guide, start = guide_for(inverter), Mode.from_dict(read_json(modes)["modes"][0])
-    mode = refine(guide, start.lens, start.regularization, scenario.priors)
-    posterior = fit(inverter, guide, mode, scenario.priors, scenario.distances, settings, seed)
+    mode = refine(guide, start.lens, start.regularization, scenario.bounds)
+    posterior = fit(inverter, guide, mode, scenario.bounds, scenario.distances, settings, seed)
     summary = {"scenario": modes.stem, "grid": grid, "noise_seed": noise, "min_ess": posterior.min_ess}
     write_json(
         output,

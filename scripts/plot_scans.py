@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sublens.jobs import run
-from sublens.report.style import BLUE, PAGE, RED, panels, save
+from sublens.report.scans import draw_scan
+from sublens.report.style import PAGE, panels, save
 from sublens.scenario import Scenario
 
 
@@ -15,20 +16,7 @@ def main(scenario: Scenario, threshold: float, scans: Path, output: Path) -> Non
     figure, axes = panels(2, 2, PAGE, 3.0)
     for panel, scanned in zip(axes, ("kappa0", "distance"), strict=True):
         rows = table[table["scanned"] == scanned]
-        x = rows["total_true"] if scanned == "kappa0" else rows["value"]
-        error, detected = 100 * rows["effective_error"], rows["delta_ln_evidence"] > threshold
-        panel.axhspan(-20, 20, color="0.92", linewidth=0)
-        panel.plot(x, error, color=BLUE)
-        panel.plot(x[detected], error[detected], "o", color=BLUE, label="detected")
-        panel.plot(x[~detected], error[~detected], "o", color=BLUE, markerfacecolor="white", label="not detected")
-        panel.set_yscale("symlog", linthresh=40, linscale=2)
-        panel.set_yticks([-100, -40, -20, 0, 20, 40, 100, 1000], ["−100", "−40", "−20", "0", "20", "40", "100", "1000"])
-        panel.set_ylim(-120, 2000)
-        panel.set_ylabel(r"error in $\tilde m$ [%]", color=BLUE)
-        twin = panel.twinx()
-        twin.plot(x, rows["delta_ln_evidence"], "--", color=RED)
-        twin.axhline(threshold, color=RED, linewidth=0.5)
-        twin.set_ylabel(r"$\Delta\ln\mathcal{E}$ (dashed)", color=RED)
+        draw_scan(panel, rows["total_true" if scanned == "kappa0" else "value"], rows, threshold)
     axes[0].set(title="(a) varying the mass", xlabel=r"true total mass [$M_\odot$]", xscale="log")
     axes[1].set(title="(b) varying the position", xlabel="distance from the origin [arcsec]")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)

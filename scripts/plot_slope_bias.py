@@ -19,20 +19,26 @@ STYLES = {
 
 
 def main(slopes: list[Path], output: Path) -> None:
-    figure = Figure(figsize=(max(COLUMN, PAGE * len(slopes) / 4), 3.8), layout="constrained")
-    axes = figure.subplots(2, len(slopes), sharex=True, sharey="row", squeeze=False)
+    columns, bands = min(4, len(slopes)), -(-len(slopes) // 4)
+    figure = Figure(figsize=(max(COLUMN, PAGE * columns / 4), 3.8 * bands), layout="constrained")
+    axes = figure.subplots(2 * bands, columns, sharex=True, sharey="row", squeeze=False)
+    pairs = [axes[2 * band : 2 * band + 2, column] for band in range(bands) for column in range(columns)]
+    for spare in pairs[len(slopes) :]:
+        figure.delaxes(spare[0])
+        figure.delaxes(spare[1])
     tables = []
     for panel, path in enumerate(slopes):
         for grid, rows in pd.DataFrame(read_json(path)["rows"]).groupby("grid", sort=False):
             colour, label = STYLES[str(grid)]
             change = rows["minus_2_ln_evidence"] - np.interp(1.0, rows["alpha"], rows["minus_2_ln_evidence"])
-            axes[0, panel].plot(rows["alpha"], change, "o-", color=colour, label=label)
-            axes[1, panel].plot(rows["alpha"], rows["cells"], "o-", color=colour)
+            pairs[panel][0].plot(rows["alpha"], change, "o-", color=colour, label=label)
+            pairs[panel][1].plot(rows["alpha"], rows["cells"], "o-", color=colour)
             tables.append(rows.assign(change=change, scenario=path.stem))
-        axes[0, panel].set_title(title_of(path.stem, panel))
-        axes[1, panel].set_xlabel(LABELS["alpha"])
-    axes[0, 0].set_ylabel(r"$-2\ln\mathcal{E}$, less that at $\alpha = 1$")
-    axes[1, 0].set_ylabel("source cells")
+        pairs[panel][0].set_title(title_of(path.stem, panel))
+        pairs[panel][1].set_xlabel(LABELS["alpha"])
+    for evidence, cells in pairs[::4]:
+        evidence.set_ylabel(r"$-2\ln\mathcal{E}$, less that at $\alpha = 1$")
+        cells.set_ylabel("source cells")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save(figure, output, pd.concat(tables))
 

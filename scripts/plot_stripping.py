@@ -23,7 +23,9 @@ def main(settings: Stripping, output: Path) -> None:
         r0 = math.hypot(r_los, host.b * kpc)
         subhalo = tidal_nfw(settings.v_max_km_s, settings.r_max_kpc, r0, host.b, distances)
         measured = estimator.measure(Lens(host=host, subhalos=(subhalo,)), distances)
-        rows.append((r_los, r0, subhalo.r_t * kpc, measured.radius, measured.total_mass, measured.effective_mass))
+        rows.append(
+            (r_los, r0, subhalo.tidal_radius * kpc, measured.radius, measured.total_mass, measured.effective_mass)
+        )
     table = pd.DataFrame(rows, columns=["r_los_kpc", "r0_kpc", "r_t_kpc", "radius", "total_mass", "effective_mass"])
 
     figure, (axes,) = panels(1, 1, COLUMN, 2.8)

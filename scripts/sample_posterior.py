@@ -35,7 +35,7 @@ def main(
         inverter,
         guide_for(inverter),
         mode,
-        scenario.priors,
+        scenario.bounds,
         scenario.distances,
         settings,
         seed,

@@ -1,4 +1,4 @@
-"""Fit one leg of one of Figure 8's scans, with a subhalo in the model or with none."""
+"""Fit one leg of one scan, with a subhalo in the model or with none."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +9,12 @@ from sublens.jobs import run
 from sublens.scenario import Scenario
 from sublens.storage import read_json, write_json
 from sublens.studies.scans import scan_leg
-from sublens.studies.settings import Leg, Scan, ScanEffort, Scanned
+from sublens.studies.settings import Leg, OtherScan, ScanEffort
 
 
 def main(
     scenario: Scenario,
-    scanned: Scanned,
-    scan: Scan,
+    scan: OtherScan,
     leg: Leg,
     effort: ScanEffort,
     seed: int,
@@ -24,11 +23,11 @@ def main(
     output: Path,
     code: str,
 ) -> None:
-    found = read_json(modes)
+    found, scanned = read_json(modes), str(scan.parameter)
     best = Mode.from_dict(found["modes"][0])
     starts = [best]
     if fitted == "none":
-        starts = [replace(best, lens=best.lens.without_subhalo(0)), Mode.from_dict(found["no_subhalo"])]
+        starts = [replace(best, lens=best.lens.with_subhalos()), Mode.from_dict(found["no_subhalo"])]
     identity = fingerprint(code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", identity)
     points = scan_leg(scenario, scanned, scan, leg, starts, effort, seed, checkpoint, f"scan {output.stem}")

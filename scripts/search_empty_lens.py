@@ -11,9 +11,9 @@ from sublens.storage import write_json
 
 
 def main(scenario: Scenario, settings: Search, seed: int, noise: int, output: Path) -> None:
-    bare = scenario.model.model_copy(update={"subhalos": ()})
+    bare = scenario.model.with_subhalos()
     observation = scenario.model_copy(update={"model": bare, "noise_seed": noise}).observe()
-    found = search(guide_for(make_grid(observation, scenario.source)), scenario.priors, settings, seed)
+    found = search(guide_for(make_grid(observation, scenario.source)), scenario.bounds, settings, seed)
     summary = {"noise_seed": noise, "delta_ln_evidence": found.delta_ln_evidence}
     write_json(output, summary | {"best": found.modes[0].as_dict(), "no_subhalo": found.smooth.as_dict()})
 

@@ -13,7 +13,7 @@ from sublens.storage import write_json
 
 def main(scenario: Scenario, settings: Search, seed: int, image: Path, modes: Path, threads: int) -> None:
     guide = guide_for(make_grid(scenario.read(image), scenario.source))
-    found = search(guide, scenario.priors, settings, seed, Workers(threads), f"{image.stem}: searching")
+    found = search(guide, scenario.bounds, settings, seed, Workers(threads), f"{image.stem}: searching")
     write_json(modes, found.as_dict())
 
 

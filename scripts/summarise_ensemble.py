@@ -16,14 +16,17 @@ from sublens.storage import read_json
 
 def _rows(name: str, grid: str, scenario: Scenario, quantiles: list[dict[str, list[float]]]) -> list[dict[str, Any]]:
     truth, distances = scenario.model, scenario.distances
-    own = estimator.measure(truth, distances)
-    in_fitted_radius = [estimator.effective_mass(truth, fit["radius"][2], distances) for fit in quantiles]
-    targets: list[tuple[str, str, Any]] = [
-        ("effective_mass", "effective_mass", np.array(in_fitted_radius)),
-        ("effective_mass_own", "effective_mass", own.effective_mass),
-        ("total_mass", "total_mass", own.total_mass),
-        ("alpha", "alpha", truth.host.alpha),
-    ]
+    targets: list[tuple[str, str, Any]] = [("alpha", "alpha", truth.host.alpha)]
+    # The first fitted subhalo is compared with the true one nearest to it. Its place may have been held fixed.
+    place = complex(*(quantiles[0].get(name, [0.0] * 3)[2] for name in ("x_s", "y_s")))
+    if (index := truth.nearest_subhalo(place)) is not None:
+        own = estimator.measure(truth, distances, index)
+        in_fitted_radius = [estimator.effective_mass(truth, fit["radius"][2], distances, index) for fit in quantiles]
+        targets[:0] = [
+            ("effective_mass", "effective_mass", np.array(in_fitted_radius)),
+            ("effective_mass_own", "effective_mass", own.effective_mass or math.nan),
+            ("total_mass", "total_mass", own.total_mass),
+        ]
     rows = []
     for quantity, column, true in targets:
         if column not in quantiles[0]:

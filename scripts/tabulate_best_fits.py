@@ -16,7 +16,8 @@ def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None
     for fit in read_fits(scenarios, fits):
         values = parameters_of(fit.posterior.lens)
         rest = {key: getattr(fit.posterior, key) for key in ("regularization", "minus_2_ln_evidence", "converged")}
-        rows.append({"scenario": fit.name} | {name: values[name] for name in COLUMNS} | rest)
+        others = {name: values[name] for name in fit.posterior.bounds if name in values and name not in COLUMNS}
+        rows.append({"scenario": fit.name} | {name: values.get(name) for name in COLUMNS} | rest | others)
     write_table(rows, output)
 
 

@@ -3,8 +3,6 @@
 from pathlib import Path
 
 from sublens.jobs import run
-from sublens.lens.model import Lens
-from sublens.parameters import parameters_of
 from sublens.report.tables import write_table
 from sublens.storage import read_json
 
@@ -14,9 +12,10 @@ def main(searches: list[Path], output: Path) -> None:
     for path in searches:
         found = read_json(path)
         for mode in found["modes"]:
-            values, cost = parameters_of(Lens.model_validate(mode["model"])), mode["minus_2_ln_evidence"]
+            subhalo, cost = mode["model"]["subhalos"][-1], mode["minus_2_ln_evidence"]
             gain = (found["no_subhalo"]["minus_2_ln_evidence"] - cost) / 2
-            place = {name: values[name] for name in ("alpha", "b_s", "x_s", "y_s")}
+            place = {"alpha": mode["model"]["host"]["alpha"], "b_s": subhalo.get("b_s")}
+            place |= {"x_s": subhalo["x"], "y_s": subhalo["y"]}
             rows.append({"scenario": path.stem, **place, "minus_2_ln_evidence": cost, "delta_ln_evidence": gain})
     write_table(rows, output)
 

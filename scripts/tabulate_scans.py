@@ -1,8 +1,9 @@
-"""The points of Figure 8: each fit's masses, and its evidence over that of the fit with no subhalo."""
+"""The points of scans: each fit's masses, and its evidence over that of the fit with no subhalo."""
 
 from pathlib import Path
 
 from sublens.jobs import run
+from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
 from sublens.report.recovery import compare
 from sublens.report.tables import write_table
@@ -31,11 +32,12 @@ def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
             continue
         row = {"scanned": scanned, "value": value, "noise_seed": point["noise_seed"]}
         truth = Lens.model_validate(point["truth"])
+        distances = Distances(**point["distances"]) if "distances" in point else scenario.distances
         for key, suffix in (("fit", ""), ("smooth", "_smooth")):
             lens, bare = Lens.model_validate(point[key]["model"]), points[scanned, value, "none"][key]
-            compared = compare(truth, lens, scenario.distances)
+            compared = compare(truth, lens, distances)
             row |= {name + suffix: compared[name] for name in COLUMNS if not suffix or "error" in name}
-            row["position_error" + suffix] = abs(lens.subhalos[0].centre - truth.subhalos[0].centre)
+            row["position_error" + suffix] = compared["position_error"]
             row["alpha" + suffix] = lens.host.alpha
             row["delta_ln_evidence" + suffix] = (bare["minus_2_ln_evidence"] - point[key]["minus_2_ln_evidence"]) / 2
         rows.append(row)

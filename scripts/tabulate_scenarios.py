@@ -2,21 +2,29 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from sublens.jobs import run
 from sublens.lens.subhalos import CuspyHalo
 from sublens.report.tables import write_table
 from sublens.scenario import Scenario
 
+COLUMNS = ("gamma", "r0_kpc", "rt_kpc")
+
 
 def main(scenarios: list[tuple[str, Scenario]], output: Path) -> None:
-    rows = []
+    rows: list[dict[str, Any]] = []
     for name, scenario in scenarios:
-        subhalo, kpc = scenario.model.perturbers[0], scenario.distances.kpc_per_arcsec
-        gamma = r0_kpc = math.nan
-        if isinstance(subhalo, CuspyHalo):
-            gamma, r0_kpc = subhalo.gamma, subhalo.distance_to(scenario.model.host) * kpc
-        rows.append({"scenario": name, "gamma": gamma, "r0_kpc": r0_kpc, "rt_kpc": subhalo.tidal_radius * kpc})
+        lens = scenario.model
+        for index, subhalo in enumerate(lens.perturbers):
+            kpc, row = lens.distances_to(index, scenario.distances).kpc_per_arcsec, dict.fromkeys(COLUMNS, math.nan)
+            row["rt_kpc"] = (subhalo.r_t or math.nan) * kpc
+            row["r0_kpc"] = (getattr(lens.subhalos[index], "r0", None) or math.nan) * kpc
+            if isinstance(subhalo, CuspyHalo):
+                row |= {"gamma": subhalo.gamma, "r0_kpc": subhalo.distance_to(lens.host) * kpc}
+            rows.append({"scenario": f"{name} #{index + 1}" if index else name, **row})
+        if not lens.subhalos:
+            rows.append({"scenario": name})
     write_table(rows, output)
 
 

@@ -43,7 +43,8 @@ def _radius(arguments: argparse.Namespace) -> int:
         if model.weights is None
         else radius.describe_chain(model, arguments.plot, arguments.samples)
     )
-    print(json.dumps(result) if arguments.json else radius.as_text(result, model.distances.kpc_per_arcsec))
+    scales = [model.lens.distances_to(k, model.distances).kpc_per_arcsec for k in range(len(model.lens.subhalos))]
+    print(json.dumps(result) if arguments.json else radius.as_text(result, scales))
     return 0
 
 
@@ -84,6 +85,18 @@ def _fit(arguments: argparse.Namespace) -> int:
             print("Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass))
     print(f"See {out / 'report.pdf'} and {out / 'summary.json'}.")
     return 0
+
+
+def _profiles(arguments: argparse.Namespace) -> int:
+    from sublens.lens.checks import failed_checks
+    from sublens.lens.subhalos import PROFILES
+    from sublens.lens.user_profiles import load_profiles
+
+    names = [name for path in arguments.files for name in load_profiles(path)] or list(PROFILES)
+    failures = {name: list(failed_checks(name)) for name in names}
+    for name, failed in failures.items():
+        print("\n".join(f"{name}: {line}" for line in failed or ["passes"]))
+    return int(any(failures.values()))
 
 
 def _reproduce(options: list[str]) -> int:
@@ -134,11 +147,15 @@ def _parser() -> argparse.ArgumentParser:
         "--threads", type=int, default=min(4, os.cpu_count() or 1), help="the result does not depend on it"
     )
     fit.set_defaults(action=_fit)
+    profiles = commands.add_parser("profiles", help="put subhalo profiles through the common physical checks")
+    profiles.add_argument("files", type=Path, nargs="*", metavar="FILE.py", help="by default, the built-in profiles")
+    profiles.set_defaults(action=_profiles)
     commands.add_parser(
         "reproduce",
         help="run the workflow",
         usage="sublens reproduce [TARGET] [--directory DIR] [snakemake options]",
-        description="TARGET is paper (the default), quick, figures, ensemble, publish, lenses, or a result file.",
+        description="TARGET is paper (the default), quick, figures, ensemble, publish, lenses, questions, answers,"
+        " publish_questions, or a result file.",
     )
     return parser
 

@@ -23,7 +23,8 @@ def numerical_radius(lens: Lens, index: int = 0) -> float | None:
     """The outermost root of 1 − κ − |γ| = κ̄_s(r), on the side away from the host; None if there is none.
 
     The left side is that of the lens without this subhalo. The root is sought along the line on which the
-    subhalo's shear lines up with that lens's.
+    subhalo's shear lines up with that lens's. With several planes the root is that of the whole mapping's tangential
+    eigenvalue, which for one plane is the same equation.
     """
     subhalo, rest = lens.perturbers[index], lens.without_subhalo(index)
     direction = 1j * cmath.exp(0.5j * cmath.phase(rest.total_shear(subhalo.centre)))
@@ -32,6 +33,8 @@ def numerical_radius(lens: Lens, index: int = 0) -> float | None:
 
     def excess(radius: float | np.ndarray) -> np.ndarray:
         point = subhalo.centre + radius * direction
+        if not lens.has_one_plane:
+            return np.asarray(lens.tangential_eigenvalue(point))
         return rest.tangential_eigenvalue(point) - subhalo.mean_convergence(radius)
 
     radii = lens.host.b * _TRIAL_RADII
@@ -66,9 +69,9 @@ def critical_radius(lens: Lens, index: int = 0) -> float:
 
 
 def _expansion(lens: Lens, index: int) -> tuple[float, float, float, float] | None:
-    """θs, b_s, ε and ξ, where κ̄_s ≈ ε·b_s/r − ξ·√(b_s/b). None unless a pseudo-Jaffe off the centre."""
+    """θs, b_s, ε and ξ, where κ̄_s ≈ ε·b_s/r − ξ·√(b_s/b). None unless an off-centre pseudo-Jaffe, in its plane."""
     subhalo = lens.perturbers[index]
-    if not isinstance(subhalo, PseudoJaffe) or subhalo.centre == lens.host.centre:
+    if not isinstance(subhalo, PseudoJaffe) or subhalo.redshift is not None or subhalo.centre == lens.host.centre:
         return None
     beta = subhalo.tidal_radius / math.sqrt(lens.host.b * subhalo.b_s)
     root = math.hypot(1, beta)
@@ -101,9 +104,12 @@ def approximate_radius(lens: Lens, index: int = 0) -> float | None:
 
 
 def effective_mass(lens: Lens, radius: float, distances: Distances, index: int = 0) -> float:
-    """The subhalo's projected mass within `radius`, over the host's slope α, in M☉. At δθc this is m̃."""
+    """The subhalo's projected mass within `radius`, over the host's slope α, in M☉. At δθc this is m̃.
+
+    `distances` are the host's. A perturber in another plane has the mass that lies within that angle there.
+    """
     enclosed = lens.perturbers[index].enclosed_mass(radius)
-    return float(enclosed * distances.critical_density_msun_arcsec2 / lens.host.alpha)
+    return float(enclosed * lens.distances_to(index, distances).critical_density_msun_arcsec2 / lens.host.alpha)
 
 
 @dataclass(frozen=True)
@@ -121,5 +127,5 @@ def measure(lens: Lens, distances: Distances, index: int = 0) -> Measurement:
     return Measurement(
         radius,
         None if radius is None else effective_mass(lens, radius, distances, index),
-        lens.perturbers[index].total_mass() * distances.critical_density_msun_arcsec2,
+        lens.perturbers[index].total_mass() * lens.distances_to(index, distances).critical_density_msun_arcsec2,
     )

@@ -17,7 +17,14 @@ def run(main: Callable[..., None]) -> None:
 
     `--code` is the hash of the code that the job runs. A script that keeps checkpoints takes it as a parameter.
     """
-    parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)))
+    first = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    first.add_argument("--profiles", type=Path, nargs="*", default=[], help="files of the user's own profiles")
+    for path in first.parse_known_args()[0].profiles:
+        from sublens.lens.user_profiles import load_profiles  # Not every rule's environment could import it.
+
+        load_profiles(path)
+
+    parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)), parents=[first])
     parameters = inspect.signature(main).parameters
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--code", default="")

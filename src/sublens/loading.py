@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from sublens.errors import InputError, naming
-from sublens.inference.priors import MULTIPOLE_BOUNDS
 from sublens.inference.problem import Problem
 from sublens.inversion.grids import Grid, best_regularization
 from sublens.lens.model import Lens
@@ -25,9 +24,7 @@ def load(path: str | Path) -> Problem:
     """The fitting problem of a lens file, for any sampler or optimiser to drive."""
     settings, lens, grid, regularization = read_inversion(Path(path))
     with naming(path):
-        problem = Problem(
-            grid, lens, regularization, (MULTIPOLE_BOUNDS if settings.multipoles else {}) | settings.priors
-        )
+        problem = Problem(grid, lens, regularization, settings.bounds)
         for name, value in zip(problem.parameter_names, problem.start, strict=True):
             low, high = problem.priors.bounds[name]
             if not low <= value <= high:

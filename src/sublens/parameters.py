@@ -56,3 +56,9 @@ def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
 
     subhalos = tuple(changed(subhalo, index) for index, subhalo in enumerate(lens.subhalos))
     return lens.model_copy(update={"host": changed(lens.host), "shear": changed(lens.shear), "subhalos": subhalos})
+
+
+def with_centre(lens: Lens, index: int, centre: complex) -> Lens:
+    """A copy with one subhalo moved."""
+    x, y = (subhalo_parameter(axis, index) for axis in "xy")
+    return with_parameters(lens, {x: centre.real, y: centre.imag})

@@ -1,35 +1,105 @@
 """One simulated lens, and how it is to be fitted."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from sublens.imaging.files import read_image
 from sublens.imaging.mocks import Mock
 from sublens.imaging.observation import Observation
+from sublens.inference.bounds import Bounds, check_bounds, with_multipoles
+from sublens.inference.fitted import Fitted
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Cosmology, Distances, Redshifts
-from sublens.validation import Interval
+from sublens.lens.model import Lens, with_geometry
+from sublens.recipes.strength import Recipe, follow, with_placeholders
+from sublens.validation import Interval, validate
+
+# A fit may rescale the source plane about the host, along the mass-sheet degeneracy. Automatic limits allow this much.
+_SOURCE_SCALES = (0.3, 1.8)
+
+
+def _with_recipes_followed(given: dict[str, Any]) -> dict[str, Any]:
+    entries = given["model"].get("subhalos")
+    entries, recipes = list(entries) if isinstance(entries, list | tuple) else [], {}
+    for index, entry in enumerate(entries):
+        if isinstance(entry, dict) and (keys := {key: entry[key] for key in Recipe.model_fields if key in entry}):
+            recipes[index] = validate(Recipe, keys, f"model.subhalos.{index}")
+            try:
+                entries[index] = with_placeholders(entry, recipes[index])
+            except ValueError as error:
+                raise ValueError(f"model.subhalos.{index}: {error}") from None
+    if not recipes or "redshifts" not in given:
+        return given
+    lens = follow(
+        validate(Lens, given["model"] | {"subhalos": entries}, "model"),
+        recipes,
+        validate(Redshifts, given["redshifts"], "redshifts"),
+        validate(Cosmology, given.get("cosmology", {}), "cosmology"),
+    )
+    return given | {"model": lens, "recipes": recipes}
 
 
 class Scenario(Mock):
-    """The fitted model is a power law, a shear and one pseudo-Jaffe. The first true subhalo is its target."""
+    """Each fitted subhalo is compared with the true one nearest to it."""
 
     redshifts: Redshifts
     cosmology: Cosmology = Cosmology()
     source: Source = Source()
+    fitted: Fitted = Fitted()
     priors: dict[str, Interval | float] = {}
+    recipes: dict[int, Recipe] = {}
+    """How the true subhalos' strengths were given. `model` holds what came of it."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _work_out_what_is_not_given(cls, given: Any, build: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(given.get("model"), dict):
+            return build(given)
+        scenario = build(_with_recipes_followed(with_geometry(given)))
+        if scenario.source.grid == "paper" and "limits" not in scenario.source.model_fields_set:
+            source = Source.model_validate(scenario.source.model_dump() | {"limits": scenario._room_for_the_source()})
+            return scenario.model_copy(update={"source": source})
+        return scenario
 
     @model_validator(mode="after")
-    def _has_a_subhalo(self) -> Self:
-        if not self.model.subhalos:
-            raise ValueError("model.subhalos needs a subhalo whose mass is to be recovered")
+    def _can_be_fitted(self) -> Self:
+        check_bounds(self.template, self.bounds)
         return self
+
+    def _room_for_the_source(self) -> dict[str, list[float]]:
+        centre = self.model.host.centre
+        corners = [complex(c.x, c.y) + side * c.sigma * (1 + 1j) for c in self.source_light for side in (-4, 4)]
+        scaled = centre + np.outer(_SOURCE_SCALES, np.array(corners) - centre)
+        return {"x": [scaled.real.min(), scaled.real.max()], "y": [scaled.imag.min(), scaled.imag.max()]}
 
     @property
     def distances(self) -> Distances:
         return Distances.between(self.redshifts, self.cosmology)
+
+    @property
+    def bounds(self) -> Bounds:
+        return with_multipoles(self.priors, self.fitted.multipoles)
+
+    @property
+    def template(self) -> Lens:
+        """A lens of the fitted kind, which knows nothing of the true one."""
+        model = {"host": {"b": 1.0}, "subhalos": self.fitted.entries(self.priors)}
+        section = {"model": model, "redshifts": self.redshifts, "cosmology": self.cosmology}
+        return validate(Lens, with_geometry(section)["model"], "fitted")
+
+    def as_written(self) -> dict[str, Any]:
+        """What a user would write for it, with the recipes in place of what came of them."""
+        written = self.model_dump(exclude={"recipes": True, "model": {"redshifts", "cosmology"}}, exclude_none=True)
+        entries = written["model"]["subhalos"] = list(written["model"]["subhalos"])
+        for index, recipe in self.recipes.items():
+            own = {key: value for key, value in entries[index].items() if key not in recipe.replaces(entries[index])}
+            entries[index] = own | recipe.model_dump(exclude_none=True)
+        if self.source.grid == "paper":
+            written["source"].setdefault("limits", None)
+        return written
 
     def read(self, image: Path) -> Observation:
         return self.observation_of(read_image(image))

@@ -1,7 +1,9 @@
 # The config, and how a rule calls its script.
 
+import hashlib
 import json
 import os
+import re
 import shlex
 import sys
 from functools import cache
@@ -17,7 +19,9 @@ import sublens
 from sublens.codehash import code_hash
 from sublens.config import Config
 from sublens.errors import InputError
+from sublens.lens.user_profiles import file_defining, load_listed
 from sublens.storage import read_json
+from sublens.studies.questions import read_question
 from sublens.validation import read_yaml, validate
 
 # Scripts run under this Python, unless a conda environment puts its own first.
@@ -46,6 +50,10 @@ def or_exit(function, *arguments):
         os._exit(2)  # Snakemake would dress any exception in a traceback.
 
 
+def refuse(message):
+    raise InputError(message)
+
+
 def checked_config_file():
     """Snakemake's own reader would let a repeated key pass."""
     or_exit(read_yaml, own_or_bundled("config.yaml"))
@@ -53,6 +61,7 @@ def checked_config_file():
 
 
 def validated(given):
+    or_exit(load_listed, given, Path())
     return or_exit(validate, Config, given, "config")
 
 
@@ -62,23 +71,38 @@ def settings_of(run):
     return validated(or_exit(read_json, PUBLISHED / "run.json")["config"]) if run == "figures" else SETTINGS
 
 
+@cache
+def question_named(name):
+    if name not in SETTINGS.questions:
+        or_exit(refuse, f"questions: none is called {name!r}; there are {', '.join(SETTINGS.questions) or 'none'}")
+    return or_exit(read_question, own_or_bundled(SETTINGS.questions[name]), SETTINGS.scenarios)
+
+
 def stored(run, path):
     return str(PUBLISHED / path) if run == "figures" else f"results/{run}/{path}"
 
 
-def call(script, **settings):
+def call(script, uses=lambda wildcards: [], **settings):
     """The start of a rule's command. Each setting is a function of the config and the wildcards.
 
     It holds the hash of the script's code and only the settings named, so nothing else makes the rule rerun.
+    `uses` gives files of profiles that the job needs although its settings do not name them.
     """
 
     def command(wildcards):
         known = settings_of(wildcards.get("run", "paper"))
-        words = ["python", "-P", "-m", script, "--code", code_hash(ROOT / "scripts" / f"{script}.py")]
+        words = []
         for name, pick in settings.items():
             value = to_jsonable_python(pick(known, wildcards))
             words += [f"--{name}", json.dumps(value, sort_keys=True)]
-        return shlex.join(words)
+        code = code_hash(ROOT / "scripts" / f"{script}.py")
+        # A user's profile is code of the jobs whose settings name it, and of no others.
+        files = {file_defining(name) for name in re.findall(r'"profile": "(.*?)"', " ".join(words))} - {None}
+        files |= set(uses(wildcards))
+        for path in sorted(files):
+            code += "+" + hashlib.sha256(path.read_bytes()).hexdigest()[:8]
+        words += ["--profiles", *sorted(map(str, files))] if files else []
+        return shlex.join(["python", "-P", "-m", script, "--code", code, *words])
 
     return command
 
@@ -99,8 +123,12 @@ def the_scenarios(known, wildcards):
     return known.scenarios
 
 
+def the_scan(known, wildcards):
+    return known.scans.plan(wildcards.get("scanned", "kappa0"))
+
+
 def the_scanned_scenario(known, wildcards):
-    return known.scenarios[known.scans.scenario]
+    return known.scenarios[the_scan(known, wildcards).scenario]
 
 
 def the_threshold(known, wildcards):

@@ -182,6 +182,28 @@ rule plot_scans:
         "{params.call} --scans {input.scans:q} --output {output.pdf:q} --log {log:q}"
 
 
+rule plot_other_scan:
+    input:
+        points="results/{run}/tables/scan_{scanned}.csv",
+    output:
+        pdf="results/{run}/figures/scan_{scanned}.pdf",
+        png=report("results/{run}/figures/scan_{scanned}.png", caption="../captions/other_scan.rst", category="Figures"),
+        numbers="results/{run}/figures/scan_{scanned}.csv",
+    log:
+        "results/{run}/logs/plot_other_scan.{scanned}.log",
+    benchmark:
+        "results/{run}/benchmarks/plot_other_scan.{scanned}.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("plot_other_scan", scan=the_scan, threshold=the_threshold),
+    shell:
+        "{params.call} --points {input.points:q} --output {output.pdf:q} --log {log:q}"
+
+
 rule plot_grids:
     input:
         fits=fits_on_both_grids,

@@ -1,6 +1,5 @@
 # Which files a rule needs. A `pick` chooses scenarios from the config.
 
-import hashlib
 from types import SimpleNamespace
 
 from sublens.lensfile import lens_entry
@@ -40,16 +39,21 @@ def for_each_scenario(pattern):
     return lambda w: [stored(w.run, pattern.format(name)) for name in settings_of(w.run).scenarios]
 
 
+def legs_of(run, names):
+    legs = expand("scans/{a}.{b}.{c}.json", a=names, b=["down", "up"], c=["subhalo", "none"])
+    return [stored(run, leg) for leg in legs]
+
+
 def scan_legs(wildcards):
-    legs = expand("scans/{a}.{b}.{c}.json", a=["kappa0", "distance"], b=["down", "up"], c=["subhalo", "none"])
-    return [stored(wildcards.run, leg) for leg in legs]
+    return legs_of(wildcards.run, ["kappa0", "distance", *settings_of(wildcards.run).scans.others])
 
 
 def products(run, *endings):
     """A run's tables and figures, in the formats given."""
-    names = expand("tables/{name}.{ending}", name=TABLES, ending=["csv", "tex"])
+    others = [f"scan_{name}" for name in settings_of(run).scans.others]
+    names = expand("tables/{name}.{ending}", name=TABLES + others, ending=["csv", "tex"])
     names += expand("figures/{name}.{ending}", name=IMAGE_FIGURES, ending=["pdf", "png", "npz"])
-    names += expand("figures/{name}.{ending}", name=CURVE_FIGURES, ending=["pdf", "png", "csv"])
+    names += expand("figures/{name}.{ending}", name=CURVE_FIGURES + others, ending=["pdf", "png", "csv"])
     return [f"results/{run}/{name}" for name in names if name.endswith(endings)]
 
 
@@ -84,3 +88,46 @@ def lens_digest(wildcards):
     except InputError:
         pass  # The job reports it.
     return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
+
+
+@cache
+def published_questions():
+    return or_exit(read_json, PUBLISHED / "questions/run.json")
+
+
+def asked_in(folder):
+    """`questions` are the config's, and `answers` the published ones."""
+    if folder == "questions" and not SETTINGS.questions:
+        or_exit(refuse, "config: questions: none is listed")
+    return list(SETTINGS.questions if folder == "questions" else published_questions()["questions"])
+
+
+def outline(folder, name):
+    """What the report needs to know of a question."""
+    if folder == "answers":
+        return published_questions()["questions"][name]
+    question = question_named(name)
+    profiles = [str(Path(SETTINGS.questions[name]).parent / file) for file in question.profiles]
+    return question.model_dump(include={"title", "seeds", "show", "sampling"}) | {
+        "scenarios": list(question.scenarios),
+        "profiles": [*SETTINGS.profiles, *map(os.path.normpath, profiles)],
+    }
+
+
+def question_profiles(wildcards):
+    return [own_or_bundled(path) for path in outline(wildcards.asked, wildcards.question)["profiles"]]
+
+
+def the_questions_threshold(known, wildcards):
+    return published_questions()["threshold"] if wildcards.asked == "answers" else known.detection_threshold
+
+
+def question_fits(folder, name):
+    root = PUBLISHED / "questions" if folder == "answers" else "results/questions"
+    return [f"{root}/fits/{name}.{scenario}.json" for scenario in outline(folder, name)["scenarios"]]
+
+
+def question_products(folder):
+    names = expand("tables/{name}.{ending}", name=asked_in(folder), ending=["csv", "tex", "seeds.csv", "seeds.tex"])
+    names += expand("figures/{name}.{ending}", name=[*asked_in(folder), "all.radii"], ending=["pdf", "png", "csv"])
+    return [f"results/{folder}/{name}" for name in names]

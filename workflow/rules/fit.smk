@@ -74,7 +74,7 @@ rule sample_posterior:
 
 rule scan_subhalo:
     input:
-        modes=f"results/{{run}}/searches/{SETTINGS.scans.scenario}.json",
+        modes=lambda w: f"results/{w.run}/searches/{the_scan(SETTINGS, w).scenario}.json",
     output:
         points="results/{run}/scans/{scanned}.{leg}.{fitted}.json",
     log:
@@ -83,7 +83,6 @@ rule scan_subhalo:
         "results/{run}/benchmarks/scan_subhalo.{scanned}.{leg}.{fitted}.tsv"
     wildcard_constraints:
         run="paper|quick",
-        scanned="kappa0|distance",
         leg="down|up",
         fitted="subhalo|none",
     conda:
@@ -95,8 +94,7 @@ rule scan_subhalo:
         call=call(
             "scan_subhalo",
             scenario=the_scanned_scenario,
-            scanned=lambda c, w: w.scanned,
-            scan=lambda c, w: getattr(c.scans, w.scanned),
+            scan=the_scan,
             leg=lambda c, w: w.leg,
             effort=lambda c, w: the_effort(c, w).scans,
             seed=the_seed,

@@ -148,7 +148,7 @@ rule tabulate_modes:
 
 rule tabulate_scans:
     input:
-        legs=scan_legs,
+        legs=lambda w: legs_of(w.run, ["kappa0", "distance"]),
     output:
         csv="results/{run}/tables/scans.csv",
         tex="results/{run}/tables/scans.tex",
@@ -165,6 +165,18 @@ rule tabulate_scans:
         call=call("tabulate_scans", scenario=the_scanned_scenario),
     shell:
         "{params.call} --legs {input.legs:q} --output {output.csv:q} --log {log:q}"
+
+
+use rule tabulate_scans as tabulate_other_scan with:
+    input:
+        legs=lambda w: legs_of(w.run, [w.scanned]),
+    output:
+        csv="results/{run}/tables/scan_{scanned}.csv",
+        tex="results/{run}/tables/scan_{scanned}.tex",
+    log:
+        "results/{run}/logs/tabulate_scans.{scanned}.log",
+    benchmark:
+        "results/{run}/benchmarks/tabulate_scans.{scanned}.tsv"
 
 
 rule judge_claims:

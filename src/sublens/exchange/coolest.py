@@ -96,7 +96,7 @@ def write_coolest(model: Model, path: Path) -> None:
     ]
     extra: dict[str, Any] = {}
     for subhalo in lens.perturbers:
-        if isinstance(subhalo, PseudoJaffe) and subhalo.tidal_radius >= UNTRUNCATED_ARCSEC:
+        if isinstance(subhalo, PseudoJaffe) and not subhalo.redshift and subhalo.tidal_radius >= UNTRUNCATED_ARCSEC:
             entities.append(
                 entity(
                     lazy.Galaxy,

@@ -12,7 +12,8 @@ from sublens.exchange.columns import Columns
 from sublens.exchange.conventions import Convention, Fields, convert
 from sublens.exchange.tabulated import MassTable
 from sublens.lens.distances import Cosmology, Distances, Redshifts
-from sublens.lens.model import Lens
+from sublens.lens.model import Lens, with_geometry
+from sublens.lens.user_profiles import file_defining, load_listed
 from sublens.lensfile import LensFile
 from sublens.validation import Settings, validate
 
@@ -72,7 +73,7 @@ def _value(key: str, given: Any, chains: list[Columns]) -> Any:
     return 10 ** _column(chains, given[4:].strip()) if given.startswith("10**") else _column(chains, given)
 
 
-def _checked(fields: dict[str, Any]) -> Lens:
+def _checked(fields: dict[str, Any], redshifts: Redshifts, cosmology: Cosmology) -> Lens:
     """Every constraint is an interval, so the smallest and the largest samples stand for all."""
 
     def reduced(part: Any, pick: Any) -> Any:
@@ -85,16 +86,20 @@ def _checked(fields: dict[str, Any]) -> Lens:
     def restored(part: Any, given: Fields) -> Any:
         return part.model_copy(update={key: value for key, value in given.items() if np.ndim(value)})
 
-    lens, _ = (validate(Lens, reduced(fields, pick), "model") for pick in (np.min, np.max))
-    subhalos = tuple(map(restored, lens.subhalos, fields["subhalos"]))
-    return Lens.model_construct(
-        host=restored(lens.host, fields["host"]), shear=restored(lens.shear, fields["shear"]), subhalos=subhalos
+    geometry = {"redshifts": redshifts, "cosmology": cosmology}
+    lens, _ = (
+        validate(Lens, with_geometry({"model": reduced(fields, pick)} | geometry)["model"], "model")
+        for pick in (np.min, np.max)
     )
+    smooth = {"host": restored(lens.host, fields["host"]), "shear": restored(lens.shear, fields["shear"])}
+    return lens.model_copy(update=smooth).with_subhalos(*map(restored, lens.subhalos, fields["subhalos"]))
 
 
 def read_model(content: dict[str, Any], path: Path) -> Model:
     """`content` is that of the lens file at `path`."""
     settings = validate(RadiusFile, content, path)
+    with naming(path):
+        load_listed(content, path.parent)
     chains = [Columns(path.parent / name) for name in settings.chain]
     distances, entries = Distances.between(settings.redshifts, settings.cosmology), settings.model.subhalos or []
 
@@ -113,16 +118,20 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
                 "host": converted("host", settings.model.host),
                 "shear": converted("shear", settings.model.shear) if settings.model.shear else {},
                 "subhalos": [converted("subhalos", entry) for k, entry in enumerate(entries) if k not in tables],
-            }
+            },
+            settings.redshifts,
+            settings.cosmology,
         )
         subhalos: list[Any] = list(lens.subhalos)
         for index, table in tables.items():
             subhalos.insert(index, table.read(path.parent, distances))
-        lens = lens.model_copy(update={"subhalos": tuple(subhalos)})
+        lens = lens.with_subhalos(*subhalos)
         if not chains:
             return Model(lens, settings.redshifts, settings.cosmology)
         if len(subhalos) != 1:
             raise InputError(f"model.subhalos: a chain needs exactly one subhalo (got {len(subhalos)})")
+        if not lens.has_one_plane or file_defining(subhalos[0].profile):
+            raise InputError("model.subhalos: a chain needs a built-in profile, in the host's plane")
         name = settings.weights or next((name for name in chains[0].names if name.lower() in _WEIGHT_COLUMNS), None)
         weights = _column(chains, name) if name else np.ones(sum(map(len, chains)))
         if weights.min() < 0 or weights.sum() == 0:

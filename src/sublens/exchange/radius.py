@@ -71,7 +71,9 @@ def describe_chain(model: Model, plot: Path | None, table: Path | None) -> dict[
     return {"samples": model.weights.size, "subhalos": [subhalo | {"share_without_radius": without}]}
 
 
-def as_text(result: dict[str, Any], kpc_per_arcsec: float) -> str:
+def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
+    """The scale is one for all subhalos, or each one's own."""
+
     def shown(value: Any, layout: str, scale: float = 1) -> str:
         if isinstance(value, dict):
             return "{} (95 %: {} to {})".format(*(format(end * scale, layout) for end in value.values()))
@@ -83,12 +85,11 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: float) -> str:
     lines = [f"{result['samples']} samples"] if "samples" in result else []
     for number, subhalo in enumerate(result["subhalos"], 1):
         lines.append(f"Subhalo {number}")
+        kpc = kpc_per_arcsec[number - 1] if isinstance(kpc_per_arcsec, list) else kpc_per_arcsec
         radii = {"numerical": subhalo["radius"]} if "samples" in result else subhalo["radius"]
         for method, radius in radii.items():
             if exists(radius):
-                lines.append(
-                    f"  radius, {method:<9}  {shown(radius, '.4f')} arcsec = {shown(radius, '.3f', kpc_per_arcsec)} kpc"
-                )
+                lines.append(f"  radius, {method:<9}  {shown(radius, '.4f')} arcsec = {shown(radius, '.3f', kpc)} kpc")
         if not exists(subhalo["effective_mass"]):
             lines.append(f"  It has {_NO_RADIUS}.")
         else:

@@ -33,7 +33,11 @@ def _enclosed_mass(subhalo: Subhalo, count: int) -> Callable[[Real, np.ndarray],
             return CuspyHalo(kappa0=1, gamma=min(value, 2.9999), r_t=1, x=0, y=0)
     elif isinstance(subhalo, TruncatedNFW):
         # Beyond a thousand scale radii, the truncation is not felt near the centre.
-        shape, size, strength = np.log(np.minimum(subhalo.r_t / subhalo.r_s, 1e3)), subhalo.r_s, subhalo.kappa_s
+        shape, size, strength = (
+            np.log(np.minimum(subhalo.tidal_radius / subhalo.r_s, 1e3)),
+            subhalo.r_s,
+            subhalo.kappa_s,
+        )
 
         def unit(value: float) -> Subhalo:
             return TruncatedNFW(kappa_s=1, r_s=1, r_t=np.exp(value), x=0, y=0)

@@ -10,7 +10,7 @@ from sublens.arrays import Real
 from sublens.errors import InputError
 from sublens.exchange.columns import Columns
 from sublens.lens.distances import Distances
-from sublens.lens.subhalos import Subhalo
+from sublens.lens.subhalos import PROFILES, Subhalo
 from sublens.validation import Settings
 
 # M(<R) projected is the integral of the spherical M(<R·cosh t)/cosh²t over t.
@@ -41,6 +41,9 @@ class TabulatedSubhalo(Subhalo):
 
     def total_mass(self) -> float:
         return float(np.exp(self.table(self.table.x[-1])))
+
+
+del PROFILES["tabulated"]  # It is made from a `MassTable`, and never straight from a file's words.
 
 
 class MassTable(Settings):

@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, field_validator
-from scipy.ndimage import convolve
+from scipy.ndimage import convolve, distance_transform_edt
 
 from sublens.arrays import Complex, Real
+from sublens.errors import InputError
 from sublens.imaging.masks import Region
 from sublens.imaging.noise import unit_noise
-from sublens.imaging.observation import Observation, pixel_centres
+from sublens.imaging.observation import Observation, pixel_centres, ray_offsets
 from sublens.lens.model import Lens
 from sublens.validation import Settings
 
@@ -50,6 +51,8 @@ class GaussianPsf(Settings):
 
 
 Side = Annotated[int, Field(ge=8, le=4096)]
+# An automatic mask holds the pixels brighter than this share of the peak, and a margin in units of the Einstein radius.
+_FAINTEST_FITTED, _MARGIN, _LEAST_MARGIN_PIXELS = 0.02, 0.1, 3
 
 
 class Mock(Settings):
@@ -62,22 +65,36 @@ class Mock(Settings):
     psf: GaussianPsf
     noise: float = Field(gt=0)
     noise_seed: NonNegativeInt | Literal["paper"] = "paper"
-    mask: tuple[Region, ...] = Field(min_length=1)
+    mask: Annotated[tuple[Region, ...], Field(min_length=1)] | None = None
+    rays_per_side: int = Field(default=1, ge=1, le=16, description="rays along a pixel's side")
 
     def source_brightness(self, position: Complex) -> Real:
         return sum(clump.brightness(position) for clump in self.source_light)
 
     def noiseless_image(self) -> np.ndarray:
-        """One ray through each pixel's centre, blurred by the PSF."""
-        sharp = self.source_brightness(self.model.trace(pixel_centres(self.shape, self.pixel_scale)))
+        """The mean of each pixel's rays, blurred by the PSF."""
+        centres, offsets = (
+            pixel_centres(self.shape, self.pixel_scale),
+            ray_offsets(self.pixel_scale, self.rays_per_side),
+        )
+        sharp = sum(self.source_brightness(self.model.trace(centres + offset)) for offset in offsets) / offsets.size
         return convolve(sharp, self.psf.kernel(self.pixel_scale), mode="constant")
+
+    def fitted_pixels(self) -> np.ndarray:
+        """Those of `mask`, or else the arcs and a margin around them."""
+        if self.mask is not None:
+            centres = pixel_centres(self.shape, self.pixel_scale)
+            return np.any([region.covers(centres, self.pixel_scale) for region in self.mask], axis=0)
+        image = self.noiseless_image()
+        if not image.max() > 1e-3 * self.noise:
+            raise InputError("no lensed light falls in the frame; check source_light, shape and pixel_scale")
+        margin = max(_MARGIN * self.model.host.b / self.pixel_scale, _LEAST_MARGIN_PIXELS)
+        return distance_transform_edt(image < _FAINTEST_FITTED * image.max()) <= margin
 
     def observation_of(self, image: np.ndarray) -> Observation:
         """`image` with this mock's noise level, PSF and mask."""
-        centres = pixel_centres(self.shape, self.pixel_scale)
-        mask = np.any([region.covers(centres, self.pixel_scale) for region in self.mask], axis=0)
         noise = np.full(self.shape, self.noise)
-        return Observation(image, noise, self.psf.kernel(self.pixel_scale), mask, self.pixel_scale)
+        return Observation(image, noise, self.psf.kernel(self.pixel_scale), self.fitted_pixels(), self.pixel_scale)
 
     def observe(self) -> Observation:
         return self.observation_of(self.noiseless_image() + self.noise * unit_noise(self.shape, self.noise_seed))

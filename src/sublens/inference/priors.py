@@ -1,35 +1,29 @@
 """Which parameters are free, and their priors: uniform, or uniform in the logarithm for scales."""
 
-import re
-from collections.abc import Mapping
-
 import numpy as np
 
-from sublens.errors import InputError
 from sublens.imaging.observation import Observation
+from sublens.inference.bounds import (
+    ELLIPTICITY_BOUNDS,
+    MULTIPOLE_BOUNDS,
+    Bounds,
+    bound_of,
+    check_bounds,
+    family,
+    is_logarithmic,
+)
 from sublens.inversion.grids import regularization_range
 from sublens.lens.model import Lens
-from sublens.parameters import parameters_of, with_parameters
-from sublens.validation import validate
+from sublens.lens.subhalos import PROFILES
+from sublens.parameters import parameters_of
 
-Bounds = Mapping[str, float | tuple[float, float]]
-"""For each name an interval, or one number that fixes it."""
-MULTIPOLE_BOUNDS: dict[str, float | tuple[float, float]] = dict.fromkeys(("a3", "b3", "a4", "b4"), (-0.1, 0.1))
-ELLIPTICITY_BOUNDS = dict.fromkeys(("e1", "e2"), (-0.4, 0.4))
-# Their priors are accepted for a lens that has no such subhalo yet.
-_OF_SUBHALOS = ("b_s", "kappa0", "kappa_s", "gamma", "r_t", "r0", "r_s", "x_s", "y_s")
-_LOGARITHMIC = ("regularization", "r_t", "r0", "r_s", "kappa0", "kappa_s")
-
-
-def _family(name: str) -> str:
-    """The name without a later subhalo's number."""
-    return re.sub(r"_\d+$", "", name)
+__all__ = ["ELLIPTICITY_BOUNDS", "MULTIPOLE_BOUNDS", "Bounds", "Priors", "default_bounds"]
 
 
 def default_bounds(observation: Observation) -> dict[str, tuple[float, float]]:
     """Wide priors that follow from the frame and the noise alone. Other parameters stay fixed."""
     half = observation.half_width
-    return {
+    return {kind.strength_field(): (1e-4, 10.0) for kind in PROFILES.values()} | {
         "b": (half / 50, half),
         "alpha": (0.4, 1.6),
         "q": (0.3, 1.0),
@@ -40,8 +34,6 @@ def default_bounds(observation: Observation) -> dict[str, tuple[float, float]]:
         "gamma1": (-0.3, 0.3),
         "gamma2": (-0.3, 0.3),
         "b_s": (1e-4, 0.4),
-        "kappa0": (1e-4, 10.0),
-        "kappa_s": (1e-4, 10.0),
         "x_s": (-half, half),
         "y_s": (-half, half),
         "regularization": regularization_range(observation),
@@ -54,23 +46,16 @@ class Priors:
     def __init__(self, lens: Lens, observation: Observation, bounds: Bounds) -> None:
         defaults = default_bounds(observation)
         known = [*parameters_of(lens), "regularization"]
-        if unknown := [name for name in bounds if name not in known and _family(name) not in _OF_SUBHALOS]:
-            raise InputError(f"priors: unknown parameter {unknown[0]!r}; allowed: {', '.join(known)}")
         if {"e1", "e2"} & set(bounds):
-            if {"q", "theta"} & set(bounds):
-                raise InputError("priors: give e1 and e2, or q and theta, and not both kinds")
             defaults |= ELLIPTICITY_BOUNDS
             known = [name for name in known if name not in ("q", "theta")]
-        chosen = {name: bounds.get(name, bounds.get(_family(name), defaults.get(_family(name)))) for name in known}
+        check_bounds(lens, bounds)
+        given = {name: bound_of(name, bounds) for name in known}
+        chosen = {name: defaults.get(family(name)) if bound is None else bound for name, bound in given.items()}
         self.fixed = {name: float(value) for name, value in chosen.items() if isinstance(value, int | float)}
         self.bounds = {name: value for name, value in chosen.items() if isinstance(value, tuple)}
         self.names = tuple(self.bounds)
-        self._logarithmic = np.array([_family(name) in _LOGARITHMIC for name in self.names])
-        for end in (0, 1):
-            extreme = self.fixed | {name: interval[end] for name, interval in self.bounds.items()}
-            validate(Lens, with_parameters(lens, extreme).model_dump(), "priors")
-            if extreme["regularization"] <= 0:
-                raise InputError(f"priors: regularization must be above 0 (got {extreme['regularization']})")
+        self._logarithmic = np.array([is_logarithmic(name) for name in self.names])
         self._low, high = (self._linearise(np.array(ends)) for ends in zip(*self.bounds.values(), strict=True))
         self._width = high - self._low
 

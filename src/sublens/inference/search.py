@@ -19,10 +19,11 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from scipy.optimize import least_squares
 
 from sublens.errors import InputError
+from sublens.inference.bounds import Bounds, bound_of
 from sublens.inference.descent import local_model
 from sublens.inference.modes import Mode, ranked, refine
 from sublens.inference.parallel import SERIAL, Workers
-from sublens.inference.priors import Bounds, Priors
+from sublens.inference.priors import Priors
 from sublens.inference.problem import Problem
 from sublens.inference.progress import progress_bar
 from sublens.inference.settings import Search
@@ -32,7 +33,7 @@ from sublens.inversion.smooth_grid import SmoothGrid
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
-from sublens.parameters import with_parameters
+from sublens.parameters import subhalo_parameter, with_centre, with_parameters
 
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
@@ -52,6 +53,8 @@ class Findings:
     trial_positions: np.ndarray
     trial_gains: np.ndarray
     """Δ ln E of a trial subhalo at each position, to first order in the host."""
+    one_fewer: Mode | None = None
+    """Where `modes` have several subhalos, the best lens without the last."""
 
     @property
     def delta_ln_evidence(self) -> float:
@@ -64,14 +67,13 @@ class Findings:
             "modes": [m.as_dict() for m in self.modes],
             "no_subhalo": self.smooth.as_dict(),
             "trials": trials.tolist(),
-        }
+        } | ({"one_fewer": self.one_fewer.as_dict()} if self.one_fewer else {})
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
         x, y, gains = np.reshape(content["trials"], (-1, 3)).T
-        return cls(
-            Mode.from_dict(content["no_subhalo"]), list(map(Mode.from_dict, content["modes"])), x + 1j * y, gains
-        )
+        modes, fewer = list(map(Mode.from_dict, content["modes"])), content.get("one_fewer")
+        return cls(Mode.from_dict(content["no_subhalo"]), modes, x + 1j * y, gains, fewer and Mode.from_dict(fewer))
 
 
 def _focusing_host(grid: SmoothGrid, bounds: Bounds, random: np.random.Generator) -> Lens:
@@ -121,19 +123,20 @@ def find_hosts(grid: SmoothGrid, bounds: Bounds, settings: Search, seed: int, wo
 
 def _with_subhalo(lens: Lens, position: complex, strength: float) -> Lens:
     subhalo = PseudoJaffe(b_s=strength * lens.host.b, x=position.real, y=position.imag)
-    return lens.model_copy(update={"subhalos": (*lens.subhalos, subhalo)})
+    return lens.with_subhalos(*lens.subhalos, subhalo)
 
 
-def _trial_positions(grid: SmoothGrid, b: float, bounds: Bounds, seed: int) -> np.ndarray:
+def _trial_positions(grid: SmoothGrid, host: Lens, bounds: Bounds, seed: int) -> np.ndarray:
     """A square lattice, at a random phase, wherever it is near the arcs and within the priors."""
-    observation = grid.observation
+    observation, b = grid.observation, host.host.b
     distance = distance_transform_edt(~np.isin(observation.positions, grid.arcs)) * observation.pixel_scale
     stride = max(1, round(_TRIAL_SPACING * b / observation.pixel_scale))
     row, column = np.random.default_rng(seed).integers(stride, size=2)
     lattice = np.s_[row::stride, column::stride]
     positions = observation.positions[lattice][distance[lattice] < _TRIAL_REACH * b]
     positions = positions + _OFF_CENTRE * observation.pixel_scale
-    x_range, y_range = (np.resize(bounds.get(name, (-np.inf, np.inf)), 2) for name in ("x_s", "y_s"))
+    priors = (bound_of(subhalo_parameter(axis, len(host.subhalos)), bounds) for axis in "xy")
+    x_range, y_range = (np.resize((-np.inf, np.inf) if prior is None else prior, 2) for prior in priors)
     return np.unique(positions.real.clip(*x_range) + 1j * positions.imag.clip(*y_range))
 
 
@@ -197,12 +200,16 @@ def search(
     label: str | None = None,
     smooth: Mode | None = None,
 ) -> Findings:
-    """All five stages, or the last three if the best `smooth` lens is already known."""
+    """All five stages, or the last three if the best `smooth` lens is already known.
+
+    That lens may have subhalos, and one more is then sought.
+    """
     random = np.random.default_rng(seed)
     with progress_bar(label, 3, "stages") as bar:
         smooth = smooth or find_hosts(grid, bounds, settings, seed, workers)[0]
+        newest = len(smooth.lens.subhalos)
         bar.update()
-        positions = _trial_positions(grid, smooth.lens.host.b, bounds, seed)
+        positions = _trial_positions(grid, smooth.lens, bounds, seed)
         trials = scan_for_subhalo(grid, smooth, positions, bounds, workers)
         bar.update()
 
@@ -218,16 +225,16 @@ def search(
         modes = compete(_distinct(trials, settings.candidates) + planted(smooth, smooth.lens, 2 * settings.candidates))
         for _ in range(_MOST_HOPS):
             best = modes[0]
-            host, centre = best.lens.without_subhalo(0), best.lens.subhalos[0].centre
+            host, centre = best.lens.without_subhalo(newest), best.lens.subhalos[newest].centre
             nearby = centre + _HOP * host.host.b * np.exp(2j * np.pi * (np.arange(4) / 4 + random.random()))
-            moved = [replace(best, lens=with_parameters(best.lens, {"x_s": z.real, "y_s": z.imag})) for z in nearby]
+            moved = [replace(best, lens=with_centre(best.lens, newest, place)) for place in nearby]
             modes = _distinct(modes + compete(moved + planted(best, host, settings.candidates)), settings.candidates)
             if modes[0].minus_2_ln_evidence > best.minus_2_ln_evidence - _WORTH_ANOTHER_HOP:
                 break
         best, *others = modes
         best = refine(grid, best.lens, best.regularization, bounds, workers=workers)
         # The host of a lens with a subhalo may lead to a better smooth lens than the guesses did.
-        bare = refine(grid, best.lens.without_subhalo(0), best.regularization, bounds, workers=workers)
+        bare = refine(grid, best.lens.without_subhalo(newest), best.regularization, bounds, workers=workers)
         bar.update()
     gains = (smooth.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
     return Findings(ranked([smooth, bare])[0], [best, *others], positions, gains)

@@ -8,6 +8,7 @@ from sublens.inversion.compiled import kernel
 from sublens.inversion.simd import bits_of, from_bits
 from sublens.lens.host import TINY_ARCSEC
 from sublens.lens.model import Lens
+from sublens.lens.planes import landing
 from sublens.lens.subhalos import PseudoJaffe
 
 _BATCH = 256
@@ -113,7 +114,7 @@ class RayTracer:
     """Maps flat arrays of image positions to the source plane, for one lens."""
 
     def __init__(self, lens: Lens) -> None:
-        host, axis, perturbers = lens.host, lens.host.major_axis, lens.perturbers
+        host, axis, perturbers = lens.host, lens.host.major_axis, lens.host_plane.perturbers
         shear = lens.shear.value
         self._smooth = np.array(
             [host.b, host.alpha, host.q, axis.real, axis.imag, host.x, host.y, shear.real, shear.imag]
@@ -124,8 +125,12 @@ class RayTracer:
         compiled = [(p.b_s, p.r_t, p.x, p.y) for p in perturbers if isinstance(p, PseudoJaffe)]
         self._pseudo_jaffes = np.array(compiled, dtype=float).reshape(-1, 4)
         self._others = [p for p in perturbers if not isinstance(p, PseudoJaffe)]
+        self._planes = [] if lens.has_one_plane else lens.planes(lambda at: at - self._through_host_plane(at))
 
     def __call__(self, positions: np.ndarray) -> np.ndarray:
+        return np.asarray(landing(self._planes, positions)) if self._planes else self._through_host_plane(positions)
+
+    def _through_host_plane(self, positions: np.ndarray) -> np.ndarray:
         traced = _trace(positions, self._smooth, self._waves, self._pseudo_jaffes)
         for component in self._others:
             traced -= component.deflection(positions)

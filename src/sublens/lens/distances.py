@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -27,6 +28,12 @@ class Redshifts(Settings):
         return self
 
 
+@lru_cache(maxsize=64)
+def _comoving_hubble_lengths(omega_m: float, redshift: float) -> float:
+    # One integral, where astropy.cosmology would add a second of imports to every job.
+    return float(quad(lambda z: (omega_m * (1 + z) ** 3 + 1 - omega_m) ** -0.5, 0, redshift)[0])
+
+
 class Cosmology(Settings):
     """Flat ΛCDM with no radiation. The defaults are the paper's."""
 
@@ -34,9 +41,12 @@ class Cosmology(Settings):
     h: float = Field(default=0.673, gt=0, le=2, description="H0 over 100 km/s/Mpc")
 
     def comoving_distance_kpc(self, redshift: float) -> float:
-        # One integral, where astropy.cosmology would add a second of imports to every job.
-        integral = quad(lambda z: (self.omega_m * (1 + z) ** 3 + 1 - self.omega_m) ** -0.5, 0, redshift)[0]
-        return float(_LIGHT_KM_S / (0.1 * self.h) * integral)
+        return _LIGHT_KM_S / (0.1 * self.h) * _comoving_hubble_lengths(self.omega_m, redshift)
+
+    def critical_density_msun_kpc3(self, redshift: float) -> float:
+        """That of the universe."""
+        hubble_squared = (0.1 * self.h) ** 2 * (self.omega_m * (1 + redshift) ** 3 + 1 - self.omega_m)
+        return 3 * hubble_squared / (8 * math.pi * GRAVITY_KPC_KM2_S2_PER_MSUN)
 
 
 @dataclass(frozen=True)

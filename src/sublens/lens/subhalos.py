@@ -3,10 +3,10 @@
 import math
 from abc import abstractmethod
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from scipy.special import beta
 
 from sublens.arrays import Complex, Real
@@ -14,13 +14,33 @@ from sublens.lens.host import TINY_ARCSEC, PowerLaw
 from sublens.lens.projection import Projection
 from sublens.validation import Settings
 
+PROFILES: dict[str, type["Subhalo"]] = {}
+"""Every subclass of `Subhalo` that has a `profile` name of its own."""
+
 
 class Subhalo(Settings):
-    """A circular perturber at (x, y), truncated at `r_t`. Radii are measured from its centre."""
+    """A circular perturber seen at (x, y), truncated at `r_t`. Radii are measured from its centre, in its own plane.
+
+    A subclass names itself in a `profile` field. Its next field is its strength, to which its density is proportional.
+    """
+
+    examples: ClassVar[tuple[dict[str, float], ...]] = ()
+    """Values of the subclass's fields, at which `checks` tests it."""
 
     x: float
     y: float
     r_t: float | None = Field(default=None, gt=0, description="tidal radius, arcsec")
+    redshift: float | None = Field(default=None, gt=0, description="if it does not lie in the host's plane")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        name = cls.model_fields["profile"].default if "profile" in cls.model_fields else None
+        if isinstance(name, str) and not (name in PROFILES and issubclass(cls, PROFILES[name])):
+            PROFILES[name] = cls
+
+    @classmethod
+    def strength_field(cls) -> str:
+        return next(name for name in cls.model_fields if name not in (*Subhalo.model_fields, "profile"))
 
     @abstractmethod
     def radial_convergence(self, radius: Real) -> Real: ...
@@ -62,8 +82,39 @@ class Subhalo(Settings):
         return (self.radial_convergence(radius) - self.mean_convergence(radius)) * (offset / radius) ** 2
 
 
+@lru_cache(maxsize=16)
+def _own_projection(centred: "SphericalHalo") -> Projection:
+    return Projection(centred.density)
+
+
+class SphericalHalo(Subhalo):
+    """The base for a profile that gives only its density, which must be smooth and hold a finite mass."""
+
+    @abstractmethod
+    def density(self, radius: Real) -> Real:
+        """ρ/Σcr, per arcsec, at a 3-D radius in arcsec."""
+
+    def _scaled_projection(self) -> tuple[float, Projection]:
+        # Halos that differ only in place and strength share one.
+        field = self.strength_field()
+        return getattr(self, field), _own_projection(self.model_copy(update={"x": 0.0, "y": 0.0, field: 1.0}))
+
+    def radial_convergence(self, radius: Real) -> Real:
+        strength, projection = self._scaled_projection()
+        return strength * projection.surface_density(radius)
+
+    def enclosed_mass(self, radius: Real) -> Real:
+        strength, projection = self._scaled_projection()
+        return strength * projection.enclosed_mass(radius)
+
+    def total_mass(self) -> float:
+        return float(self.enclosed_mass(1e10))
+
+
 class PseudoJaffe(Subhalo):
     """κ = (b_s/2)·[1/r − 1/√(r² + r_t²)]. With no `r_t`, it is √(b·b_s)."""
+
+    examples = ({"b_s": 0.04, "r_t": 0.27}, {"b_s": 0.002})
 
     profile: Literal["pseudo_jaffe"] = "pseudo_jaffe"
     b_s: float = Field(gt=0, description="Einstein radius without the truncation, arcsec")
@@ -84,6 +135,12 @@ class PseudoJaffe(Subhalo):
         return math.pi * self.b_s * self.tidal_radius
 
 
+def _with_one_truncation(halo: Any) -> Any:
+    if (halo.r_t is None) == (halo.r0 is None):
+        raise ValueError("give exactly one of r_t and r0")
+    return halo
+
+
 @lru_cache(maxsize=16)
 def _cuspy_projection(gamma: float) -> Projection:
     return Projection(lambda r: r**-gamma * (1 + r**2) ** (gamma / 2 - 2) / (2 * np.pi))
@@ -92,16 +149,17 @@ def _cuspy_projection(gamma: float) -> Projection:
 class CuspyHalo(Subhalo):
     """ρ ∝ r^−γ·(r² + r_t²)^((γ − 4)/2) (Muñoz, Kochanek & Keeton 2001), with κ0 = 2π·ρ0·r_t/Σcr."""
 
+    examples = (
+        *({"kappa0": 0.3, "gamma": gamma, "r_t": 0.27} for gamma in (0, 0.6, 1, 1.5, 2, 2.7)),
+        {"kappa0": 0.01, "gamma": 2, "r0": 20},
+    )
+
     profile: Literal["cuspy"] = "cuspy"
     kappa0: float = Field(gt=0)
     gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
     r0: float | None = Field(default=None, gt=0, description="3-D distance to the host, arcsec; sets r_t")
 
-    @model_validator(mode="after")
-    def _one_truncation(self) -> Self:
-        if (self.r_t is None) == (self.r0 is None):
-            raise ValueError("give exactly one of r_t and r0")
-        return self
+    _one_truncation = model_validator(mode="after")(_with_one_truncation)
 
     def truncated_by(self, host: PowerLaw) -> Self:
         """The Jacobi radius in an isothermal host, r_t = r0²·κ0/((3 − γ)·b)."""
@@ -130,25 +188,64 @@ def _nfw_projection(truncation: float) -> Projection:
     return Projection(lambda r: 1 / (r * (1 + r) ** 2 * (1 + (r / truncation) ** 2)))
 
 
+def nfw_mass(x: Real) -> Real:
+    """An NFW halo's mass within x = r/r_s, over 4π·ρs·r_s³."""
+    return np.where(x < 1e-4, x**2 * (1 / 2 - 2 * x / 3), np.log1p(x) - x / (1 + x))[()]
+
+
+def nfw_radius_at(mean_density: Real) -> Real:
+    """The x = r/r_s within which the mean density is 3·ρs times this."""
+    x = 1 / (2 * mean_density + np.cbrt(mean_density))
+    for _ in range(8):  # Newton's method in the logarithms, where the slope stays between −1 and −3.
+        mass = nfw_mass(x)
+        x = x * (mass / (x**3 * mean_density)) ** (1 / (3 - (x / (1 + x)) ** 2 / mass))
+    return x
+
+
 class TruncatedNFW(Subhalo):
     """An NFW density times r_t²/(r² + r_t²) (Baltz, Marshall & Oguri 2009), with κs = ρs·r_s/Σcr."""
+
+    examples = ({"kappa_s": 0.05, "r_s": 0.4, "r_t": 1.3}, {"kappa_s": 0.05, "r_s": 0.4, "r0": 1.5})
 
     profile: Literal["truncated_nfw"] = "truncated_nfw"
     kappa_s: float = Field(gt=0)
     r_s: float = Field(gt=0, description="scale radius, arcsec")
-    r_t: float = Field(gt=0, description="tidal radius, arcsec")
+    r0: float | None = Field(default=None, gt=0, description="3-D distance to the host, arcsec; sets r_t")
+
+    _one_truncation = model_validator(mode="after")(_with_one_truncation)
+
+    def truncated_by(self, host: PowerLaw) -> Self:
+        """As for a cuspy halo: where its mean density falls to an isothermal host's within `r0`."""
+        if self.r0 is None:
+            return self
+        x = nfw_radius_at(host.b * self.r_s / (2 * np.pi * self.kappa_s * self.r0**2))
+        return self.model_copy(update={"r_t": x * self.r_s, "r0": None})
 
     def radial_convergence(self, radius: Real) -> Real:
-        return self.kappa_s * _nfw_projection(self.r_t / self.r_s).surface_density(radius / self.r_s)
+        return self.kappa_s * _nfw_projection(self.tidal_radius / self.r_s).surface_density(radius / self.r_s)
 
     def enclosed_mass(self, radius: Real) -> Real:
-        projection = _nfw_projection(self.r_t / self.r_s)
+        projection = _nfw_projection(self.tidal_radius / self.r_s)
         return self.kappa_s * self.r_s**2 * projection.enclosed_mass(radius / self.r_s)
 
     def total_mass(self) -> float:
-        tau = self.r_t / self.r_s
+        tau = self.tidal_radius / self.r_s
         shape = tau**2 / (tau**2 + 1) ** 2 * ((tau**2 - 1) * np.log(tau) + tau * math.pi - tau**2 - 1)
         return 4 * math.pi * self.kappa_s * self.r_s**2 * shape
 
 
-AnySubhalo = Annotated[PseudoJaffe | CuspyHalo | TruncatedNFW, Field(discriminator="profile")]
+def profile_of(entry: Any) -> type[Subhalo]:
+    """The class that a subhalo's entry in a file names."""
+    name = entry.get("profile") if isinstance(entry, dict) else None
+    if not isinstance(name, str) or name not in PROFILES:
+        raise ValueError(
+            f"profile must be one of {', '.join(PROFILES)}, or come from a file listed under `profiles`"
+            + (f" (got {name!r:.60})" if isinstance(entry, dict) else "")
+        )
+    return PROFILES[name]
+
+
+AnySubhalo = Annotated[
+    SerializeAsAny[Subhalo],
+    BeforeValidator(lambda given: given if isinstance(given, Subhalo) else profile_of(given).model_validate(given)),
+]

@@ -2,18 +2,12 @@
 
 import math
 
-from scipy.optimize import brentq
-
 from sublens.lens.distances import GRAVITY_KPC_KM2_S2_PER_MSUN, Distances
-from sublens.lens.subhalos import TruncatedNFW
+from sublens.lens.subhalos import TruncatedNFW, nfw_mass, nfw_radius_at
 
 _R_MAX_OVER_R_S = 2.16258
 # The coefficient of the paper's tidal equation, in the units of `tidal_nfw`'s `strength`.
 _TIDAL_COEFFICIENT = 9.8e-4
-
-
-def _nfw_mass(x: float) -> float:
-    return math.log1p(x) - x / (1 + x)
 
 
 def tidal_nfw(
@@ -31,10 +25,10 @@ def tidal_nfw(
         * host_b_arcsec
         * (distances.lens_kpc / 1e6)
     )
-    truncation = brentq(lambda x: _nfw_mass(x) / x**3 - strength, 1e-6, 1e6)
+    truncation = nfw_radius_at(strength)
     r_s_kpc = r_max_kpc / _R_MAX_OVER_R_S
     mass_in_r_max = v_max_km_s**2 * r_max_kpc / GRAVITY_KPC_KM2_S2_PER_MSUN
-    scale_density = mass_in_r_max / (4 * math.pi * r_s_kpc**3 * _nfw_mass(_R_MAX_OVER_R_S))
+    scale_density = mass_in_r_max / (4 * math.pi * r_s_kpc**3 * nfw_mass(_R_MAX_OVER_R_S))
     r_s = r_s_kpc / distances.kpc_per_arcsec
     kappa_s = scale_density * r_s_kpc / distances.critical_density_msun_kpc2
     return TruncatedNFW(kappa_s=kappa_s, r_s=r_s, r_t=truncation * r_s, x=host_b_arcsec, y=0.0)

@@ -12,6 +12,8 @@ from sublens.imaging.observation import Observation
 # In units of the ring's radius: where a patch of light counts as an arc, and how far the mask may reach.
 _ARCS_WITHIN = (0.45, 1.4)
 _MASK_WITHIN = (0.35, 1.75)
+REACH = 2.2
+"""Nothing further out than this many ring radii belongs to the lens."""
 _PEAK, _EDGE = 5.0, 3.0
 # The mask ends a margin beyond where the arcs fall to this share of their peak significance.
 _FAINTEST = 0.12
@@ -71,7 +73,7 @@ def find_ring(arcs: Observation, centre: complex | None) -> Ring:
     ring = (distance > max(inner, _MASK_WITHIN[0] * radius)) & (distance < min(outer, _MASK_WITHIN[1] * radius))
     own = arcs.mask & ~(ndimage.binary_dilation(other, iterations=2) & ~lensed)
     clear = ndimage.distance_transform_edt(~(lensed & (ratio > 2 * _FAINTEST * ratio[lensed].max()))) * scale > margin
-    around = (distance > _MASK_WITHIN[0] * radius) & (distance < 2.2 * radius)
+    around = (distance > _MASK_WITHIN[0] * radius) & (distance < REACH * radius)
     return Ring(centre, radius, own & ring, own & around & clear)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sublens.inference.bounds import ELLIPTICITY_BOUNDS, Bounds, check_bounds, with_multipoles
 from sublens.inference.checkpoints import Checkpoint
 from sublens.inference.descent import local_model
 from sublens.inference.fit import fit
 from sublens.inference.modes import Mode, ranked, refine
 from sublens.inference.parallel import Workers
-from sublens.inference.priors import ELLIPTICITY_BOUNDS, MULTIPOLE_BOUNDS, Bounds, Priors
 from sublens.inference.problem import Problem
 from sublens.inference.search import Findings, find_hosts, search
 from sublens.inversion.grids import best_regularization
@@ -68,11 +68,9 @@ def choose_bounds(settings: LensFile, scene: Scene) -> dict[str, Any]:
     # Real hosts are often nearly round, where an angle means little and samples badly.
     if not {"q", "theta"} & set(settings.priors):
         bounds |= ELLIPTICITY_BOUNDS
-    bounds |= (MULTIPOLE_BOUNDS if settings.multipoles else {}) | settings.priors
+    bounds |= settings.bounds
     model = settings.model or Lens(host=PowerLaw(b=radius))
-    Priors(
-        model.model_copy(update={"subhalos": model.subhalos or (PseudoJaffe(b_s=0.01, x=x, y=y),)}), scene.data, bounds
-    )
+    check_bounds(model.with_subhalos(*model.subhalos or [PseudoJaffe(b_s=0.01, x=x, y=y)]), bounds)
     return bounds
 
 
@@ -135,7 +133,7 @@ def _find_host(settings: LensFile, scene: Scene, bounds: Bounds, workers: Worker
     grid = scene.smooth_grid(_COARSE)
     start = Lens(host=PowerLaw(b=scene.radius, x=scene.centre.real, y=scene.centre.imag))
     if settings.model:
-        start = settings.model.model_copy(update={"subhalos": ()})
+        start = settings.model.with_subhalos()
     hosts = [refine(grid, start, best_regularization(grid, start), bounds, 25, 0.3, workers)]
     if settings.model is None:
         hosts += find_hosts(grid, bounds, settings.search, settings.seed, workers)
@@ -149,7 +147,7 @@ def _search(settings: LensFile, grid: SmoothGrid, host: Mode, bounds: Bounds, wo
         return found
     # The user's subhalos are the candidate, with their own profiles. The search still draws its map.
     given = refine(grid, settings.model, host.regularization, bounds, workers=workers)
-    return replace(found, modes=[given, *ranked(found.modes)])
+    return replace(found, modes=[given, *found.modes])
 
 
 def _remembered(checkpoint: Checkpoint, work: Any) -> Any:
@@ -193,7 +191,7 @@ def measure_lens(
     def check() -> dict[str, Any]:
         checks = {"more_rays": _again(scene.smooth_grid(finer), found, bounds, workers)}
         if not settings.multipoles:
-            checks["multipoles"] = _again(guide, found, MULTIPOLE_BOUNDS | bounds, workers)
+            checks["multipoles"] = _again(guide, found, with_multipoles(bounds), workers)
         return {name: result.as_dict() for name, result in checks.items()}
 
     saved = _remembered(checkpoint.part("checks"), check) if detected else {}

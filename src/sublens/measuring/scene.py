@@ -13,7 +13,7 @@ from sublens.inversion.settings import Source
 from sublens.inversion.smooth_grid import SmoothGrid
 from sublens.lensfile import LensFile
 from sublens.measuring.galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, mend
-from sublens.measuring.masking import find_ring
+from sublens.measuring.masking import REACH, find_ring
 from sublens.measuring.reading import read_data
 
 _MOST_FITTED_PIXELS = 250_000
@@ -52,7 +52,7 @@ def read_scene(settings: LensFile, folder: Path) -> Scene:
         ring = find_ring(arcs, galaxy.centre if galaxy else None)
         if galaxy:
             # What is left of the galaxy would pass for faint arcs, and mislead the first guess at the lens.
-            near = abs(data.positions - ring.centre) < 2.2 * ring.radius
+            near = abs(data.positions - ring.centre) < REACH * ring.radius
             light = light + near * mend(arcs, galaxy.corrections(data, ring.radius), ring.between_arcs)
             ring = find_ring(replace(arcs, image=data.image - light, mask=data.mask & near), galaxy.centre)
         centre, radius = ring.centre, ring.radius

@@ -20,7 +20,7 @@ _POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 
 
 def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str, Any]:
-    best = posterior.lens.subhalos[index]
+    best, distances = posterior.lens.subhalos[index], posterior.lens.distances_to(index, distances)
     values = {
         name: posterior.samples.get(subhalo_parameter(name, index), getattr(best, name, None))
         for name in ("x", "y", "radius", "effective_mass", "total_mass")

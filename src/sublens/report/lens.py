@@ -13,7 +13,7 @@ from sublens.imaging.files import read_image
 from sublens.imaging.observation import pixel_centres
 from sublens.lens.critical import critical_curves
 from sublens.posterior import Posterior
-from sublens.report.images import BRIGHTNESS, label_axes, show_cells, show_curves, show_image, zoom
+from sublens.report.images import BRIGHTNESS, show_cells, show_curves, show_image, zoom
 from sublens.report.posteriors import corner_plot, draw_mass_profile
 from sublens.report.style import COLUMN, PAGE, panels, save
 from sublens.report.typesetting import typeset
@@ -57,7 +57,6 @@ def _overview(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Fi
     for panel in (*axes[:4], axes[5]):
         panel.plot(best["x"], best["y"], "o", markersize=9, markerfacecolor="none", color="#00E090")
         zoom(panel, host.centre, reach)
-        label_axes(panel)
     return figure
 
 

@@ -9,16 +9,20 @@ from matplotlib.figure import Figure
 from sublens import estimator
 from sublens.lens.model import Lens
 from sublens.posterior import Posterior
+from sublens.report.recovery import counterparts
 from sublens.report.style import BLUE, LABELS, PAGE, RED
 
 _PROFILE_DRAWS = 1000
+_NOT_SHOWN = ("x", "y", "regularization", "a3", "b3", "a4", "b4")
 
 
 def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, pd.DataFrame]:
     """68 % and 95 % contours of the lens's shape and the subhalo, and the samples drawn."""
     import corner  # It brings in pyplot, which the other figures do without.
 
-    samples = pd.DataFrame({name: posterior.samples[name].ravel() for name in LABELS if name in posterior.samples})
+    names = [name for name in LABELS if name in posterior.samples]
+    names += [name for name in posterior.bounds if name not in (*LABELS, *_NOT_SHOWN)]
+    samples = pd.DataFrame({name: posterior.samples[name].ravel() for name in names})
     marks = [truths.get(name) for name in samples]
     ranges = []
     for name, mark in zip(samples, marks, strict=True):
@@ -30,7 +34,7 @@ def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, p
     corner.corner(
         samples.to_numpy(),
         fig=figure,
-        labels=[LABELS[name] for name in samples],
+        labels=[LABELS.get(name, name) for name in samples],
         range=ranges,
         bins=32,
         smooth=0.9,
@@ -49,18 +53,18 @@ def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, p
     return figure, samples
 
 
-def draw_mass_profile(axes: Any, posterior: Posterior, truth: Lens | None = None) -> pd.DataFrame:
-    """The first subhalo's m(r)/(α·Σcr), in arcsec², with its 95 % band. Returns the curves."""
-    radius = estimator.numerical_radius(posterior.lens)
-    radii = np.linspace(0, 2.5 * (radius or posterior.lens.perturbers[0].tidal_radius), 101)
+def draw_mass_profile(axes: Any, posterior: Posterior, truth: Lens | None = None, index: int = 0) -> pd.DataFrame:
+    """One subhalo's m(r)/(α·Σcr), in arcsec², with its 95 % band. Returns the curves."""
+    radius = estimator.numerical_radius(posterior.lens, index)
+    radii = np.linspace(0, 2.5 * (radius or posterior.lens.perturbers[index].r_t or 0.1), 101)
 
-    def profile(lens: Lens) -> np.ndarray:
-        return lens.perturbers[0].enclosed_mass(radii) / lens.host.alpha
+    def profile(lens: Lens, which: int = index) -> np.ndarray:
+        return lens.perturbers[which].enclosed_mass(radii) / lens.host.alpha
 
     low, high = np.quantile([profile(lens) for lens, _ in posterior.draws(_PROFILE_DRAWS)], [0.025, 0.975], axis=0)
     table = pd.DataFrame({"radius": radii, "best_fit": profile(posterior.lens), "low": low, "high": high})
-    if truth is not None:
-        table["true"] = profile(truth)
+    if truth is not None and (true := counterparts(truth, posterior.lens)[index]) is not None:
+        table["true"] = profile(truth, true)
         axes.plot(radii, table["true"], color="black", label="true")
     axes.plot(radii, table["best_fit"], "--", color=BLUE, label="best fit")
     axes.fill_between(radii, low, high, color=BLUE, alpha=0.22, linewidth=0, label="95 % interval")

@@ -1,6 +1,8 @@
-"""Figure 8's scans. They are warm-started: each point begins from its neighbour's fit, and from the first."""
+"""Scans of one parameter, as in Figure 8.
 
-import cmath
+They are warm-started: each point begins from its neighbour's fit, and from the first.
+"""
+
 import json
 import math
 from dataclasses import asdict
@@ -16,7 +18,8 @@ from sublens.inference.progress import progress_bar
 from sublens.inversion.grids import guide_for, make_grid
 from sublens.inversion.paper_grid import PaperGrid
 from sublens.lens.model import Lens
-from sublens.parameters import parameters_of, with_parameters
+from sublens.parameters import with_centre
+from sublens.recipes.variation import own_value, varied
 from sublens.scenario import Scenario
 from sublens.studies.settings import Leg, Scan, ScanEffort, Scanned
 
@@ -25,25 +28,22 @@ from sublens.studies.settings import Leg, Scan, ScanEffort, Scanned
 _USUAL_CELLS = 2800
 
 
-def _moved(lens: Lens, shift: complex) -> Lens:
-    if not lens.subhalos:
-        return lens
-    centre = lens.subhalos[0].centre + shift
-    return with_parameters(lens, {"x_s": centre.real, "y_s": centre.imag})
+def _carried(mode: Mode, was: Lens, now: Lens) -> Mode:
+    """Each fitted subhalo takes the step that the scan gave the true one nearest to it."""
+    lens = mode.lens
+    for index, subhalo in enumerate(lens.subhalos):
+        if (true := was.nearest_subhalo(subhalo.centre)) is not None:
+            lens = with_centre(lens, index, subhalo.centre + now.subhalos[true].centre - was.subhalos[true].centre)
+    return Mode(lens, mode.regularization, 0.0)
 
 
 def true_lens(scenario: Scenario, scanned: Scanned, value: float) -> Lens:
-    """`distance` is measured from the origin, along the line through the scenario's subhalo."""
-    if scanned == "kappa0":
-        return with_parameters(scenario.model, {"kappa0": value})
-    centre = scenario.model.subhalos[0].centre
-    return _moved(scenario.model, cmath.rect(value, cmath.phase(centre)) - centre)
+    return varied(scenario, scanned, value).model
 
 
 def leg_points(scenario: Scenario, scanned: Scanned, scan: Scan, leg: Leg, stride: int) -> list[int]:
     """Indices into the scan's values, outward from the one nearest the scenario's own, which goes with `up`."""
-    own = abs(scenario.model.subhalos[0].centre) if scanned == "distance" else parameters_of(scenario.model)[scanned]
-    nearest = int(np.abs(scan.values() - own).argmin())
+    nearest = int(np.abs(scan.values() - own_value(scenario, scanned)).argmin())
     return list(range(nearest, scan.points, stride) if leg == "up" else range(nearest - stride, -1, -stride))
 
 
@@ -51,12 +51,12 @@ def _fit_point(scenario: Scenario, starts: list[Mode], evaluations: int, seed: i
     observation = scenario.observe()
     grid = make_grid(observation, scenario.source)
     guide = guide_for(grid)
-    mode = ranked([refine(guide, start.lens, start.regularization, scenario.priors, 15, 0.2) for start in starts])[0]
+    mode = ranked([refine(guide, start.lens, start.regularization, scenario.bounds, 15, 0.2) for start in starts])[0]
     fitted = mode
     if isinstance(grid, PaperGrid):
         cells = grid.cells(mode.lens)
         evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / (cells.count if cells else 1)) ** 3)
-        summit = climb(grid, guide, mode, scenario.priors, evaluations, seed)
+        summit = climb(grid, guide, mode, scenario.bounds, evaluations, seed)
         fitted = Mode(*summit.problem.model_at(summit.point), summit.minus_2_ln_evidence)
 
     def described(found: Mode) -> dict[str, Any]:
@@ -90,22 +90,14 @@ def scan_leg(
     indices, values = leg_points(scenario, scanned, scan, leg, effort.stride), scan.values()
     with progress_bar(label, len(indices), "points", len(rows)) as bar:
         for index in indices[len(rows) :]:
-            truth = true_lens(scenario, scanned, float(values[index]))
+            point = varied(scenario, scanned, float(values[index]))
             warm = [(start, scenario.model) for start in starts]
             if rows:
                 warm.append((Mode.from_dict(rows[-1]["smooth"]), Lens.model_validate(rows[-1]["truth"])))
-            # A fitted subhalo is carried along by the scan's own step.
-            carried = [
-                Mode(
-                    _moved(mode.lens, truth.subhalos[0].centre - was.subhalos[0].centre),
-                    mode.regularization,
-                    0.0,
-                )
-                for mode, was in warm
-            ]
+            carried = [_carried(mode, was, point.model) for mode, was in warm]
             noise_seed = int(np.random.SeedSequence([seed, scanned == "distance", index]).generate_state(1)[0])
-            point = scenario.model_copy(update={"model": truth, "noise_seed": noise_seed})
-            row = {"value": float(values[index]), "noise_seed": noise_seed}
+            point = point.model_copy(update={"noise_seed": noise_seed})
+            row = {"value": float(values[index]), "noise_seed": noise_seed, "distances": asdict(point.distances)}
             rows.append(row | _fit_point(point, carried, effort.evaluations, seed))
             checkpoint.save(rows=np.array(json.dumps(rows)))
             bar.update()

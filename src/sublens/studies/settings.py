@@ -1,14 +1,15 @@
 """The experiments' sections of the config."""
 
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, model_validator
 
 from sublens.lens.distances import Redshifts
 from sublens.validation import Interval, Settings
 
-Scanned = Literal["kappa0", "distance"]
+Scanned = str
+"""A name that `recipes.variation` knows."""
 Leg = Literal["down", "up"]
 
 
@@ -20,6 +21,23 @@ class Scan(Settings):
 
     def values(self) -> np.ndarray:
         return np.linspace(*self.range, self.points)
+
+
+class OtherScan(Scan):
+    """A scan of any parameter, with a figure and a table of its own."""
+
+    parameter: str | None = Field(default=None, description="by default the scan's name")
+    scenario: str | None = Field(default=None, description="by default Figure 8's")
+    logarithmic: bool = False
+
+    def values(self) -> np.ndarray:
+        return np.geomspace(*self.range, self.points) if self.logarithmic else super().values()
+
+    @model_validator(mode="after")
+    def _has_a_logarithm(self) -> Self:
+        if self.logarithmic and self.range[0] <= 0:
+            raise ValueError(f"a logarithmic range must be above 0 (got {self.range[0]})")
+        return self
 
 
 class ScanEffort(Settings):

@@ -6,10 +6,12 @@ limits, which crop its box. The evidence is followed along that line as publishe
 then with the splitting threshold also scaled to split the same cells at every α.
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from sublens.errors import InputError
 from sublens.imaging.observation import Observation
 from sublens.inference.modes import Mode, refine
 from sublens.inversion.grids import Grid, best_regularization
@@ -35,18 +37,20 @@ def _terms(grid: Grid, lens: Lens) -> dict[str, float]:
 
 def follow_slope(scenario: Scenario, observation: Observation, mode: Mode) -> list[dict[str, Any]]:
     """The evidence's terms on each grid, at the smooth grid's best lens for each of a few fixed slopes."""
-    smooth, rows = SmoothGrid(observation, Source()), []
+    smooth, rows = SmoothGrid(observation, scenario.source if scenario.source.grid == "smooth" else Source()), []
     threshold = scenario.source.split_magnification
     for leg in (_SLOPES[mode.lens.host.alpha > _SLOPES][::-1], _SLOPES[mode.lens.host.alpha <= _SLOPES]):
         current = mode
         for alpha in leg.tolist():
-            current = refine(smooth, current.lens, current.regularization, scenario.priors | {"alpha": alpha})
+            current = refine(smooth, current.lens, current.regularization, {**scenario.bounds, "alpha": alpha})
             variants = {
                 "paper": Source(grid="paper", split_magnification=threshold, limits=scenario.source.limits),
                 "no limits": Source(grid="paper", split_magnification=threshold),
                 "no limits, scaled splitting": Source(grid="paper", split_magnification=threshold / alpha**2),
             }
-            grids: dict[str, Grid] = {name: PaperGrid(observation, settings) for name, settings in variants.items()}
+            grids: dict[str, Grid] = {}
+            with suppress(InputError):  # An image can be too faint for the paper's grid.
+                grids |= {name: PaperGrid(observation, settings) for name, settings in variants.items()}
             grids["smooth"] = smooth
             rows += [{"alpha": alpha, "grid": name} | _terms(grid, current.lens) for name, grid in grids.items()]
     return sorted(rows, key=lambda row: row["alpha"])

@@ -1,0 +1,17 @@
+"""Replace the published answers to the open questions."""
+
+from pathlib import Path
+
+from sublens.jobs import run
+from sublens.publishing import QUESTIONS, publish
+from sublens.storage import write_json
+
+
+def main(files: list[Path], destination: Path, output: Path) -> None:
+    places = {path: path.relative_to(output.parent) for path in files}
+    size = publish(places, destination / QUESTIONS)
+    write_json(output, {"files": sorted(place.as_posix() for place in places.values()), "bytes": size})
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,18 @@
+"""Record which questions were asked. Each fit's own file holds its scenario, seeds and code hash."""
+
+from pathlib import Path
+from typing import Any
+
+from sublens.jobs import run
+from sublens.storage import write_json
+from sublens.studies.questions import QUANTITIES
+from sublens.versions import versions
+
+
+def main(questions: list[tuple[str, dict[str, Any]]], threshold: float, output: Path) -> None:
+    content = {"versions": versions(), "threshold": threshold, "questions": dict(questions), "labels": QUANTITIES}
+    write_json(output, content)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,154 @@
+# The paper's open questions: sets of scenarios under several noise seeds, and a second report.
+
+
+rule fit_seeds:
+    output:
+        fits="results/questions/fits/{question}.{scenario}.json",
+    log:
+        "results/questions/logs/fit_seeds.{question}.{scenario}.log",
+    benchmark:
+        "results/questions/benchmarks/fit_seeds.{question}.{scenario}.tsv"
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        call=call(
+            "fit_seeds",
+            scenario=lambda c, w: question_named(w.question).scenarios[w.scenario],
+            count=lambda c, w: question_named(w.question).seeds,
+            sampling=lambda c, w: question_named(w.question).sampling,
+            search=lambda c, w: c.search,
+            seed=the_seed,
+        ),
+    shell:
+        "{params.call} --output {output.fits:q} --log {log:q}"
+
+
+rule tabulate_question:
+    input:
+        fits=lambda w: question_fits(w.asked, w.question),
+    output:
+        summary="results/{asked}/tables/{question}.csv",
+        summary_tex="results/{asked}/tables/{question}.tex",
+        seeds="results/{asked}/tables/{question}.seeds.csv",
+        seeds_tex="results/{asked}/tables/{question}.seeds.tex",
+    log:
+        "results/{asked}/logs/tabulate_question.{question}.log",
+    benchmark:
+        "results/{asked}/benchmarks/tabulate_question.{question}.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("tabulate_question", uses=question_profiles, threshold=the_questions_threshold),
+    shell:
+        "{params.call} --fits {input.fits:q} --seeds {output.seeds:q} --summary {output.summary:q} --log {log:q}"
+
+
+rule plot_question:
+    input:
+        seeds="results/{asked}/tables/{question}.seeds.csv",
+    output:
+        pdf="results/{asked}/figures/{question}.pdf",
+        png=report("results/{asked}/figures/{question}.png", caption="../captions/question.rst", category="Questions"),
+        numbers="results/{asked}/figures/{question}.csv",
+    log:
+        "results/{asked}/logs/plot_question.{question}.log",
+    benchmark:
+        "results/{asked}/benchmarks/plot_question.{question}.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call(
+            "plot_question", show=lambda c, w: outline(w.asked, w.question)["show"], threshold=the_questions_threshold
+        ),
+    shell:
+        "{params.call} --seeds {input.seeds:q} --output {output.pdf:q} --log {log:q}"
+
+
+rule plot_radii:
+    input:
+        seeds=lambda w: expand("results/{asked}/tables/{question}.seeds.csv", asked=w.asked, question=asked_in(w.asked)),
+    output:
+        pdf="results/{asked}/figures/all.radii.pdf",
+        png=report("results/{asked}/figures/all.radii.png", caption="../captions/radii.rst", category="Questions"),
+        numbers="results/{asked}/figures/all.radii.csv",
+    log:
+        "results/{asked}/logs/plot_radii.log",
+    benchmark:
+        "results/{asked}/benchmarks/plot_radii.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("plot_radii"),
+    shell:
+        "{params.call} --seeds {input.seeds:q} --output {output.pdf:q} --log {log:q}"
+
+
+rule record_questions:
+    output:
+        record="results/questions/run.json",
+    log:
+        "results/questions/logs/record_questions.log",
+    benchmark:
+        "results/questions/benchmarks/record_questions.tsv"
+    conda:
+        "../../envs/inference.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call(
+            "record_questions",
+            questions=lambda c, w: [(name, outline("questions", name)) for name in c.questions],
+            threshold=the_threshold,
+        ),
+    shell:
+        "{params.call} --output {output.record:q} --log {log:q}"
+
+
+use rule build_report as build_answers with:
+    input:
+        sources=[ROOT / "paper/questions.typ", ROOT / "paper/answers.typ", ROOT / "paper/layout.typ"],
+        assets=lambda w: [
+            name for name in question_products(w.asked) if re.search(r"\.pdf$|tables/.*csv$|radii.csv$", name)
+        ],
+        record=lambda w: str(PUBLISHED / "questions/run.json") if w.asked == "answers" else "results/questions/run.json",
+    output:
+        pdf="results/{asked}/report.pdf",
+    log:
+        "results/{asked}/logs/build_report.log",
+    benchmark:
+        "results/{asked}/benchmarks/build_report.tsv"
+
+
+rule copy_questions:
+    input:
+        fits=lambda w: [path for name in SETTINGS.questions for path in question_fits("questions", name)],
+        products=lambda w: question_products("questions"),
+        rest=["results/questions/report.pdf", "results/questions/run.json"],
+    output:
+        listing="results/questions/published.json",
+    log:
+        "results/questions/logs/copy_questions.log",
+    benchmark:
+        "results/questions/benchmarks/copy_questions.tsv"
+    conda:
+        "../../envs/report.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("copy_questions"),
+    shell:
+        "{params.call} --files {input:q} --destination results/published --output {output.listing:q} --log {log:q}"
