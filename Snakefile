@@ -8,10 +8,12 @@ min_version("9.27")
 include: "workflow/rules/common.smk"
 
 
-configfile: checked_config_file()
+config.update(whole_config())
+SETTINGS = validated(config, " with ".join(["config.yaml", *(Path(f).name for f in workflow.config_settings.configfiles)]))
 
 
-SETTINGS = validated(config)
+onstart:
+    lock_the_folder()
 
 
 wildcard_constraints:

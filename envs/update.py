@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-_COMMON = ["numpy", "pydantic", "pyyaml"]
+_COMMON = ["filelock", "numpy", "pydantic", "pyyaml"]
 DIRECT = {
-    "inference": [*_COMMON, "astropy", "cmaes", "emcee", "filelock", "numba", "platformdirs", "scipy", "tqdm"],
+    "inference": [*_COMMON, "astropy", "cmaes", "emcee", "numba", "platformdirs", "scipy", "tqdm"],
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }

@@ -16,6 +16,8 @@ def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:
     log, error = logging.getLogger("sublens"), None
     try:
         measure_into(output.parent, *lens_entry(lens), threads)
+    except OSError:
+        raise  # A full disk is no fault of this lens, and the next run must try it again.
     except Exception as failure:
         error = str(failure) if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
         log.error("%s failed: %s", output.parent.name, error, exc_info=not isinstance(failure, InputError))

@@ -12,9 +12,16 @@ import yaml  # noqa: E402
 from sublens.config import Config  # noqa: E402
 from sublens.imaging.files import write_image  # noqa: E402
 from sublens.imaging.mocks import Mock  # noqa: E402
+from sublens.posterior import Posterior  # noqa: E402
 from sublens.validation import read_yaml  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
+
+
+def assert_same_chains(one, other):
+    ours, theirs = Posterior.read(one), Posterior.read(other)
+    np.testing.assert_equal(ours.samples, theirs.samples)
+    assert (ours.lens, ours.minus_2_ln_evidence) == (theirs.lens, theirs.minus_2_ln_evidence)
 
 
 @pytest.fixture(scope="session")

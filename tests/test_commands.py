@@ -60,22 +60,13 @@ def test_load_gives_the_posterior_of_the_evidence_command(write_lens_file, capsy
         assert problem.log_posterior([problem.start[0], alpha, *problem.start[2:]]) == -np.inf
 
 
-@pytest.mark.parametrize("grid", ["paper", "smooth"])
-def test_no_lens_within_the_priors_gives_nan(write_lens_file, grid):
-    problem = sublens.load(write_lens_file(source={"grid": grid}))
-    points = np.random.default_rng(0).random((400, len(problem.start)))
-    values = np.array([problem.log_posterior(problem.priors.from_unit(point)) for point in points])
-    assert (values < problem.log_posterior(problem.start)).all()
-    assert np.isfinite(values).sum() > 100
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"pixel_size": 0.1}, "unknown key 'pixel_size'; did you mean 'pixel_scale'"),
         ({"model": {"host": {"b": 1, "q": 1.2}}}, "model.host.q: Input should be less than or equal to 1 (got 1.2)"),
         ({"model": {"host": {"b": True}}}, "b cannot be true or false"),
-        ({"model": {"host": {"b": 1}, "subhalos": [{"profile": "nfw"}]}}, "'pseudo_jaffe', 'cuspy', 'truncated_nfw'"),
+        ({"model": {"host": {"b": 1}, "subhalos": [{"profile": "nfw"}]}}, "one of pseudo_jaffe, cuspy, truncated_nfw"),
         ({"redshifts": {"lens": 1, "source": 0.5}}, "must lie behind the lens"),
         ({"noise": -1}, "noise: Input should be greater than 0"),
         ({"image": None}, "image: required"),

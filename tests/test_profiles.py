@@ -1,4 +1,7 @@
-"""Mass profiles against lenstronomy, quadrature, closed forms and finite differences."""
+"""Mass profiles against lenstronomy, quadrature, closed forms and finite differences.
+
+The subhalos also go through the common battery of `sublens.lens.checks`, in test_scenarios.py.
+"""
 
 import numpy as np
 import pytest
@@ -6,7 +9,6 @@ from astropy import constants, units
 from astropy.cosmology import FlatLambdaCDM
 from lenstronomy.LensModel.lens_model import LensModel
 from lenstronomy.Util.param_util import phi_q2_ellipticity
-from scipy.integrate import quad
 from scipy.special import beta, hyp2f1
 
 from sublens.lens.critical import caustics, critical_curves
@@ -18,11 +20,7 @@ from sublens.lens.tides import tidal_nfw
 
 POINTS = np.random.default_rng(0).normal(0, 1.3, (60, 2)) @ [1, 1j]
 AT = {"x": 0.3, "y": -0.2}
-SUBHALOS = [
-    PseudoJaffe(b_s=0.04, r_t=0.27, **AT),
-    *(CuspyHalo(kappa0=0.3, gamma=gamma, r_t=0.27, **AT) for gamma in (0, 0.6, 1, 1.5, 2, 2.7)),
-    TruncatedNFW(kappa_s=0.05, r_s=0.4, r_t=1.3, **AT),
-]
+PSEUDO_JAFFE = PseudoJaffe(b_s=0.04, r_t=0.27, **AT)
 HOSTS = [
     PowerLaw(b=1.3, alpha=1.39, q=0.69, theta=25, **AT),
     PowerLaw(b=0.7, alpha=0.6, q=0.35, theta=-70, a3=0.02, b3=-0.01, a4=0.03, b4=0.015, **AT),
@@ -52,7 +50,7 @@ def test_host_and_shear_match_lenstronomy(alpha, q):
 def test_pseudo_jaffe_matches_lenstronomy():
     core = 1e-4  # The smallest that lenstronomy allows, which limits the agreement.
     theirs = {"sigma0": 0.04 / (2 * core), "Ra": core, "Rs": 0.27, "center_x": 0.3, "center_y": -0.2}
-    assert_matches_lenstronomy(SUBHALOS[0], ["PJAFFE"], [theirs], 3e-3)
+    assert_matches_lenstronomy(PSEUDO_JAFFE, ["PJAFFE"], [theirs], 3e-3)
 
 
 def test_truncated_nfw_matches_lenstronomy():
@@ -63,7 +61,7 @@ def test_truncated_nfw_matches_lenstronomy():
         "center_x": 0.3,
         "center_y": -0.2,
     }
-    assert_matches_lenstronomy(SUBHALOS[-1], ["TNFW"], [theirs], 1e-6)
+    assert_matches_lenstronomy(TruncatedNFW(kappa_s=0.05, r_s=0.4, r_t=1.3, **AT), ["TNFW"], [theirs], 1e-6)
 
 
 @pytest.mark.parametrize("gamma", [0, 0.6, 1, 1.5, 2, 2.7])
@@ -78,35 +76,17 @@ def test_cuspy_convergence_matches_its_closed_form(gamma):
 def test_isothermal_cuspy_halo_is_a_pseudo_jaffe_at_every_radius():
     radii = np.geomspace(1e-14, 1e9, 60)
     halo = CuspyHalo(kappa0=0.04 / 0.27, gamma=2, r_t=0.27, **AT)
-    np.testing.assert_allclose(halo.enclosed_mass(radii), SUBHALOS[0].enclosed_mass(radii), rtol=1e-6)
+    np.testing.assert_allclose(halo.enclosed_mass(radii), PSEUDO_JAFFE.enclosed_mass(radii), rtol=1e-6)
 
 
-@pytest.mark.parametrize("subhalo", SUBHALOS)
-@pytest.mark.parametrize("radius", [1e-5, 0.15, 4.0])
-def test_enclosed_mass_is_the_integral_of_convergence(subhalo, radius):
-    integral = quad(
-        lambda t: 2 * np.pi * np.exp(2 * t) * subhalo.radial_convergence(np.exp(t)),
-        -90,
-        np.log(radius),
-        epsabs=0,
-        limit=200,
-    )
-    assert subhalo.enclosed_mass(radius) == pytest.approx(integral[0], rel=1e-6)
-
-
-@pytest.mark.parametrize("subhalo", SUBHALOS)
-def test_enclosed_mass_tends_to_the_total(subhalo):
-    assert subhalo.enclosed_mass(1e8) == pytest.approx(subhalo.total_mass(), rel=1e-6)
-
-
-@pytest.mark.parametrize("profile", SUBHALOS + HOSTS)
+@pytest.mark.parametrize("profile", HOSTS)
 def test_convergence_and_shear_are_the_deflections_derivatives(profile):
     along_x, along_y = ((profile.deflection(POINTS + h) - profile.deflection(POINTS - h)) / 2e-5 for h in (1e-5, 1e-5j))
     np.testing.assert_allclose((along_x - 1j * along_y) / 2, profile.convergence(POINTS), atol=2e-6)
     np.testing.assert_allclose((along_x + 1j * along_y) / 2, profile.shear(POINTS), atol=2e-6)
 
 
-@pytest.mark.parametrize("profile", SUBHALOS + HOSTS)
+@pytest.mark.parametrize("profile", HOSTS)
 def test_a_ray_through_the_centre_gives_numbers(profile):
     assert np.isfinite([f(profile.centre) for f in (profile.deflection, profile.convergence, profile.shear)]).all()
 

@@ -1,5 +1,10 @@
-"""The whole workflow in miniature, on a copy of the project, and what each kind of edit reruns."""
+"""The whole workflow in miniature, and what each kind of edit reruns.
 
+It runs from a built wheel, outside the checkout and in folders with spaces. Each rule has only its own environment's
+pins, which a stand-in for conda installs.
+"""
+
+import hashlib
 import os
 import re
 import runpy
@@ -13,17 +18,35 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 
+from sublens.storage import read_json
+
 pytestmark = pytest.mark.xdist_group("workflow")
 
 
-def snakemake(folder, *options):
-    command = [sys.executable, "-m", "snakemake", "quick", "--cores=2", *options, "--configfile", "miniature.yaml"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+def run(folder, *words):
+    """The installed `sublens`. The stand-in for conda runs under this Python, which is not on the path."""
+    path = os.pathsep.join([str(folder.parent / "conda/bin"), os.defpath])
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | {"PATH": path}
+    command = [folder.parent / "an install/bin/sublens", *words]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-def planned(folder):
+def snakemake(folder, *options, target="quick", overlays=()):
+    return run(folder, "reproduce", target, "--sdm", "conda", *options, "--configfile", "miniature.yaml", *overlays)
+
+
+def installed(folder, name=""):
+    return next((folder.parent / "an install").glob("lib/*/site-packages/sublens")) / name
+
+
+def digest(package):
+    files = sorted(path for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in files}
+
+
+def planned(folder, overlays=()):
     """The jobs that a run would do, counted by rule, and the files that they would write."""
-    result = snakemake(folder, "--dry-run")
+    result = snakemake(folder, "--dry-run", overlays=overlays)
     assert result.returncode == 0, result.stderr
     rules = Counter(re.findall(r"^(?:local)?rule (\w+):", result.stdout, re.MULTILINE))
     del rules["quick"]
@@ -46,13 +69,24 @@ def edited(path, old, new):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("a project")
-    for name in ("src", "scripts", "workflow", "envs", "profiles", "paper"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("Snakefile", "config.yaml", "tests/miniature.yaml"):
+    home = tmp_path_factory.mktemp("wheel")
+    folder, install, uv = home / "a project", home / "an install", [sys.executable, "-m", "uv", "--quiet"]
+    subprocess.run([*uv, "build", "--wheel", "--out-dir", home, ROOT], check=True)
+    subprocess.run([*uv, "venv", "--python", sys.executable, install], check=True)
+    add = [*uv, "pip", "install", "--python", install / "bin/python"]
+    subprocess.run([*add, "--no-deps", "--requirements", ROOT / "requirements.txt"], check=True)
+    # A copy, since tests edit it, and a link would carry the edit into uv's cache.
+    subprocess.run([*add, "--link-mode", "copy", *home.glob("*.whl")], check=True)
+
+    conda = shutil.copytree(ROOT / "tests/conda", home / "conda") / "bin/conda"
+    conda.write_text(conda.read_text().replace("/usr/bin/env python3", sys.executable))
+    folder.mkdir()
+    for name in ("config.yaml", "tests/miniature.yaml"):
         shutil.copy(ROOT / name, folder)
+    before = digest(installed(folder))
     result = snakemake(folder)
     assert result.returncode == 0, result.stderr[-5000:]
+    assert digest(installed(folder)) == before, "the install must be able to be read-only"
     return folder
 
 
@@ -92,12 +126,12 @@ def test_a_second_run_does_nothing(project):
 
 
 def test_editing_a_plot_redraws_only_it_and_the_report(project):
-    with edited(project / "scripts/plot_mass_profiles.py", "lower right", "upper left"):
+    with edited(installed(project, "bundled/scripts/plot_mass_profiles.py"), "lower right", "upper left"):
         assert planned(project)[0] == {"plot_mass_profiles": 1, "build_report": 1}
 
 
 def test_editing_the_style_redraws_and_refits_nothing(project):
-    with edited(project / "src/sublens/report/style.py", "magma", "viridis"):
+    with edited(installed(project, "report/style.py"), "magma", "viridis"):
         rules, outputs = planned(project)
     assert rules["plot_corner"] == 1
     assert not re.search("mocks/|fits/|searches/|scans/", outputs)
@@ -118,7 +152,7 @@ def test_reordering_the_config_changes_nothing(project):
 
 
 def test_editing_the_inversion_refits_and_keeps_the_mocks(project):
-    with edited(project / "src/sublens/inversion/curvature.py", "-2.0", "-2.1"):
+    with edited(installed(project, "inversion/curvature.py"), "-2.0", "-2.1"):
         rules, _ = planned(project)
     assert (rules["sample_posterior"], rules["scan_subhalo"], rules["simulate_image"]) == (8, 8, 0)
 
@@ -138,6 +172,104 @@ def test_a_bad_config_gets_one_line(project, old, new, message):
     assert result.returncode != 0
     assert message in result.stderr.splitlines()[-1]
     assert "Traceback" not in result.stderr
+
+
+def test_a_repeated_key_in_an_overlay_is_refused(project):
+    with edited(project / "miniature.yaml", "search:", "scans: {}\nsearch:"):
+        result = snakemake(project, "--dry-run")
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "miniature.yaml: line 13: the key 'scans' is given twice" in result.stderr
+
+
+def test_each_script_imports_in_its_own_environment(project):
+    """Also those of the targets that are too long to run here."""
+    made = {path.read_text(): path.with_suffix("") for path in project.glob(".snakemake/conda/*.yaml")}
+    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
+    uses = re.findall(r'envs/(\w+)\.yaml"(?:(?!envs/).)*?call=call\(\s*"(\w+)"', rules, re.DOTALL)
+    assert {script for _, script in uses} == {path.stem for path in (ROOT / "scripts").glob("*.py")}
+    library = os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])
+    # The test of `lenses` below runs that environment's scripts in full.
+    for kind in ("inference", "plotting", "report"):
+        python = made[(ROOT / f"envs/{kind}.yaml").read_text()] / "bin/python"
+        imports = "import " + ", ".join(script for used, script in uses if used == kind)
+        subprocess.run([python, "-c", imports], env=os.environ | {"PYTHONPATH": library}, check=True)
+
+
+def test_a_missing_pin_fails(project):
+    """The install has the package, and must not lend it to the rule."""
+    elsewhere = project.with_name("without a pin")
+    elsewhere.mkdir()
+    with edited(installed(project, "bundled/envs/plotting.yaml"), "- kiwisolver", "# kiwisolver"):
+        result = run(elsewhere, "reproduce", "results/quick/figures/fig1_stripping.pdf", "--sdm", "conda")
+    assert result.returncode != 0
+    assert "No module named 'kiwisolver'" in result.stderr
+
+
+def test_the_install_measures_a_lens_alone_and_in_the_workflow(project, write_lens_file):
+    effort = {"search": {"hosts": 2, "candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
+    lens = write_lens_file(source={"rays_per_side": 1}, **effort)
+    alone = run(project, "fit", lens, "--out", "my fit")
+    assert alone.returncode == 0, alone.stderr[-3000:]
+    (project / "lenses.yaml").write_text(f"lenses: {{mine: '{lens}'}}")
+    result = snakemake(project, target="lenses", overlays=["lenses.yaml"])
+    assert result.returncode == 0, result.stderr[-3000:]
+    summaries = [read_json(project / folder / "summary.json") for folder in ("my fit", "results/lenses/mine")]
+    assert summaries[0]["detected"]
+    assert summaries[0]["subhalos"] == summaries[1]["subhalos"]
+
+
+def test_the_install_redraws_the_published_answers(project):
+    result = snakemake(project, target="answers")
+    assert result.returncode == 0, result.stderr[-3000:]
+    published = sorted((ROOT / "results/published/questions").glob("*/*.csv"))
+    assert len(published) == 19
+    for path in published:
+        ours = pd.read_csv(project / "results/answers" / path.parent.name / path.name)
+        pd.testing.assert_frame_equal(ours, pd.read_csv(path), rtol=1e-4, atol=1e-6, obj=path.name)
+
+
+def test_the_browsable_report_has_every_figure_with_its_caption(project):
+    result = snakemake(project, "--report", "report.html")
+    assert result.returncode == 0, result.stderr[-3000:]
+    page = (project / "report.html").read_text()
+    for figure in project.glob("results/quick/figures/*.png"):
+        caption = (ROOT / "workflow/captions" / figure.with_suffix(".rst").name).read_text()
+        assert figure.name in page
+        assert max(re.findall("[A-Za-z ]+", caption), key=len).strip() in page
+
+
+def test_the_how_to_page(project):
+    """Each block that names a file is written to it, and each command is run, in miniature. This goes last."""
+    page = (ROOT / "docs/scenarios.md").read_text()
+    for name, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
+        (project / name).write_text(content)
+    rules, outputs = planned(project, ["mine.yaml"])
+    assert not re.search(r"(mocks|searches|fits|slopes)/sim|scans/(kappa0|distance)", outputs)
+    assert (rules["search_lens"], rules["plot_corner"], rules["tabulate_scans"]) == (3, 0, 0)
+
+    commands = [line.split("#")[0].split() for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).splitlines()]
+    assert len(commands) == 3
+    for program, *words in commands:
+        if program == "./reproduce":
+            result = snakemake(project, target=words[0], overlays=words[2:])
+        else:
+            result = run(project, *words)
+        assert result.returncode == 0, result.stderr[-3000:]
+
+    masses = table(project, "masses").set_index("scenario")
+    assert masses.index[4:].tolist() == ["hubble", "pair", "pair #2", "plummer"]
+    assert (masses["effective_error"].abs() < 0.3).all()
+    assert masses.loc["plummer", "effective_true_own"] == pytest.approx(6e8, rel=1e-4)
+    assert set(pd.read_csv(project / "results/quick/figures/fig7_mass_profiles.csv")["scenario"]) == set(masses.index)
+    scan = table(project, "scan_noise")
+    assert scan["delta_ln_evidence"].is_monotonic_decreasing and len(scan) == 3
+    answer = pd.read_csv(project / "results/questions/tables/depth.csv")
+    assert answer["delta_ln_evidence"].is_monotonic_decreasing and answer["seeds"].tolist() == [2, 2]
+    assert (project / "results/questions/report.pdf").read_bytes().startswith(b"%PDF")
+
+    with edited(project / "plummer.py", "-2.5", "-2.6"):
+        outputs = planned(project, ["mine.yaml"])[1]
+    assert set(re.findall(r"fits/(\w+)", outputs)) == {"plummer"}
 
 
 def test_the_environments_follow_the_pinned_requirements():

@@ -1,9 +1,9 @@
 # Each truth is fitted with the paper's pseudo-Jaffe, then with γ and r_t free, then with a wider prior on r_t.
 title: With r_t and γ free, do the biases go?
 profiles: [../profiles.py]
-seeds: 4
+seeds: 5
 show: [effective_error, effective_error_own, total_error, alpha_error, gamma, r_t]
-sampling: {chains: 4, burn_in: 400, max_steps: 1500, rhat: 1.03, effective_samples: 150}
+marginal: {parameter: r_t, points: 13}
 scenarios:
   sim3_fixed: {extends: sim3}
   sim3_free:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sublens import __version__
-from sublens.errors import InputError, naming
+from sublens.errors import InputError, described, naming
 from sublens.workflow_files import ROOT
 
 
@@ -75,9 +75,14 @@ def _fit(arguments: argparse.Namespace) -> int:
     from sublens.report.lens import write_report
 
     settings, out = read_lens_file(arguments.lens), arguments.out
+    if arguments.threads < 1:
+        raise InputError(f"--threads must be at least 1 (got {arguments.threads})")
+
+    def report() -> None:
+        write_report(out, [ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"], arguments.lens.stem)
+
     with naming(arguments.lens):
-        summary = measure_into(out, settings, arguments.lens.parent, arguments.threads)
-    write_report(out, [ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"], arguments.lens.stem)
+        summary = measure_into(out, settings, arguments.lens.parent, arguments.threads, afterwards=report)
     verdict = "A subhalo is detected" if summary["detected"] else "No subhalo is detected"
     print(f"{verdict}: delta ln E is {summary['delta_ln_evidence']:.1f}, and the threshold {summary['threshold']:.1f}.")
     for mass in (subhalo["effective_mass"] for subhalo in summary["subhalos"]):
@@ -100,17 +105,10 @@ def _profiles(arguments: argparse.Namespace) -> int:
 
 
 def _reproduce(options: list[str]) -> int:
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+    from sublens.launching import snakemake_command
+
     # Snakemake takes over this process, so that signals reach it directly.
-    os.execv(
-        sys.executable, [*command, "--workflow-profile", str(ROOT / "profiles" / "default"), *_targets_last(options)]
-    )
-
-
-def _targets_last(options: list[str]) -> list[str]:
-    """Several of Snakemake's options would swallow a target that follows them."""
-    targets = [word for word in options[:1] if not word.startswith("-")]
-    return [*options[len(targets) :], *(["--", *targets] if targets and "--" not in options else targets)]
+    os.execv(sys.executable, snakemake_command(options))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -165,18 +163,19 @@ def main(argv: list[str] | None = None) -> int:
     # The kernels use no BLAS, and its idle threads would only compete with ours.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    if words[:1] == ["reproduce"] and not {"-h", "--help"} & set(words):
-        return _reproduce(words[1:])
-    arguments = _parser().parse_args(words)
-    logging.basicConfig(format="sublens: %(message)s")
-    logging.getLogger("sublens").setLevel(logging.INFO)
     try:
+        if words[:1] == ["reproduce"] and not {"-h", "--help"} & set(words):
+            return _reproduce(words[1:])
+        arguments = _parser().parse_args(words)
+        logging.basicConfig(format="sublens: %(message)s")
+        logging.getLogger("sublens").setLevel(logging.INFO)
         return int(arguments.action(arguments))
     except InputError as error:
         print(f"sublens: {error}", file=sys.stderr)
         return 2
     except OSError as error:
-        print(f"sublens: {error.filename or 'writing'}: {error.strerror or error}", file=sys.stderr)
+        print(f"sublens: {described(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        print("sublens: interrupted; the same command goes on from here", file=sys.stderr)
         return 130

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, StringConstraints, model_validator
+from pydantic import Field, NonNegativeInt, StringConstraints, field_validator, model_validator
 
 from sublens.inference.settings import Sampling, Search
 from sublens.lens.subhalos import CuspyHalo
@@ -73,6 +73,12 @@ class Config(Settings):
     lenses: dict[LensName, str | dict[str, Any]] = {}
     # Each is a file, which is read only when it is asked for.
     questions: dict[Name, str] = {}
+
+    @field_validator("questions", mode="before")
+    @classmethod
+    def _without_those_dropped(cls, given: Any) -> Any:
+        """An overlay can only add keys, so it drops a question by giving it no file."""
+        return {name: file for name, file in given.items() if file} if isinstance(given, dict) else given
 
     @model_validator(mode="before")
     @classmethod

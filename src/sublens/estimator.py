@@ -24,7 +24,7 @@ def numerical_radius(lens: Lens, index: int = 0) -> float | None:
 
     The left side is that of the lens without this subhalo. The root is sought along the line on which the
     subhalo's shear lines up with that lens's. With several planes the root is that of the whole mapping's tangential
-    eigenvalue, which for one plane is the same equation.
+    eigenvalue, which for one plane is the same equation wherever the two shears are parallel.
     """
     subhalo, rest = lens.perturbers[index], lens.without_subhalo(index)
     direction = 1j * cmath.exp(0.5j * cmath.phase(rest.total_shear(subhalo.centre)))

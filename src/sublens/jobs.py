@@ -9,7 +9,8 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from sublens.errors import InputError
+from sublens.errors import InputError, described
+from sublens.locking import hold
 
 
 def run(main: Callable[..., None]) -> None:
@@ -42,14 +43,22 @@ def run(main: Callable[..., None]) -> None:
     file = logging.FileHandler(arguments["log"], "w", encoding="utf-8")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=[terminal, file])
     logging.captureWarnings(True)
+    logging.raiseExceptions = False  # On a full disk the log cannot be written either.
     log = logging.getLogger("sublens")
     log.setLevel(logging.INFO)
     log.info("started, with code %s", arguments["code"])
     try:
-        main(**{name: arguments[name] for name in parameters})
+        # A job outlives a Snakemake that is killed. The next run's job waits for it, then takes over its checkpoints.
+        with hold(arguments["log"].with_name(f".{arguments['log'].stem}.lock")):
+            main(**{name: arguments[name] for name in parameters})
     except InputError as error:
         log.error("%s", error)
         sys.exit(2)
+    except OSError as error:
+        log.error("%s", described(error))
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except Exception:
         log.exception("failed")
         sys.exit(1)

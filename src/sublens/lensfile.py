@@ -1,5 +1,6 @@
 """The lens file: a YAML description of one lens and its data."""
 
+import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -48,7 +49,8 @@ class LensFile(Settings):
     @field_validator("noise", mode="before")
     @classmethod
     def _number_before_name(cls, given: Any) -> Any:
-        # YAML reads 3e-1 as text.
+        if isinstance(given, str) and re.fullmatch(r"\d*,\d+", given):
+            raise ValueError("write a point, not a decimal comma")
         try:
             return float(given) if isinstance(given, str) else given
         except ValueError:

@@ -1,14 +1,13 @@
-"""Reading YAML into typed settings, with one clear message for whatever is wrong."""
+"""Typed settings, with one clear message for whatever is wrong."""
 
 import difflib
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import yaml
 from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError, model_validator
 
 from sublens.errors import InputError
+from sublens.yaml_files import read_yaml as read_yaml
 
 
 class Settings(BaseModel):
@@ -23,6 +22,8 @@ class Settings(BaseModel):
             if key not in cls.model_fields:
                 near = difflib.get_close_matches(str(key), cls.model_fields, n=1)
                 hint = f"did you mean {near[0]!r}?" if near else f"allowed: {', '.join(cls.model_fields)}"
+                if isinstance(key, int | float) and value is None:
+                    hint = "is it the end of a number with a decimal comma? Write a point"
                 raise ValueError(f"unknown key {key!r}; {hint}")
             # YAML reads `yes` and `on` as true, which pydantic would take for the number 1.
             if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
@@ -56,37 +57,3 @@ def validate(kind: type[Section], given: Any, origin: str | Path) -> Section:
         elif not isinstance(first["input"], dict):
             reason += f" (got {first['input']!r:.60})"
         raise InputError(": ".join(part for part in (str(origin), key, reason) if part)) from None
-
-
-class _UniqueKeyLoader(yaml.SafeLoader):
-    """YAML's own rule lets the last of two equal keys win, silently."""
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node = super().compose_mapping_node(anchor)
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key.value, Hashable):
-                if key.value in seen:
-                    raise yaml.MarkedYAMLError(
-                        problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark
-                    )
-                seen.add(key.value)
-        return node
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file, in UTF-8 or, with a byte-order mark, UTF-16."""
-    try:
-        content = yaml.load(path.read_bytes(), Loader=_UniqueKeyLoader)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}{error.problem}") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
-    if not isinstance(content, dict):
-        raise InputError(f"{path}: expected lines of `key: value`")
-    return content

@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -20,13 +21,29 @@ from sublens.codehash import code_hash
 from sublens.config import Config
 from sublens.errors import InputError
 from sublens.lens.user_profiles import file_defining, load_listed
+from sublens.locking import hold
+from sublens.recipes.inheritance import merged
 from sublens.storage import read_json
 from sublens.studies.questions import read_question
 from sublens.validation import read_yaml, validate
 
 # Scripts run under this Python, unless a conda environment puts its own first.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
-IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(Path(sublens.__file__).parents[1])])
+
+
+def folder_of_the_library_alone():
+    """An installed sublens lies among other packages, which must not take the place of a conda environment's."""
+    library = Path(sublens.__file__).parent
+    if library.parent == ROOT / "src":
+        return library.parent
+    folder = Path(".snakemake", "library-" + hashlib.sha256(bytes(library)).hexdigest()[:8]).absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        (folder / "sublens").symlink_to(library)
+    return folder
+
+
+IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(folder_of_the_library_alone())])
 shell.prefix(
     "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONPATH="
     + shlex.quote(IMPORT_PATH).replace("{", "{{").replace("}", "}}")
@@ -39,7 +56,9 @@ def own_or_bundled(path):
     return Path(path) if Path(path).exists() else ROOT / path
 
 
-PUBLISHED = own_or_bundled("results/published")
+PUBLISHED = own_or_bundled("results/published/run.json").parent
+PUBLISHED_QUESTIONS = own_or_bundled("results/published/questions/run.json").parent
+LOCKS = []
 
 
 def or_exit(function, *arguments):
@@ -54,21 +73,36 @@ def refuse(message):
     raise InputError(message)
 
 
-def checked_config_file():
-    """Snakemake's own reader would let a repeated key pass."""
-    or_exit(read_yaml, own_or_bundled("config.yaml"))
-    return own_or_bundled("config.yaml")
+def whole_config():
+    """config.yaml, under each `--configfile`, under `--config`.
+
+    Snakemake's own reader would let a repeated key pass, knows only UTF-8, and takes 045 for an octal number.
+    """
+    whole = {}
+    for path in [own_or_bundled("config.yaml"), *map(Path, workflow.config_settings.configfiles)]:
+        try:
+            whole = merged(whole, or_exit(read_yaml, path))
+        except ValueError as error:
+            or_exit(refuse, f"{path}: {error}")
+    return merged(whole, dict(workflow.config_settings.config))
 
 
-def validated(given):
+def lock_the_folder():
+    """Snakemake's own lock would outlive a kill, so the profiles turn it off."""
+    refusal = f"another run is going on in {Path.cwd()}; wait for it, or choose another --directory"
+    LOCKS.append(or_exit(hold, Path(".snakemake/sublens.lock"), refusal))
+
+
+def validated(given, origin):
     or_exit(load_listed, given, Path())
-    return or_exit(validate, Config, given, "config")
+    return or_exit(validate, Config, given, origin)
 
 
 @cache
 def settings_of(run):
     """The published chains go with the config that made them."""
-    return validated(or_exit(read_json, PUBLISHED / "run.json")["config"]) if run == "figures" else SETTINGS
+    record = PUBLISHED / "run.json"
+    return validated(or_exit(read_json, record)["config"], record) if run == "figures" else SETTINGS
 
 
 @cache

@@ -92,7 +92,7 @@ def lens_digest(wildcards):
 
 @cache
 def published_questions():
-    return or_exit(read_json, PUBLISHED / "questions/run.json")
+    return or_exit(read_json, PUBLISHED_QUESTIONS / "run.json")
 
 
 def asked_in(folder):
@@ -108,7 +108,7 @@ def outline(folder, name):
         return published_questions()["questions"][name]
     question = question_named(name)
     profiles = [str(Path(SETTINGS.questions[name]).parent / file) for file in question.profiles]
-    return question.model_dump(include={"title", "seeds", "show", "sampling"}) | {
+    return question.model_dump(include={"title", "seeds", "show", "marginal"}) | {
         "scenarios": list(question.scenarios),
         "profiles": [*SETTINGS.profiles, *map(os.path.normpath, profiles)],
     }
@@ -123,7 +123,7 @@ def the_questions_threshold(known, wildcards):
 
 
 def question_fits(folder, name):
-    root = PUBLISHED / "questions" if folder == "answers" else "results/questions"
+    root = PUBLISHED_QUESTIONS if folder == "answers" else "results/questions"
     return [f"{root}/fits/{name}.{scenario}.json" for scenario in outline(folder, name)["scenarios"]]
 
 

@@ -18,7 +18,7 @@ rule fit_seeds:
             "fit_seeds",
             scenario=lambda c, w: question_named(w.question).scenarios[w.scenario],
             count=lambda c, w: question_named(w.question).seeds,
-            sampling=lambda c, w: question_named(w.question).sampling,
+            marginal=lambda c, w: question_named(w.question).marginal,
             search=lambda c, w: c.search,
             seed=the_seed,
         ),
@@ -123,7 +123,7 @@ use rule build_report as build_answers with:
         assets=lambda w: [
             name for name in question_products(w.asked) if re.search(r"\.pdf$|tables/.*csv$|radii.csv$", name)
         ],
-        record=lambda w: str(PUBLISHED / "questions/run.json") if w.asked == "answers" else "results/questions/run.json",
+        record=lambda w: str(PUBLISHED_QUESTIONS / "run.json") if w.asked == "answers" else "results/questions/run.json",
     output:
         pdf="results/{asked}/report.pdf",
     log:

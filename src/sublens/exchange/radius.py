@@ -13,6 +13,7 @@ from sublens.exchange.samples import measure_samples
 from sublens.intervals import interval
 from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
+from sublens.storage import replacing
 from sublens.validation import validate
 
 _NO_RADIUS = "no perturbation radius: no critical curve passes on the far side from the host"
@@ -59,9 +60,11 @@ def describe_chain(model: Model, plot: Path | None, table: Path | None) -> dict[
     if not _is_truncated(model, 0):
         values["total_mass"] = np.full(model.weights.size, np.nan)
     if table:
-        table.parent.mkdir(parents=True, exist_ok=True)
         columns = values | {"weight": model.weights}
-        np.savetxt(table, np.column_stack(list(columns.values())), "%.7g", ",", header=",".join(columns), comments="")
+        with replacing(table) as partial:
+            np.savetxt(
+                partial, np.column_stack(list(columns.values())), "%.7g", ",", header=",".join(columns), comments=""
+            )
     if plot:
         from sublens.report.histograms import plot_measured
 

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from sublens import estimator
 from sublens.inference.bounds import Bounds, family, subhalo_families
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.modes import Mode, ranked, refine
 from sublens.inference.parallel import SERIAL, Workers
 from sublens.inference.search import Findings, search
@@ -14,8 +15,6 @@ from sublens.inference.settings import Search
 from sublens.inversion.smooth_grid import SmoothGrid
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
-
-_RESHAPED_MODES = 2
 
 
 def _in_place_of(wanted: Subhalo, found: Lens, index: int) -> Subhalo:
@@ -42,15 +41,16 @@ def search_model(
     workers: Workers = SERIAL,
     label: str | None = None,
     smooth: Mode | None = None,
+    journal: Journal = FORGETFUL,
 ) -> Findings:
     """As `search`, for a lens with the subhalos of `template`, whose places and strengths are not used."""
     plain = all(isinstance(s, PseudoJaffe) and s.r_t is None and s.redshift is None for s in template.subhalos)
     shapes = subhalo_families() - {"b_s", "x_s", "y_s"}
     trial_bounds = {name: bound for name, bound in bounds.items() if family(name) not in shapes}
 
-    found = latest = search(grid, trial_bounds, settings, seed, workers, label, smooth)
+    found = latest = search(grid, trial_bounds, settings, seed, workers, label, smooth, journal)
     for _ in template.subhalos[1:]:
-        latest = search(grid, trial_bounds, settings, seed, workers, label, latest.modes[0])
+        latest = search(grid, trial_bounds, settings, seed, workers, label, latest.modes[0], journal)
     found = replace(found, modes=latest.modes, one_fewer=latest.smooth if latest is not found else None)
     if plain:
         return found
@@ -58,6 +58,6 @@ def search_model(
     def reshaped(mode: Mode) -> Mode:
         subhalos = [_in_place_of(wanted, mode.lens, index) for index, wanted in enumerate(template.subhalos)]
         lens = template.model_copy(update={"host": mode.lens.host, "shear": mode.lens.shear}).with_subhalos(*subhalos)
-        return refine(grid, lens, mode.regularization, bounds, iterations=50)
+        return refine(grid, lens, mode.regularization, bounds, iterations=50, journal=journal)
 
-    return replace(found, modes=ranked(workers.map(reshaped, found.modes[:_RESHAPED_MODES])))
+    return replace(found, modes=ranked(workers.map(reshaped, found.modes)))

@@ -3,7 +3,11 @@
 import hashlib
 import json
 import logging
+import os
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +16,6 @@ import numpy as np
 from sublens.errors import InputError
 from sublens.storage import read_archive, write_archive
 
-_SECONDS_BETWEEN_SAVES = 20.0
 log = logging.getLogger(__name__)
 
 
@@ -21,12 +24,19 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=np.ndarray.tolist).encode()).hexdigest()
 
 
+def _seconds_between_saves() -> float:
+    try:
+        return float(given := os.environ.get("SUBLENS_CHECKPOINT_SECONDS", "20"))
+    except ValueError:
+        raise InputError(f"SUBLENS_CHECKPOINT_SECONDS must be a number (got {given!r})") from None
+
+
 class Checkpoint:
     """`identity` must change with the data, the settings and the code. With no path, nothing is kept."""
 
     def __init__(self, path: Path | None = None, identity: str = "") -> None:
         self.path, self._identity = path, identity
-        self._saved_at = time.monotonic()
+        self._saved_at, self._interval = time.monotonic(), _seconds_between_saves() if path else 0.0
 
     def part(self, name: str, *details: Any) -> "Checkpoint":
         """The checkpoint of one stage of this step, which also depends on `details`."""
@@ -50,9 +60,49 @@ class Checkpoint:
 
     @property
     def due(self) -> bool:
-        return self.path is not None and time.monotonic() - self._saved_at > _SECONDS_BETWEEN_SAVES
+        return self.path is not None and time.monotonic() - self._saved_at > self._interval
 
     def save(self, **arrays: Any) -> None:
         if self.path is not None:
             write_archive(self.path, {"identity": self._identity}, arrays)
             self._saved_at = time.monotonic()
+
+
+class Journal:
+    """The results of a stage's many small steps. Run again, the stage replays them, and so goes on where it stopped."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self._checkpoint, self._lock, self._unsaved = checkpoint, threading.Lock(), False
+        saved = self._checkpoint.load()
+        self._entries: dict[str, str] = json.loads(saved["entries"].tobytes()) if saved else {}
+
+    def recall(self, work: Callable[[], Any], *key: Any) -> Any:
+        """What `work` returns, which JSON must be able to hold. `key` is all that it depends on within the stage."""
+        if self._checkpoint.path is None:
+            return work()
+        if (digest := fingerprint(*key)[:24]) not in self._entries:
+            result = json.dumps(work(), default=np.ndarray.tolist)
+            with self._lock:
+                self._entries[digest], self._unsaved = result, True
+            if self._checkpoint.due:
+                self.save()
+        return json.loads(self._entries[digest])
+
+    def save(self) -> None:
+        with self._lock:
+            if self._unsaved:
+                self._checkpoint.save(entries=np.frombuffer(json.dumps(self._entries).encode(), np.uint8))
+                self._unsaved = False
+
+
+FORGETFUL = Journal(Checkpoint())
+
+
+@contextmanager
+def journal_of(checkpoint: Checkpoint | None, name: str, *details: Any) -> Iterator[Journal]:
+    """That of one stage, saved when the stage ends, however it ends."""
+    journal = Journal((checkpoint or Checkpoint()).part(name, *details))
+    try:
+        yield journal
+    finally:
+        journal.save()

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.parallel import SERIAL, Workers
 
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray] | None]
@@ -92,18 +95,21 @@ def descend(
     tolerance: float = 0.05,
     workers: Workers = SERIAL,
     covariance: np.ndarray | None = None,
+    journal: Journal = FORGETFUL,
+    identity: Any = None,
 ) -> Optimum:
-    """Levenberg–Marquardt from `point`, until two iterations running gain less than `tolerance`."""
-    point = point.clip(_EDGE, 1 - _EDGE)
-    if covariance is None:
-        covariance = _FIRST_VARIANCE * np.eye(point.size)
-    if (value := objective(point)) is None:
-        return Optimum(point, np.inf, covariance)
-    damping, stalls = 1e-3, 0
-    for _ in range(iterations):
-        model = LocalModel(objective, point, value, difference_steps(covariance), workers)
-        covariance, before, origin, residuals = np.linalg.inv(model.curvature), value[0], point, value[1]
+    """Levenberg–Marquardt from `point`, until two iterations running gain less than `tolerance`.
 
+    `identity` tells this objective from any other in the `journal`.
+    """
+    # The residuals are too many to store, so after a replay they are found again.
+    latest: dict[bytes, tuple[float, np.ndarray] | None] = {}
+
+    def iterate(origin: np.ndarray, covariance: np.ndarray, damping: float) -> list[Any] | None:
+        if (value := latest.pop(origin.tobytes(), None) or objective(origin)) is None:
+            return None
+        model = LocalModel(objective, origin, value, difference_steps(covariance), workers)
+        point, (before, residuals) = origin, value
         for _ in range(4):
             if better := _settle(objective, model, model.step(origin, residuals, damping)[0], damping, before):
                 damping /= 8
@@ -114,7 +120,21 @@ def descend(
                     better = _settle(objective, model, further, damping, value[0])
                 break
             damping = max(30 * damping, 1e-4)
-        stalls = stalls + 1 if before - value[0] < tolerance else 0
+        latest[point.tobytes()] = value
+        return [point, np.linalg.inv(model.curvature), damping, before, value[0]]
+
+    point = point.clip(_EDGE, 1 - _EDGE)
+    if covariance is None:
+        covariance = _FIRST_VARIANCE * np.eye(point.size)
+    cost, damping, stalls = np.inf, 1e-3, 0
+    for _ in range(iterations):
+        state = (point, covariance, damping)
+        if (step := journal.recall(partial(iterate, *state), identity, *state)) is None:
+            break
+        point, covariance, (damping, before, cost) = np.array(step[0]), np.array(step[1]), step[2:]
+        stalls = stalls + 1 if before - cost < tolerance else 0
         if stalls == 2:
             break
-    return Optimum(point, value[0], covariance)
+    if iterations == 0 and (value := objective(point)) is not None:
+        cost = value[0]
+    return Optimum(point, cost, covariance)

@@ -1,10 +1,12 @@
 """An optimiser for rough surfaces: CMA-ES, which ranks a population and never takes a derivative."""
 
 import math
+from functools import partial
 
 import numpy as np
 from cmaes import CMA
 
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.parallel import SERIAL, Workers
 from sublens.inference.ridge import Ridge
 from sublens.inference.twalk import LogDensity
@@ -20,6 +22,7 @@ def evolve(
     seed: int,
     step: float = 1.0,
     workers: Workers = SERIAL,
+    journal: Journal = FORGETFUL,
 ) -> tuple[np.ndarray, float]:
     """The best point found in the unit cube, and its −2 ln p. The search begins `step` σ wide around `point`."""
     origin, scale = ridge.from_cube(point), np.append(ridge.spread, np.ones(point.size - 1))
@@ -35,7 +38,7 @@ def evolve(
     for _ in range(math.ceil(evaluations / _POPULATION)):
         offsets = [strategy.ask() for _ in range(_POPULATION)]
         trials = [in_cube(offset) for offset in offsets]
-        costs = -2 * np.array(workers.map(log_density, trials))
+        costs = -2 * np.array(journal.recall(partial(workers.map, log_density, trials), trials))
         strategy.tell(list(zip(offsets, np.minimum(costs, 1e30), strict=True)))
         if costs.min() < least:
             best, least = trials[costs.argmin()], costs.min()

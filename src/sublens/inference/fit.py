@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from sublens import estimator
-from sublens.inference.checkpoints import Checkpoint
+from sublens.inference.checkpoints import FORGETFUL, Checkpoint, Journal, journal_of
 from sublens.inference.descent import Optimum, descend, local_model
 from sublens.inference.evolution import evolve
 from sublens.inference.modes import Mode
@@ -42,11 +42,14 @@ def climb(
     evaluations: int,
     seed: int,
     workers: Workers = SERIAL,
+    journal: Journal = FORGETFUL,
 ) -> Summit:
     """The optimum on `grid` near a mode of the smooth `guide`. On the paper's rough grid it costs `evaluations`."""
     smooth = Problem(guide, mode.lens, mode.regularization, bounds)
     covariance = np.linalg.inv(local_model(smooth.residuals_at, smooth.start_point).curvature)
-    ridge = trace_ridge(smooth.residuals_at, Optimum(smooth.start_point, mode.minus_2_ln_evidence, covariance), workers)
+    ridge = trace_ridge(
+        smooth.residuals_at, Optimum(smooth.start_point, mode.minus_2_ln_evidence, covariance), workers, journal
+    )
     if grid is guide:
         return Summit(smooth, smooth.start_point, mode.minus_2_ln_evidence, ridge)
     problem = Problem(grid, mode.lens, best_regularization(grid, mode.lens), bounds)
@@ -55,7 +58,7 @@ def climb(
     pivots = np.unique((smooth.start_point[ridge.pivot] + ridge.spread * np.linspace(-4, 8, 25)).clip(0.005, 0.995))
     along = [ridge.to_cube(np.append(p, np.zeros(len(covariance) - 1)))[0].clip(1e-9, 1 - 1e-9) for p in pivots]
     start = along[int(np.argmax(workers.map(problem.log_evidence_at, along)))]
-    point, cost = evolve(problem.log_evidence_at, start, ridge, evaluations, seed, workers=workers)
+    point, cost = evolve(problem.log_evidence_at, start, ridge, evaluations, seed, workers=workers, journal=journal)
     return Summit(problem, point, cost, ridge)
 
 
@@ -72,7 +75,8 @@ def fit(
     label: str | None = None,
 ) -> Posterior:
     """Climb from `mode`, sample the posterior around the optimum, and polish the best sample."""
-    start = climb(grid, guide, mode, bounds, settings.optimiser_evaluations, seed, workers)
+    with journal_of(checkpoint, "climb", mode.as_dict()) as journal:
+        start = climb(grid, guide, mode, bounds, settings.optimiser_evaluations, seed, workers, journal)
     problem, subhalos = start.problem, range(len(mode.lens.subhalos))
 
     def derive(point: np.ndarray) -> list[float]:
@@ -87,10 +91,12 @@ def fit(
     best = points[chains.log_densities.argmax()]
     if start.minus_2_ln_evidence < -2 * chains.log_densities.max():
         best = start.point
-    if isinstance(grid, SmoothGrid):
-        best = descend(problem.residuals_at, best, workers=workers).point
-    else:
-        best = evolve(problem.log_evidence_at, best, start.ridge, settings.optimiser_evaluations, seed, 0.2, workers)[0]
+    with journal_of(checkpoint, "polish", mode.as_dict()) as journal:
+        if isinstance(grid, SmoothGrid):
+            best = descend(problem.residuals_at, best, workers=workers, journal=journal).point
+        else:
+            budget = settings.optimiser_evaluations
+            best = evolve(problem.log_evidence_at, best, start.ridge, budget, seed, 0.2, workers, journal)[0]
     lens, regularization = problem.model_at(best)
     inversion = grid.invert(lens, regularization)
     assert inversion is not None

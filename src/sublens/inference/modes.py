@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.descent import descend
 from sublens.inference.parallel import SERIAL, Workers
 from sublens.inference.priors import Bounds
@@ -38,10 +39,14 @@ def refine(
     iterations: int = 25,
     tolerance: float = 0.05,
     workers: Workers = SERIAL,
+    journal: Journal = FORGETFUL,
 ) -> Mode:
-    """The mode that lies downhill from `lens`."""
+    """The mode that lies downhill from `lens`. A `journal` must serve this grid alone."""
     problem = Problem(grid, lens, regularization, bounds)
-    optimum = descend(problem.residuals_at, problem.start_point, iterations, tolerance, workers)
+    identity = [lens.model_dump(), dict(bounds)]
+    optimum = descend(
+        problem.residuals_at, problem.start_point, iterations, tolerance, workers, None, journal, identity
+    )
     lens, regularization = problem.model_at(optimum.point)
     folded = (lens.host.theta + 90) % 180 - 90
     low, high = problem.priors.bounds.get("theta", (0, 0))

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.interpolate import make_interp_spline
 
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.descent import Objective, Optimum, descend
 from sublens.inference.parallel import SERIAL, Workers
 
@@ -61,7 +62,9 @@ class Ridge:
         return replace(self, curve=self.curve + np.delete(offset, self.pivot))
 
 
-def trace_ridge(objective: Objective, optimum: Optimum, workers: Workers = SERIAL) -> Ridge:
+def trace_ridge(
+    objective: Objective, optimum: Optimum, workers: Workers = SERIAL, journal: Journal = FORGETFUL
+) -> Ridge:
     """Follows the ridge both ways from an optimum, fitting the other parameters at each of a few pivots."""
     line = Ridge.straight(optimum.point, optimum.covariance)
     pivot, origin = line.pivot, optimum.point[line.pivot]
@@ -77,7 +80,7 @@ def trace_ridge(objective: Objective, optimum: Optimum, workers: Workers = SERIA
             def held(others: np.ndarray, along: float = along) -> tuple[float, np.ndarray] | None:
                 return objective(np.insert(others, pivot, along))
 
-            knot = descend(held, middle + offset + drift, iterations=4, tolerance=0.3, covariance=root @ root.T)
+            knot = descend(held, middle + offset + drift, 4, 0.3, SERIAL, root @ root.T, journal, ["knot", along])
             knots.append((along, knot))
             offset, drift = knot.point - middle, knot.point - middle - offset
             if not 1e-6 < along < 1 - 1e-6 or (k >= 2 and knot.cost > optimum.cost + _DEEPEST_COST):

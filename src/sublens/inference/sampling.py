@@ -5,11 +5,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sublens.inference.checkpoints import Checkpoint
+from sublens.inference.checkpoints import Checkpoint, Journal
 from sublens.inference.diagnostics import effective_size, split_rhat
 from sublens.inference.parallel import SERIAL, Workers
 from sublens.inference.progress import progress_bar
@@ -22,6 +23,7 @@ from sublens.inference.whitening import Whitening, fit_whitening
 # The tuned T-Walk refits its coordinates at these fractions of the burn-in, and never after it.
 _ADAPTATIONS = (0.0, 0.12, 0.25, 0.45, 0.7, 1.0)
 _GROWTH_BETWEEN_CHECKS = 1.08
+_PIECE = 10 * BLOCK
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,14 @@ def _remembered(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray],
         return np.array(results, float).reshape(*points.shape[:2], -1)
 
     return apply
+
+
+def _in_pieces(function: Callable[[np.ndarray], np.ndarray], journal: Journal, points: np.ndarray) -> np.ndarray:
+    """For long chains this takes minutes, which an interruption must not lose."""
+    pieces = np.split(points, range(_PIECE, len(points), _PIECE))
+    results = [journal.recall(partial(function, part), k, part[-1], len(part)) for k, part in enumerate(pieces)]
+    journal.save()
+    return np.concatenate(results)
 
 
 def _guesses(ridge: Ridge, centre: np.ndarray, seed: int) -> np.ndarray:
@@ -144,7 +154,7 @@ def sample(
 
     # Rejections repeat a state, so what follows from one is worked out once.
     cached_cube = _remembered(lambda state: np.append(*to_cube(state)))
-    cached_derived = _remembered(derive)
+    cached_derived = partial(_in_pieces, _remembered(derive), Journal(checkpoint.part("derived")))
 
     def kept() -> tuple[np.ndarray, np.ndarray]:
         """The points past the burn-in, and their log densities, in the cube."""

@@ -20,6 +20,7 @@ from scipy.optimize import least_squares
 
 from sublens.errors import InputError
 from sublens.inference.bounds import Bounds, bound_of
+from sublens.inference.checkpoints import FORGETFUL, Journal
 from sublens.inference.descent import local_model
 from sublens.inference.modes import Mode, ranked, refine
 from sublens.inference.parallel import SERIAL, Workers
@@ -105,7 +106,14 @@ def _focusing_host(grid: SmoothGrid, bounds: Bounds, random: np.random.Generator
     return lens_of(least_squares(spread, start, max_nfev=25).x)
 
 
-def find_hosts(grid: SmoothGrid, bounds: Bounds, settings: Search, seed: int, workers: Workers = SERIAL) -> list[Mode]:
+def find_hosts(
+    grid: SmoothGrid,
+    bounds: Bounds,
+    settings: Search,
+    seed: int,
+    workers: Workers = SERIAL,
+    journal: Journal = FORGETFUL,
+) -> list[Mode]:
     """Stages 1 and 2: lenses with no subhalo, best first."""
     if not grid.has_arcs:
         raise InputError("no lensed light stands out from the noise in the fitted pixels")
@@ -115,10 +123,13 @@ def find_hosts(grid: SmoothGrid, bounds: Bounds, settings: Search, seed: int, wo
 
     def attempt(index: int) -> Mode:
         lens = _focusing_host(grid, bounds, np.random.default_rng([seed, index]))
-        return refine(grid, lens, best_regularization(grid, lens), held, iterations=12, tolerance=1.0)
+        regularization = journal.recall(lambda: best_regularization(grid, lens), lens.model_dump())
+        return refine(grid, lens, regularization, held, iterations=12, tolerance=1.0, journal=journal)
 
     rough = ranked(workers.map(attempt, range(settings.hosts)))
-    return ranked(workers.map(lambda mode: refine(grid, mode.lens, mode.regularization, bounds), rough[:2]))
+    return ranked(
+        workers.map(lambda mode: refine(grid, mode.lens, mode.regularization, bounds, journal=journal), rough[:2])
+    )
 
 
 def _with_subhalo(lens: Lens, position: complex, strength: float) -> Lens:
@@ -141,7 +152,12 @@ def _trial_positions(grid: SmoothGrid, host: Lens, bounds: Bounds, seed: int) ->
 
 
 def scan_for_subhalo(
-    grid: SmoothGrid, host: Mode, positions: np.ndarray, bounds: Bounds, workers: Workers = SERIAL
+    grid: SmoothGrid,
+    host: Mode,
+    positions: np.ndarray,
+    bounds: Bounds,
+    workers: Workers = SERIAL,
+    journal: Journal = FORGETFUL,
 ) -> list[Mode]:
     """Stage 3: at each position the best trial subhalo, with the host's response and the evidence expected."""
     problem = Problem(grid, host.lens, host.regularization, bounds)
@@ -160,7 +176,10 @@ def scan_for_subhalo(
                 best = Mode(_with_subhalo(lens, position, strength), regularization, cost)
         return best
 
-    return workers.map(trial, positions)
+    def recalled(position: complex) -> Mode:
+        return Mode.from_dict(journal.recall(lambda: trial(position).as_dict(), host.as_dict(), str(position)))
+
+    return workers.map(recalled, positions)
 
 
 def _residual_peaks(grid: SmoothGrid, host: Mode, count: int) -> list[complex]:
@@ -187,10 +206,6 @@ def _distinct(modes: list[Mode], count: int) -> list[Mode]:
     return kept
 
 
-def _refine_all(grid: SmoothGrid, starts: list[Mode], bounds: Bounds, iterations: int, workers: Workers) -> list[Mode]:
-    return workers.map(lambda mode: refine(grid, mode.lens, mode.regularization, bounds, iterations, 0.5), starts)
-
-
 def search(
     grid: SmoothGrid,
     bounds: Bounds,
@@ -199,23 +214,30 @@ def search(
     workers: Workers = SERIAL,
     label: str | None = None,
     smooth: Mode | None = None,
+    journal: Journal = FORGETFUL,
 ) -> Findings:
     """All five stages, or the last three if the best `smooth` lens is already known.
 
     That lens may have subhalos, and one more is then sought.
     """
     random = np.random.default_rng(seed)
+
+    def refine_all(starts: list[Mode], iterations: int) -> list[Mode]:
+        return workers.map(
+            lambda m: refine(grid, m.lens, m.regularization, bounds, iterations, 0.5, SERIAL, journal), starts
+        )
+
     with progress_bar(label, 3, "stages") as bar:
-        smooth = smooth or find_hosts(grid, bounds, settings, seed, workers)[0]
+        smooth = smooth or find_hosts(grid, bounds, settings, seed, workers, journal)[0]
         newest = len(smooth.lens.subhalos)
         bar.update()
         positions = _trial_positions(grid, smooth.lens, bounds, seed)
-        trials = scan_for_subhalo(grid, smooth, positions, bounds, workers)
+        trials = scan_for_subhalo(grid, smooth, positions, bounds, workers, journal)
         bar.update()
 
         def compete(starts: list[Mode]) -> list[Mode]:
             for iterations in (3, 7):
-                starts = _distinct(_refine_all(grid, starts, bounds, iterations, workers), settings.candidates)
+                starts = _distinct(refine_all(starts, iterations), settings.candidates)
             return starts
 
         def planted(base: Mode, host: Lens, count: int) -> list[Mode]:
@@ -232,9 +254,11 @@ def search(
             if modes[0].minus_2_ln_evidence > best.minus_2_ln_evidence - _WORTH_ANOTHER_HOP:
                 break
         best, *others = modes
-        best = refine(grid, best.lens, best.regularization, bounds, workers=workers)
+        best = refine(grid, best.lens, best.regularization, bounds, workers=workers, journal=journal)
         # The host of a lens with a subhalo may lead to a better smooth lens than the guesses did.
-        bare = refine(grid, best.lens.without_subhalo(newest), best.regularization, bounds, workers=workers)
+        bare = refine(
+            grid, best.lens.without_subhalo(newest), best.regularization, bounds, workers=workers, journal=journal
+        )
         bar.update()
     gains = (smooth.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
     return Findings(ranked([smooth, bare])[0], [best, *others], positions, gains)

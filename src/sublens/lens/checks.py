@@ -9,11 +9,11 @@ from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PROFILES, SphericalHalo, Subhalo
 
-_RADII = np.array([1e-3, 0.15, 4.0])
+_RADII = np.array([1e-5, 0.15, 4.0])
 _HOST = PowerLaw(b=1.0)
 
 
-def _agree(found: object, expected: object, rtol: float = 1e-5, atol: float = 0.0) -> bool:
+def _agree(found: object, expected: object, rtol: float = 1e-6, atol: float = 0.0) -> bool:
     return bool(np.allclose(np.asarray(found), np.asarray(expected), rtol, atol))
 
 

@@ -130,5 +130,6 @@ def with_geometry(section: Any) -> Any:
     subhalos = model.get("subhalos") if isinstance(model, dict) else None
     if isinstance(subhalos, list | tuple) and any(isinstance(s, dict) and s.get("redshift") for s in subhalos):
         geometry = {key: section[key] for key in ("redshifts", "cosmology") if section.get(key)}
+        geometry = {"cosmology": section["model"].get("cosmology") or {}} | geometry
         return section | {"model": section["model"] | geometry}
     return section

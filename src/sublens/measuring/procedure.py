@@ -1,6 +1,5 @@
 """The steps of `sublens fit`: the smooth host, the search for a subhalo, the decision, and the chains."""
 
-import json
 import logging
 import math
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sublens.inference.bounds import ELLIPTICITY_BOUNDS, Bounds, check_bounds, with_multipoles
-from sublens.inference.checkpoints import Checkpoint
+from sublens.inference.checkpoints import Checkpoint, Journal, journal_of
 from sublens.inference.descent import local_model
 from sublens.inference.fit import fit
 from sublens.inference.modes import Mode, ranked, refine
@@ -120,41 +119,37 @@ def detection_threshold(grid: SmoothGrid, smooth: Mode, candidate: Mode, bounds:
     return LN_ODDS + max(0.0, -float(np.linalg.slogdet(2 * np.pi * covariance[np.ix_(extra, extra)])[1]) / 2)
 
 
-def _again(grid: SmoothGrid, found: Findings, bounds: Bounds, workers: Workers) -> Findings:
+def _again(grid: SmoothGrid, found: Findings, bounds: Bounds, workers: Workers, journal: Journal) -> Findings:
     """The smooth lens and the best candidate, refitted on another grid or with other priors."""
     modes = workers.map(
-        lambda m: refine(grid, m.lens, m.regularization, bounds, 15, 0.2), [found.smooth, found.modes[0]]
+        lambda m: refine(grid, m.lens, m.regularization, bounds, 15, 0.2, journal=journal),
+        [found.smooth, found.modes[0]],
     )
     return replace(found, smooth=modes[0], modes=modes[1:])
 
 
-def _find_host(settings: LensFile, scene: Scene, bounds: Bounds, workers: Workers) -> Mode:
+def _find_host(settings: LensFile, scene: Scene, bounds: Bounds, workers: Workers, journal: Journal) -> Mode:
     """On a coarse grid: from the user's model, or else from blind guesses and from a round lens on the ring."""
     grid = scene.smooth_grid(_COARSE)
     start = Lens(host=PowerLaw(b=scene.radius, x=scene.centre.real, y=scene.centre.imag))
     if settings.model:
         start = settings.model.with_subhalos()
-    hosts = [refine(grid, start, best_regularization(grid, start), bounds, 25, 0.3, workers)]
+    hosts = [refine(grid, start, best_regularization(grid, start), bounds, 25, 0.3, workers, journal)]
     if settings.model is None:
-        hosts += find_hosts(grid, bounds, settings.search, settings.seed, workers)
+        hosts += find_hosts(grid, bounds, settings.search, settings.seed, workers, journal)
     return ranked(hosts)[0]
 
 
-def _search(settings: LensFile, grid: SmoothGrid, host: Mode, bounds: Bounds, workers: Workers) -> Findings:
-    host = refine(grid, host.lens, best_regularization(grid, host.lens), bounds, workers=workers)
-    found = search(grid, bounds, settings.search, settings.seed, workers, "searching", host)
+def _search(
+    settings: LensFile, grid: SmoothGrid, host: Mode, bounds: Bounds, workers: Workers, journal: Journal
+) -> Findings:
+    host = refine(grid, host.lens, best_regularization(grid, host.lens), bounds, workers=workers, journal=journal)
+    found = search(grid, bounds, settings.search, settings.seed, workers, "searching", host, journal)
     if settings.model is None or not settings.model.subhalos:
         return found
     # The user's subhalos are the candidate, with their own profiles. The search still draws its map.
-    given = refine(grid, settings.model, host.regularization, bounds, workers=workers)
+    given = refine(grid, settings.model, host.regularization, bounds, workers=workers, journal=journal)
     return replace(found, modes=[given, *found.modes])
-
-
-def _remembered(checkpoint: Checkpoint, work: Any) -> Any:
-    """What `work` returns, as JSON; from the checkpoint if it has been done before."""
-    if (saved := checkpoint.load()) is None:
-        checkpoint.save(**(saved := {"result": np.array(json.dumps(work()))}))
-    return json.loads(str(saved["result"]))
 
 
 def measure_lens(
@@ -170,37 +165,34 @@ def measure_lens(
         source = source.model_copy(update={"rays_per_side": 2})
 
     log.info("fitting the smooth lens to %d pixels", np.count_nonzero(scene.data.mask))
-    host = Mode.from_dict(
-        _remembered(checkpoint.part("host"), lambda: _find_host(settings, scene, bounds, workers).as_dict())
-    )
-    scene = _tidied(scene, host, may_mask=settings.mask is None)
-    source = source.model_copy(update={"cells_per_side": source.cells_per_side or _best_side(scene, source, host.lens)})
+    with journal_of(checkpoint, "host") as journal:
+        host = _find_host(settings, scene, bounds, workers, journal)
+        scene = _tidied(scene, host, may_mask=settings.mask is None)
+        side = source.cells_per_side or journal.recall(lambda: _best_side(scene, source, host.lens), "side")
+    source = source.model_copy(update={"cells_per_side": side})
     guide = scene.smooth_grid(source)
 
     log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.lens.host.b, guide.side**2)
-    found = Findings.from_dict(
-        _remembered(checkpoint.part("search"), lambda: _search(settings, guide, host, bounds, workers).as_dict())
-    )
+    with journal_of(checkpoint, "search") as journal:
+        found = _search(settings, guide, host, bounds, workers, journal)
     threshold = detection_threshold(guide, found.smooth, found.modes[0], bounds)
     detected = found.delta_ln_evidence > threshold
     log.info("the best candidate has Δ ln E = %.1f, against a threshold of %.1f", found.delta_ln_evidence, threshold)
 
-    # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
-    finer = source.model_copy(update={"rays_per_side": min(8, 2 * source.rays_per_side)})
-
-    def check() -> dict[str, Any]:
-        checks = {"more_rays": _again(scene.smooth_grid(finer), found, bounds, workers)}
+    checks, start = {}, found.modes[0] if detected else found.smooth
+    if detected:
+        # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
+        finer = source.model_copy(update={"rays_per_side": min(8, 2 * source.rays_per_side)})
+        finer_grid = scene.smooth_grid(finer)
+        with journal_of(checkpoint, "more_rays") as journal:
+            checks["more_rays"] = _again(finer_grid, found, bounds, workers, journal)
         if not settings.multipoles:
-            checks["multipoles"] = _again(guide, found, with_multipoles(bounds), workers)
-        return {name: result.as_dict() for name, result in checks.items()}
-
-    saved = _remembered(checkpoint.part("checks"), check) if detected else {}
-    checks = {name: Findings.from_dict(result) for name, result in saved.items()}
+            with journal_of(checkpoint, "multipoles") as journal:
+                checks["multipoles"] = _again(guide, found, with_multipoles(bounds), workers, journal)
+        if rays_are_ours:
+            source, guide, start = finer, finer_grid, checks["more_rays"].modes[0]
 
     log.info("sampling the lens %s", "with the subhalo" if detected else "with no subhalo")
-    start = found.modes[0] if detected else found.smooth
-    if detected and rays_are_ours:
-        source, guide, start = finer, scene.smooth_grid(finer), checks["more_rays"].modes[0]
     grid = guide if settings.source.grid == "smooth" else scene.grid(settings.source)
     posterior = fit(
         grid, guide, start, bounds, distances, settings.sampling, settings.seed, workers, checkpoint, "sampling"

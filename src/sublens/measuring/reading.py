@@ -23,7 +23,6 @@ _FLAGGED_NOISE = 1e4
 # The cost of an inversion grows as the PSF's area, so wings that hold less than this share of the light go.
 _PSF_WINGS = 2e-3
 _LARGEST_PSF = 41
-_LARGEST_SIDE = 4096
 
 
 def _read(folder: Path, name: str) -> tuple[np.ndarray, Any]:
@@ -168,8 +167,6 @@ def read_data(settings: LensFile, folder: Path) -> tuple[Observation, np.ndarray
     if settings.image is None or settings.noise is None:
         raise InputError(f"{'image' if settings.image is None else 'noise'}: required to model an image")
     image, header = _read(folder, settings.image)
-    if max(image.shape) > _LARGEST_SIDE:
-        raise InputError(f"image: it has shape {image.shape}; cut it to at most {_LARGEST_SIDE} pixels a side")
     wcs = _celestial(header)
     scale = _pixel_scale(settings.pixel_scale, wcs)
     values = (

@@ -22,7 +22,7 @@ def _without_rivals(parent: Written, child: Written) -> Written:
     return {key: value for key, value in parent.items() if key not in rivals}
 
 
-def _merged(parent: Any, child: Any) -> Any:
+def merged(parent: Any, child: Any) -> Any:
     """Mappings merge. A list is replaced by a list, and edited by a mapping from its entries' places, from 0."""
     if not isinstance(child, dict):
         return child
@@ -31,13 +31,13 @@ def _merged(parent: Any, child: Any) -> Any:
         for place, change in child.items():
             if not str(place).isdigit() or int(place) >= len(entries):
                 raise ValueError(f"{place!r} is no place in a list of {len(entries)}, which counts from 0")
-            entries[int(place)] = _merged(entries[int(place)], change)
+            entries[int(place)] = merged(entries[int(place)], change)
         return entries
     if not isinstance(parent, dict):
         return child
     if "profile" in parent:
         parent = _without_rivals(_without_rivals(parent, child), child)
-    return parent | {key: _merged(parent.get(key), value) for key, value in child.items()}
+    return parent | {key: merged(parent.get(key), value) for key, value in child.items()}
 
 
 def _section(written: Written, key: str) -> Written:
@@ -50,11 +50,10 @@ def _what_places_the_arcs(written: Written) -> list[Any]:
 
 def extended(parent: Written, child: Written) -> Written:
     """`parent` with the child's changes. A mask and source limits are inherited only if the arcs stay as they were."""
-    if _what_places_the_arcs(_merged(parent, child)) != _what_places_the_arcs(parent):
+    if _what_places_the_arcs(merged(parent, child)) != _what_places_the_arcs(parent):
         source = {key: value for key, value in _section(parent, "source").items() if key != "limits"}
         parent = parent | {"mask": None, "source": source}
-    merged: Written = _merged(parent, child)
-    return merged
+    return dict(merged(parent, child))
 
 
 def resolve(scenarios: dict[str, Any], elsewhere: dict[str, Written] | None = None) -> dict[str, Any]:

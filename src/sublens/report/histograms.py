@@ -7,6 +7,7 @@ import numpy as np
 from sublens.errors import InputError
 from sublens.intervals import interval
 from sublens.report.style import BLUE, PAGE, panels
+from sublens.storage import replacing
 
 _AXES = {
     "radius": (r"$\delta\theta_c$ [arcsec]", 1.0),
@@ -35,5 +36,5 @@ def plot_measured(values: dict[str, np.ndarray], weights: np.ndarray, path: Path
         panel.axvline(median, color="black", linewidth=0.8)
         panel.set_title(f"{median:.3g} (95 %: {low:.3g} to {high:.3g})")
     axes[0].set_ylabel("posterior density")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=200)
+    with replacing(path) as partial:
+        figure.savefig(partial, dpi=200)

@@ -17,7 +17,7 @@ from sublens.report.images import BRIGHTNESS, show_cells, show_curves, show_imag
 from sublens.report.posteriors import corner_plot, draw_mass_profile
 from sublens.report.style import COLUMN, PAGE, panels, save
 from sublens.report.typesetting import typeset
-from sublens.storage import read_json, replacing
+from sublens.storage import read_json, write_bytes
 
 
 def _overview(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Figure:
@@ -68,8 +68,8 @@ def write_report(folder: Path, templates: list[Path], name: str) -> None:
         figures["profile"], (axes,) = panels(1, 1, 1.3 * COLUMN, 3.0)
         draw_mass_profile(axes, posterior)
         axes.legend(loc="lower right")
-    with tempfile.TemporaryDirectory() as scratch, replacing(folder / "report.pdf") as partial:
+    with tempfile.TemporaryDirectory() as scratch:
         for key, figure in figures.items():
             save(figure, Path(scratch) / f"{key}.pdf", {}, posterior.converged)
-        typeset(templates, sorted(Path(scratch).glob("*.pdf")), summary | {"name": name}, partial)
-        (folder / "overview.png").write_bytes((Path(scratch) / "overview.png").read_bytes())
+        typeset(templates, sorted(Path(scratch).glob("*.pdf")), summary | {"name": name}, folder / "report.pdf")
+        write_bytes(folder / "overview.png", (Path(scratch) / "overview.png").read_bytes())

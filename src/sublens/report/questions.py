@@ -7,68 +7,71 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens import estimator
+from sublens.inference.bounds import is_logarithmic
 from sublens.lens.model import Lens
-from sublens.parameters import subhalo_parameter
+from sublens.lens.subhalos import PseudoJaffe, Subhalo
+from sublens.report.marginals import knots_at
 from sublens.report.recovery import compare, counterparts, error_within
 from sublens.scenario import Scenario
 from sublens.studies.questions import QUANTITIES
 
 RADIUS_FACTORS = np.round(np.arange(0.5, 2.51, 0.1), 1)
 """Multiples of the fitted δθc, within which the error in m̃ is also found."""
-_SHAPES = ("gamma", "r_t", "redshift")
+# A search has missed the best mode if another start lowers −2 ln E by this much.
+_REAL_MISS = 4.0
 
 
-def _from_the_posterior(quantiles: dict[str, list[float]], scenario: Scenario, index: int, true: int) -> dict[str, Any]:
-    """Medians in place of the best fit's values, and the central 95 % intervals."""
-    truth, distances = scenario.model, scenario.distances
+def _shape(subhalo: Subhalo, scenario: Scenario) -> dict[str, float]:
+    gamma = getattr(subhalo, "gamma", 2.0 if isinstance(subhalo, PseudoJaffe) else math.nan)
+    return {"gamma": gamma, "r_t": subhalo.r_t or math.nan, "redshift": subhalo.redshift or scenario.redshifts.lens}
 
-    def drawn(name: str) -> np.ndarray:
-        return np.array(quantiles[subhalo_parameter(name, index)])
 
-    own = estimator.measure(truth, distances, true)
-    in_fitted_radius = estimator.effective_mass(truth, drawn("radius")[2], distances, true)
-    values = {
-        "effective_error": drawn("effective_mass") / in_fitted_radius - 1,
-        "effective_error_own": drawn("effective_mass") / (own.effective_mass or math.nan) - 1,
-        "total_error": drawn("total_mass") / own.total_mass - 1,
+def _of_one_subhalo(lens: Lens, index: int, scenario: Scenario) -> dict[str, float]:
+    truth, distances, subhalo = scenario.model, scenario.distances, lens.perturbers[index]
+    compared = compare(truth, lens, distances, index)
+    row = {name: compared[name] for name in compared if name in (*QUANTITIES, "effective_fit", "numerical", "approx")}
+    row |= {"alpha_error": lens.host.alpha - truth.host.alpha} | _shape(subhalo, scenario)
+    if (true := counterparts(truth, lens)[index]) is not None:
+        row |= {f"{name}_true": value for name, value in _shape(truth.perturbers[true], scenario).items()}
+        for factor in RADIUS_FACTORS:
+            row[f"error_at_{factor}"] = error_within(factor * row["numerical"], truth, true, lens, index, distances)
+    return row
+
+
+def _over_the_marginal(knots: list[dict[str, Any]], parameter: str, scenario: Scenario) -> dict[str, float]:
+    """The fit where the parameter is at its posterior median, and the parameter's central 95 % interval."""
+    rows = pd.DataFrame(_of_one_subhalo(Lens.model_validate(knot["model"]), 0, scenario) for knot in knots)
+    median, low, high = knots_at([0.5, 0.025, 0.975], [knot["ln_density"] for knot in knots])
+
+    def at(place: float, name: str) -> float:
+        if is_logarithmic(name) and name == parameter:
+            return math.exp(np.interp(place, rows.index, np.log(rows[name])))
+        return float(np.interp(place, rows.index, rows[name]))
+
+    ends = {"low": low, "high": high, "prior_low": 0, "prior_high": len(rows) - 1}
+    return {name: at(median, name) for name in rows} | {
+        f"{parameter}_{end}": at(k, parameter) for end, k in ends.items()
     }
-    values |= {name: drawn(name) for name in _SHAPES if subhalo_parameter(name, index) in quantiles}
-    if "alpha" in quantiles:
-        values["alpha_error"] = np.array(quantiles["alpha"]) - truth.host.alpha
-    return {name + end: found[k] for name, found in values.items() for end, k in (("", 2), ("_low", 0), ("_high", 4))}
 
 
-def _rows_of_one_fit(fit: dict[str, Any], scenario: Scenario, threshold: float) -> Iterator[dict[str, Any]]:
-    truth, distances = scenario.model, scenario.distances
+def _rows_of_one_fit(
+    fit: dict[str, Any], scenario: Scenario, marginal: dict[str, Any], threshold: float
+) -> Iterator[dict[str, Any]]:
     lens, cost = Lens.model_validate(fit["best"]["model"]), fit["best"]["minus_2_ln_evidence"]
     shared = {
-        "noise_seed": fit["noise_seed"],
         "delta_ln_evidence": (fit["no_subhalo"]["minus_2_ln_evidence"] - cost) / 2,
         "last_gain": (fit["one_fewer"] - cost) / 2,
         "misfit": cost - (fit["at_truth"] or math.nan),
-        "pixels": fit["pixels"],
-        "alpha_error": lens.host.alpha - truth.host.alpha,
-    } | {key: fit[key] for key in ("max_rhat", "min_ess") if key in fit}
-    spare = len(truth.subhalos)
-    for index, true in enumerate(counterparts(truth, lens)):
+    } | {key: fit[key] for key in ("noise_seed", "missed_by", "pixels")}
+    spare = len(scenario.model.subhalos)
+    for index, true in enumerate(counterparts(scenario.model, lens)):
         spare += true is None
-        gain = shared["last_gain" if index else "delta_ln_evidence"]
-        compared, subhalo = compare(truth, lens, distances, index), lens.perturbers[index]
-        row = {"subhalo": spare if true is None else true + 1, "detected": gain > threshold} | shared
-        row |= {name: value for name, value in compared.items() if name in QUANTITIES}
-        row |= {name: compared[name] for name in ("effective_fit", "effective_true", "numerical", "approx")}
-        row |= {name: getattr(subhalo, name, None) or math.nan for name in _SHAPES}
-        row["redshift"] = subhalo.redshift or scenario.redshifts.lens
-        if true is not None:
-            row |= {f"{name}_true": getattr(truth.perturbers[true], name, math.nan) for name in _SHAPES}
-            row["redshift_true"] = row["redshift_true"] or scenario.redshifts.lens
-            for factor in RADIUS_FACTORS:
-                radius = factor * compared["numerical"]
-                row[f"error_at_{factor}"] = error_within(radius, truth, true, lens, index, distances)
-            if "quantiles" in fit:
-                row |= _from_the_posterior(fit["quantiles"], scenario, index, true)
-        yield row
+        detected = shared["last_gain" if index else "delta_ln_evidence"] > threshold
+        row = {"subhalo": spare if true is None else true + 1, "detected": detected} | shared
+        if "marginal" in fit and index == 0:
+            yield row | _over_the_marginal(fit["marginal"], marginal["parameter"], scenario)
+        else:
+            yield row | _of_one_subhalo(lens, index, scenario)
 
 
 def by_seed(stored: dict[str, dict[str, Any]], threshold: float) -> pd.DataFrame:
@@ -76,7 +79,9 @@ def by_seed(stored: dict[str, dict[str, Any]], threshold: float) -> pd.DataFrame
     rows = []
     for name, content in stored.items():
         scenario = Scenario.model_validate(content["scenario"])
-        own = [row for fit in content["fits"] for row in _rows_of_one_fit(fit, scenario, threshold)]
+        own = [
+            row for fit in content["fits"] for row in _rows_of_one_fit(fit, scenario, content["marginal"], threshold)
+        ]
         rows += [{"scenario": name} | row for row in sorted(own, key=lambda row: row["subhalo"])]
     return pd.DataFrame(rows)
 
@@ -86,13 +91,12 @@ def by_scenario(seeds: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (name, subhalo), group in seeds.groupby(["scenario", "subhalo"], sort=False):
         row = {"scenario": name, "subhalo": subhalo, "seeds": len(group), "detected": int(group["detected"].sum())}
+        row["missed"] = int((group["missed_by"] > _REAL_MISS).sum())
         for quantity in QUANTITIES:
             of_the_image = quantity in ("delta_ln_evidence", "last_gain", "misfit", "alpha_error")
             values = group.loc[group["detected"] | of_the_image, quantity].dropna()
             row |= {quantity: values.median(), f"{quantity}_min": values.min(), f"{quantity}_max": values.max()}
         extras = [name for name in group if name.endswith(("_true", "_low", "_high")) or name == "pixels"]
         row |= group[extras].median().to_dict()
-        if "max_rhat" in group:
-            row |= {"max_rhat": group["max_rhat"].max(), "min_ess": group["min_ess"].min()}
         rows.append(row)
     return pd.DataFrame(rows)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sublens.storage import replacing
+
 # A journal's column and page widths, in inches.
 COLUMN, PAGE = 3.5, 7.2
 # From Okabe and Ito's palette, which survives colour blindness.
@@ -76,10 +78,13 @@ def save(figure: Figure, pdf: Path, numbers: pd.DataFrame | dict[str, Any], conv
     """
     if converged is False:
         figure.text(0.995, 1.0, UNCONVERGED, ha="right", va="bottom", color=RED, weight="bold")
-    figure.savefig(pdf, dpi=250, bbox_inches="tight", metadata={"CreationDate": None})
-    figure.savefig(pdf.with_suffix(".png"), dpi=170, bbox_inches="tight")
+    with replacing(pdf) as partial:
+        figure.savefig(partial, dpi=250, bbox_inches="tight", metadata={"CreationDate": None})
+    with replacing(pdf.with_suffix(".png")) as partial:
+        figure.savefig(partial, dpi=170, bbox_inches="tight")
     state: dict[str, Any] = {} if converged is None else {"converged": converged}
-    if isinstance(numbers, pd.DataFrame):
-        numbers.assign(**state).to_csv(pdf.with_suffix(".csv"), index=False, float_format="%.6g")
-    else:
-        np.savez_compressed(pdf.with_suffix(".npz"), **numbers, **state)
+    with replacing(pdf.with_suffix(".csv" if isinstance(numbers, pd.DataFrame) else ".npz")) as partial:
+        if isinstance(numbers, pd.DataFrame):
+            numbers.assign(**state).to_csv(partial, index=False, float_format="%.6g")
+        else:
+            np.savez_compressed(partial, **numbers, **state)

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from sublens.storage import write_bytes
+
 _LATEX_WORDS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,11 +26,16 @@ def _latex(value: Any) -> str:
     return re.sub(r"[\\~^<>&%$#_{}]", lambda found: _LATEX_WORDS.get(found[0], "\\" + found[0]), str(value))
 
 
+def _inert(value: Any) -> Any:
+    """A spreadsheet would take such text, which may be a user's file name, for a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
+
+
 def write_table(rows: list[dict[str, Any]] | pd.DataFrame, csv: Path) -> None:
     """The LaTeX copy is a bare `tabular`, which needs no package."""
     table = pd.DataFrame(rows)
-    table.to_csv(csv, index=False, float_format="%.9g")
+    write_bytes(csv, table.map(_inert).to_csv(index=False, float_format="%.9g").encode())
     alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in table)
     header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in [table.columns, *table.itertuples(index=False)])
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    csv.with_suffix(".tex").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_bytes(csv.with_suffix(".tex"), ("\n".join(lines) + "\n").encode())

@@ -8,6 +8,8 @@ from typing import Any
 
 import typst
 
+from sublens.storage import write_bytes
+
 
 def typeset(sources: list[Path], assets: list[Path], values: dict[str, Any], pdf: Path) -> None:
     """The first of `sources` is the main file. It finds all others by their bare names, and `values.json` too."""
@@ -16,4 +18,4 @@ def typeset(sources: list[Path], assets: list[Path], values: dict[str, Any], pdf
             shutil.copyfile(path, Path(folder) / path.name)
         (Path(folder) / "values.json").write_text(json.dumps(values))
         # With its own fonts and no date, Typst gives the same bytes everywhere.
-        pdf.write_bytes(typst.compile(str(Path(folder) / sources[0].name), ignore_system_fonts=True, timestamp=0))
+        write_bytes(pdf, typst.compile(str(Path(folder) / sources[0].name), ignore_system_fonts=True, timestamp=0))

@@ -6,10 +6,10 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from sublens.errors import InputError
-from sublens.inference.settings import Sampling
 from sublens.lens.user_profiles import load_listed
 from sublens.recipes.inheritance import resolve
 from sublens.scenario import Scenario
+from sublens.studies.settings import Marginal
 from sublens.validation import Name, Settings, read_yaml, validate
 
 QUANTITIES = {
@@ -36,7 +36,7 @@ class Question(Settings):
     profiles: tuple[str, ...] = ()
     seeds: int = Field(ge=2, le=1000)
     show: tuple[str, ...] = Field(default=("effective_error", "total_error", "delta_ln_evidence"), min_length=1)
-    sampling: Sampling | None = Field(default=None, description="with none, the best fits are compared")
+    marginal: Marginal | None = None
     bases: dict[Name, Any] = {}
     scenarios: dict[Name, Scenario] = Field(min_length=1)
 

@@ -45,6 +45,13 @@ class ScanEffort(Settings):
     evaluations: int = Field(default=480, ge=1, description="of the paper's grid, at each point")
 
 
+class Marginal(Settings):
+    """A parameter of the first fitted subhalo whose posterior is wanted, in each scenario that gives it a prior."""
+
+    parameter: Literal["r_t", "gamma", "redshift"]
+    points: int = Field(default=11, ge=5, le=200)
+
+
 class Stripping(Settings):
     """Figure 1's NFW subhalo and its isothermal host."""
 

@@ -1,0 +1,4 @@
+#import "layout.typ": *
+#let record = json("values.json")
+#let answers = (:)
+#let guide() = []

@@ -1,0 +1,17 @@
+# Each rule states its own threads, mem_mb and runtime. docs/clusters.md sets them beside what was measured.
+executor: slurm
+jobs: 100
+cores: 400
+# A job that reaches its time limit is submitted again, and goes on from its checkpoints.
+retries: 3
+keep-going: true
+latency-wait: 60
+# sacct needs an accounting database, which not every cluster has.
+slurm-status-command: squeue
+# Most jobs take seconds.
+slurm-init-seconds-before-status-checks: 10
+# As in the default profile.
+rerun-incomplete: true
+max-checksum-file-size: 200000000
+scheduler: greedy
+nolock: true
