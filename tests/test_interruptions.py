@@ -17,7 +17,7 @@ from sublens.inference.checkpoints import Checkpoint
 from sublens.posterior import Posterior
 from sublens.storage import read_archive, read_json
 
-EFFORT = {"search": {"hosts": 2, "candidates": 2}, "sampling": {"chains": 4, "burn_in": 100, "max_steps": 200}}
+EFFORT = {"search": {"hosts": 2, "candidates": 2}, "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400}}
 ENVIRONMENT = os.environ | {"SUBLENS_CHECKPOINT_SECONDS": "0.1"}
 PATIENCE_SECONDS = 300
 
@@ -51,7 +51,7 @@ def await_file(process, path):
 
 def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     # The name would be markup to Typst, and code to a shell.
-    lens = write_lens_file(model=None, source={"rays_per_side": 1}, **EFFORT).rename(tmp_path / "a #b $(c) *d.yaml")
+    lens = write_lens_file(model=None, source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(tmp_path / "a #b $(c) *d.yaml")
     calm, rough, random = tmp_path / "calm", tmp_path / "rough", np.random.default_rng(7)
     finish("fit", lens, "--out", calm, "--threads", 1)
     command, saved = ("fit", lens, "--out", rough, "--threads", 2), rough / "checkpoints"
@@ -93,11 +93,11 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     assert not list(rough.rglob(".partial-*"))
 
     content = yaml.safe_load(lens.read_text())
-    lens.write_text(yaml.safe_dump(content | {"sampling": EFFORT["sampling"] | {"max_steps": 250}}))
+    lens.write_text(yaml.safe_dump(content | {"sampling": EFFORT["sampling"] | {"max_steps": 450}}))
     assert f"resuming from {saved / 'fit.chain.npz'}" in finish(*command)
     short, long = (Posterior.read(folder / "chains.npz").samples["b"] for folder in (calm, rough))
-    np.testing.assert_array_equal(long[:200], short)
-    assert len(long) == 250
+    np.testing.assert_array_equal(long[:400], short)
+    assert len(long) == 450
 
     lens.write_text(yaml.safe_dump(content | {"noise": 0.081}))
     process = start(*command)
@@ -154,7 +154,8 @@ def test_the_workflow_survives_whatever_stops_it(reproduce, tmp_path, monkeypatc
     assert "Nothing to be done" in finish(*reproduce(rough))
 
 
-def test_a_checkpoint_with_any_byte_changed_is_set_aside_or_still_right(tmp_path):
+def test_a_checkpoint_with_any_byte_changed_is_set_aside_or_still_right(tmp_path, caplog):
+    caplog.set_level("ERROR")
     checkpoint, values = Checkpoint(tmp_path / "state.npz", "identity"), np.arange(50.0)
     checkpoint.save(values=values)
     whole, set_aside = checkpoint.path.read_bytes(), 0

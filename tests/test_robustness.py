@@ -17,10 +17,10 @@ from sublens.imaging.files import read_image, write_image
 from sublens.report.tables import write_table
 
 OTHER_PROFILES = [
-    {"profile": "cuspy", "kappa0": 0.1, "gamma": 1.5, "r_t": 0.3, "x": 0.7, "y": 0.6},
+    {"profile": "cuspy", "kappa0": 0.1, "gamma": 1.5, "r0": 2, "x": 0.7, "y": 0.6},
     {"profile": "truncated_nfw", "kappa_s": 0.02, "r_s": 0.2, "r0": 5, "x": -0.8, "y": 0.2, "redshift": 0.8},
 ]
-THEIR_PRIORS = {"gamma": [0, 2.99], "r_t": [1e-3, 100], "r_s": [1e-3, 30], "r0": [0.1, 300], "redshift_2": [0.01, 1.69]}
+THEIR_PRIORS = {"gamma": [0, 2.99], "r_s": [1e-3, 30], "r0": [0.1, 300], "redshift_2": [0.01, 1.69]}
 
 
 @pytest.mark.xdist_group("bounds-checked")
@@ -28,7 +28,7 @@ THEIR_PRIORS = {"gamma": [0, 2.99], "r_t": [1e-3, 100], "r_s": [1e-3, 30], "r0":
     ("draws", "changes"),
     [
         (2400, {"source": {"grid": "paper"}}),
-        (2400, {"source": {"rays_per_side": 2}, "lens_light": True, "multipoles": True, "priors": {"e1": [-0.6, 0.6]}}),
+        (2400, {"source": {"rays_per_side": 2, "cells_per_side": 12}, "lens_light": True, "multipoles": True, "priors": {"e1": [-0.6, 0.6]}}),
         (450, {"source": {"grid": "paper"}, "subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
         (450, {"subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
     ],

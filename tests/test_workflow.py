@@ -207,7 +207,7 @@ def test_a_missing_pin_fails(project):
 
 def test_the_install_measures_a_lens_alone_and_in_the_workflow(project, write_lens_file):
     effort = {"search": {"hosts": 2, "candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
-    lens = write_lens_file(source={"rays_per_side": 1}, **effort)
+    lens = write_lens_file(source={"rays_per_side": 1, "cells_per_side": 12}, **effort)
     alone = run(project, "fit", lens, "--out", "my fit")
     assert alone.returncode == 0, alone.stderr[-3000:]
     (project / "lenses.yaml").write_text(f"lenses: {{mine: '{lens}'}}")

@@ -69,5 +69,5 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             arrays = dict(archive)
         metadata = json.loads(str(arrays.pop("metadata")))
     except Exception as error:  # Damage shows in a dozen ways, from zipfile, zlib and NumPy's header parser.
-        raise InputError(f"{path}: not a whole sublens archive ({error})") from None
+        raise InputError(f"{path}: not a whole sublens archive ({error!s:.80})") from None
     return _checked(metadata, path), arrays

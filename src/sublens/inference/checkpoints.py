@@ -48,6 +48,9 @@ class Checkpoint:
             return None
         try:
             metadata, arrays = read_archive(self.path)
+            # Each entry has a checksum, but the zip file's list of them has none.
+            if missing := set(metadata.get("arrays", ())) - set(arrays):
+                raise InputError(f"{self.path}: has lost its {min(missing)}")
         except InputError as error:
             aside = self.path.replace(self.path.with_suffix(".damaged"))
             log.warning("%s; moved it to %s and starting afresh", error, aside.name)
@@ -64,7 +67,7 @@ class Checkpoint:
 
     def save(self, **arrays: Any) -> None:
         if self.path is not None:
-            write_archive(self.path, {"identity": self._identity}, arrays)
+            write_archive(self.path, {"identity": self._identity, "arrays": list(arrays)}, arrays)
             self._saved_at = time.monotonic()
 
 

@@ -1,0 +1,80 @@
+"""The machinery of the open questions, and their published fits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from scipy.stats import truncnorm
+
+from sublens.errors import InputError
+from sublens.inference.fit import fit
+from sublens.inference.marginal import marginal
+from sublens.inference.modes import Mode, refine
+from sublens.inference.settings import Sampling
+from sublens.inversion.settings import Source
+from sublens.inversion.smooth_grid import SmoothGrid
+from sublens.lens.distances import Distances, Redshifts
+from sublens.parameters import with_parameters
+from sublens.report.marginals import knots_at
+from sublens.scenario import Scenario
+from sublens.storage import read_json
+from sublens.studies.questions import read_question
+
+PUBLISHED = ROOT / "results/published/questions"
+QUESTIONS = sorted(path.stem for path in (ROOT / "examples/questions").glob("*.yaml"))
+REFRESH = "refresh the results with `./reproduce publish_questions`"
+
+
+def test_quantiles_from_knots_match_a_truncated_normal():
+    knots, levels = np.arange(13), [0.025, 0.5, 0.975]
+    expected = truncnorm(-9 / 2, 3 / 2, 9, 2).ppf(levels)
+    assert knots_at(levels, -0.5 * ((knots - 9) / 2) ** 2) == pytest.approx(expected, abs=0.01)
+
+
+def test_the_marginal_agrees_with_a_chain(small_mock):
+    """With the slope held, a chain mixes well enough in r_t to check the quadrature."""
+    grid = SmoothGrid(small_mock.observe(), Source(cells_per_side=12))
+    bounds = {"alpha": 1.1, "r_t": (0.05, 0.6)}
+    mode = refine(grid, with_parameters(small_mock.model, {"r_t": 0.3}), 1.0, bounds)
+    knots = marginal(grid, mode, bounds, "r_t", 15)
+    places = knots_at([0.16, 0.5, 0.84], [knot.ln_density for knot in knots])
+    ours = np.interp(places, range(15), np.log([knot.value for knot in knots]))
+    sampling = Sampling(chains=4, burn_in=400, max_steps=1500, rhat=1.03, effective_samples=150)
+    chain = fit(grid, grid, mode, bounds, Distances.between(Redshifts(lens=0.4, source=2)), sampling, 1)
+    theirs = np.log(chain.quantiles("r_t")[1:4])
+    assert chain.min_ess > 60
+    assert ours == pytest.approx(theirs, abs=0.25 * (theirs[2] - theirs[0]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("show: [mass]\nscenarios: {a: {extends: sim1}}", "show: 'mass' is not one of"),
+        ("scenarios: {a: {extends: sim1, source: {grid: paper}}}", "a question needs smooth"),
+        ("scenarios: {a: {extends: b}}", "scenarios.a.extends: no scenario is called 'b'"),
+    ],
+)
+def test_a_bad_question_is_refused(config, tmp_path, text, message):
+    (tmp_path / "question.yaml").write_text(f"title: Why?\nseeds: 2\n{text}")
+    with pytest.raises(InputError, match=f"question.yaml: .*{message}"):
+        read_question(tmp_path / "question.yaml", config.scenarios)
+
+
+@pytest.mark.parametrize("name", QUESTIONS)
+def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name):
+    question = read_question(ROOT / config.questions[name], config.scenarios)
+    assert read_json(PUBLISHED / "run.json")["questions"][name]["scenarios"] == list(question.scenarios), REFRESH
+    for scenario_name, scenario in question.scenarios.items():
+        stored = read_json(PUBLISHED / f"fits/{name}.{scenario_name}.json")
+        then = Scenario.model_validate(stored["scenario"])
+        assert then.as_written() == scenario.as_written(), REFRESH
+        assert len(stored["fits"]) == question.seeds, REFRESH
+        last = stored["fits"][-1]
+        grid = SmoothGrid(scenario.model_copy(update={"noise_seed": last["noise_seed"]}).observe(), scenario.source)
+        best = Mode.from_dict(last["best"])
+        evidence = grid.invert(best.lens, best.regularization).minus_2_ln_evidence
+        assert evidence == pytest.approx(best.minus_2_ln_evidence, abs=0.05), REFRESH
+
+
+def medians(name):
+    return pd.read_csv(PUBLISHED / f"tables/{name}.csv").query("subhalo == 1").set_index("scenario")
