@@ -14,6 +14,8 @@ from test_profiles import POINTS
 
 from sublens import estimator
 from sublens.cli import main
+from sublens.errors import InputError
+from sublens.exchange.columns import Columns
 from sublens.exchange.conventions import convert
 from sublens.exchange.models import read_model
 from sublens.exchange.samples import measure_samples
@@ -207,3 +209,9 @@ def test_it_says_when_there_is_no_radius(lens_file, capsys):
     model = {"host": HOST, "subhalos": [{"profile": "cuspy", "kappa0": 0.02, "gamma": 0, "r_t": 0.3, "x": 2, "y": 0}]}
     assert main(["radius", str(lens_file(model=model))]) == 0
     assert "no perturbation radius" in capsys.readouterr().out
+
+
+def test_a_bad_cell_in_the_first_row_is_named(tmp_path):
+    (tmp_path / "mass.csv").write_text("radius_kpc,mass_msun\nn.a.,5e7\n0.5,3e8\n")
+    with pytest.raises(InputError, match=r"line 2: radius_kpc must be a number \(got 'n.a.'\)"):
+        Columns(tmp_path / "mass.csv")["radius_kpc"]

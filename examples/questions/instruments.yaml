@@ -1,7 +1,7 @@
 # Unless it says otherwise, each has Simulation 4's subhalo, and the paper's depth per unit area.
 title: Does m̃ hold with HST and Euclid, and for other hosts and positions?
 seeds: 5
-show: [delta_ln_evidence, effective_error, effective_error_approx, effective_error_own, position_error]
+show: [delta_ln_evidence, misfit, effective_error, effective_error_approx, position_error]
 bases:
   matched: {extends: sim4, model: {subhalos: {0: {perturbation_radius: 0.148}}}}
 scenarios:
@@ -15,6 +15,7 @@ scenarios:
     source: {rays_per_side: 4}
   hst_shallow: {extends: hst, noise: 0.2}
   hst_sim3: {extends: hst, model: {subhalos: {0: {gamma: 1.0, kappa0: 0.34, r0: 1.606}}}}
+  hst_sim1: {extends: hst, model: {subhalos: {0: &fitted_profile {kappa0: 0.14, r0: 1.606}}}}
   euclid:
     extends: hst
     shape: [56, 56]
@@ -24,6 +25,8 @@ scenarios:
     noise: 0.036
     source: {rays_per_side: 6}
   euclid_shallow: {extends: euclid, noise: 0.1}
+  euclid_sim1: {extends: euclid, model: {subhalos: {0: *fitted_profile}}}
+  euclid_empty: {extends: euclid, model: {subhalos: []}}
   # The source and the subhalo move with the critical curve, so that the subhalo stays on the arc.
   steep_host:
     extends: matched

@@ -33,6 +33,17 @@ def _first_row(lines: list[str]) -> tuple[int, str | None] | None:
     return None
 
 
+def _with_spoilt_rows(lines: list[str], begin: int, separator: str | None) -> int:
+    """Where the rows start. One with a bad cell, just under the names, must not be taken for the names."""
+    width = len(_fields(lines[begin], separator))
+    for index in range(begin - 1, -1, -1):
+        if len(fields := _fields(lines[index], separator)) != width or lines[index].lstrip().startswith("#"):
+            break
+        if not any(_NUMBER.fullmatch(field) for field in fields):
+            return index + 1
+    return begin
+
+
 def _getdist_names(path: Path) -> list[str] | None:
     """From `root.paramnames`, beside `root.txt` or `root_1.txt`."""
     for root in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
@@ -50,6 +61,7 @@ class Columns:
         if (found := _first_row(lines)) is None:
             raise InputError(f"{path}: holds no rows of numbers")
         begin, separator = found
+        begin = _with_spoilt_rows(lines, begin, separator)
         headings = [_fields(line.lstrip("# "), separator) for line in lines[:begin] if line.strip(" \t,;")]
         width = len(_fields(lines[begin], separator))
         names = _getdist_names(path) or next((h for h in reversed(headings) if len(h) >= width - 1), None)

@@ -33,6 +33,8 @@ def _as_lens_file(document: dict[str, Any]) -> dict[str, Any]:
             values = {name: p["point_estimate"]["value"] for name, p in profile["parameters"].items()}
             if missing := [name for name, value in values.items() if value is None]:
                 raise InputError(f"{profile['type']}: {missing[0]} has no point estimate")
+            if text := [name for name, value in values.items() if not isinstance(value, int | float)]:
+                raise InputError(f"{profile['type']}: {text[0]} must be a number (got {values[text[0]]!r:.40})")
             profiles.append(values | {"profile": profile["type"]})
     sources = [z for z in other_redshifts if z > max(lens_redshifts, default=0)]
     if len(lens_redshifts) != 1 or len(sources) != 1:
