@@ -9,7 +9,9 @@ include: "workflow/rules/common.smk"
 
 
 config.update(whole_config())
-SETTINGS = validated(config, " with ".join(["config.yaml", *(Path(f).name for f in workflow.config_settings.configfiles)]))
+SETTINGS = validated(
+    config, " with ".join(["config.yaml", *(Path(f).name for f in workflow.config_settings.configfiles)])
+)
 
 
 onstart:

@@ -10,7 +10,10 @@
   show figure: set block(above: 1.4em, below: 1.4em)
   show figure.caption: it => align(left, text(size: 8.5pt, it))
   show figure.where(kind: table): set figure.caption(position: top)
-  show figure.where(kind: table): set block(breakable: true)
+  show figure.where(kind: table): it => context {
+    set block(breakable: measure(it.body).height > 150mm)
+    it
+  }
   show table: set text(size: 8pt)
   show table: set par(justify: false)
   body

@@ -51,7 +51,9 @@ def await_file(process, path):
 
 def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     # The name would be markup to Typst, and code to a shell.
-    lens = write_lens_file(model=None, source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(tmp_path / "a #b $(c) *d.yaml")
+    lens = write_lens_file(model=None, source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(
+        tmp_path / "a #b $(c) *d.yaml"
+    )
     calm, rough, random = tmp_path / "calm", tmp_path / "rough", np.random.default_rng(7)
     finish("fit", lens, "--out", calm, "--threads", 1)
     command, saved = ("fit", lens, "--out", rough, "--threads", 2), rough / "checkpoints"

@@ -28,7 +28,15 @@ THEIR_PRIORS = {"gamma": [0, 2.99], "r_s": [1e-3, 30], "r0": [0.1, 300], "redshi
     ("draws", "changes"),
     [
         (2400, {"source": {"grid": "paper"}}),
-        (2400, {"source": {"rays_per_side": 2, "cells_per_side": 12}, "lens_light": True, "multipoles": True, "priors": {"e1": [-0.6, 0.6]}}),
+        (
+            2400,
+            {
+                "source": {"rays_per_side": 2, "cells_per_side": 12},
+                "lens_light": True,
+                "multipoles": True,
+                "priors": {"e1": [-0.6, 0.6]},
+            },
+        ),
         (450, {"source": {"grid": "paper"}, "subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
         (450, {"subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
     ],

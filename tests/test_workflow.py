@@ -175,6 +175,13 @@ def test_a_bad_config_gets_one_line(project, old, new, message):
     assert "Traceback" not in result.stderr
 
 
+def test_there_may_be_hundreds_of_scenarios(project):
+    (project / "many.yaml").write_text("scenarios:\n" + "".join(f"  s{k}: {{extends: sim2}}\n" for k in range(200)))
+    result = snakemake(project, target="results/paper/tables/scenarios.csv", overlays=["many.yaml"])
+    assert result.returncode == 0, result.stderr[-1000:]
+    assert len(pd.read_csv(project / "results/paper/tables/scenarios.csv")) == 204
+
+
 def test_a_repeated_key_in_an_overlay_is_refused(project):
     with edited(project / "miniature.yaml", "search:", "scans: {}\nsearch:"):
         result = snakemake(project, "--dry-run")

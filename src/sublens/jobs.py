@@ -14,7 +14,7 @@ from sublens.locking import hold
 
 
 def run(main: Callable[..., None]) -> None:
-    """Call `main` with one `--name value` for each parameter. Settings come as JSON.
+    """Call `main` with one `--name value` for each parameter. Settings come as JSON, in one or more pieces.
 
     `--code` is the hash of the code that the job runs. A script that keeps checkpoints takes it as a parameter.
     """
@@ -29,14 +29,19 @@ def run(main: Callable[..., None]) -> None:
     parameters = inspect.signature(main).parameters
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--code", default="")
+    settings = []
     for name, parameter in parameters.items():
         kind = parameter.annotation
         if kind == list[Path]:
             parser.add_argument(f"--{name}", type=Path, nargs="*", required=True)
+        elif kind not in (Path, str, int):
+            parser.add_argument(f"--{name}", action="append", required=True)
+            settings.append(name)
         elif name != "code":
-            convert = kind if kind in (Path, str, int) else TypeAdapter(kind).validate_json
-            parser.add_argument(f"--{name}", type=convert, required=True)
+            parser.add_argument(f"--{name}", type=kind, required=True)
     arguments = vars(parser.parse_args())
+    for name in settings:
+        arguments[name] = TypeAdapter(parameters[name].annotation).validate_json("".join(arguments[name]))
 
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)

@@ -125,13 +125,15 @@ def call(script, uses=lambda wildcards: [], **settings):
 
     def command(wildcards):
         known = settings_of(wildcards.get("run", "paper"))
-        words = []
-        for name, pick in settings.items():
-            value = to_jsonable_python(pick(known, wildcards))
-            words += [f"--{name}", json.dumps(value, sort_keys=True)]
+        texts = {
+            name: json.dumps(to_jsonable_python(pick(known, wildcards)), sort_keys=True)
+            for name, pick in settings.items()
+        }
+        # The system limits the length of one argument, which a hundred scenarios would pass.
+        words = [f"--{name}={text[k : k + 50000]}" for name, text in texts.items() for k in range(0, len(text), 50000)]
         code = code_hash(ROOT / "scripts" / f"{script}.py")
         # A user's profile is code of the jobs whose settings name it, and of no others.
-        files = {file_defining(name) for name in re.findall(r'"profile": "(.*?)"', " ".join(words))} - {None}
+        files = {file_defining(name) for name in re.findall(r'"profile": "(.*?)"', " ".join(texts.values()))} - {None}
         files |= set(uses(wildcards))
         for path in sorted(files):
             code += "+" + hashlib.sha256(path.read_bytes()).hexdigest()[:8]

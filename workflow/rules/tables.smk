@@ -3,7 +3,7 @@
 
 rule tabulate_scenarios:
     output:
-        csv="results/{run}/tables/scenarios.csv",
+        csv=report("results/{run}/tables/scenarios.csv", caption="../captions/scenarios.rst", category="Tables"),
         tex="results/{run}/tables/scenarios.tex",
     log:
         "results/{run}/logs/tabulate_scenarios.log",
@@ -24,7 +24,7 @@ rule tabulate_best_fits:
     input:
         fits=main_fits,
     output:
-        csv="results/{run}/tables/best_fits.csv",
+        csv=report("results/{run}/tables/best_fits.csv", caption="../captions/best_fits.rst", category="Tables"),
         tex="results/{run}/tables/best_fits.tex",
     log:
         "results/{run}/logs/tabulate_best_fits.log",
@@ -45,7 +45,7 @@ rule tabulate_masses:
     input:
         fits=main_fits,
     output:
-        csv="results/{run}/tables/masses.csv",
+        csv=report("results/{run}/tables/masses.csv", caption="../captions/masses.rst", category="Tables"),
         tex="results/{run}/tables/masses.tex",
     log:
         "results/{run}/logs/tabulate_masses.log",
@@ -66,7 +66,7 @@ rule tabulate_radii:
     input:
         fits=main_fits,
     output:
-        csv="results/{run}/tables/radii.csv",
+        csv=report("results/{run}/tables/radii.csv", caption="../captions/radii.rst", category="Tables"),
         tex="results/{run}/tables/radii.tex",
     log:
         "results/{run}/logs/tabulate_radii.log",
@@ -188,7 +188,7 @@ rule judge_claims:
         formulas="results/{run}/figures/formula_errors.csv",
         scans="results/{run}/tables/scans.csv",
     output:
-        csv="results/{run}/tables/claims.csv",
+        csv=report("results/{run}/tables/claims.csv", caption="../captions/claims.rst", category="Tables"),
         tex="results/{run}/tables/claims.tex",
     log:
         "results/{run}/logs/judge_claims.log",
