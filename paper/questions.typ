@@ -17,6 +17,8 @@
   if row.at(quantity) == "" [–] else [#middle #text(fill: luma(105), size: 7pt)[(#low, #high)]]
 }
 
+#let tallies = record.questions.keys().map(name => rows(name).dedup(key: row => row.scenario)).flatten()
+
 #align(center)[
   #text(size: 16pt)[The effective lensing mass: open questions] \
   #v(2pt)
@@ -25,8 +27,9 @@
 
 Each question is a set of simulated lenses, fitted on the smooth source grid under several noise seeds. All scenarios
 share those seeds, so the differences between them are surer than their scatter suggests. The subhalo is sought blind in
-each image. The image is then also fitted from the results of the other seeds, and the best fit is kept. No fit starts
-from the truth.
+each image. The image is then also fitted from the results of the other seeds, and the best fit is kept. That improved on
+the blind search in #tallies.map(row => int(row.missed)).sum() of #tallies.map(row => int(row.seeds)).sum() images. No
+fit starts from the truth.
 
 Unless it says otherwise, an error in #mt has the fit and the truth both within the _fitted_ #dtc, as in the paper. The
 _misfit_ is the fit's $-2 lne$ less that of the true lens; the right model gives about minus its number of parameters. A

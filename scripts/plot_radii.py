@@ -49,7 +49,7 @@ def main(seeds: list[Path], output: Path) -> None:
         panel.set(title=f"{name}: {len(group)} fits", xlabel=r"radius over the numerical $\delta\theta_c$")
         rows += own
     axes[0].set_ylabel(r"error in $\tilde m$ [%]")
-    axes[0].legend(loc="lower left")
+    axes[0].legend(loc="upper right")
     save(figure, output, pd.DataFrame(rows))
 
 

@@ -78,3 +78,32 @@ def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name
 
 def medians(name):
     return pd.read_csv(PUBLISHED / f"tables/{name}.csv").query("subhalo == 1").set_index("scenario")
+
+
+def test_the_published_fits_bear_out_the_answers():
+    """The verdicts of paper/answers.typ and docs/questions.md. If this fails after a refresh, rewrite them."""
+    nfw, free, waves, planes, two, other = map(
+        medians, ["nfw", "free_shape", "multipoles", "line_of_sight", "two_subhalos", "instruments"]
+    )
+
+    def size(table, *scenarios):
+        return table.loc[list(scenarios), "effective_error"].abs()
+
+    assert (
+        size(nfw, "control", "c80", "c40", "c20_fitted_as_nfw").max() < 0.12 < 1 < size(nfw, "c10", "large_core").min()
+    )
+    assert nfw.loc[["c20", "c10", "small_core", "large_core"], "position_error"].min() > 0.15
+    assert size(free, "sim3_free").item() < size(free, "sim3_fixed").item() / 2
+    assert free.loc["sim4_wide", "r_t_high"] > 5 * free.loc["sim4_free", "r_t_high"]
+    assert free.loc["sim3_wide", "r_t_high"] < 2 * free.loc["sim3_free", "r_t_high"]
+    assert (
+        size(waves, "sim3_m", "sim4_m", "wavy_sim1").values > size(waves, "sim3", "sim4", "wavy_sim1_m").values
+    ).all()
+    assert waves.loc[["plain_quad", "quad_3pc", "quad_3pc_m"], "detected"].tolist() == [0, 5, 0]
+    assert (
+        size(planes, "z020", "z035", "z020_free", "z045_free").max() < 0.1 < size(planes, "z010", "z045", "z080").min()
+    )
+    assert size(two, "apart_2", "close_2").max() < 0.05 < size(two, "apart_1", "close_1", "sim3_2").min()
+    assert (
+        size(other, "steep_host", "flat_host", "small_host").max() < 0.1 < 0.5 < size(other, "euclid", "outside").min()
+    )
