@@ -36,7 +36,7 @@ def folder_of_the_library_alone():
     library = Path(sublens.__file__).parent
     if library.parent == ROOT / "src":
         return library.parent
-    folder = Path(".snakemake", "library-" + hashlib.sha256(bytes(library)).hexdigest()[:8]).absolute()
+    folder = Path(".snakemake", f"library-{hashlib.sha256(bytes(library)).hexdigest()[:8]}").absolute()
     folder.mkdir(parents=True, exist_ok=True)
     with suppress(FileExistsError):
         (folder / "sublens").symlink_to(library)
@@ -136,7 +136,7 @@ def call(script, uses=lambda wildcards: [], **settings):
         files = {file_defining(name) for name in re.findall(r'"profile": "(.*?)"', " ".join(texts.values()))} - {None}
         files |= set(uses(wildcards))
         for path in sorted(files):
-            code += "+" + hashlib.sha256(path.read_bytes()).hexdigest()[:8]
+            code = f"{code}.{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}"
         words += ["--profiles", *sorted(map(str, files))] if files else []
         return shlex.join(["python", "-P", "-m", script, "--code", code, *words])
 
