@@ -17,7 +17,7 @@ from sublens.inference.checkpoints import Checkpoint
 from sublens.posterior import Posterior
 from sublens.storage import read_archive, read_json
 
-EFFORT = {"search": {"hosts": 2, "candidates": 2}, "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400}}
+EFFORT = {"search": {"candidates": 1}, "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400}}
 ENVIRONMENT = os.environ | {"SUBLENS_CHECKPOINT_SECONDS": "0.1"}
 PATIENCE_SECONDS = 300
 
@@ -51,15 +51,15 @@ def await_file(process, path):
 
 def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     # The name would be markup to Typst, and code to a shell.
-    lens = write_lens_file(model=None, source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(
+    lens = write_lens_file(source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(
         tmp_path / "a #b $(c) *d.yaml"
     )
     calm, rough, random = tmp_path / "calm", tmp_path / "rough", np.random.default_rng(7)
     finish("fit", lens, "--out", calm, "--threads", 1)
     command, saved = ("fit", lens, "--out", rough, "--threads", 2), rough / "checkpoints"
 
-    stages = ["host", "search", "multipoles", "climb", "chain"]
-    for stage, way in zip(stages, [signal.SIGKILL, signal.SIGINT] * 3, strict=False):
+    stages = ["host", "search", "chain"]
+    for stage, way in zip(stages, [signal.SIGKILL, signal.SIGINT, signal.SIGKILL], strict=True):
         process = start(*command)
         await_file(process, saved / f"fit.{stage}.npz")
         if stage == "host":

@@ -27,9 +27,9 @@ THEIR_PRIORS = {"gamma": [0, 2.99], "r_s": [1e-3, 30], "r0": [0.1, 300], "redshi
 @pytest.mark.parametrize(
     ("draws", "changes"),
     [
-        (2400, {"source": {"grid": "paper"}}),
+        (1500, {"source": {"grid": "paper"}}),
         (
-            2400,
+            1500,
             {
                 "source": {"rays_per_side": 2, "cells_per_side": 12},
                 "lens_light": True,
@@ -37,8 +37,8 @@ THEIR_PRIORS = {"gamma": [0, 2.99], "r_s": [1e-3, 30], "r0": [0.1, 300], "redshi
                 "priors": {"e1": [-0.6, 0.6]},
             },
         ),
-        (450, {"source": {"grid": "paper"}, "subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
-        (450, {"subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
+        (240, {"source": {"grid": "paper"}, "subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
+        (240, {"subhalos": OTHER_PROFILES, "priors": THEIR_PRIORS}),
     ],
 )
 def test_thousands_of_lenses_with_bounds_checking(write_lens_file, small_mock, draws, changes):

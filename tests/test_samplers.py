@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from sublens.inference import checkpoints, twalk
+from sublens.inference import twalk
 from sublens.inference.checkpoints import Checkpoint
 from sublens.inference.descent import descend
 from sublens.inference.diagnostics import effective_size, split_rhat
@@ -134,7 +134,7 @@ def test_only_the_seed_changes_a_chain(sampler, tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return density_of(gaussian)(point)
 
-    monkeypatch.setattr(checkpoints, "_SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setenv("SUBLENS_CHECKPOINT_SECONDS", "0")
     checkpoint = Checkpoint(tmp_path / "run.npz", "this")
     with pytest.raises(KeyboardInterrupt):
         chain(log_density=counted, checkpoint=checkpoint)

@@ -191,15 +191,17 @@ def test_a_repeated_key_in_an_overlay_is_refused(project):
 
 def test_each_script_imports_in_its_own_environment(project):
     """Also those of the targets that are too long to run here."""
+    (project / "lenses.yaml").write_text("lenses: {mine: mine.yaml}")
+    assert snakemake(project, "--conda-create-envs-only", target="lenses", overlays=["lenses.yaml"]).returncode == 0
     made = {path.read_text(): path.with_suffix("") for path in project.glob(".snakemake/conda/*.yaml")}
     rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
     uses = re.findall(r'envs/(\w+)\.yaml"(?:(?!envs/).)*?call=call\(\s*"(\w+)"', rules, re.DOTALL)
     assert {script for _, script in uses} == {path.stem for path in (ROOT / "scripts").glob("*.py")}
     library = os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])
-    # The test of `lenses` below runs that environment's scripts in full.
-    for kind in ("inference", "plotting", "report"):
+    for kind in {kind for kind, _ in uses}:
         python = made[(ROOT / f"envs/{kind}.yaml").read_text()] / "bin/python"
         imports = "import " + ", ".join(script for used, script in uses if used == kind)
+        imports += ", corner, regions" * (kind == "lenses")  # Those scripts import them on demand.
         subprocess.run([python, "-c", imports], env={"PYTHONPATH": library}, check=True)
 
 
@@ -213,17 +215,15 @@ def test_a_missing_pin_fails(project):
     assert "No module named 'kiwisolver'" in result.stderr
 
 
-def test_the_install_measures_a_lens_alone_and_in_the_workflow(project, write_lens_file):
-    effort = {"search": {"hosts": 2, "candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
-    lens = write_lens_file(source={"rays_per_side": 1, "cells_per_side": 12}, **effort)
-    alone = run(project, "fit", lens, "--out", "my fit")
-    assert alone.returncode == 0, alone.stderr[-3000:]
-    (project / "lenses.yaml").write_text(f"lenses: {{mine: '{lens}'}}")
-    result = snakemake(project, target="lenses", overlays=["lenses.yaml"])
+def test_the_install_measures_a_lens(project, write_lens_file):
+    effort = {"search": {"candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
+    result = run(
+        project, "fit", write_lens_file(source={"rays_per_side": 1, "cells_per_side": 12}, **effort), "--out", "my fit"
+    )
     assert result.returncode == 0, result.stderr[-3000:]
-    summaries = [read_json(project / folder / "summary.json") for folder in ("my fit", "results/lenses/mine")]
-    assert summaries[0]["detected"]
-    assert summaries[0]["subhalos"] == summaries[1]["subhalos"]
+    (subhalo,) = read_json(project / "my fit/summary.json")["subhalos"]
+    assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.71, 0.62), abs=0.05)
+    assert (project / "my fit/report.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_install_redraws_the_published_answers(project):

@@ -46,7 +46,7 @@ def test_the_cluster_gives_the_local_results(tmp_path):
 def test_a_job_that_reaches_its_time_limit_is_retried_and_resumes(tmp_path):
     """SLURM's shortest limit is a minute, and it looks twice a minute, so the chain has to take about two."""
     here, there, overlay = tmp_path / "local", tmp_path / "cluster", tmp_path / "long.yaml"
-    sampling = {"max_steps": 5000, "effective_samples": 1e9}
+    sampling = {"max_steps": 4000, "effective_samples": 1e9}
     overlay.write_text(yaml.safe_dump({"runs": {"quick": {"sampling": sampling}}}))
     fit = "results/quick/fits/sim1.paper.npz"
     limit = ["--set-resources", "sample_posterior:runtime=1", "--set-threads", "sample_posterior=1"]

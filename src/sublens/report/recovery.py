@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from sublens.posterior import Posterior
 from sublens.scenario import Scenario
 
 _DRAWS = 1000
+# Every sample of a posterior is compared with the same truth.
+_measure_once = lru_cache(maxsize=8)(estimator.measure)
 
 
 def counterparts(truth: Lens, lens: Lens) -> list[int | None]:
@@ -52,7 +54,7 @@ def compare(truth: Lens, lens: Lens, distances: Distances, index: int = 0) -> di
     true = counterparts(truth, lens)[index]
     # With no counterpart the fit is compared with itself, only to name the columns that are then left empty.
     against, true_index = (lens, index) if true is None else (truth, true)
-    measured, b_s = estimator.measure(against, distances, true_index), getattr(subhalo, "b_s", nan)
+    measured, b_s = _measure_once(against, distances, true_index), getattr(subhalo, "b_s", nan)
     own, other = measured.effective_mass or nan, against.perturbers[true_index]
     errors = {
         "total_true": measured.total_mass,
