@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
 import shlex
@@ -26,6 +27,8 @@ from sublens.recipes.inheritance import merged
 from sublens.storage import read_json
 from sublens.studies.questions import read_question
 from sublens.validation import read_yaml, validate
+
+logging.raiseExceptions = False  # On a full disk, each line of the log would otherwise bring a traceback.
 
 # Scripts run under this Python, unless a conda environment puts its own first.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
