@@ -3,12 +3,17 @@ import os
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+import inspect  # noqa: E402
+import json  # noqa: E402
+import typing  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import numpy as np  # noqa: E402
+import pydantic  # noqa: E402
 import pytest  # noqa: E402
 import yaml  # noqa: E402
 
+from sublens.cli import main  # noqa: E402
 from sublens.config import Config  # noqa: E402
 from sublens.imaging.files import write_image  # noqa: E402
 from sublens.imaging.mocks import Mock  # noqa: E402
@@ -16,6 +21,21 @@ from sublens.posterior import Posterior  # noqa: E402
 from sublens.validation import read_yaml  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
+
+
+def run_json(capsys, *words):
+    assert main([*map(str, words), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def keys_of(kind):
+    """Every key of a kind of file, with those of its sections joined by dots."""
+    if inspect.isclass(kind) and issubclass(kind, pydantic.BaseModel):
+        for name, field in kind.model_fields.items():
+            yield name
+            yield from (f"{name}.{key}" for key in keys_of(field.annotation))
+    for argument in typing.get_args(kind):
+        yield from keys_of(argument)
 
 
 def assert_same_chains(one, other):

@@ -1,20 +1,14 @@
 """The commands and the Python interface, as users meet them."""
 
-import json
-
 import numpy as np
 import pytest
+from conftest import run_json
 
 import sublens
 from sublens.cli import main
 from sublens.errors import InputError
 from sublens.imaging.files import write_image
 from sublens.storage import read_archive, read_json, write_json
-
-
-def run_json(capsys, *words):
-    assert main([*map(str, words), "--json"]) == 0
-    return json.loads(capsys.readouterr().out)
 
 
 def test_the_reference_lens_file(shared, capsys):

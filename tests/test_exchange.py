@@ -5,11 +5,10 @@ import json
 import numpy as np
 import pytest
 import yaml
-from conftest import ROOT
+from conftest import ROOT, run_json
 from coolest.api.composable_models import ComposableMassModel
 from coolest.template.json import JSONSerializer
 from lenstronomy.LensModel.lens_model import LensModel
-from test_commands import run_json
 from test_profiles import POINTS
 
 from sublens import estimator

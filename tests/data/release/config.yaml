@@ -1,0 +1,118 @@
+# The four simulations of Minor, Kaplinghat & Li (2017). docs/workflow.md explains every key.
+# Numbers that the paper does not print come from its code, QLens (github.com/qminor/qlens-beta, commit 678175a).
+# Angles are in arcsec, and position angles in degrees.
+
+scenarios:
+  sim1: &sim1
+    model:
+      host: &host {b: 1.606, alpha: 1.0, q: 0.82, theta: 8.3, x: -0.019, y: -0.154}
+      shear: &shear {gamma1: 0.035803, gamma2: 0.003763}
+      subhalos:
+        - {profile: cuspy, gamma: 2.0, kappa0: 0.14, r0: 1.606, x: -1.5, y: -0.37}
+    source_light:
+      - {amplitude: 1.5, sigma: 0.018, q: 0.9, angle: 20, x: 0.18, y: -0.118}
+      - {amplitude: 2.0, sigma: 0.021, q: 0.7, angle: 120, x: 0.18, y: -0.208}
+    shape: [500, 500]
+    pixel_scale: 0.012
+    psf: {sigma: 0.01, size: 3}
+    noise: 0.3
+    noise_seed: paper  # or any whole number
+    mask:
+      - {shape: annulus, x: -0.4, y: -0.2, radii: [0.97, 1.43], x_below: -0.4}
+      - {shape: rectangle, x: [1.75, 2.05], y: [-0.5, 0.33]}
+    redshifts: {lens: 0.2999, source: 3.042}
+    source:
+      grid: paper
+      limits: {x: [0.05, 0.3], y: [-0.33, 0.02]}
+    # The paper records only alpha < 1.4. All are uniform, and that of regularization is so in the logarithm.
+    priors:
+      b: [0.5, 3.0]
+      alpha: [0.6, 1.4]
+      q: [0.4, 1.0]
+      theta: [-180, 180]
+      x: [-0.5, 0.5]
+      y: [-0.5, 0.5]
+      gamma1: [-0.2, 0.2]
+      gamma2: [-0.2, 0.2]
+      b_s: [0.0001, 0.2]
+      x_s: [-3.0, 3.0]
+      y_s: [-3.0, 3.0]
+      regularization: [0.001, 100000.0]
+  sim2:
+    <<: *sim1
+    model:
+      host: *host
+      shear: *shear
+      subhalos:
+        - {profile: cuspy, gamma: 1.5, kappa0: 0.228, r0: 1.606, x: -1.5, y: -0.37}
+  sim3:
+    <<: *sim1
+    model:
+      host: *host
+      shear: *shear
+      subhalos:
+        - {profile: cuspy, gamma: 1.0, kappa0: 0.34, r0: 1.606, x: -1.5, y: -0.37}
+  sim4:
+    <<: *sim1
+    model:
+      host: *host
+      shear: *shear
+      subhalos:
+        - {profile: cuspy, gamma: 2.0, kappa0: 0.0089, r0: 21.6347, x: -1.5, y: -0.37}
+
+seed: 1
+
+# With one arc and a small counter-image, only about a third of the guesses lead to the right host.
+search: {hosts: 16}
+
+runs:
+  paper:
+    sampling: {sampler: twalk, chains: 8, burn_in: 1000, max_steps: 30000, rhat: 1.01, effective_samples: 400}
+    scans: {stride: 1, evaluations: 400}
+  quick:
+    sampling: {sampler: twalk, chains: 8, burn_in: 200, max_steps: 300, optimiser_evaluations: 400}
+    scans: {stride: 5, evaluations: 400}
+
+figures: {planes: sim1, fits: [sim1, sim3], corner: sim3}
+
+# Figure 1: JVAS B1938+666 (source redshift from Riechers 2011), and Vegetti & Vogelsberger's (2014) subhalo.
+stripping:
+  redshifts: {lens: 0.881, source: 2.059}
+  b: 0.45
+  v_max_km_s: 28.5
+  r_max_kpc: 3.1
+
+# Figure 8.
+scans:
+  scenario: sim4
+  kappa0: {range: [0.001, 0.015], points: 30}
+  distance: {range: [1.09, 2.0], points: 29}
+
+# The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law that `./reproduce ensemble` fits.
+detection_threshold: 11
+
+# Where the two formulas for the perturbation radius are tested.
+random_lenses:
+  count: 4000
+  alpha: [0.7, 1.4]
+  q: [0.6, 1.0]
+  shear: [0.0, 0.2]
+  strength: [0.002, 0.05]
+  truncation: [1.0, 20.0]
+  offset: [-0.15, 0.15]
+
+ensemble:
+  seeds: 30
+  control: sim1
+  control_seeds: 10
+  empty_seeds: 40
+  sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}
+
+# The paper's open questions, for `./reproduce questions`.
+questions:
+  nfw: examples/questions/nfw.yaml
+  free_shape: examples/questions/free_shape.yaml
+  multipoles: examples/questions/multipoles.yaml
+  line_of_sight: examples/questions/line_of_sight.yaml
+  two_subhalos: examples/questions/two_subhalos.yaml
+  instruments: examples/questions/instruments.yaml
