@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import REALISATION, SEARCH
 from sublens.inference.checkpoints import Checkpoint, fingerprint
 from sublens.inference.fit import fit
 from sublens.inference.modes import Mode, refine
@@ -19,7 +20,7 @@ def main(
     if noise != "own":
         scenario = scenario.model_copy(update={"noise_seed": int(noise)})
     inverter = make_grid(scenario.observe(), scenario.source.model_copy(update={"grid": grid}))
-    guide, start = guide_for(inverter), Mode.from_dict(read_json(modes)["modes"][0])
+    guide, start = guide_for(inverter), Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
     mode = refine(guide, start.lens, start.regularization, scenario.bounds)
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, fingerprint(code, scenario.model_dump()))
     posterior = fit(inverter, guide, mode, scenario.bounds, scenario.distances, settings, seed, checkpoint=checkpoint)
@@ -27,6 +28,7 @@ def main(
     write_json(
         output,
         summary | {"levels": QUANTILES, "quantiles": {name: posterior.quantiles(name) for name in posterior.samples}},
+        REALISATION,
     )
 
 

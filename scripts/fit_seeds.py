@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import QUESTION_FITS
 from sublens.inference.checkpoints import Checkpoint, fingerprint
 from sublens.inference.settings import Search
 from sublens.jobs import run
@@ -17,7 +18,11 @@ def main(
     settings = {"scenario": scenario.model_dump(mode="json"), "search": search.model_dump(), "seed": seed}
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", fingerprint(code, settings))
     settings |= {"marginal": marginal and marginal.model_dump(), "code_hash": code}
-    write_json(output, settings | {"fits": fit_seeds(scenario, count, search, marginal, seed, checkpoint, output.stem)})
+    write_json(
+        output,
+        settings | {"fits": fit_seeds(scenario, count, search, marginal, seed, checkpoint, output.stem)},
+        QUESTION_FITS,
+    )
 
 
 if __name__ == "__main__":

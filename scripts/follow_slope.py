@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import SEARCH, SLOPES
 from sublens.inference.modes import Mode
 from sublens.jobs import run
 from sublens.scenario import Scenario
@@ -10,8 +11,8 @@ from sublens.studies.slope import follow_slope
 
 
 def main(scenario: Scenario, image: Path, modes: Path, output: Path) -> None:
-    mode = Mode.from_dict(read_json(modes)["modes"][0])
-    write_json(output, {"scenario": image.stem, "rows": follow_slope(scenario, scenario.read(image), mode)})
+    mode = Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
+    write_json(output, {"scenario": image.stem, "rows": follow_slope(scenario, scenario.read(image), mode)}, SLOPES)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sublens.formats import SLOPES
 from sublens.jobs import run
 from sublens.report.style import BLUE, COLUMN, GREEN, LABELS, PAGE, RED, SKY, save, title_of
 from sublens.storage import read_json
@@ -28,7 +29,7 @@ def main(slopes: list[Path], output: Path) -> None:
         figure.delaxes(spare[1])
     tables = []
     for panel, path in enumerate(slopes):
-        for grid, rows in pd.DataFrame(read_json(path)["rows"]).groupby("grid", sort=False):
+        for grid, rows in pd.DataFrame(read_json(path, SLOPES)["rows"]).groupby("grid", sort=False):
             colour, label = STYLES[str(grid)]
             change = rows["minus_2_ln_evidence"] - np.interp(1.0, rows["alpha"], rows["minus_2_ln_evidence"])
             pairs[panel][0].plot(rows["alpha"], change, "o-", color=colour, label=label)

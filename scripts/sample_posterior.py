@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 
+from sublens.formats import SEARCH
 from sublens.inference.checkpoints import Checkpoint, fingerprint
 from sublens.inference.fit import fit
 from sublens.inference.modes import Mode
@@ -27,7 +28,7 @@ def main(
 ) -> None:
     observation = scenario.read(image)
     inverter = make_grid(observation, scenario.source.model_copy(update={"grid": grid}))
-    mode = Mode.from_dict(read_json(modes)["modes"][0])
+    mode = Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
     identity = fingerprint(code, observation.digest(), scenario.model_dump())
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, identity)
     label = f"{image.stem}, {grid} grid"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from sublens.formats import SCAN, SEARCH
 from sublens.inference.checkpoints import Checkpoint, fingerprint
 from sublens.inference.modes import Mode
 from sublens.jobs import run
@@ -23,7 +24,7 @@ def main(
     output: Path,
     code: str,
 ) -> None:
-    found, scanned = read_json(modes), str(scan.parameter)
+    found, scanned = read_json(modes, SEARCH), str(scan.parameter)
     best = Mode.from_dict(found["modes"][0])
     starts = [best]
     if fitted == "none":
@@ -31,7 +32,7 @@ def main(
     identity = fingerprint(code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", identity)
     points = scan_leg(scenario, scanned, scan, leg, starts, effort, seed, checkpoint, f"scan {output.stem}")
-    write_json(output, {"scanned": scanned, "fitted": fitted, "points": points})
+    write_json(output, {"scanned": scanned, "fitted": fitted, "points": points}, SCAN)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import SEARCH
 from sublens.inference.assembly import search_model
 from sublens.inference.checkpoints import Checkpoint, fingerprint, journal_of
 from sublens.inference.parallel import Workers
@@ -20,7 +21,7 @@ def main(scenario: Scenario, settings: Search, seed: int, image: Path, modes: Pa
         found = search_model(
             guide, scenario.template, scenario.bounds, settings, seed, Workers(threads), label, None, journal
         )
-    write_json(modes, found.as_dict())
+    write_json(modes, found.as_dict(), SEARCH)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sublens import estimator
+from sublens.formats import REALISATION
 from sublens.jobs import run
 from sublens.posterior import QUANTILES, Posterior
 from sublens.report.tables import write_table
@@ -64,7 +65,7 @@ def main(
     check: Path,
     medians: Path,
 ) -> None:
-    fits = [read_json(path) for path in realisations]
+    fits = [read_json(path, REALISATION) for path in realisations]
     seeded = [fit for fit in fits if fit["noise_seed"] != "own"]
     groups: dict[tuple[str, str], list[dict[str, list[float]]]] = {}
     for fit in seeded:

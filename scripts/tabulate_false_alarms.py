@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gumbel_r
 
+from sublens.formats import EMPTY_SEARCH
 from sublens.jobs import run
 from sublens.report.tables import write_table
 from sublens.storage import read_json
@@ -15,7 +16,7 @@ RATE = 0.01
 
 
 def main(searches: list[Path], found: Path, rates: Path) -> None:
-    results = [read_json(path) for path in searches]
+    results = [read_json(path, EMPTY_SEARCH) for path in searches]
     rows = []
     for result in results:
         subhalo = result["best"]["model"]["subhalos"][0]

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from sublens.formats import RECORD, SUMMARY
 from sublens.jobs import run
 from sublens.report.tables import write_table
 from sublens.storage import read_json
 
-SUMMARY = ("converged", "detected", "delta_ln_evidence", "threshold")
+DECISION = ("converged", "detected", "delta_ln_evidence", "threshold")
 SUBHALO = ("x", "y", "radius", "effective_mass", "total_mass")
 ENDS = {"median": "", "low": "_low", "high": "_high"}
 
@@ -17,11 +18,11 @@ ENDS = {"median": "", "low": "_low", "high": "_high"}
 def main(statuses: list[Path], output: Path) -> None:
     rows = []
     for path in statuses:
-        error = read_json(path)["error"]
+        error = read_json(path, RECORD)["error"]
         row: dict[str, Any] = {"lens": path.parent.name, "status": "failed" if error else "ok", "message": error}
         if not error:
-            summary = read_json(path.parent / "summary.json")
-            row |= {key: summary[key] for key in SUMMARY} | {
+            summary = read_json(path.parent / "summary.json", SUMMARY)
+            row |= {key: summary[key] for key in DECISION} | {
                 key: summary["model"]["host"][key] for key in ("b", "alpha")
             }
             for subhalo in summary["subhalos"][:1]:
@@ -31,7 +32,7 @@ def main(statuses: list[Path], output: Path) -> None:
     columns = [
         "lens",
         "status",
-        *SUMMARY,
+        *DECISION,
         "b",
         "alpha",
         *(key + suffix for key in SUBHALO for suffix in ENDS.values()),

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import SEARCH
 from sublens.jobs import run
 from sublens.report.tables import write_table
 from sublens.storage import read_json
@@ -10,7 +11,7 @@ from sublens.storage import read_json
 def main(searches: list[Path], output: Path) -> None:
     rows = []
     for path in searches:
-        found = read_json(path)
+        found = read_json(path, SEARCH)
         for mode in found["modes"]:
             subhalo, cost = mode["model"]["subhalos"][-1], mode["minus_2_ln_evidence"]
             gain = (found["no_subhalo"]["minus_2_ln_evidence"] - cost) / 2

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import QUESTION_FITS
 from sublens.jobs import run
 from sublens.report.questions import by_scenario, by_seed
 from sublens.report.tables import write_table
@@ -9,7 +10,7 @@ from sublens.storage import read_json
 
 
 def main(threshold: float, fits: list[Path], seeds: Path, summary: Path) -> None:
-    table = by_seed({path.stem.partition(".")[2]: read_json(path) for path in fits}, threshold)
+    table = by_seed({path.stem.partition(".")[2]: read_json(path, QUESTION_FITS) for path in fits}, threshold)
     write_table(table, seeds)
     write_table(by_scenario(table), summary)
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sublens.formats import SCAN
 from sublens.jobs import run
 from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
@@ -23,7 +24,7 @@ COLUMNS = (
 def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
     points = {
         (leg["scanned"], point["value"], leg["fitted"]): point
-        for leg in map(read_json, legs)
+        for leg in (read_json(path, SCAN) for path in legs)
         for point in leg["points"]
     }
     rows = []

@@ -1,7 +1,10 @@
 """The effective lensing mass of dark subhalos, after Minor, Kaplinghat & Li (2017, ApJ 845, 118)."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sublens.loading import load as load
 
 __version__ = "0.1.0"
 

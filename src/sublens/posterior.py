@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from sublens.formats import CHAINS
 from sublens.lens.model import Lens
 from sublens.parameters import with_parameters
 from sublens.storage import read_archive, write_archive
@@ -57,11 +58,11 @@ class Posterior:
             "samples": list(self.samples),
         }
         arrays = {name: getattr(self, name) for name in _ARRAYS}
-        write_archive(path, metadata, arrays | {"samples": np.stack(list(self.samples.values()), axis=2)})
+        write_archive(path, metadata, arrays | {"samples": np.stack(list(self.samples.values()), axis=2)}, CHAINS)
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        metadata, arrays = read_archive(path)
+        metadata, arrays = read_archive(path, CHAINS)
         decoded = {
             "samples": dict(zip(metadata["samples"], np.moveaxis(arrays["samples"], 2, 0), strict=True)),
             "bounds": {name: tuple(interval) for name, interval in metadata["bounds"].items()},

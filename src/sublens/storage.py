@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sublens.errors import InputError
+from sublens.errors import InputError, naming
+from sublens.formats import RECORD, Content, Format, newest_version, split_version
 
 FORMAT_VERSION = 1
 
@@ -37,37 +38,38 @@ def write_bytes(path: Path, content: bytes) -> None:
         partial.write_bytes(content)
 
 
-def _checked(content: Any, path: Path) -> dict[str, Any]:
-    version = content.pop("format_version", None) if isinstance(content, dict) else None
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path}: format version {version}, but this sublens reads version {FORMAT_VERSION}")
-    return content
+def _opened(content: Any, path: Path, kind: Format | None) -> Content:
+    with naming(path):
+        return kind.upgraded(content) if kind else split_version(content, newest=newest_version(), kind="file")[1]
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_bytes(path, (json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1) + "\n").encode())
+def write_json(path: Path, content: Content, kind: Format = RECORD) -> None:
+    write_bytes(path, (json.dumps(kind.stamped(content), indent=1) + "\n").encode())
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, kind: Format | None = None) -> Content:
+    """The content in today's version of `kind`, or with no `kind` as it was stored."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
-    return _checked(content, path)
+    return _opened(content, path, kind)
 
 
-def write_archive(path: Path, metadata: dict[str, Any], arrays: dict[str, Any]) -> None:
+def write_archive(path: Path, metadata: Content, arrays: dict[str, Any], kind: Format = RECORD) -> None:
     """An `.npz` file whose `metadata` entry is JSON text."""
-    text = json.dumps({"format_version": FORMAT_VERSION, **metadata})
+    text = json.dumps(kind.stamped(metadata))
     with replacing(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, metadata=np.array(text), **arrays)
 
 
-def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_archive(path: Path, kind: Format | None = None) -> tuple[Content, dict[str, np.ndarray]]:
+    """The metadata and the arrays, in today's version of `kind`, or with no `kind` as they were stored."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
-        metadata = json.loads(str(arrays.pop("metadata")))
+        content = json.loads(str(arrays.pop("metadata"))) | {"entries": arrays}
     except Exception as error:  # Damage shows in a dozen ways, from zipfile, zlib and NumPy's header parser.
         raise InputError(f"{path}: not a whole sublens archive ({error!s:.80})") from None
-    return _checked(metadata, path), arrays
+    metadata = _opened(content, path, kind)
+    return metadata, metadata.pop("entries")

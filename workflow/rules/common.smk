@@ -24,6 +24,7 @@ from sublens.errors import InputError
 from sublens.lens.user_profiles import file_defining, load_listed
 from sublens.locking import hold
 from sublens.recipes.inheritance import merged
+from sublens.formats import RECORD
 from sublens.storage import read_json
 from sublens.studies.questions import read_question
 from sublens.validation import read_yaml, validate
@@ -105,7 +106,7 @@ def validated(given, origin):
 def settings_of(run):
     """The published chains go with the config that made them."""
     record = PUBLISHED / "run.json"
-    return validated(or_exit(read_json, record)["config"], record) if run == "figures" else SETTINGS
+    return validated(or_exit(read_json, record, RECORD)["config"], record) if run == "figures" else SETTINGS
 
 
 @cache

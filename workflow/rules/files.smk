@@ -92,7 +92,7 @@ def lens_digest(wildcards):
 
 @cache
 def published_questions():
-    return or_exit(read_json, PUBLISHED_QUESTIONS / "run.json")
+    return or_exit(read_json, PUBLISHED_QUESTIONS / "run.json", RECORD)
 
 
 def asked_in(folder):

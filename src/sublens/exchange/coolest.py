@@ -16,8 +16,9 @@ from sublens.errors import InputError, naming
 from sublens.exchange.conventions import PROFILES, UNTRUNCATED_ARCSEC, convert
 from sublens.exchange.models import Model
 from sublens.exchange.tabulated import TabulatedSubhalo
+from sublens.formats import COOLEST_EXTRAS
 from sublens.lens.subhalos import PseudoJaffe
-from sublens.storage import FORMAT_VERSION, replacing
+from sublens.storage import replacing
 from sublens.text import read_text
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,7 @@ def _as_lens_file(document: dict[str, Any]) -> dict[str, Any]:
     if not masses or len(shears) > 1:
         raise InputError("needs a host, and at most one shear")
     extra, cosmology = (document.get("meta") or {}).get("sublens", {}), document.get("cosmology")
+    extra = COOLEST_EXTRAS.upgraded({"format_version": 1} | extra)
     model = {
         "host": convert("coolest", "host", masses[0]) | extra.get("multipoles", {}),
         "shear": convert("coolest", "shear", shears[0]) if shears else None,
@@ -125,7 +127,7 @@ def write_coolest(model: Model, path: Path) -> None:
         # The standard insists on a pixel size, even with no image.
         lazy.Instrument(1.0, name="none"),
         lazy.Cosmology(H0=100 * model.cosmology.h, Om0=model.cosmology.omega_m),
-        metadata={"sublens": extra | {"format_version": FORMAT_VERSION}},
+        metadata={"sublens": COOLEST_EXTRAS.stamped(extra)},
     )
     with tempfile.TemporaryDirectory() as folder, replacing(path) as partial:
         JSONSerializer(str(Path(folder) / "model"), obj=document).dump_simple()

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sublens.errors import InputError
+from sublens.formats import CHECKPOINT
 from sublens.storage import read_archive, write_archive
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class Checkpoint:
         if self.path is None or not self.path.exists():
             return None
         try:
-            metadata, arrays = read_archive(self.path)
+            metadata, arrays = read_archive(self.path, CHECKPOINT)
             # Each entry has a checksum, but the zip file's list of them has none.
             if missing := set(metadata.get("arrays", ())) - set(arrays):
                 raise InputError(f"{self.path}: has lost its {min(missing)}")
@@ -67,7 +68,7 @@ class Checkpoint:
 
     def save(self, **arrays: Any) -> None:
         if self.path is not None:
-            write_archive(self.path, {"identity": self._identity, "arrays": list(arrays)}, arrays)
+            write_archive(self.path, {"identity": self._identity, "arrays": list(arrays)}, arrays, CHECKPOINT)
             self._saved_at = time.monotonic()
 
 

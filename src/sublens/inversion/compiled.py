@@ -1,6 +1,5 @@
 """Compiles the kernels, and keeps them in a cache that concurrent jobs can share."""
 
-import hashlib
 import os
 import tempfile
 from collections.abc import Callable
@@ -12,18 +11,13 @@ import platformdirs
 from filelock import FileLock
 from numba.core import event
 
+from sublens.codehash import code_hash
+
 
 def _cache_folder() -> Path:
-    """A folder named for all the kernels' source.
-
-    Numba checks only a kernel's own file, so it would keep stale copies of those that it inlines from others.
-    """
-    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        if b"numba" in (text := source.read_bytes()) or b"@kernel" in text:
-            digest.update(text)
+    """The user's, or a temporary one if that cannot be written. Code with bounds checking is kept apart."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sublens")
-    folder = Path(root) / digest.hexdigest()[:16]
+    folder = Path(root) / f"kernels{os.environ.get('NUMBA_BOUNDSCHECK', '')}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -51,8 +45,11 @@ event.register("numba:compiler_lock", _OneProcessCompiles(CACHE_FOLDER / "lock")
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use. Kernels release the GIL, so threads can evaluate lenses side by side."""
+    # Numba checks only a kernel's own file, though it builds in kernels and constants from any that it imports.
+    source = Path(function.__code__.co_filename)
+    folder = CACHE_FOLDER / code_hash(source) if source.is_file() else CACHE_FOLDER
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         # Sums may be reordered and fused, which vectorises them; tests for NaN and infinity still hold.
         flags = {"contract", "reassoc", "arcp", "nsz"}

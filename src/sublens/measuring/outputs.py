@@ -12,6 +12,7 @@ import pandas as pd
 from sublens import __version__
 from sublens.codehash import code_hash
 from sublens.errors import InputError
+from sublens.formats import SUMMARY
 from sublens.imaging.files import write_image
 from sublens.inference.checkpoints import Checkpoint, fingerprint
 from sublens.inference.parallel import Workers
@@ -83,7 +84,7 @@ def measure_into(
         summary = summarise(outcome, distances, earlier) | {"pixel_scale": scene.data.pixel_scale}
         summary |= {"version": __version__, "code_hash": code, "seed": settings.seed}
         _write(outcome, out)
-        write_json(out / "summary.json", summary)
+        write_json(out / "summary.json", summary, SUMMARY)
         afterwards()
     for warning in summary["warnings"][len(earlier) :]:
         log.warning("%s", warning)

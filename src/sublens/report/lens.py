@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 
+from sublens.formats import SUMMARY
 from sublens.imaging.files import read_image
 from sublens.imaging.observation import pixel_centres
 from sublens.lens.critical import critical_curves
@@ -62,7 +63,7 @@ def _overview(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Fi
 
 def write_report(folder: Path, templates: list[Path], name: str) -> None:
     """`report.pdf`, and the overview as `overview.png`."""
-    summary, posterior = read_json(folder / "summary.json"), Posterior.read(folder / "chains.npz")
+    summary, posterior = read_json(folder / "summary.json", SUMMARY), Posterior.read(folder / "chains.npz")
     figures = {"overview": _overview(folder, summary, posterior), "corner": corner_plot(posterior, {})[0]}
     if summary["detected"]:
         figures["profile"], (axes,) = panels(1, 1, 1.3 * COLUMN, 3.0)

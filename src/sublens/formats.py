@@ -1,0 +1,63 @@
+"""The kinds of stored file. Each has a format version of its own, and opens every earlier one.
+
+To change a kind's layout, append a migration to it. That raises its version, and no other kind's.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sublens.errors import InputError
+
+Content = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    migrations: tuple[Callable[[Content], Content], ...] = ()
+    """The first takes version 1 to version 2, and so on. An archive's arrays are given under `"entries"`."""
+
+    @property
+    def version(self) -> int:
+        return 1 + len(self.migrations)
+
+    def stamped(self, content: Content) -> Content:
+        return {"format_version": self.version, **content}
+
+    def upgraded(self, content: Any) -> Content:
+        """Stored content as today's version has it, without the version's number."""
+        version, content = split_version(content, newest=self.version, kind=self.name)
+        for migrate in self.migrations[version - 1 :]:
+            content = migrate(content)
+        return content
+
+
+def split_version(content: Any, *, newest: int, kind: str) -> tuple[int, Content]:
+    """The version and the rest. A file from a later release is refused."""
+    rest = dict(content) if isinstance(content, dict) else {}
+    version = rest.pop("format_version", None)
+    if type(version) is not int or version < 1:
+        raise InputError(f"not a sublens {kind}: its format version is {version!r}")
+    if version > newest:
+        raise InputError(f"format version {version}, but this sublens reads a {kind} only up to version {newest}")
+    return version, rest
+
+
+SUMMARY = Format("summary")
+CHAINS = Format("file of chains")
+CHECKPOINT = Format("checkpoint")
+SEARCH = Format("search")
+SCAN = Format("scan")
+SLOPES = Format("table of slopes")
+REALISATION = Format("realisation")
+EMPTY_SEARCH = Format("search of an empty lens")
+QUESTION_FITS = Format("question's fits")
+COOLEST_EXTRAS = Format("COOLEST section")
+RECORD = Format("record")
+"""What a run notes of itself: its settings, a lens's status, or the files that it published."""
+
+
+def newest_version() -> int:
+    """Of any kind."""
+    return max(kind.version for kind in globals().values() if isinstance(kind, Format))
