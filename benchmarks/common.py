@@ -8,10 +8,11 @@ from pathlib import Path
 for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 
-from sublens.config import Config  # noqa: E402
+from sublens._util.yaml_files import read_yaml  # noqa: E402
+from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE  # noqa: E402
 from sublens.lens.model import Lens  # noqa: E402
-from sublens.parameters import with_parameters  # noqa: E402
-from sublens.validation import read_yaml  # noqa: E402
+from sublens.lens.parameters import with_parameters  # noqa: E402
+from sublens.workflow._config import Config  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
 CONFIG = Config.model_validate(read_yaml(ROOT / "config.yaml"))
@@ -21,8 +22,7 @@ REGULARIZATION = 31.5085
 
 def printed_fit(name: str) -> Lens:
     """The paper's best fit, which is where QLens was timed."""
-    template = {"host": {"b": 1}, "subhalos": [{"profile": "pseudo_jaffe", "b_s": 1, "x": 0, "y": 0}]}
-    return with_parameters(Lens.model_validate(template), read_yaml(ROOT / "paper/printed.yaml")["table2"][name])
+    return with_parameters(ONE_PSEUDO_JAFFE, read_yaml(ROOT / "paper/printed.yaml")["table2"][name])
 
 
 def seconds(action: Callable[[], object], repeats: int) -> float:

@@ -23,11 +23,15 @@ import numpy as np
 from lenstronomy.LensModel.Profiles.epl import EPL
 from numba.core.dispatcher import Dispatcher
 
-from sublens.imaging.files import read_image
-from sublens.imaging.observation import Observation
-from sublens.inversion import footprint, paper_grid, quadtree, rays, skyline, smooth_grid
-from sublens.inversion.grids import Grid, make_grid
+from sublens._linalg import skyline
+from sublens.data import dataset
+from sublens.data.imaging import dataset as imaging
+from sublens.data.imaging.files import read_image
+from sublens.data.imaging.observation import Observation
+from sublens.inversion import _rays, evidence
+from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
+from sublens.inversion.sources import _footprint, _quadtree, paper, smooth
 from sublens.lens.model import Lens
 
 QLENS_YARDSTICKS = 5.7
@@ -40,7 +44,7 @@ def against_yardstick() -> None:
     yardstick = seconds(lambda: EPL().derivatives(x, y, 1.606, 2.018, -0.098, -0.030, -0.019, -0.156), 9)
     print(f"Yardstick, lenstronomy's EPL on 500 x 500 points: {1e3 * yardstick:.0f} ms")
     for name, source in (("sim1", SCENARIO.source), ("sim3", SCENARIO.source), ("sim1", Source())):
-        grid, lens = make_grid(CONFIG.scenarios[name].observe(), source), printed_fit(name)
+        grid, lens = Evidence.of_image(CONFIG.scenarios[name].observe(), source), printed_fit(name)
         cost = seconds(lambda grid=grid, lens=lens: grid.invert(lens, REGULARIZATION), 101)
         inversion = grid.invert(lens, REGULARIZATION)
         line = f"{name}, {source.grid} grid, {inversion.source.size} cells: {1e3 * cost:.1f} ms"
@@ -53,7 +57,7 @@ def against_yardstick() -> None:
             by_kernel(grid, lens)
 
 
-def by_kernel(grid: Grid, lens: Lens) -> None:
+def by_kernel(grid: Evidence, lens: Lens) -> None:
     """Python's profiler cannot see inside numba's calls, so each kernel is wrapped in a clock."""
     spent: Counter[str] = Counter()
 
@@ -67,7 +71,7 @@ def by_kernel(grid: Grid, lens: Lens) -> None:
         return call
 
     with ExitStack() as stack:
-        for module in (footprint, paper_grid, quadtree, rays, skyline, smooth_grid):
+        for module in (_footprint, _quadtree, _rays, dataset, evidence, imaging, paper, skyline, smooth):
             for name, value in vars(module).items():
                 if isinstance(value, Dispatcher):
                     stack.enter_context(patch.object(module, name, clocked(name.strip("_"), value)))
@@ -89,7 +93,7 @@ def growth() -> None:
             mock = SCENARIO.model_copy(
                 update={"shape": (side, side), "pixel_scale": scale, "psf": psf, "noise_seed": 1}
             )
-            grid = make_grid(mock.observe(), source)
+            grid = Evidence.of_image(mock.observe(), source)
             cost = seconds(lambda grid=grid: grid.invert(LENS, REGULARIZATION), 7)
             with patch.object(skyline, "_lay_out", wraps=skyline._lay_out) as laid_out:
                 tracemalloc.start()
@@ -121,15 +125,15 @@ def real_lens(folder: Path) -> tuple[Observation, Lens]:
 def against_autolens(python: str, real: Path | None) -> None:
     cases = {"sim1": (SCENARIO.observe(), LENS.without_subhalo(0))} | ({"J0946+1006": real_lens(real)} if real else {})
     for name, (observation, lens) in cases.items():
-        sides = [smooth_grid.SmoothGrid(observation, Source()).side, 40]
+        sides = [Evidence.of_image(observation, Source()).sources[0].side, 40]
         with tempfile.TemporaryDirectory() as folder:
             arrays = {key: getattr(observation, key) for key in ("image", "noise", "psf", "mask", "pixel_scale")}
             np.savez(Path(folder) / "case.npz", model=lens.model_dump_json(), sides=sides, **arrays)
             command = [python, str(Path(__file__).with_name("time_autolens.py").resolve()), "case.npz"]
             theirs = json.loads(subprocess.check_output(command, cwd=folder, text=True).splitlines()[-1])
         for side, timings in zip(sides, theirs, strict=True):
-            grid = smooth_grid.SmoothGrid(observation, Source(cells_per_side=side))
-            ours = seconds(lambda grid=grid, lens=lens: grid.invert(lens, 0.3 / grid.observation.typical_noise**2), 51)
+            grid = Evidence.of_image(observation, Source(cells_per_side=side))
+            ours = seconds(lambda grid=grid, lens=lens: grid.invert(lens, 0.3 / grid.dataset.noise_level**2), 51)
             path = min(timings, key=timings.get)
             print(
                 f"{name}, {observation.mask.sum()} pixels, PSF {observation.psf.shape}, {side**2} cells:"

@@ -11,24 +11,24 @@ import time
 import numpy as np
 
 from sublens import estimator
-from sublens.inference.diagnostics import effective_size
-from sublens.inference.fit import climb
-from sublens.inference.parallel import Workers
-from sublens.inference.sampling import sample
-from sublens.inference.search import search
-from sublens.inference.settings import Sampling
-from sublens.inversion.settings import Source
-from sublens.inversion.smooth_grid import SmoothGrid
+from sublens._util.parallel import Workers
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._sampling import optimise
+from sublens.sampling._chains import sample
+from sublens.sampling._diagnostics import effective_size
+from sublens.sampling._settings import Sampling
+from sublens.simulation._fitting import set_up_fit
 
 budget = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
 scenario = CONFIG.scenarios["sim1"]
-grid, distances = SmoothGrid(scenario.observe(), Source()), scenario.distances
-summit = climb(grid, grid, search(grid, scenario.priors, CONFIG.search, 1).modes[0], scenario.priors, 0, 1)
-problem, names = summit.problem, [*summit.problem.parameter_names, "effective_mass"]
+image, plan = set_up_fit(scenario, search=CONFIG.search)
+evidence, distances = image.evidence(plan.search_source), scenario.distances
+best = optimise(evidence, evidence, pipeline.search(image, plan).result.modes[0], plan.bounds, evaluations=0, seed=1)
+problem, names = best.problem, [*best.problem.parameter_names, "effective_mass"]
 
 
 def run(settings: Sampling) -> tuple[np.ndarray, float, int]:
-    chains = sample(problem.log_evidence_at, summit.point, summit.ridge, settings, 1)
+    chains = sample(problem.log_evidence_at, best.point, best.ridge, settings, seed=1)
     points = chains.points[:: 1 if settings.sampler == "twalk" else 10]
     masses = [[estimator.measure(problem.model_at(p)[0], distances).effective_mass for p in step] for step in points]
     return np.dstack([problem.priors.from_unit(points), masses]), chains.cpu_seconds, chains.evaluations
@@ -57,10 +57,10 @@ for threads in (1, 2):
     began = time.perf_counter()
     sample(
         problem.log_evidence_at,
-        summit.point,
-        summit.ridge,
+        best.point,
+        best.ridge,
         Sampling(burn_in=100, max_steps=200),
-        1,
+        seed=1,
         workers=Workers(threads),
     )
     walls.append(time.perf_counter() - began)

@@ -4,16 +4,17 @@ from common import CONFIG  # isort: skip
 
 import time
 
-from sublens.inference.search import search
-from sublens.inversion.settings import Source
-from sublens.inversion.smooth_grid import SmoothGrid
+from sublens.fitting import _pipeline as pipeline
+from sublens.simulation._fitting import set_up_fit
 
 successes, costs = 0, []
 for name, scenario in CONFIG.scenarios.items():
-    grid, best = SmoothGrid(scenario.observe(), Source()), []
+    observation, best = scenario.observe(), []
     for seed in range(101, 106):
         began = time.process_time()
-        best.append(search(grid, scenario.priors, CONFIG.search, seed).modes[0])
+        best.append(
+            pipeline.search(*set_up_fit(scenario, observation, search=CONFIG.search, seed=seed)).result.modes[0]
+        )
         costs.append(time.process_time() - began)
     truth, least = scenario.model.subhalos[0].centre, min(mode.minus_2_ln_evidence for mode in best)
     misses = [(abs(mode.lens.subhalos[0].centre - truth), mode.minus_2_ln_evidence - least) for mode in best]

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from sublens.imaging.noise import unit_noise
-from sublens.inference.descent import descend
-from sublens.inference.problem import Problem
-from sublens.inversion.blurring import Blurring
-from sublens.inversion.rays import RayTracer
+from sublens.data.imaging._blurring import Blurring
+from sublens.fitting.problem import Problem
+from sublens.inversion._rays import RayTracer
+from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
-from sublens.inversion.smooth_grid import SmoothGrid
 from sublens.lens.subhalos import PseudoJaffe
+from sublens.sampling._descent import descend
+from sublens.simulation._noise import unit_noise
 
 scenario = CONFIG.scenarios["sim1"]
 halo, clean = scenario.model.perturbers[0], scenario.noiseless_image()
@@ -30,9 +30,9 @@ published = pd.read_csv(ROOT / "results/published/ensemble/realisations.csv").qu
 
 def with_two_gaussians(problem: Problem) -> float:
     """α by least squares, with no grid: the source has the true form, and its twelve parameters are free."""
-    observation, clumps = problem.grid.observation, scenario.source_light
+    observation, clumps = problem.evidence.dataset.observation, scenario.source_light
     blurring, size = Blurring(observation, float), problem.start.size - 1
-    rays, data = observation.positions[blurring.givers], observation.image[observation.mask]
+    rays, data = observation.positions[blurring.traced_pixels], observation.image[observation.mask]
     blur, fields = blurring.matrix.T.tocsr(), list(clumps[0].model_dump())
 
     def misfit(values: np.ndarray) -> np.ndarray:
@@ -49,7 +49,7 @@ def with_two_gaussians(problem: Problem) -> float:
 rows = []
 for seed, median in zip(published["noise_seed"], published["alpha_q50"], strict=True):
     observation = scenario.observation_of(clean + scenario.noise * unit_noise(scenario.shape, seed))
-    problem = Problem(SmoothGrid(observation, Source()), truth, 4.0, scenario.priors)
+    problem = Problem(Evidence.of_image(observation, Source()), truth, 4.0, scenario.priors)
     peak = problem.model_at(descend(problem.residuals_at, problem.start_point, tolerance=0.02).point)[0].host.alpha
     rows.append({"two Gaussians": with_two_gaussians(problem), "evidence's peak": peak, "posterior median": median})
 table = pd.DataFrame(rows)

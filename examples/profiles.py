@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from sublens.arrays import Real
+from sublens.lens.arrays import Real
 from sublens.lens.subhalos import CuspyHalo, SphericalHalo, Subhalo
 
 

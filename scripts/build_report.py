@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.formats import RECORD
-from sublens.jobs import run
-from sublens.report.typesetting import typeset
-from sublens.storage import read_json
+from sublens._util.formats import RECORD
+from sublens._util.storage import read_json
+from sublens.report._typesetting import typeset
+from sublens.workflow._jobs import run
 
 
 def main(sources: list[Path], assets: list[Path], record: Path, output: Path) -> None:

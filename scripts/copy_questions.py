@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.publishing import QUESTIONS, publish
-from sublens.storage import write_json
+from sublens._util.storage import write_json
+from sublens.workflow._jobs import run
+from sublens.workflow._publishing import QUESTIONS, publish
 
 
 def main(files: list[Path], destination: Path, output: Path) -> None:

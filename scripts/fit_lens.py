@@ -5,17 +5,17 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from sublens._util.storage import write_json
 from sublens.errors import InputError
-from sublens.jobs import run
-from sublens.lensfile import lens_entry
-from sublens.measuring.outputs import measure_into
-from sublens.storage import write_json
+from sublens.fitting._lens_file import lens_entry
+from sublens.workflow._jobs import run
+from sublens.workflow._lens_folder import fit_into
 
 
 def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:
     log, error = logging.getLogger("sublens"), None
     try:
-        measure_into(output.parent, *lens_entry(lens), threads)
+        fit_into(output.parent, *lens_entry(lens), threads=threads)
     except OSError:
         raise  # A full disk is no fault of this lens, and the next run must try it again.
     except Exception as failure:

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from sublens.formats import QUESTION_FITS
-from sublens.inference.checkpoints import Checkpoint, fingerprint
-from sublens.inference.settings import Search
-from sublens.jobs import run
-from sublens.scenario import Scenario
-from sublens.storage import write_json
-from sublens.studies.seeds import fit_seeds
-from sublens.studies.settings import Marginal
+from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.formats import QUESTION_FITS
+from sublens._util.storage import write_json
+from sublens.fitting._settings import Search
+from sublens.simulation._scenario import Scenario
+from sublens.studies._seeds import fit_seeds
+from sublens.studies._settings import Marginal
+from sublens.workflow._jobs import run
 
 
 def main(
@@ -18,11 +18,10 @@ def main(
     settings = {"scenario": scenario.model_dump(mode="json"), "search": search.model_dump(), "seed": seed}
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", fingerprint(code, settings))
     settings |= {"marginal": marginal and marginal.model_dump(), "code_hash": code}
-    write_json(
-        output,
-        settings | {"fits": fit_seeds(scenario, count, search, marginal, seed, checkpoint, output.stem)},
-        QUESTION_FITS,
+    fits = fit_seeds(
+        scenario, count=count, search=search, along=marginal, seed=seed, checkpoint=checkpoint, label=output.stem
     )
+    write_json(output, settings | {"fits": fits}, QUESTION_FITS)
 
 
 if __name__ == "__main__":

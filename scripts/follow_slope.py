@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from sublens.formats import SEARCH, SLOPES
-from sublens.inference.modes import Mode
-from sublens.jobs import run
-from sublens.scenario import Scenario
-from sublens.storage import read_json, write_json
-from sublens.studies.slope import follow_slope
+from sublens._util.formats import SEARCH, SLOPES
+from sublens._util.storage import read_json, write_json
+from sublens.fitting._modes import Mode
+from sublens.simulation._scenario import Scenario
+from sublens.studies._slope import follow_slope
+from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, image: Path, modes: Path, output: Path) -> None:

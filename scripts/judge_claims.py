@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from sublens.jobs import run
-from sublens.report import claims
-from sublens.report.recovery import all_converged, read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
-from sublens.validation import read_yaml
+from sublens._util.yaml_files import read_yaml
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies import _claims as claims
+from sublens.studies._recovery import all_converged, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.parameters import parameters_of
-from sublens.report.posteriors import corner_plot
-from sublens.report.recovery import read_fits
-from sublens.report.style import save, title_of
-from sublens.scenario import Scenario
+from sublens.lens.parameters import parameters_of
+from sublens.report._posteriors import corner_plot
+from sublens.report._style import save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sublens.jobs import run
 from sublens.lens.critical import critical_curves
-from sublens.report.images import BRIGHTNESS, show_curves, show_image, zoom
-from sublens.report.recovery import all_converged, read_fits
-from sublens.report.style import PAGE, panels, save, title_of
-from sublens.scenario import Scenario
+from sublens.report._images import BRIGHTNESS, show_curves, show_image, zoom
+from sublens.report._style import PAGE, panels, save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import all_converged, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], images: list[Path], fits: list[Path], output: Path) -> None:
     results = read_fits(scenarios, fits)
-    figure, axes = panels(2 * len(results), 2, PAGE, 3.3)
+    figure, axes = panels(2 * len(results), columns=2, width=PAGE, row_height=3.3)
     numbers = {}
     for row, (fit, path) in enumerate(zip(results, images, strict=True)):
         observation = fit.scenario.read(path)

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from scipy.stats import binned_statistic_2d
 
-from sublens.jobs import run
-from sublens.report.style import PAGE, panels, save
-from sublens.studies.formulas import formula_errors
-from sublens.studies.settings import RandomLenses
+from sublens.report._style import PAGE, panels, save
+from sublens.studies._formulas import formula_errors
+from sublens.studies._settings import RandomLenses
+from sublens.workflow._jobs import run
 
 AGAINST = {"strength": r"$\log_{10}(b_s/b)$", "shear": r"$\Gamma_\mathrm{ext}$", "q": "$q$"}
 
@@ -18,7 +18,7 @@ AGAINST = {"strength": r"$\log_{10}(b_s/b)$", "shear": r"$\Gamma_\mathrm{ext}$",
 def main(ranges: RandomLenses, seed: int, output: Path) -> None:
     table = pd.DataFrame(formula_errors(ranges, seed))
     lenses = table[: ranges.count].assign(strength=lambda rows: np.log10(rows["strength"]))
-    figure, axes = panels(6, 3, PAGE, 2.1)
+    figure, axes = panels(6, columns=3, width=PAGE, row_height=2.1)
     for row, (formula, title, scale) in enumerate(
         (("general", "general", (0.3, 20)), ("approx", "approximate", (3, 200)))
     ):

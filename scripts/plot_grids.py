@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sublens.jobs import run
-from sublens.report.recovery import all_converged, read_fits
-from sublens.report.style import GRID_COLOURS, GRID_NAMES, LABELS, PAGE, panels, save, title_of
-from sublens.scenario import Scenario
+from sublens.report._style import GRID_COLOURS, GRID_NAMES, LABELS, PAGE, panels, save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import all_converged, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
     results = read_fits(scenarios, fits)
     names = list(dict.fromkeys(fit.name for fit in results))
-    figure, axes = panels(len(names), 4, PAGE, 2.3, sharex=True, sharey=True)
+    figure, axes = panels(len(names), columns=4, width=PAGE, row_height=2.3, sharex=True, sharey=True)
     tables = []
     for fit in results:
         panel, samples = axes[names.index(fit.name)], fit.posterior.samples

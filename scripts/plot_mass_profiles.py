@@ -4,19 +4,22 @@ from pathlib import Path
 
 import pandas as pd
 
-from sublens.jobs import run
-from sublens.report.posteriors import draw_mass_profile
-from sublens.report.recovery import all_converged, each_subhalo, read_fits
-from sublens.report.style import PAGE, panels, save, title_of
-from sublens.scenario import Scenario
+from sublens.report._posteriors import draw_mass_profile
+from sublens.report._style import PAGE, panels, save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.studies._mass_profiles import mass_profile
+from sublens.studies._recovery import all_converged, each_subhalo, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
     results = each_subhalo(read_fits(scenarios, fits))
-    figure, axes = panels(len(results), *((2, PAGE, 2.5) if len(results) <= 6 else (3, PAGE, 1.9)))
+    columns, row_height = (2, 2.5) if len(results) <= 6 else (3, 1.9)
+    figure, axes = panels(len(results), columns=columns, width=PAGE, row_height=row_height)
     tables = []
     for panel, fit in enumerate(results):
-        curves = draw_mass_profile(axes[panel], fit.posterior, fit.scenario.model, fit.index)
+        curves = mass_profile(fit.posterior, fit.scenario.model, fit.index)
+        draw_mass_profile(axes[panel], curves)
         tables.append(curves.assign(scenario=fit.label))
         axes[panel].set_title(rf"{title_of(fit.label, panel)}, $\delta\theta_c = {fit.best['numerical']:.3f}$″")
     axes[0].legend(loc="lower right")

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from sublens.imaging.observation import pixel_centres
-from sublens.jobs import run
+from sublens.data.imaging.observation import pixel_centres
 from sublens.lens.critical import caustics, critical_curves
-from sublens.report.images import BRIGHTNESS, show_curves, show_image
-from sublens.report.style import PAGE, panels, save
-from sublens.scenario import Scenario
+from sublens.report._images import BRIGHTNESS, show_curves, show_image
+from sublens.report._style import PAGE, panels, save
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, image: Path, output: Path) -> None:
     observation, lens = scenario.read(image), scenario.model
-    figure, (source_axes, image_axes) = panels(2, 2, PAGE, 3.2)
+    figure, (source_axes, image_axes) = panels(2, columns=2, width=PAGE, row_height=3.2)
     reach = 1.3 * max(abs(complex(c.x, c.y) - lens.host.centre) + 4 * c.sigma for c in scenario.source_light)
     source = scenario.source_brightness(lens.host.centre + pixel_centres((300, 300), reach / 150))
     scale = {"vmin": 0, "vmax": source.max()}

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from sublens.jobs import run
-from sublens.report.style import BLUE, PAGE, RED, panels, save
-from sublens.studies.questions import QUANTITIES
+from sublens.report._style import BLUE, PAGE, RED, panels, save
+from sublens.studies._questions import QUANTITIES
+from sublens.workflow._jobs import run
 
 GAINS = ("delta_ln_evidence", "last_gain")
 
@@ -18,7 +18,7 @@ def main(show: tuple[str, ...], threshold: float, seeds: Path, output: Path) -> 
     labels = table["scenario"] + np.where(table["subhalo"] > 1, ", subhalo " + table["subhalo"].astype(str), "")
     row, names = pd.factorize(labels)
     height = row + 0.55 * ((table["noise_seed"] - 1) / (table["noise_seed"].max() - 1) - 0.5)
-    figure, axes = panels(len(show), 6, PAGE, 0.75 + 0.27 * len(names), sharey=True)
+    figure, axes = panels(len(show), columns=6, width=PAGE, row_height=0.75 + 0.27 * len(names), sharey=True)
     for panel, quantity in zip(axes, show, strict=True):
         scale = 100 if "%" in QUANTITIES[quantity] else 1
         for stripe in range(0, len(names), 2):

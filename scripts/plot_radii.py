@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens.jobs import run
-from sublens.report.questions import RADIUS_FACTORS
-from sublens.report.style import BLUE, PAGE, RED, panels, save
+from sublens.report._style import BLUE, PAGE, RED, panels, save
+from sublens.studies._answers import RADIUS_FACTORS
+from sublens.workflow._jobs import run
 
 # The paper's own condition is that the subhalo's place be known to much better than δθc.
 PLACED = 0.25
@@ -22,7 +22,7 @@ def main(seeds: list[Path], output: Path) -> None:
     in_plane = np.isclose(fits["redshift"], fits["redshift_true"].astype(float))
     fits = fits[fits["detected"] & fits["effective_error_approx"].notna() & in_plane & fits["numerical"].notna()]
     placed = fits["position_error"] < PLACED * fits["numerical"]
-    figure, axes = panels(2, 2, PAGE, 2.7, sharex=True)
+    figure, axes = panels(2, columns=2, width=PAGE, row_height=2.7, sharex=True)
     rows = []
     for panel, (name, group) in zip(
         axes, {"well placed": fits[placed], "misplaced": fits[~placed]}.items(), strict=True

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sublens.jobs import run
-from sublens.report.scans import draw_scan
-from sublens.report.style import PAGE, panels, save
-from sublens.scenario import Scenario
+from sublens.report._scans import draw_scan
+from sublens.report._style import PAGE, panels, save
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, threshold: float, scans: Path, output: Path) -> None:
     table = pd.read_csv(scans)
-    figure, axes = panels(2, 2, PAGE, 3.0)
+    figure, axes = panels(2, columns=2, width=PAGE, row_height=3.0)
     for panel, scanned in zip(axes, ("kappa0", "distance"), strict=True):
         rows = table[table["scanned"] == scanned]
         draw_scan(panel, rows["total_true" if scanned == "kappa0" else "value"], rows, threshold)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sublens.formats import SLOPES
-from sublens.jobs import run
-from sublens.report.style import BLUE, COLUMN, GREEN, LABELS, PAGE, RED, SKY, save, title_of
-from sublens.storage import read_json
+from sublens._util.formats import SLOPES
+from sublens._util.storage import read_json
+from sublens.report._style import BLUE, COLUMN, GREEN, LABELS, PAGE, RED, SKY, save, title_of
+from sublens.workflow._jobs import run
 
 STYLES = {
     "paper": (BLUE, "paper's grid"),

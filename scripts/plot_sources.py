@@ -4,16 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sublens.jobs import run
-from sublens.report.images import BRIGHTNESS, show_cells
-from sublens.report.recovery import all_converged, read_fits
-from sublens.report.style import PAGE, panels, save, title_of
-from sublens.scenario import Scenario
+from sublens.report._images import BRIGHTNESS, show_cells
+from sublens.report._style import PAGE, panels, save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import all_converged, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
     results = read_fits(scenarios, fits)
-    figure, axes = panels(len(results), 2, 0.75 * PAGE, 5.0)
+    figure, axes = panels(len(results), columns=2, width=0.75 * PAGE, row_height=5.0)
     numbers: dict[str, np.ndarray] = {}
     every_cell = np.concatenate([fit.posterior.source for fit in results])
     for panel, fit in enumerate(results):

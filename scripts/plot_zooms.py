@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sublens.imaging.files import read_image
-from sublens.imaging.observation import pixel_centres
-from sublens.jobs import run
+from sublens.data.imaging.files import read_image
+from sublens.data.imaging.observation import pixel_centres
 from sublens.lens.critical import critical_curves
 from sublens.lens.subhalos import Subhalo
-from sublens.report.images import BRIGHTNESS, show_curves, show_image, zoom
-from sublens.report.style import PAGE, panels, save, title_of
-from sublens.scenario import Scenario
+from sublens.report._images import BRIGHTNESS, show_curves, show_image, zoom
+from sublens.report._style import PAGE, panels, save, title_of
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def _described(subhalo: Subhalo) -> str:
@@ -20,7 +20,7 @@ def _described(subhalo: Subhalo) -> str:
 
 
 def main(scenarios: dict[str, Scenario], images: list[Path], output: Path) -> None:
-    figure, axes = panels(len(images), 4, PAGE, 2.05)
+    figure, axes = panels(len(images), columns=4, width=PAGE, row_height=2.05)
     numbers, pixels = {}, [read_image(path) for path in images]
     for panel, (path, image) in enumerate(zip(images, pixels, strict=True)):
         scenario = scenarios[path.stem]
@@ -39,7 +39,7 @@ def main(scenarios: dict[str, Scenario], images: list[Path], output: Path) -> No
             np.ix_(abs(offsets[:, 0].imag) < half_width, abs(offsets[0].real) < half_width)
         ]
         numbers[f"{path.stem}_critical_curves"] = show_curves(
-            axes[panel], critical_curves(scenario.model, half_width, centre, 400)
+            axes[panel], critical_curves(scenario.model, half_width, centre, points=400)
         )
     figure.colorbar(shown, ax=axes, label=BRIGHTNESS, shrink=0.6, pad=0.015)
     save(figure, output, numbers)

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from sublens._util.storage import write_json
 from sublens.errors import InputError
-from sublens.jobs import run
-from sublens.posterior import Posterior
-from sublens.publishing import publish
-from sublens.storage import write_json
+from sublens.fitting.posterior import Posterior
+from sublens.workflow._jobs import run
+from sublens.workflow._publishing import QUESTIONS, publish
 
 
 def main(paper: list[Path], ensemble: list[Path], record: Path, destination: Path, output: Path) -> None:
@@ -15,7 +15,7 @@ def main(paper: list[Path], ensemble: list[Path], record: Path, destination: Pat
             raise InputError(f"{path} has not converged; raise runs.paper.sampling.max_steps and run again")
     places = {path: path.relative_to(record.parent) for path in [*paper, record]}
     places |= {path: Path("ensemble", path.name) for path in ensemble}
-    size = publish(places, destination)
+    size = publish(places, destination, keep=QUESTIONS)
     write_json(output, {"files": sorted(place.as_posix() for place in places.values()), "bytes": size})
 
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from sublens.jobs import run
-from sublens.storage import write_json
-from sublens.studies.questions import QUANTITIES
-from sublens.versions import versions
+from sublens._util.storage import write_json
+from sublens._util.versions import versions
+from sublens.studies._questions import QUANTITIES
+from sublens.workflow._jobs import run
 
 
 def main(questions: list[tuple[str, dict[str, Any]]], threshold: float, output: Path) -> None:

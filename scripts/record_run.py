@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from sublens.jobs import run
-from sublens.storage import write_json
-from sublens.versions import versions
+from sublens._util.storage import write_json
+from sublens._util.versions import versions
+from sublens.workflow._jobs import run
 
 
 def main(config: dict[str, Any], hashes: dict[str, str], output: Path) -> None:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.formats import RECORD
-from sublens.jobs import run
-from sublens.report.lens import write_report
-from sublens.storage import read_json, write_json
+from sublens._util.formats import RECORD
+from sublens._util.storage import read_json, write_json
+from sublens.report._lens import write_report
+from sublens.workflow._jobs import run
 
 
 def main(status: Path, templates: list[Path], output: Path) -> None:

@@ -3,16 +3,17 @@
 import logging
 from pathlib import Path
 
-from sublens.formats import SEARCH
-from sublens.inference.checkpoints import Checkpoint, fingerprint
-from sublens.inference.fit import fit
-from sublens.inference.modes import Mode
-from sublens.inference.parallel import Workers
-from sublens.inference.settings import Sampling
-from sublens.inversion.grids import guide_for, make_grid
-from sublens.jobs import run
-from sublens.scenario import Scenario
-from sublens.storage import read_json
+from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.formats import SEARCH
+from sublens._util.parallel import Workers
+from sublens._util.storage import read_json
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._modes import Mode
+from sublens.fitting._summary import missing_radius_warnings
+from sublens.sampling._settings import Sampling
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def main(
@@ -26,26 +27,17 @@ def main(
     threads: int,
     code: str,
 ) -> None:
-    observation = scenario.read(image)
-    inverter = make_grid(observation, scenario.source.model_copy(update={"grid": grid}))
+    prepared, plan = set_up_fit(scenario.on_grid(grid), scenario.read(image), seed=seed)
     mode = Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
-    identity = fingerprint(code, observation.digest(), scenario.model_dump())
+    identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump())
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, identity)
     label = f"{image.stem}, {grid} grid"
-    posterior = fit(
-        inverter,
-        guide_for(inverter),
-        mode,
-        scenario.bounds,
-        scenario.distances,
-        settings,
-        seed,
-        Workers(threads),
-        checkpoint,
-        label,
+    posterior = pipeline.sample(
+        prepared, plan, mode, scenario.distances, settings, workers=Workers(threads), checkpoint=checkpoint, label=label
     )
     posterior.save(output)
-    logging.getLogger("sublens").log(
+    log = logging.getLogger("sublens")
+    log.log(
         logging.INFO if posterior.converged else logging.WARNING,
         "%s: %s, with R̂ %.3f and %.0f effective samples",
         label,
@@ -53,6 +45,8 @@ def main(
         posterior.max_rhat,
         posterior.min_ess,
     )
+    for warning in missing_radius_warnings(posterior):
+        log.warning("%s: %s", label, warning)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from sublens.formats import SCAN, SEARCH
-from sublens.inference.checkpoints import Checkpoint, fingerprint
-from sublens.inference.modes import Mode
-from sublens.jobs import run
-from sublens.scenario import Scenario
-from sublens.storage import read_json, write_json
-from sublens.studies.scans import scan_leg
-from sublens.studies.settings import Leg, OtherScan, ScanEffort
+from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.formats import SCAN, SEARCH
+from sublens._util.storage import read_json, write_json
+from sublens.fitting._modes import Mode
+from sublens.simulation._scenario import Scenario
+from sublens.studies._scans import scan_leg
+from sublens.studies._settings import Leg, OtherScan, ScanEffort
+from sublens.workflow._jobs import run
 
 
 def main(

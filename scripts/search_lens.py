@@ -2,26 +2,26 @@
 
 from pathlib import Path
 
-from sublens.formats import SEARCH
-from sublens.inference.assembly import search_model
-from sublens.inference.checkpoints import Checkpoint, fingerprint, journal_of
-from sublens.inference.parallel import Workers
-from sublens.inference.settings import Search
-from sublens.inversion.grids import guide_for, make_grid
-from sublens.jobs import run
-from sublens.scenario import Scenario
-from sublens.storage import write_json
+from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.formats import SEARCH
+from sublens._util.parallel import Workers
+from sublens._util.storage import write_json
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._settings import Search
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, settings: Search, seed: int, image: Path, modes: Path, threads: int, code: str) -> None:
-    guide = guide_for(make_grid(scenario.read(image), scenario.source))
-    identity = fingerprint(code, guide.observation.digest(), scenario.model_dump(), settings.model_dump(), seed)
-    with journal_of(Checkpoint(modes.parents[1] / "checkpoints" / modes.name, identity), "search") as journal:
-        label = f"{image.stem}: searching"
-        found = search_model(
-            guide, scenario.template, scenario.bounds, settings, seed, Workers(threads), label, None, journal
-        )
-    write_json(modes, found.as_dict(), SEARCH)
+    prepared, plan = set_up_fit(scenario, scenario.read(image), search=settings, seed=seed)
+    identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump(), settings.model_dump(), seed)
+    checkpoint = Checkpoint(modes.parents[1] / "checkpoints" / modes.name, identity)
+    label = f"{image.stem}: searching"
+    decision = pipeline.search(prepared, plan, workers=Workers(threads), checkpoint=checkpoint, label=label)
+    write_json(
+        modes, decision.result.as_dict() | {"threshold": decision.threshold, "detected": decision.detected}, SEARCH
+    )
 
 
 if __name__ == "__main__":

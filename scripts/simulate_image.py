@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from sublens.imaging.files import write_image
-from sublens.imaging.mocks import Mock
-from sublens.jobs import run
+from sublens.data.imaging.files import write_image
+from sublens.simulation.mocks import Mock
+from sublens.workflow._jobs import run
 
 
 def main(mock: Mock, image: Path) -> None:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sublens import estimator
-from sublens.formats import REALISATION
-from sublens.jobs import run
-from sublens.posterior import QUANTILES, Posterior
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
-from sublens.storage import read_json
+from sublens._util.formats import REALISATION
+from sublens._util.storage import read_json
+from sublens.fitting.posterior import QUANTILES, Posterior
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 
 def _rows(name: str, grid: str, scenario: Scenario, quantiles: list[dict[str, list[float]]]) -> list[dict[str, Any]]:
@@ -79,7 +79,11 @@ def main(
     columns = ("alpha", "radius", "effective_mass", "total_mass")
     write_table(
         [
-            {key: fit[key] for key in ("scenario", "grid", "noise_seed", "min_ess")}
+            {
+                key: fit[key]
+                for key in ("scenario", "grid", "noise_seed", "min_ess", "share_without_radius")
+                if key in fit
+            }
             | {
                 f"{name}_q{100 * level:g}": value
                 for name in columns

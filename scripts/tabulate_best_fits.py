@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.parameters import parameters_of
-from sublens.report.recovery import read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.lens.parameters import parameters_of
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import read_fits
+from sublens.workflow._jobs import run
 
 COLUMNS = ("b", "alpha", "q", "theta", "x", "y", "gamma1", "gamma2", "b_s", "x_s", "y_s")
 

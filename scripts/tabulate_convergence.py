@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.report.recovery import read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import read_fits
+from sublens.workflow._jobs import run
 
 COLUMNS = ("max_rhat", "min_ess", "evaluations", "cpu_seconds", "converged")
 

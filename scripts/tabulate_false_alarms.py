@@ -1,4 +1,4 @@
-"""How often the blind search finds a subhalo that is not there, and the threshold that follows."""
+"""How often `sublens fit` detects a subhalo that is not there, and the fixed threshold that would give 1 in 100."""
 
 import math
 from pathlib import Path
@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gumbel_r
 
-from sublens.formats import EMPTY_SEARCH
-from sublens.jobs import run
-from sublens.report.tables import write_table
-from sublens.storage import read_json
+from sublens._util.formats import EMPTY_SEARCH
+from sublens._util.storage import read_json
+from sublens.fitting._decision import is_detected
+from sublens.report._tables import write_table
+from sublens.workflow._jobs import run
 
 RATE = 0.01
 
@@ -21,7 +22,7 @@ def main(searches: list[Path], found: Path, rates: Path) -> None:
     for result in results:
         subhalo = result["best"]["model"]["subhalos"][0]
         rows.append(
-            {key: result[key] for key in ("noise_seed", "delta_ln_evidence")}
+            {key: result[key] for key in ("noise_seed", "delta_ln_evidence", "threshold", "detected") if key in result}
             | {key: subhalo[key] for key in ("b_s", "x", "y")}
         )
     write_table(rows, found)
@@ -30,7 +31,7 @@ def main(searches: list[Path], found: Path, rates: Path) -> None:
     law = gumbel_r(*gumbel_r.fit(gains))
     chosen = math.ceil(law.isf(RATE))
     table = pd.DataFrame({"threshold": range(max(chosen, math.ceil(gains.max())) + 3), "searches": gains.size})
-    table["false_alarms"] = [(gains > threshold).sum() for threshold in table["threshold"]]
+    table["false_alarms"] = [is_detected(gains, threshold=threshold).sum() for threshold in table["threshold"]]
     table["rate"], table["fitted_rate"] = table["false_alarms"] / gains.size, law.sf(table["threshold"])
     write_table(table.assign(chosen=table["threshold"] == chosen), rates)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sublens.jobs import run
-from sublens.report.recovery import read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:
@@ -22,7 +22,9 @@ def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None
         }
         for name, values in draws.items():
             row[name], row[f"{name}_low"], row[f"{name}_high"] = np.nanquantile(values, [0.5, 0.025, 0.975])
-        rows.append(row | {name: getattr(posterior, name) for name in ("max_rhat", "min_ess", "converged")})
+        rows.append(
+            row | {name: getattr(posterior, name) for name in ("max_rhat", "min_ess", "converged")} | fit.left_out
+        )
     write_table(rows, output)
 
 

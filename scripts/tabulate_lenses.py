@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sublens.formats import RECORD, SUMMARY
-from sublens.jobs import run
-from sublens.report.tables import write_table
-from sublens.storage import read_json
+from sublens._util.formats import RECORD, SUMMARY
+from sublens._util.storage import read_json
+from sublens.report._tables import write_table
+from sublens.workflow._jobs import run
 
 DECISION = ("converged", "detected", "delta_ln_evidence", "threshold")
 SUBHALO = ("x", "y", "radius", "effective_mass", "total_mass")

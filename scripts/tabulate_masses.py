@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.report.recovery import each_subhalo, read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import each_subhalo, read_fits
+from sublens.workflow._jobs import run
 
 MASSES = ["total_true", "total_fit", "radius_kpc", "effective_true", "effective_fit"]
 ERRORS = ["total_error", "effective_error", "effective_true_own", "effective_error_own"]

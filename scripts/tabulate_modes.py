@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.formats import SEARCH
-from sublens.jobs import run
-from sublens.report.tables import write_table
-from sublens.storage import read_json
+from sublens._util.formats import SEARCH
+from sublens._util.storage import read_json
+from sublens.report._tables import write_table
+from sublens.workflow._jobs import run
 
 
 def main(searches: list[Path], output: Path) -> None:

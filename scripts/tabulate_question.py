@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from sublens.formats import QUESTION_FITS
-from sublens.jobs import run
-from sublens.report.questions import by_scenario, by_seed
-from sublens.report.tables import write_table
-from sublens.storage import read_json
+from sublens._util.formats import QUESTION_FITS
+from sublens._util.storage import read_json
+from sublens.report._tables import write_table
+from sublens.studies._answers import by_scenario, by_seed
+from sublens.workflow._jobs import run
 
 
 def main(threshold: float, fits: list[Path], seeds: Path, summary: Path) -> None:

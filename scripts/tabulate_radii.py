@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sublens.jobs import run
-from sublens.report.recovery import each_subhalo, read_fits
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import each_subhalo, read_fits
+from sublens.workflow._jobs import run
 
 
 def main(scenarios: dict[str, Scenario], fits: list[Path], output: Path) -> None:

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from sublens.formats import SCAN
-from sublens.jobs import run
+from sublens._util.formats import SCAN
+from sublens._util.storage import read_json
 from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
-from sublens.report.recovery import compare
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
-from sublens.storage import read_json
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies._recovery import Truth
+from sublens.workflow._jobs import run
 
 COLUMNS = (
     "total_true",
@@ -32,11 +32,11 @@ def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
         if fitted == "none":
             continue
         row = {"scanned": scanned, "value": value, "noise_seed": point["noise_seed"]}
-        truth = Lens.model_validate(point["truth"])
         distances = Distances(**point["distances"]) if "distances" in point else scenario.distances
+        truth = Truth(Lens.model_validate(point["truth"]), distances)
         for key, suffix in (("fit", ""), ("smooth", "_smooth")):
             lens, bare = Lens.model_validate(point[key]["model"]), points[scanned, value, "none"][key]
-            compared = compare(truth, lens, distances)
+            compared = truth.compare_with_nearest(lens)
             row |= {name + suffix: compared[name] for name in COLUMNS if not suffix or "error" in name}
             row["position_error" + suffix] = compared["position_error"]
             row["alpha" + suffix] = lens.host.alpha

@@ -4,10 +4,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from sublens.jobs import run
 from sublens.lens.subhalos import CuspyHalo
-from sublens.report.tables import write_table
-from sublens.scenario import Scenario
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.workflow._jobs import run
 
 COLUMNS = ("gamma", "r0_kpc", "rt_kpc")
 

@@ -5,6 +5,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import inspect  # noqa: E402
 import json  # noqa: E402
+import sys  # noqa: E402
 import typing  # noqa: E402
 from pathlib import Path  # noqa: E402
 
@@ -13,12 +14,15 @@ import pydantic  # noqa: E402
 import pytest  # noqa: E402
 import yaml  # noqa: E402
 
+from sublens._linalg.sparse import Rows, to_scipy  # noqa: E402
+from sublens._util.yaml_files import read_yaml  # noqa: E402
 from sublens.cli import main  # noqa: E402
-from sublens.config import Config  # noqa: E402
-from sublens.imaging.files import write_image  # noqa: E402
-from sublens.imaging.mocks import Mock  # noqa: E402
-from sublens.posterior import Posterior  # noqa: E402
-from sublens.validation import read_yaml  # noqa: E402
+from sublens.data.imaging.files import write_image  # noqa: E402
+from sublens.fitting.posterior import Posterior  # noqa: E402
+from sublens.fitting.priors import with_default_priors  # noqa: E402
+from sublens.lens.subhalos import PROFILES  # noqa: E402
+from sublens.simulation.mocks import Mock  # noqa: E402
+from sublens.workflow._config import Config  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
 
@@ -36,6 +40,10 @@ def keys_of(kind):
             yield from (f"{name}.{key}" for key in keys_of(field.annotation))
     for argument in typing.get_args(kind):
         yield from keys_of(argument)
+
+
+def dense(rows, columns):
+    return to_scipy(Rows(*rows), columns).toarray()
 
 
 def assert_same_chains(one, other):
@@ -83,6 +91,24 @@ def small_mock():
         noise_seed=3,
         mask=[{"shape": "annulus", "x": 0, "y": 0, "radii": (0.45, 1.45)}],
     )
+
+
+@pytest.fixture(scope="session")
+def small_priors():
+    """The defaults, for a ring like the small mock's."""
+    return with_default_priors({}, centre=0j, radius=0.9)
+
+
+@pytest.fixture
+def own_profiles(tmp_path):
+    """A file for a user's profiles, which are forgotten again after the test."""
+    known, modules = dict(PROFILES), set(sys.modules)
+    yield tmp_path / "mine.py"
+    PROFILES.clear()
+    PROFILES.update(known)
+    for name in set(sys.modules) - modules:
+        if name.startswith("sublens_profiles_"):
+            del sys.modules[name]
 
 
 @pytest.fixture

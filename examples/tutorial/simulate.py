@@ -6,14 +6,14 @@ import numpy as np
 from scipy.ndimage import convolve
 
 from sublens import estimator
-from sublens.imaging.files import write_image
-from sublens.imaging.mocks import GaussianClump, GaussianPsf
-from sublens.imaging.observation import pixel_centres, ray_offsets
+from sublens._util.storage import write_json
+from sublens.data.imaging.files import write_image
+from sublens.data.imaging.observation import pixel_centres, ray_offsets
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.host import ExternalShear, PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
-from sublens.storage import write_json
+from sublens.simulation.mocks import GaussianClump, GaussianPsf
 
 PIXEL_SCALE, NOISE = 0.07, 0.04
 lens = Lens(

@@ -1,16 +1,29 @@
-"""The effective lensing mass of dark subhalos, after Minor, Kaplinghat & Li (2017, ApJ 845, 118)."""
+"""The effective lensing mass of dark subhalos, after Minor, Kaplinghat & Li (2017, ApJ 845, 118).
+
+The public interface is what each module lists in `__all__`. A module or a name that begins with an underscore is
+private, and may change in any release.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from sublens.loading import load as load
+from sublens._compat import importer
 
+if TYPE_CHECKING:
+    from sublens.fitting._loading import load
+    from sublens.fitting.result import FitResult
+    from sublens.workflow._fit import fit
+
+__all__ = ["FitResult", "fit", "load"]
 __version__ = "0.1.0"
+
+# Importing these on demand keeps the compiled inversion away from those who need only the estimator.
+_ON_DEMAND = {"FitResult": "sublens.fitting.result", "fit": "sublens.workflow._fit", "load": "sublens.fitting._loading"}
+
+importer.install()
 
 
 def __getattr__(name: str) -> Any:
-    # Importing `load` on demand keeps the compiled inversion away from those who need only the estimator.
-    if name == "load":
-        return importlib.import_module("sublens.loading").load
-    raise AttributeError(f"module 'sublens' has no attribute {name!r}")
+    if name in _ON_DEMAND:
+        return getattr(importlib.import_module(_ON_DEMAND[name]), name)
+    return importer.old_attribute(__name__, name)

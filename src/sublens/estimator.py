@@ -1,120 +1,156 @@
 """The perturbation radius δθc and the effective lensing mass m̃ of Minor, Kaplinghat & Li (2017).
 
-Radii are in arcsec. `index` picks the subhalo. The closed formulas are those of the paper's Appendix B, and
-know only the host and the external shear.
+They are found for one lens, or for a whole posterior at once. The paper's closed formulas for δθc are here too.
 """
 
-import cmath
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.optimize.elementwise import find_root
 
+from sublens.lens._samples import chosen_samples, enclosed_mass_of_samples
+from sublens.lens.arrays import Complex, Real
 from sublens.lens.distances import Distances
+from sublens.lens.formulas import approximate_radius, critical_radius, general_radius, shear_factor, shear_ratio
 from sublens.lens.model import Lens
-from sublens.lens.subhalos import PseudoJaffe
+
+__all__ = [
+    "Measurement",
+    "approximate_radius",
+    "critical_radius",
+    "effective_mass",
+    "general_radius",
+    "measure",
+    "measure_samples",
+    "numerical_radius",
+    "projected_mass",
+    "shear_factor",
+    "shear_ratio",
+]
 
 # Where the root is first bracketed, in units of the host's Einstein radius.
 _TRIAL_RADII = np.geomspace(1e-8, 10, 64)
+# Few lenses try all of those at once. Many go inward a few at a time, and stop where they have their bracket.
+_TRIALS_AT_ONCE = 4096
+
+_Condition = Callable[[Real, np.ndarray], Real]
+"""Takes radii in arcsec, and the lens that each belongs to. It is negative inside the critical curve."""
+
+
+def _outward_direction(unperturbed: Lens, centre: Complex) -> Complex:
+    """Equation B6: the line along which a subhalo's shear adds to the lens's, as a unit vector away from the host."""
+    direction = 1j * np.exp(0.5j * np.angle(unperturbed.total_shear(centre)))
+    points_inward = (direction.conjugate() * (centre - unperturbed.host.centre)).real < 0
+    return direction * np.where(points_inward, -1, 1)
+
+
+def _critical_curve_condition(unperturbed: Lens, point: Complex, *, radius: Real, enclosed_mass: Real) -> Real:
+    """Equation 1, left side less right: 1 − κ0 − Γtot at `point`, less the subhalo's mean convergence."""
+    return unperturbed.tangential_eigenvalue(point) - enclosed_mass / (np.pi * radius**2)
+
+
+def _last_trial_inside(condition: _Condition, einstein_radii: np.ndarray) -> np.ndarray:
+    """For each lens, the index of the outermost trial radius that lies inside the critical curve, or −1."""
+    last = np.full(einstein_radii.size, -1)
+    end = _TRIAL_RADII.size
+    while end and (pending := np.flatnonzero(last < 0)).size:
+        begin = max(0, end - max(1, _TRIALS_AT_ONCE // pending.size))
+        radii = np.outer(einstein_radii[pending], _TRIAL_RADII[begin:end])
+        inside = condition(radii.ravel(), pending.repeat(end - begin)).reshape(radii.shape) < 0
+        last[pending] = np.where(inside, np.arange(begin, end), -1).max(axis=1)
+        end = begin
+    return last
+
+
+def _solve_for_radius(condition: _Condition, einstein_radii: np.ndarray) -> np.ndarray:
+    """δθc of each lens: the condition's outermost root, or NaN. This is the only solver for it."""
+    last = _last_trial_inside(condition, einstein_radii)
+    which = np.flatnonzero((last >= 0) & (last < _TRIAL_RADII.size - 1))
+    low, high = (einstein_radii[which] * _TRIAL_RADII[last[which] + step] for step in (0, 1))
+    radii = np.full(einstein_radii.size, np.nan)
+    if which.size == 1:
+        # Chains ask for one root at a time, and SciPy's finder for arrays takes milliseconds to start.
+        radii[which] = brentq(condition, low[0], high[0], args=(which[0],), xtol=1e-12)
+    elif which.size:
+        roots = find_root(
+            lambda radius, lens: condition(radius, lens.astype(int)),
+            (low, high),
+            args=(which,),
+            tolerances={"xrtol": 1e-7},
+        )
+        radii[which] = roots.x
+    return radii
 
 
 def numerical_radius(lens: Lens, index: int = 0) -> float | None:
-    """The outermost root of 1 − κ − |γ| = κ̄_s(r), on the side away from the host; None if there is none.
+    """Solves Equation 1 of the paper, 1 − κ0 − Γtot = κ̄_s(r), for its outermost root.
 
     The left side is that of the lens without this subhalo. The root is sought along the line on which the
-    subhalo's shear lines up with that lens's. With several planes the root is that of the whole mapping's tangential
-    eigenvalue, which for one plane is the same equation wherever the two shears are parallel.
-    """
-    subhalo, rest = lens.perturbers[index], lens.without_subhalo(index)
-    direction = 1j * cmath.exp(0.5j * cmath.phase(rest.total_shear(subhalo.centre)))
-    if (direction.conjugate() * (subhalo.centre - lens.host.centre)).real < 0:
-        direction = -direction
+    subhalo's shear lines up with that lens's, on the side away from the host. With several planes it is that of the
+    whole mapping's tangential eigenvalue, which for one plane is the same equation wherever the shears are parallel.
 
-    def excess(radius: float | np.ndarray) -> np.ndarray:
+    Args:
+        lens: The lens.
+        index: Which subhalo, from 0.
+
+    Returns:
+        δθc in arcsec, or None if no critical curve crosses that line.
+    """
+    subhalo, unperturbed = lens.perturbers[index], lens.without_subhalo(index)
+    direction = complex(_outward_direction(unperturbed, subhalo.centre))
+
+    def condition(radius: Real, _: np.ndarray) -> Real:
         point = subhalo.centre + radius * direction
         if not lens.has_one_plane:
-            return np.asarray(lens.tangential_eigenvalue(point))
-        return rest.tangential_eigenvalue(point) - subhalo.mean_convergence(radius)
+            return lens.tangential_eigenvalue(point)
+        return _critical_curve_condition(unperturbed, point, radius=radius, enclosed_mass=subhalo.enclosed_mass(radius))
 
-    radii = lens.host.b * _TRIAL_RADII
-    inside = np.flatnonzero(excess(radii) < 0)
-    if inside.size == 0 or inside[-1] == radii.size - 1:
-        return None
-    return float(brentq(excess, radii[inside[-1]], radii[inside[-1] + 1], xtol=1e-12))
+    (radius,) = _solve_for_radius(condition, np.array([lens.host.b]))
+    return None if np.isnan(radius) else float(radius)
 
 
-def shear_ratio(lens: Lens, index: int = 0) -> float:
-    """g: the host's shear over its convergence, in the subhalo's direction."""
-    centre = lens.subhalos[index].centre
-    return float(abs(lens.host.shear(centre)) / lens.host.convergence(centre))
+def projected_mass(lens: Lens, radius: Real, distances: Distances, index: int = 0) -> Real:
+    """A subhalo's mass within a circle on the sky. One in another plane has the mass that lies within it there.
 
+    Args:
+        lens: The lens.
+        radius: The circle's, in arcsec.
+        distances: The scales of the host's plane.
+        index: Which subhalo, from 0.
 
-def shear_factor(lens: Lens, index: int = 0) -> float:
-    """η = 1 + Γ0 − Γtot on the unperturbed critical curve, in the subhalo's direction."""
-    g, shear = shear_ratio(lens, index), lens.shear.value
-    azimuth = cmath.phase(lens.subhalos[index].centre - lens.host.centre)
-    # Γ·cos 2(φ − φp), where the distant perturber lies at right angles to the shear.
-    aligned = -(shear * cmath.exp(-2j * azimuth)).real
-    linear, constant = 1 + g * aligned, 1 - abs(shear) ** 2
-    # The paper's root of the quadratic, rationalised so that it holds at g = 1.
-    return (g + 1) * constant / (linear + math.sqrt(max(0.0, linear**2 + (g**2 - 1) * constant)))
-
-
-def critical_radius(lens: Lens, index: int = 0) -> float:
-    """θc: from the host's centre to the unperturbed critical curve, in the subhalo's direction."""
-    centre = lens.subhalos[index].centre
-    level = (1 + shear_ratio(lens, index)) * lens.host.convergence(centre) / shear_factor(lens, index)
-    return float(abs(centre - lens.host.centre) * level ** (1 / lens.host.alpha))
-
-
-def _expansion(lens: Lens, index: int) -> tuple[float, float, float, float] | None:
-    """θs, b_s, ε and ξ, where κ̄_s ≈ ε·b_s/r − ξ·√(b_s/b). None unless an off-centre pseudo-Jaffe, in its plane."""
-    subhalo = lens.perturbers[index]
-    if not isinstance(subhalo, PseudoJaffe) or subhalo.redshift is not None or subhalo.centre == lens.host.centre:
-        return None
-    beta = subhalo.tidal_radius / math.sqrt(lens.host.b * subhalo.b_s)
-    root = math.hypot(1, beta)
-    gap = -1 / (beta + root)
-    return abs(subhalo.centre - lens.host.centre), subhalo.b_s, 1 + 2 * gap + 1 / root, gap + 1 / root
-
-
-def general_radius(lens: Lens, index: int = 0) -> float | None:
-    """δθc by the paper's general formula, for a pseudo-Jaffe. None where that has no positive root."""
-    if (expansion := _expansion(lens, index)) is None:
-        return None
-    theta_s, b_s, epsilon, xi = expansion
-    alpha, ratio = lens.host.alpha, math.sqrt(b_s / lens.host.b)
-    slope = alpha * shear_factor(lens, index)
-    offset = theta_s / critical_radius(lens, index) - 1
-    psi = offset * (1 - (alpha + 1) * offset / 2)
-    mu = slope * (1 + (1 - alpha) * psi) + xi * ratio
-    zeta = b_s * epsilon - xi * theta_s * ratio - slope * theta_s * psi
-    return (math.sqrt(b_s * theta_s * epsilon * mu + zeta**2 / 4) + zeta / 2) / mu if mu > 0 else None
-
-
-def approximate_radius(lens: Lens, index: int = 0) -> float | None:
-    """δθc by the paper's short formula, which puts a pseudo-Jaffe on the critical curve and sets η = 1."""
-    if (expansion := _expansion(lens, index)) is None:
-        return None
-    theta_s, b_s, epsilon, xi = expansion
-    strength = epsilon * b_s / lens.host.alpha
-    x = xi * math.sqrt(theta_s / (lens.host.b * epsilon * lens.host.alpha))
-    return math.sqrt(strength * theta_s) * (1 - x / 2 + x**2 / 8) + strength * (1 - x) / 2
+    Returns:
+        The mass in M☉.
+    """
+    critical_density = lens.distances_to(index, distances).critical_density_msun_arcsec2
+    return lens.perturbers[index].enclosed_mass(radius) * critical_density
 
 
 def effective_mass(lens: Lens, radius: float, distances: Distances, index: int = 0) -> float:
-    """The subhalo's projected mass within `radius`, over the host's slope α, in M☉. At δθc this is m̃.
+    """Equation B16 of the paper: the `projected_mass` over the host's slope α. Within δθc, this is m̃.
 
-    `distances` are the host's. A perturber in another plane has the mass that lies within that angle there.
+    Args:
+        lens: The lens.
+        radius: In arcsec.
+        distances: The scales of the host's plane.
+        index: Which subhalo, from 0.
+
+    Returns:
+        The mass in M☉.
     """
-    enclosed = lens.perturbers[index].enclosed_mass(radius)
-    return float(enclosed * lens.distances_to(index, distances).critical_density_msun_arcsec2 / lens.host.alpha)
+    return float(projected_mass(lens, radius, distances, index) / lens.host.alpha)
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """δθc in arcsec and masses in M☉. With no δθc, it and m̃ are None."""
+    """What `measure` gives for one subhalo.
+
+    Args:
+        radius: δθc in arcsec, or None if it has none.
+        effective_mass: m̃ in M☉, or None likewise.
+        total_mass: In M☉.
+    """
 
     radius: float | None
     effective_mass: float | None
@@ -122,10 +158,58 @@ class Measurement:
 
 
 def measure(lens: Lens, distances: Distances, index: int = 0) -> Measurement:
-    """The numerical δθc, and the masses, of one subhalo."""
+    """Measures one subhalo of one lens.
+
+    Args:
+        lens: The lens.
+        distances: The scales of the host's plane.
+        index: Which subhalo, from 0.
+
+    Returns:
+        Its `numerical_radius`, its `effective_mass` within that, and its total mass.
+    """
     radius = numerical_radius(lens, index)
+    critical_density = lens.distances_to(index, distances).critical_density_msun_arcsec2
     return Measurement(
-        radius,
-        None if radius is None else effective_mass(lens, radius, distances, index),
-        lens.perturbers[index].total_mass() * lens.distances_to(index, distances).critical_density_msun_arcsec2,
+        radius=radius,
+        effective_mass=None if radius is None else effective_mass(lens, radius, distances, index),
+        total_mass=lens.perturbers[index].total_mass() * critical_density,
     )
+
+
+def measure_samples(lens: Lens, count: int, distances: Distances) -> dict[str, np.ndarray]:
+    """Does what `measure` does, for all the samples of a posterior at once.
+
+    Args:
+        lens: A lens with one subhalo, of a built-in profile and in the host's plane. Any of its fields may be an
+            array with an entry for each sample, as `with_parameters` can make it.
+        count: The number of samples.
+        distances: The scales of the host's plane.
+
+    Returns:
+        Arrays of `radius` in arcsec, and of `effective_mass` and `total_mass` in M☉. The first two are NaN where
+        there is no δθc.
+    """
+    subhalo = lens.perturbers[0]
+    centre = np.broadcast_to(subhalo.centre, count)
+    direction = _outward_direction(lens.without_subhalo(0), centre)
+    enclosed_mass = enclosed_mass_of_samples(subhalo, count)
+
+    def condition(radius: Real, which: np.ndarray) -> Real:
+        host, shear = chosen_samples(lens.host, which), chosen_samples(lens.shear, which)
+        point = centre[which] + radius * direction[which]
+        return _critical_curve_condition(
+            Lens.model_construct(host=host, shear=shear),
+            point,
+            radius=radius,
+            enclosed_mass=enclosed_mass(radius, which),
+        )
+
+    radius = _solve_for_radius(condition, np.broadcast_to(lens.host.b, count))
+    critical_density = distances.critical_density_msun_arcsec2
+    within_radius = np.where(np.isnan(radius), np.nan, enclosed_mass(np.nan_to_num(radius, nan=1.0), np.arange(count)))
+    return {
+        "radius": radius,
+        "effective_mass": within_radius * critical_density / lens.host.alpha,
+        "total_mass": np.broadcast_to(subhalo.total_mass() * critical_density, count),
+    }

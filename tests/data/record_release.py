@@ -19,14 +19,14 @@ from pathlib import Path
 import numpy as np
 import yaml
 from conftest import keys_of
-
-from sublens.cli import _parser
 from sublens.config import Config
 from sublens.exchange.models import RadiusFile
 from sublens.imaging.files import write_image
 from sublens.imaging.mocks import Mock
 from sublens.lensfile import LensFile
 from sublens.studies.questions import Question
+
+from sublens.cli import _parser
 
 RELEASE, FOLDER = Path(sys.argv[1]), Path(__file__).parent / "release"
 MOCK = Mock(

@@ -2,12 +2,11 @@
 
 import hashlib
 import json
-import logging
 import os
 import re
 import shlex
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -18,18 +17,21 @@ if (ROOT / "src").is_dir():
     sys.path.insert(0, str(ROOT / "src"))
 
 import sublens
-from sublens.codehash import code_hash
-from sublens.config import Config
+from sublens._util.code_hash import code_hash
+from sublens.workflow._config import Config
+from sublens._util.messages import ignore_failures_to_log, naming
 from sublens.errors import InputError
-from sublens.lens.user_profiles import file_defining, load_listed
-from sublens.locking import hold
-from sublens.recipes.inheritance import merged
-from sublens.formats import RECORD
-from sublens.storage import read_json
-from sublens.studies.questions import read_question
-from sublens.validation import read_yaml, validate
+from sublens.lens.user_profiles import file_defining
+from sublens.lens.user_profiles import load_listed
+from sublens._util.locking import hold_lock
+from sublens.simulation._inheritance import merged
+from sublens._util.formats import RECORD
+from sublens._util.storage import read_json
+from sublens.studies._questions import read_question
+from sublens._util.yaml_files import read_yaml
+from sublens._util.validation import validate
 
-logging.raiseExceptions = False  # On a full disk, each line of the log would otherwise bring a traceback.
+ignore_failures_to_log()
 
 # Scripts run under this Python, unless a conda environment puts its own first.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
@@ -65,16 +67,17 @@ PUBLISHED_QUESTIONS = own_or_bundled("results/published/questions/run.json").par
 LOCKS = []
 
 
-def or_exit(function, *arguments):
-    try:
-        return function(*arguments)
-    except InputError as error:
-        print(f"sublens: {error}", file=sys.stderr, flush=True)
-        os._exit(2)  # Snakemake would dress any exception in a traceback.
-
-
 def refuse(message):
-    raise InputError(message)
+    print(f"sublens: {message}", file=sys.stderr, flush=True)
+    os._exit(2)  # Snakemake would dress any exception in a traceback.
+
+
+@contextmanager
+def refusing_bad_input():
+    try:
+        yield
+    except InputError as error:
+        refuse(error)
 
 
 def whole_config():
@@ -83,37 +86,42 @@ def whole_config():
     Snakemake's own reader would let a repeated key pass, knows only UTF-8, and takes 045 for an octal number.
     """
     whole = {}
-    for path in [own_or_bundled("config.yaml"), *map(Path, workflow.config_settings.configfiles)]:
-        try:
-            whole = merged(whole, or_exit(read_yaml, path))
-        except ValueError as error:
-            or_exit(refuse, f"{path}: {error}")
-    return merged(whole, dict(workflow.config_settings.config))
+    with refusing_bad_input():
+        for path in [own_or_bundled("config.yaml"), *map(Path, workflow.config_settings.configfiles)]:
+            content = read_yaml(path)
+            with naming(path):
+                whole = merged(whole, content)
+        with naming("--config"):
+            return merged(whole, dict(workflow.config_settings.config))
 
 
+@refusing_bad_input()
 def lock_the_folder():
     """Snakemake's own lock would outlive a kill, so the profiles turn it off."""
     refusal = f"another run is going on in {Path.cwd()}; wait for it, or choose another --directory"
-    LOCKS.append(or_exit(hold, Path(".snakemake/sublens.lock"), refusal))
+    LOCKS.append(hold_lock(Path(".snakemake/sublens.lock"), refusal))
 
 
+@refusing_bad_input()
 def validated(given, origin):
-    or_exit(load_listed, given, Path())
-    return or_exit(validate, Config, given, origin)
+    load_listed(given, Path())
+    return validate(Config, given, origin)
 
 
 @cache
+@refusing_bad_input()
 def settings_of(run):
     """The published chains go with the config that made them."""
     record = PUBLISHED / "run.json"
-    return validated(or_exit(read_json, record, RECORD)["config"], record) if run == "figures" else SETTINGS
+    return validated(read_json(record, RECORD)["config"], record) if run == "figures" else SETTINGS
 
 
 @cache
+@refusing_bad_input()
 def question_named(name):
     if name not in SETTINGS.questions:
-        or_exit(refuse, f"questions: none is called {name!r}; there are {', '.join(SETTINGS.questions) or 'none'}")
-    return or_exit(read_question, own_or_bundled(SETTINGS.questions[name]), SETTINGS.scenarios)
+        refuse(f"questions: none is called {name!r}; there are {', '.join(SETTINGS.questions) or 'none'}")
+    return read_question(own_or_bundled(SETTINGS.questions[name]), SETTINGS.scenarios)
 
 
 def stored(run, path):

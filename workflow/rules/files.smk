@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from sublens.lensfile import lens_entry
+from sublens.fitting._lens_file import lens_entry
 
 TABLES = "scenarios best_fits masses radii convergence grids modes scans claims".split()
 IMAGE_FIGURES = "fig2_planes fig3_zooms fig4_fits fig5_sources".split()
@@ -91,14 +91,15 @@ def lens_digest(wildcards):
 
 
 @cache
+@refusing_bad_input()
 def published_questions():
-    return or_exit(read_json, PUBLISHED_QUESTIONS / "run.json", RECORD)
+    return read_json(PUBLISHED_QUESTIONS / "run.json", RECORD)
 
 
 def asked_in(folder):
     """`questions` are the config's, and `answers` the published ones."""
     if folder == "questions" and not SETTINGS.questions:
-        or_exit(refuse, "config: questions: none is listed")
+        refuse("config: questions: none is listed")
     return list(SETTINGS.questions if folder == "questions" else published_questions()["questions"])
 
 

@@ -1,6 +1,6 @@
 # From the config to chains and scans: the costly rules.
 
-from sublens.imaging.mocks import Mock
+from sublens.simulation.mocks import Mock
 
 
 rule simulate_image:

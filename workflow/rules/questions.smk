@@ -78,7 +78,7 @@ rule plot_radii:
         seeds=lambda w: expand("results/{asked}/tables/{question}.seeds.csv", asked=w.asked, question=asked_in(w.asked)),
     output:
         pdf="results/{asked}/figures/all.radii.pdf",
-        png=report("results/{asked}/figures/all.radii.png", caption="../captions/radii.rst", category="Questions"),
+        png=report("results/{asked}/figures/all.radii.png", caption="../captions/best_radius.rst", category="Questions"),
         numbers="results/{asked}/figures/all.radii.csv",
     log:
         "results/{asked}/logs/plot_radii.log",

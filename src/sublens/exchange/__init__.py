@@ -1,1 +1,1 @@
-"""`sublens radius` for other codes' fits: their conventions, their chains, and COOLEST."""
+"""`sublens radius` for other codes' fits: their conventions, their chains, and COOLEST. Private."""

@@ -1,30 +1,60 @@
 """What one inversion gives."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+__all__ = ["Inversion", "Regularization", "as_regularization"]
+
+Regularization = float | tuple[float, ...]
+"""λ, the strength of a source's prior; or with several sources, each one's."""
+
+
+def as_regularization(values: float | Sequence[float]) -> Regularization:
+    """Brings λ into its one form.
+
+    Args:
+        values: One number, or each source's.
+
+    Returns:
+        A number for one source, and a tuple for several.
+    """
+    each = np.ravel(values).tolist()
+    return each[0] if len(each) == 1 else tuple(each)
+
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The best source for one lens, and the terms of its evidence (Suyu et al. 2006)."""
+    """The best source for one lens, and the terms of its evidence (Suyu et al. 2006).
+
+    With several sources or datasets, each array holds theirs one after another. λ is then the first source's, and
+    each other source's R is scaled by its own λ over that one.
+
+    Args:
+        source: Each cell's surface brightness, in the data's units.
+        residuals: Data less model, in units of the noise. For an image, the fitted pixels in row-major order.
+        curvature: H·s, where R = HᵀH.
+        regularization: λ.
+        ln_det_r: ln det R.
+        ln_det_f: ln det F, where F = AᵀA + λR.
+        penalty_factor: What −2 ln E is multiplied by, for a source that would show where it is not seen.
+        foreground: The amplitudes of any unlensed light.
+    """
 
     source: np.ndarray
-    """Each cell's surface brightness."""
     residuals: np.ndarray
-    """(data − model)/σ in the fitted pixels, in row-major order."""
     curvature: np.ndarray
-    """H·s, where R = HᵀH."""
     regularization: float
     ln_det_r: float
     ln_det_f: float
     penalty_factor: float = 1.0
     foreground: np.ndarray | None = None
-    """The amplitudes of any unlensed light."""
 
     @property
     def chi2(self) -> float:
+        """The sum of the squared residuals."""
         return float(np.einsum("i,i", self.residuals, self.residuals))
 
     @property
@@ -44,5 +74,5 @@ class Inversion:
 
     @property
     def minus_2_ln_evidence(self) -> float:
-        """Without the constant Σ ln 2πσ²."""
+        """−2 ln E, without the constant Σ ln 2πσ²."""
         return (self.chi2 + self.roughness + self.occam) * self.penalty_factor

@@ -4,20 +4,36 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from sublens.validation import Interval, Settings
+from sublens._util.validation import Interval, Settings
+
+__all__ = ["GridName", "Limits", "Source"]
 
 GridName = Literal["paper", "smooth"]
+"""The kinds of source grid."""
 
 
 class Limits(Settings):
-    """A rectangle in the source plane, in arcsec."""
+    """A rectangle in the source plane.
+
+    Args:
+        x, y: Low and high, in arcsec.
+    """
 
     x: Interval
     y: Interval
 
 
 class Source(Settings):
-    """How the source is pixelised."""
+    """How the source is pixelised.
+
+    Args:
+        grid: `smooth` or `paper`.
+        regularization: λ, in the inverse square of the data's units. By default the best one.
+        limits: Paper's grid: where the source may lie.
+        split_magnification: Paper's grid: μ0, which sets where cells split.
+        cells_per_side: Smooth grid: by default it follows from the arcs.
+        rays_per_side: Smooth grid: rays along a pixel's side.
+    """
 
     grid: GridName = "smooth"
     regularization: PositiveFloat | None = Field(default=None, description="λ; by default the best one")

@@ -3,12 +3,24 @@
 import numpy as np
 from contourpy import contour_generator
 
-from sublens.arrays import Complex
+from sublens.lens.arrays import Complex
 from sublens.lens.model import Lens
+
+__all__ = ["caustics", "critical_curves"]
 
 
 def critical_curves(lens: Lens, half_width: float, centre: complex = 0j, points: int = 600) -> list[Complex]:
-    """The curves of infinite magnification within a square of `points` × `points` samples."""
+    """The curves of infinite magnification.
+
+    Args:
+        lens: The lens.
+        half_width: Half the side of the square in the image plane that is searched, in arcsec.
+        centre: That square's, as x + iy in arcsec.
+        points: Samples along its side.
+
+    Returns:
+        Each curve's points, as x + iy in arcsec.
+    """
     steps = np.linspace(-half_width, half_width, points)
     x, y = centre.real + steps, centre.imag + steps
     # Each eigenvalue is contoured alone: their product has saddles where two curves nearly touch.
@@ -21,5 +33,15 @@ def critical_curves(lens: Lens, half_width: float, centre: complex = 0j, points:
 
 
 def caustics(lens: Lens, half_width: float, centre: complex = 0j, points: int = 600) -> list[Complex]:
-    """The source-plane images of `critical_curves`."""
+    """The source-plane images of the critical curves.
+
+    Args:
+        lens: The lens.
+        half_width: Half the side of the square in the image plane that is searched, in arcsec.
+        centre: That square's, as x + iy in arcsec.
+        points: Samples along its side.
+
+    Returns:
+        Each curve's points, as x + iy in arcsec.
+    """
     return [lens.trace(curve) for curve in critical_curves(lens, half_width, centre, points)]

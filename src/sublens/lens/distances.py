@@ -9,15 +9,24 @@ from pydantic import Field, model_validator
 from scipy import constants
 from scipy.integrate import quad
 
-from sublens.validation import Settings
+from sublens._util.validation import Settings
+
+__all__ = ["GRAVITY_KPC_KM2_S2_PER_MSUN", "Cosmology", "Distances", "Redshifts"]
 
 _RADIANS_PER_ARCSEC = constants.arcsec
 _LIGHT_KM_S = constants.c / 1e3
-# From the IAU's nominal GM☉ = 1.3271244e20 m³/s².
 GRAVITY_KPC_KM2_S2_PER_MSUN = 1.3271244e20 / (1e3 * constants.parsec) / 1e6
+"""Newton's constant, from the IAU's nominal GM☉ = 1.3271244e20 m³/s²."""
 
 
 class Redshifts(Settings):
+    """Where the lens and the source lie.
+
+    Args:
+        lens: The host's redshift.
+        source: The source's, which must be higher.
+    """
+
     lens: float = Field(gt=0)
     source: float = Field(gt=0)
 
@@ -35,30 +44,63 @@ def _comoving_hubble_lengths(omega_m: float, redshift: float) -> float:
 
 
 class Cosmology(Settings):
-    """Flat ΛCDM with no radiation. The defaults are the paper's."""
+    """Flat ΛCDM with no radiation. The defaults are the paper's.
+
+    Args:
+        omega_m: Ωm today.
+        h: H0 over 100 km/s/Mpc.
+    """
 
     omega_m: float = Field(default=0.315, gt=0, le=1)
     h: float = Field(default=0.673, gt=0, le=2, description="H0 over 100 km/s/Mpc")
 
     def comoving_distance_kpc(self, redshift: float) -> float:
+        """The comoving distance along the line of sight.
+
+        Args:
+            redshift: Of its far end.
+
+        Returns:
+            The distance in kpc.
+        """
         return _LIGHT_KM_S / (0.1 * self.h) * _comoving_hubble_lengths(self.omega_m, redshift)
 
     def critical_density_msun_kpc3(self, redshift: float) -> float:
-        """That of the universe."""
+        """The critical density of the universe.
+
+        Args:
+            redshift: At which it is wanted.
+
+        Returns:
+            The density in M☉/kpc³.
+        """
         hubble_squared = (0.1 * self.h) ** 2 * (self.omega_m * (1 + redshift) ** 3 + 1 - self.omega_m)
         return 3 * hubble_squared / (8 * math.pi * GRAVITY_KPC_KM2_S2_PER_MSUN)
 
 
 @dataclass(frozen=True)
 class Distances:
-    """The scales of one lens plane, for one source."""
+    """The scales of one lens plane, for one source. `between` makes them.
+
+    Args:
+        lens_kpc: The angular-diameter distance to the lens, in kpc.
+        critical_density_msun_kpc2: Σcr, in M☉/kpc².
+    """
 
     lens_kpc: float
-    """Angular-diameter distance to the lens."""
     critical_density_msun_kpc2: float
 
     @classmethod
     def between(cls, redshifts: Redshifts, cosmology: Cosmology | None = None) -> Self:
+        """The scales for a lens and a source.
+
+        Args:
+            redshifts: Those of the two.
+            cosmology: By default the paper's.
+
+        Returns:
+            The scales of the lens's plane.
+        """
         comoving = (cosmology or Cosmology()).comoving_distance_kpc
         to_lens, to_source = comoving(redshifts.lens), comoving(redshifts.source)
         lens_kpc = to_lens / (1 + redshifts.lens)
@@ -67,8 +109,10 @@ class Distances:
 
     @property
     def kpc_per_arcsec(self) -> float:
+        """The physical length, in kpc, that one arcsec spans in the lens plane."""
         return self.lens_kpc * _RADIANS_PER_ARCSEC
 
     @property
     def critical_density_msun_arcsec2(self) -> float:
+        """Σcr in M☉/arcsec², which turns a profile's masses into M☉."""
         return self.critical_density_msun_kpc2 * self.kpc_per_arcsec**2

@@ -4,17 +4,27 @@ import numpy as np
 from pydantic import Field
 from scipy.special import hyp2f1
 
-from sublens.arrays import Complex, Real
-from sublens.validation import Settings
+from sublens._util.validation import Settings
+from sublens.lens.arrays import Complex, Real
 
-# A ray through a singular centre is moved this far, so that it gives a number.
+__all__ = ["TINY_ARCSEC", "ExternalShear", "PowerLaw"]
+
 TINY_ARCSEC = 1e-15
+"""A ray through a singular centre is moved this far, so that it gives a number."""
 
 
 class PowerLaw(Settings):
-    """κ = (1 − α/2)·b^α·(q·x′² + y′²/q)^(−α/2), with x′ along the major axis.
+    """The host galaxy: κ = (1 − α/2)·b^α·(q·x′² + y′²/q)^(−α/2), with x′ along the major axis.
 
     Multipoles add (1 − α/2)·(b/r)^α·(a_m·cos mφ + b_m·sin mφ) for m = 3 and 4, with φ measured from x.
+
+    Args:
+        b: The mean Einstein radius, in arcsec.
+        alpha: The log-slope of κ; 1 is isothermal.
+        q: The minor axis over the major axis.
+        theta: The major axis, in degrees counter-clockwise from y.
+        x, y: The centre, in arcsec.
+        a3, b3, a4, b4: The multipoles' coefficients.
     """
 
     b: float = Field(gt=0, description="mean Einstein radius, arcsec")
@@ -30,6 +40,7 @@ class PowerLaw(Settings):
 
     @property
     def centre(self) -> Complex:
+        """x + iy, in arcsec."""
         return self.x + 1j * self.y
 
     @property
@@ -40,8 +51,8 @@ class PowerLaw(Settings):
     @property
     def multipoles(self) -> dict[int, Complex]:
         """a_m − i·b_m, for each order that is present."""
-        waves = {3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
-        return {order: wave for order, wave in waves.items() if isinstance(wave, np.ndarray) or wave}
+        coefficients = {3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
+        return {order: value for order, value in coefficients.items() if isinstance(value, np.ndarray) or value}
 
     def _offset(self, position: Complex) -> Complex:
         offset = position - self.centre
@@ -53,47 +64,92 @@ class PowerLaw(Settings):
         return aligned.real * np.sqrt(self.q) + 1j * aligned.imag / np.sqrt(self.q)
 
     def convergence(self, position: Complex) -> Real:
+        """Equation 18 of the paper, plus the multipoles.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            κ.
+        """
         profile = (self.b / abs(self._circularised(position))) ** self.alpha
         for order, amplitude in self.multipoles.items():
-            radius = abs(offset := self._offset(position))
+            offset = self._offset(position)
+            radius = abs(offset)
             profile = profile + (self.b / radius) ** self.alpha * (amplitude * (offset / radius) ** order).real
         return (1 - self.alpha / 2) * profile
 
     def deflection(self, position: Complex) -> Complex:
-        """Tessore & Metcalf (2015), their closed form with the hypergeometric function."""
+        """The closed form of Tessore & Metcalf (2015), plus the multipoles.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            αx + iαy, in arcsec.
+        """
         circular = self._circularised(position)
         radius = abs(circular)
         phase = circular / radius
         flattening = (1 - self.q) / (1 + self.q)
         angular = phase * hyp2f1(1.0, self.alpha / 2, 2 - self.alpha / 2, -flattening * phase**2)
         radial = 2 * self.b * np.sqrt(self.q) / (1 + self.q) * (self.b / radius) ** (self.alpha - 1)
-        deflection, power = radial * angular * self.major_axis, 2 - self.alpha
+        deflection = radial * angular * self.major_axis
+        power = 2 - self.alpha
         for order, amplitude in self.multipoles.items():
-            radius = abs(offset := self._offset(position))
-            wave = amplitude * (offset / radius) ** order * power / (power**2 - order**2)
-            deflection += offset * (self.b / radius) ** self.alpha * (power * wave.real - 1j * order * wave.imag)
+            offset = self._offset(position)
+            radius = abs(offset)
+            term = amplitude * (offset / radius) ** order * power / (power**2 - order**2)
+            deflection += offset * (self.b / radius) ** self.alpha * (power * term.real - 1j * order * term.imag)
         return deflection
 
     def shear(self, position: Complex) -> Complex:
-        """The potential is homogeneous in the offset, so Euler's theorem gives γ from κ and the deflection."""
+        """The potential is homogeneous in the offset, so Euler's theorem gives γ from κ and the deflection.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            γ1 + iγ2.
+        """
         offset = self._offset(position)
         numerator = (1 - self.alpha) * self.deflection(position) - self.convergence(position) * offset
         return numerator / offset.conjugate()
 
     def enclosed_mass(self, radius: Real) -> Real:
-        """The ellipsoid's mass inside its contour of area π·radius²."""
+        """The mass inside the contour of area π·radius²: that area times Equation 4 of the paper.
+
+        Args:
+            radius: In arcsec.
+
+        Returns:
+            The mass in Σcr·arcsec².
+        """
         return np.pi * self.b**self.alpha * radius ** (2 - self.alpha)
 
 
 class ExternalShear(Settings):
-    """Deflects by (Γ1·x + Γ2·y, Γ2·x − Γ1·y), with x and y measured from the host's centre."""
+    """Deflects by (Γ1·x + Γ2·y, Γ2·x − Γ1·y), with x and y measured from the host's centre.
+
+    Args:
+        gamma1, gamma2: Γ1 and Γ2.
+    """
 
     gamma1: float = Field(default=0.0, gt=-1, lt=1)
     gamma2: float = Field(default=0.0, gt=-1, lt=1)
 
     @property
     def value(self) -> Complex:
+        """Γ1 + iΓ2."""
         return self.gamma1 + 1j * self.gamma2
 
     def deflection(self, offset: Complex) -> Complex:
+        """The deflection by the shear alone.
+
+        Args:
+            offset: x + iy from the host's centre, in arcsec.
+
+        Returns:
+            αx + iαy, in arcsec.
+        """
         return self.value * offset.conjugate()

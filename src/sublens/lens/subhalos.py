@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -9,23 +10,42 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from scipy.special import beta
 
-from sublens.arrays import Complex, Real
+from sublens._util.validation import Settings
+from sublens.lens._projection import Projection
+from sublens.lens.arrays import Complex, Real
 from sublens.lens.host import TINY_ARCSEC, PowerLaw
-from sublens.lens.projection import Projection
-from sublens.validation import Settings
+
+__all__ = [
+    "PROFILES",
+    "AnySubhalo",
+    "CuspyHalo",
+    "PseudoJaffe",
+    "SphericalHalo",
+    "Subhalo",
+    "TruncatedNFW",
+    "cuspy_density",
+    "nfw_mass",
+    "nfw_radius_at",
+    "profile_of",
+]
 
 PROFILES: dict[str, type["Subhalo"]] = {}
 """Every subclass of `Subhalo` that has a `profile` name of its own."""
 
 
 class Subhalo(Settings):
-    """A circular perturber seen at (x, y), truncated at `r_t`. Radii are measured from its centre, in its own plane.
+    """A circular perturber. Radii are measured from its centre, in its own plane.
 
     A subclass names itself in a `profile` field. Its next field is its strength, to which its density is proportional.
+
+    Args:
+        x, y: Where it is seen, in arcsec.
+        r_t: Its tidal radius, in arcsec.
+        redshift: Its own, if it does not lie in the host's plane.
     """
 
     examples: ClassVar[tuple[dict[str, float], ...]] = ()
-    """Values of the subclass's fields, at which `checks` tests it."""
+    """Values of the subclass's fields, at which `sublens profiles` tests it."""
 
     x: float
     y: float
@@ -40,51 +60,125 @@ class Subhalo(Settings):
 
     @classmethod
     def strength_field(cls) -> str:
+        """The field to which the density is proportional.
+
+        Returns:
+            Its name.
+        """
         return next(name for name in cls.model_fields if name not in (*Subhalo.model_fields, "profile"))
 
     @abstractmethod
-    def radial_convergence(self, radius: Real) -> Real: ...
+    def radial_convergence(self, radius: Real) -> Real:
+        """The surface density, over Σcr.
+
+        Args:
+            radius: From the centre, in arcsec.
+
+        Returns:
+            κ.
+        """
 
     @abstractmethod
     def enclosed_mass(self, radius: Real) -> Real:
-        """The projected mass within `radius`."""
+        """The projected mass within a circle.
+
+        Args:
+            radius: From the centre, in arcsec.
+
+        Returns:
+            The mass in Σcr·arcsec².
+        """
 
     @abstractmethod
-    def total_mass(self) -> float: ...
+    def total_mass(self) -> float:
+        """The mass of the whole halo.
+
+        Returns:
+            The mass in Σcr·arcsec².
+        """
 
     def truncated_by(self, host: PowerLaw) -> Self:
-        """This subhalo with `r_t` filled in, where the profile has a rule for it."""
+        """Works out `r_t`, where the profile has a rule for it.
+
+        Args:
+            host: The galaxy whose tides strip it.
+
+        Returns:
+            This subhalo with `r_t` filled in.
+        """
         return self
 
     @property
     def centre(self) -> Complex:
+        """x + iy, in arcsec."""
         return self.x + 1j * self.y
 
     @property
     def tidal_radius(self) -> float:
+        """`r_t` in arcsec, which must be known by now."""
         if self.r_t is None:
             raise ValueError("r_t follows from the host: use Lens.perturbers or truncated_by(host)")
         return self.r_t
 
     def mean_convergence(self, radius: Real) -> Real:
+        """The mean surface density within a circle, over Σcr.
+
+        Args:
+            radius: From the centre, in arcsec.
+
+        Returns:
+            κ̄.
+        """
         return self.enclosed_mass(radius) / (np.pi * radius**2)
 
     def convergence(self, position: Complex) -> Real:
+        """The surface density at a point, over Σcr.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            κ.
+        """
         return self.radial_convergence(abs(position - self.centre) + TINY_ARCSEC)
 
     def deflection(self, position: Complex) -> Complex:
+        """The deflection by this subhalo alone.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            αx + iαy, in arcsec.
+        """
         offset = position - self.centre
         return offset * self.mean_convergence(abs(offset) + TINY_ARCSEC)
 
     def shear(self, position: Complex) -> Complex:
+        """The shear of this subhalo alone.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            γ1 + iγ2.
+        """
         offset = position - self.centre
         radius = abs(offset) + TINY_ARCSEC
         return (self.radial_convergence(radius) - self.mean_convergence(radius)) * (offset / radius) ** 2
 
 
+@dataclass(frozen=True)
+class _Shape:
+    """A halo as a cache's key. The halo itself cannot be one, since a user's profile may have a list for a field."""
+
+    description: tuple[type, str]
+    halo: "SphericalHalo" = field(compare=False)
+
+
 @lru_cache(maxsize=16)
-def _own_projection(centred: "SphericalHalo") -> Projection:
-    return Projection(centred.density)
+def _own_projection(shape: _Shape) -> Projection:
+    return Projection(shape.halo.density)
 
 
 class SphericalHalo(Subhalo):
@@ -92,12 +186,20 @@ class SphericalHalo(Subhalo):
 
     @abstractmethod
     def density(self, radius: Real) -> Real:
-        """ρ/Σcr, per arcsec, at a 3-D radius in arcsec."""
+        """The density in three dimensions.
+
+        Args:
+            radius: The 3-D radius, in arcsec.
+
+        Returns:
+            ρ/Σcr, per arcsec.
+        """
 
     def _scaled_projection(self) -> tuple[float, Projection]:
         # Halos that differ only in place and strength share one.
-        field = self.strength_field()
-        return getattr(self, field), _own_projection(self.model_copy(update={"x": 0.0, "y": 0.0, field: 1.0}))
+        strength = self.strength_field()
+        unit = self.model_copy(update={"x": 0.0, "y": 0.0, strength: 1.0})
+        return getattr(self, strength), _own_projection(_Shape((type(unit), repr(vars(unit))), unit))
 
     def radial_convergence(self, radius: Real) -> Real:
         strength, projection = self._scaled_projection()
@@ -112,7 +214,11 @@ class SphericalHalo(Subhalo):
 
 
 class PseudoJaffe(Subhalo):
-    """κ = (b_s/2)·[1/r − 1/√(r² + r_t²)]. With no `r_t`, it is √(b·b_s)."""
+    """κ = (b_s/2)·[1/r − 1/√(r² + r_t²)]. With no `r_t`, it is √(b·b_s).
+
+    Args:
+        b_s: The Einstein radius that it would have without the truncation, in arcsec.
+    """
 
     examples = ({"b_s": 0.04, "r_t": 0.27}, {"b_s": 0.002})
 
@@ -122,12 +228,13 @@ class PseudoJaffe(Subhalo):
     def truncated_by(self, host: PowerLaw) -> Self:
         return self.model_copy(update={"r_t": np.sqrt(host.b * self.b_s)}) if self.r_t is None else self
 
-    # Both forms are rearranged so that nothing cancels at large or small radii.
     def radial_convergence(self, radius: Real) -> Real:
+        """Equation 17 of the paper, rearranged so that nothing cancels at large or small radii."""
         outer = np.hypot(radius, self.tidal_radius)
         return self.b_s * self.tidal_radius**2 / (2 * radius * outer * (radius + outer))
 
     def enclosed_mass(self, radius: Real) -> Real:
+        """π·radius² times Equation B17 of the paper, rearranged likewise."""
         r_t = self.tidal_radius
         return 2 * np.pi * self.b_s * radius * r_t / (radius + r_t + np.hypot(radius, r_t))
 
@@ -141,13 +248,32 @@ def _with_one_truncation(halo: Any) -> Any:
     return halo
 
 
+def cuspy_density(x: Real, gamma: float) -> Real:
+    """Equation 15 of the paper, with its outer slope n = 4.
+
+    Args:
+        x: The 3-D radius over r_t.
+        gamma: The inner log-slope.
+
+    Returns:
+        ρ/ρ0.
+    """
+    return x**-gamma * (1 + x**2) ** (gamma / 2 - 2)
+
+
 @lru_cache(maxsize=16)
 def _cuspy_projection(gamma: float) -> Projection:
-    return Projection(lambda r: r**-gamma * (1 + r**2) ** (gamma / 2 - 2) / (2 * np.pi))
+    return Projection(lambda x: cuspy_density(x, gamma) / (2 * np.pi))
 
 
 class CuspyHalo(Subhalo):
-    """ρ ∝ r^−γ·(r² + r_t²)^((γ − 4)/2) (Muñoz, Kochanek & Keeton 2001), with κ0 = 2π·ρ0·r_t/Σcr."""
+    """A halo with the `cuspy_density` of Muñoz, Kochanek & Keeton (2001). Give one of `r_t` and `r0`.
+
+    Args:
+        kappa0: The strength, 2π·ρ0·r_t/Σcr.
+        gamma: The inner log-slope of the density.
+        r0: The 3-D distance to the host, in arcsec.
+    """
 
     examples = (
         *({"kappa0": 0.3, "gamma": gamma, "r_t": 0.27} for gamma in (0, 0.6, 1, 1.5, 2, 2.7)),
@@ -162,14 +288,21 @@ class CuspyHalo(Subhalo):
     _one_truncation = model_validator(mode="after")(_with_one_truncation)
 
     def truncated_by(self, host: PowerLaw) -> Self:
-        """The Jacobi radius in an isothermal host, r_t = r0²·κ0/((3 − γ)·b)."""
+        """Equation 16 of the paper: the Jacobi radius in an isothermal host."""
         if self.r0 is None:
             return self
         r_t = self.r0**2 * self.kappa0 / ((3 - self.gamma) * host.b)
         return self.model_copy(update={"r_t": r_t, "r0": None})
 
     def distance_to(self, host: PowerLaw) -> float:
-        """The 3-D distance, in arcsec, at which the host truncates this halo at `r_t`."""
+        """The 3-D distance at which the host truncates this halo at `r_t`.
+
+        Args:
+            host: The galaxy whose tides strip it.
+
+        Returns:
+            The distance in arcsec.
+        """
         return self.r0 or math.sqrt(self.tidal_radius * (3 - self.gamma) * host.b / self.kappa0)
 
     def radial_convergence(self, radius: Real) -> Real:
@@ -189,12 +322,26 @@ def _nfw_projection(truncation: float) -> Projection:
 
 
 def nfw_mass(x: Real) -> Real:
-    """An NFW halo's mass within x = r/r_s, over 4π·ρs·r_s³."""
+    """An NFW halo's mass within a sphere.
+
+    Args:
+        x: The sphere's radius over r_s.
+
+    Returns:
+        The mass over 4π·ρs·r_s³.
+    """
     return np.where(x < 1e-4, x**2 * (1 / 2 - 2 * x / 3), np.log1p(x) - x / (1 + x))[()]
 
 
 def nfw_radius_at(mean_density: Real) -> Real:
-    """The x = r/r_s within which the mean density is 3·ρs times this."""
+    """Solves Equation 13 of the paper, a·x³ = ln(1 + x) − x/(1 + x), for an NFW halo's tidal radius.
+
+    Args:
+        mean_density: The coefficient a, which is the mean density within that radius over 3·ρs.
+
+    Returns:
+        x = r/r_s.
+    """
     x = 1 / (2 * mean_density + np.cbrt(mean_density))
     for _ in range(8):  # Newton's method in the logarithms, where the slope stays between −1 and −3.
         mass = nfw_mass(x)
@@ -203,7 +350,13 @@ def nfw_radius_at(mean_density: Real) -> Real:
 
 
 class TruncatedNFW(Subhalo):
-    """An NFW density times r_t²/(r² + r_t²) (Baltz, Marshall & Oguri 2009), with κs = ρs·r_s/Σcr."""
+    """An NFW density times r_t²/(r² + r_t²) (Baltz, Marshall & Oguri 2009). Give one of `r_t` and `r0`.
+
+    Args:
+        kappa_s: The strength, ρs·r_s/Σcr.
+        r_s: The scale radius, in arcsec.
+        r0: The 3-D distance to the host, in arcsec.
+    """
 
     examples = ({"kappa_s": 0.05, "r_s": 0.4, "r_t": 1.3}, {"kappa_s": 0.05, "r_s": 0.4, "r0": 1.5})
 
@@ -235,7 +388,14 @@ class TruncatedNFW(Subhalo):
 
 
 def profile_of(entry: Any) -> type[Subhalo]:
-    """The class that a subhalo's entry in a file names."""
+    """Looks up the profile that a subhalo's entry in a file names.
+
+    Args:
+        entry: A dict with a `profile` key.
+
+    Returns:
+        Its class.
+    """
     name = entry.get("profile") if isinstance(entry, dict) else None
     if not isinstance(name, str) or name not in PROFILES:
         raise ValueError(
@@ -249,3 +409,4 @@ AnySubhalo = Annotated[
     SerializeAsAny[Subhalo],
     BeforeValidator(lambda given: given if isinstance(given, Subhalo) else profile_of(given).model_validate(given)),
 ]
+"""The type of a field that takes a subhalo of any profile, or its entry in a file."""

@@ -12,8 +12,17 @@ from sublens.errors import InputError
 from sublens.lens.host import ExternalShear, PowerLaw
 from sublens.lens.subhalos import PROFILES, Subhalo
 
+__all__ = ["file_defining", "load_listed", "load_profiles"]
+
 # A profile's fields become parameter names beside the host's, and keys beside the ways to give its strength.
-_TAKEN = {*PowerLaw.model_fields, *ExternalShear.model_fields, "e1", "e2", "x_s", "y_s", "regularization"} | {
+_TAKEN = {
+    *PowerLaw.model_fields,
+    *ExternalShear.model_fields,
+    "e1",
+    "e2",
+    "x_s",
+    "y_s",
+    "regularization",
     "radius",
     "distance",
     "total_mass",
@@ -34,7 +43,14 @@ def _check(kind: type[Subhalo], earlier: type[Subhalo] | None) -> None:
 
 
 def load_profiles(path: Path) -> list[str]:
-    """Run a Python file, whose subclasses of `Subhalo` then work as any profile does. Returns their names."""
+    """Runs a Python file, whose subclasses of `Subhalo` then work as any profile does.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The names of its profiles.
+    """
     try:
         source = path.read_bytes()
     except OSError as error:
@@ -62,13 +78,25 @@ def load_profiles(path: Path) -> list[str]:
 
 
 def load_listed(content: dict[str, Any], folder: Path) -> None:
-    """Those in a file's `profiles`, before the file is validated. That will refuse a value that is no list."""
+    """Loads the files under a lens file's or config's `profiles`, before it is validated.
+
+    Args:
+        content: The file as it was read. Validation will refuse a `profiles` that is no list.
+        folder: The folder to which its names are relative.
+    """
     if isinstance(listed := content.get("profiles"), list | tuple):
         for name in listed:
             load_profiles(folder / str(name))
 
 
 def file_defining(profile: str) -> Path | None:
-    """None for a built-in profile."""
+    """Finds where a user's profile came from.
+
+    Args:
+        profile: Its name.
+
+    Returns:
+        The Python file, or None for a built-in profile.
+    """
     module = PROFILES[profile].__module__ if profile in PROFILES else ""
     return Path(str(sys.modules[module].__file__)) if module.startswith("sublens_profiles_") else None

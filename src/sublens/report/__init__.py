@@ -1,1 +1,1 @@
-"""Tables, figures and reports. All read saved results, and none fits anything."""
+"""Draws tables, figures and reports from saved results. Private."""

@@ -1,1 +1,1 @@
-"""Experiments on simulated lenses: the scans, the bias in the slope, the formulas' range, and noise ensembles."""
+"""Experiments on simulated lenses: scans, ensembles, the open questions, and the paper's claims. Private."""

@@ -1,0 +1,1 @@
+"""Storage, text and YAML, validation, locks, threads, progress, checkpoints and code hashes. Private."""

@@ -1,0 +1,26 @@
+"""One-line messages for what has gone wrong."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sublens.errors import InputError
+
+
+@contextmanager
+def naming(origin: object) -> Iterator[None]:
+    """Puts the file or key at fault before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def described(error: OSError) -> str:
+    """One line for a failure of the system's, such as a full disk."""
+    return f"{error.filename or 'writing'}: {error.strerror or error}"
+
+
+def ignore_failures_to_log() -> None:
+    """On a full disk the log cannot be written either, and each of its lines would bring a traceback."""
+    logging.raiseExceptions = False

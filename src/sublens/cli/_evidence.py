@@ -1,0 +1,35 @@
+"""`sublens evidence`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from sublens.errors import InputError
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("evidence", help="one source inversion at a lens file's parameters")
+    parser.add_argument("lens", type=Path, metavar="LENS.yaml")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sublens.fitting._loading import load_lens
+
+    loaded = load_lens(arguments.lens)
+    if (inversion := loaded.evidence.invert(loaded.lens, loaded.regularization)) is None:
+        raise InputError(
+            f"{arguments.lens}: this model leaves the source no usable grid; check model and source.limits"
+        )
+    result = {
+        "minus_2_ln_evidence": inversion.minus_2_ln_evidence,
+        "chi2": inversion.chi2,
+        "source_cells": inversion.source.size,
+        "fitted_pixels": inversion.residuals.size,
+        "regularization": inversion.regularization,
+    }
+    as_text = "\n".join(f"{key:<20} {value:.7g}" for key, value in result.items())
+    print(json.dumps(result) if arguments.json else as_text)
+    return 0

@@ -1,0 +1,20 @@
+"""`sublens fit`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser("fit", help="search an image for a subhalo, sample it, and write a report")
+    parser.add_argument("lens", type=Path, metavar="LENS.yaml")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a run that was stopped there goes on")
+    parser.add_argument("--threads", type=int, help="the result does not depend on it (default: the cores, up to 4)")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sublens import fit
+
+    print(fit(arguments.lens, arguments.out, threads=arguments.threads))
+    return 0

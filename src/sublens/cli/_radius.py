@@ -1,0 +1,79 @@
+"""`sublens radius`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sublens.errors import InputError
+
+if TYPE_CHECKING:
+    from sublens.exchange._models import Model
+
+
+def add_to(commands: Any) -> None:
+    parser = commands.add_parser(
+        "radius", help="the perturbation radius and masses of a model, or of a whole posterior"
+    )
+    parser.add_argument("lens", type=Path, nargs="?", metavar="LENS.yaml", help="a lens file, or a COOLEST .json")
+    parser.add_argument("--chain", type=Path, action="append", help="samples, as CSV or GetDist text; may be repeated")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a chain's posteriors, as .pdf, .png or .svg")
+    parser.add_argument("--samples", type=Path, metavar="FILE.csv", help="write each sample's radius and masses")
+    parser.add_argument("--coolest", type=Path, metavar="FILE.json", help="write the model as COOLEST")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    numbers = parser.add_argument_group("with no file: a round host and a pseudo-Jaffe, in arcsec")
+    numbers.add_argument("--b", type=float, help="the host's Einstein radius")
+    numbers.add_argument("--alpha", type=float, help="the log-slope of its surface density (default 1, isothermal)")
+    numbers.add_argument("--b-s", type=float, help="the subhalo's Einstein radius")
+    numbers.add_argument("--theta-s", type=float, help="its distance from the host's centre")
+    numbers.add_argument("--r-t", type=float, help="its tidal radius (default: the root of b times b_s)")
+    numbers.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"))
+    parser.set_defaults(run=run)
+
+
+def _model(arguments: argparse.Namespace) -> "Model":
+    from sublens._util.yaml_files import read_yaml
+    from sublens.exchange._coolest import read_coolest
+    from sublens.exchange._models import read_model
+    from sublens.exchange._radius import from_numbers
+
+    path = arguments.lens
+    numbers = {name: getattr(arguments, name) for name in ("b", "alpha", "b_s", "theta_s", "r_t", "redshifts")}
+    given = {name for name, value in numbers.items() if value is not None}
+    if path is None and arguments.chain:
+        raise InputError(
+            "--chain needs a lens file whose model names its columns, in place of --b, --b-s and --theta-s"
+        )
+    if path is None and given >= {"b", "b_s", "theta_s"}:
+        return from_numbers(**numbers | ({} if "alpha" in given else {"alpha": 1.0}))
+    if path is None or given:
+        raise InputError("give a lens file, or else --b, --b-s, --theta-s and --redshifts, but not both")
+    content = read_coolest(path) if path.suffix.lower() == ".json" else read_yaml(path)
+    if arguments.chain:
+        content["chain"] = [str(chain.resolve()) for chain in arguments.chain]
+    return read_model(content, path)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sublens.exchange import _radius as radius
+    from sublens.exchange._coolest import write_coolest
+
+    model = _model(arguments)
+    if model.weights is None and (arguments.plot or arguments.samples):
+        raise InputError("--plot and --samples need a chain")
+    if arguments.coolest:
+        write_coolest(model, arguments.coolest)
+    if model.weights is None:
+        result = radius.describe(model)
+    else:
+        values = radius.measure_chain(model)
+        if arguments.samples:
+            radius.write_samples(values, model.weights, arguments.samples)
+        if arguments.plot:
+            from sublens.report._histograms import plot_measured
+
+            plot_measured(values, model.weights, arguments.plot)
+        result = radius.describe_samples(values, model.weights)
+    scales = [model.lens.distances_to(k, model.distances).kpc_per_arcsec for k in range(len(model.lens.subhalos))]
+    print(json.dumps(result) if arguments.json else radius.as_text(result, scales))
+    return 0

@@ -1,0 +1,196 @@
+"""What a fit needs of its data, whatever kind they are.
+
+A dataset sees the sky at some positions. With B the map from the brightness there to the data, and N the noise's
+covariance, it applies N^−½·B. So its data, models and residuals are all *whitened*: in units of independent noise.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from sublens._linalg.skyline import Skyline
+from sublens._linalg.sparse import Rows, add_gram, times, transposed_times, widen_envelope
+
+__all__ = ["Arcs", "Dataset", "ExplicitEquations", "LensingMatrix", "NormalEquations", "Rows", "Skyline"]
+
+
+class Arcs(NamedTuple):
+    """Where the lensed light is.
+
+    Args:
+        positions: Points on the arcs, as x + iy in arcsec.
+        weights: How surely each holds lensed light. They sum to 1.
+        significance: The sum over the points of the root of their signal-to-noise ratio, above the arcs' edge. It is 0
+            if no light stands out from the noise, and the points then cover all that is fitted.
+    """
+
+    positions: np.ndarray
+    weights: np.ndarray
+    significance: float
+
+
+class LensingMatrix(NamedTuple):
+    """L, which takes the brightness of the source's cells to that of the sky, before any blurring.
+
+    Args:
+        lit: Indices into the dataset's `positions`, of those whose rays land on the source.
+        rows: A row for each of them.
+        cells: The number of columns.
+    """
+
+    lit: np.ndarray
+    rows: Rows
+    cells: int
+
+
+class NormalEquations(ABC):
+    """AᵀA·s = Aᵀd for one lens, where A = N^−½·B·L, d is the whitened data, and s is in units of `noise_level`."""
+
+    right_side: np.ndarray
+    """Aᵀd."""
+
+    @abstractmethod
+    def add_to(self, matrix: Skyline) -> None:
+        """Adds AᵀA.
+
+        Args:
+            matrix: The lower triangle that the solver is about to factorise.
+        """
+
+    @abstractmethod
+    def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
+        """Subtracts A·s, in place.
+
+        Args:
+            source: s, in units of `noise_level`.
+            residuals: A value for each datum, in units of its noise.
+        """
+
+
+class ExplicitEquations(NormalEquations):
+    """The normal equations of an A that is written out. Any dataset can start with these.
+
+    Args:
+        design: A's rows, for the data that the source reaches.
+        reached: Those data's indices.
+        whitened: All the data, in units of their noise.
+        first: As for `Dataset.normal_equations`.
+    """
+
+    def __init__(self, design: Rows, reached: np.ndarray, whitened: np.ndarray, first: np.ndarray) -> None:
+        self._design, self._reached = design, reached
+        widen_envelope(first, design.start, design.column)
+        self.right_side = transposed_times(*design, whitened[reached], first.size)
+
+    def add_to(self, matrix: Skyline) -> None:
+        add_gram(matrix.offset, matrix.values, *self._design, 1.0)
+
+    def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
+        residuals[self._reached] -= times(*self._design, source)
+
+
+class Dataset(ABC):
+    """The base for a kind of data. The search and the samplers use nothing else of them.
+
+    Args:
+        whitened: The data as one vector, in units of their noise.
+        noise_level: The typical noise in surface brightness at one position, in the data's units.
+        resolution: The spacing of the `positions`, in arcsec.
+        single_precision: Whether the equations may be solved in single precision, where that is enough.
+    """
+
+    def __init__(
+        self, *, whitened: np.ndarray, noise_level: float, resolution: float, single_precision: bool = True
+    ) -> None:
+        self.whitened = whitened
+        self.noise_level = noise_level
+        self.resolution = resolution
+        self.single_precision = single_precision
+
+    @property
+    @abstractmethod
+    def positions(self) -> np.ndarray:
+        """Where rays are to be traced, as x + iy in arcsec. Each stands for a square of side `resolution`."""
+
+    @property
+    @abstractmethod
+    def arcs(self) -> Arcs:
+        """Where the lensed light is."""
+
+    @abstractmethod
+    def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:
+        """Sets up the least-squares problem for the source.
+
+        Args:
+            lensing: The map from the source to the sky.
+            first: For each cell, the first column of its row in the matrix. It is lowered in place to hold AᵀA.
+
+        Returns:
+            The equations.
+        """
+
+    @abstractmethod
+    def whiten(self, models: np.ndarray) -> np.ndarray:
+        """Applies N^−½.
+
+        Args:
+            models: Several models, each in the data's own shape and units.
+
+        Returns:
+            A row for each, like `whitened`.
+        """
+
+    @abstractmethod
+    def back_project(self, whitened: np.ndarray) -> np.ndarray:
+        """Applies (N^−½·B)ᵀ, for a sky in units of `noise_level`.
+
+        Args:
+            whitened: Rows like `whitened`.
+
+        Returns:
+            A row for each of the `positions`, and a column for each row given.
+        """
+
+    @abstractmethod
+    def places_near_arcs(self, *, spacing: float, reach: float, seed: int) -> np.ndarray:
+        """Chooses where to try a subhalo.
+
+        Args:
+            spacing: Between the places, in arcsec.
+            reach: How far from the arcs they may lie, in arcsec.
+            seed: Decides the phase of their lattice.
+
+        Returns:
+            x + iy in arcsec.
+        """
+
+    @abstractmethod
+    def misfit_on_arcs(self, residuals: np.ndarray) -> np.ndarray:
+        """Finds where a model fails.
+
+        Args:
+            residuals: Like `whitened`.
+
+        Returns:
+            For each point of `arcs`, the size of the residuals around it, on any scale.
+        """
+
+    @abstractmethod
+    def residual_image(self, residuals: np.ndarray) -> np.ndarray:
+        """Lays residuals out on the sky.
+
+        Args:
+            residuals: Like `whitened`.
+
+        Returns:
+            An image in units of its noise, NaN where nothing is fitted.
+        """
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Identifies the data, for checkpoints.
+
+        Returns:
+            Text that changes whenever they do.
+        """

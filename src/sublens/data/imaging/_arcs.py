@@ -1,0 +1,28 @@
+"""Finds the lensed light in an image."""
+
+import numpy as np
+from scipy import ndimage
+
+from sublens.data.imaging.observation import Observation
+
+_SMOOTHING_PIXELS = 1.3
+# A patch counts if its smoothed peak passes the first of these, in σ, and extends down to the second.
+_PEAK, _EDGE = 5.5, 4.0
+
+
+def significance(observation: Observation) -> np.ndarray:
+    """The signal-to-noise ratio of the fitted pixels after a slight smoothing."""
+    mask, shape = observation.mask, observation.image.shape
+    weight = np.divide(1, observation.noise**2, where=mask, out=np.zeros(shape))
+    signal = ndimage.gaussian_filter(np.where(mask, observation.image, 0) * weight, _SMOOTHING_PIXELS)
+    # The square of a Gaussian kernel is a narrower Gaussian, of area 1/4πσ².
+    variance = ndimage.gaussian_filter(weight, _SMOOTHING_PIXELS / np.sqrt(2)) / (4 * np.pi * _SMOOTHING_PIXELS**2)
+    return np.divide(signal, np.sqrt(variance), where=mask, out=np.zeros(shape))
+
+
+def arc_weights(observation: Observation) -> np.ndarray:
+    """How surely each pixel holds lensed light: zero off the arcs, and rising slowly with their brightness."""
+    ratio = significance(observation)
+    patches, _ = ndimage.label(ratio > _EDGE)
+    on_arcs = np.isin(patches, patches[ratio > _PEAK])
+    return np.sqrt(np.where(on_arcs, ratio - _EDGE, 0.0))

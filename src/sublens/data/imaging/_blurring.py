@@ -1,0 +1,230 @@
+"""The PSF and the noise, folded once into a pixel-to-pixel coupling W = (B/σ)ᵀ(B/σ), so that F = LᵀWL.
+
+L, the interpolation, is all that changes with the lens. It has four entries a ray however wide the PSF is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from sublens._linalg.compiled import kernel
+from sublens._linalg.simd import LANES, add_scaled
+from sublens.data.imaging.observation import Observation
+
+# An unfitted pixel is traced too if the PSF carries this share of its light into the mask.
+_LEAST_SPILL = 0.02
+_CHUNK = 4
+
+
+class Runs(NamedTuple):
+    """A sparse matrix whose rows are runs of consecutive columns, as a PSF's rows are.
+
+    Row r has runs [first_run[r], first_run[r + 1]). Run k begins at `column[k]`, and its entries are
+    `values[start[k] : start[k + 1]]`.
+    """
+
+    first_run: np.ndarray
+    column: np.ndarray
+    start: np.ndarray
+    values: np.ndarray
+
+
+def _as_runs(matrix: sparse.csr_array, precision: type) -> Runs:
+    matrix.sort_indices()
+    begins = np.append(np.diff(matrix.indices, prepend=-2) != 1, True)
+    begins[matrix.indptr] = True
+    start = np.flatnonzero(begins)
+    column = matrix.indices[start[:-1]].astype(np.int32)
+    return Runs(np.searchsorted(start, matrix.indptr), column, start, matrix.data.astype(precision))
+
+
+@kernel
+def spread(
+    first_run: np.ndarray,
+    column: np.ndarray,
+    start: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    amounts: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Adds each of `rows`, times its amount, to `totals`."""
+    for r in range(rows.size):
+        for run in range(first_run[rows[r]], first_run[rows[r] + 1]):
+            at, begin = np.uint64(column[run]), np.uint64(start[run])
+            for k in range(np.uint64(start[run + 1]) - begin):
+                totals[at + k] += amounts[r] * values[begin + k]
+
+
+class Blurring:
+    """`traced_pixels` marks those whose light reaches the mask. Matrices are in units of the typical noise."""
+
+    def __init__(self, observation: Observation, precision: type) -> None:
+        mask, psf = observation.mask, observation.psf
+        self.traced_pixels = mask | (ndimage.correlate(mask * 1.0, np.abs(psf), mode="constant") > _LEAST_SPILL)
+        reach = np.array(psf.shape) // 2
+        index_in_data = np.where(mask, np.cumsum(mask).reshape(mask.shape) - 1, -1).astype(np.int32)
+        padded = np.pad(index_in_data, reach[:, None], constant_values=-1)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, psf.shape)[self.traced_pixels]
+        reached = (windows >= 0) & (psf != 0)
+        columns = windows[reached]
+        weights = np.broadcast_to(psf, windows.shape)[reached]
+        weights *= (observation.typical_noise / observation.noise[mask])[columns]
+        starts = np.append(0, np.cumsum(reached.sum(axis=(1, 2))))
+        self.matrix = sparse.csr_array((weights, columns, starts), shape=(len(windows), int(mask.sum())))
+        """(B/σ)ᵀ: a row for each traced pixel, a column for each fitted pixel."""
+        self.runs = _as_runs(self.matrix, precision)
+        if self.matrix.nnz > 0.15 * np.prod(self.matrix.shape):
+            dense = self.matrix.astype(precision).toarray()
+            coupling = sparse.csr_array(np.triu(dense @ dense.T))
+        else:
+            coupling = sparse.triu(self.matrix @ self.matrix.T, format="csr")
+        self.half_coupling = _as_runs(coupling - sparse.diags_array(coupling.diagonal() / 2).tocsr(), precision)
+        """U, where W = U + Uᵀ."""
+
+
+@kernel
+def _by_tile(
+    start: np.ndarray, column: np.ndarray, weight: np.ndarray, tiles: int, like: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Regroups L by tiles of eight columns: each tile's rows, and their entries as vectors."""
+    tile_start, last_row = np.zeros(tiles + 1, np.int64), np.full(tiles, -1, np.int64)
+    for r in range(start.size - 1):
+        for k in range(start[r], start[r + 1]):
+            tile = np.uint32(column[k] >> 3)
+            tile_start[tile + 1] += last_row[tile] != r
+            last_row[tile] = r
+    end = np.empty(tiles, np.int64)
+    for t in range(tiles):
+        tile_start[t + 1] += tile_start[t]
+        end[t], last_row[t] = tile_start[t], -1
+    rows, vectors = np.empty(tile_start[-1], np.int64), np.zeros(tile_start[-1] * LANES, like.dtype)
+    for r in range(start.size - 1):
+        for k in range(start[r], start[r + 1]):
+            tile = np.uint32(column[k] >> 3)
+            end[tile] += last_row[tile] != r
+            at = np.uint64(end[tile] - 1)
+            last_row[tile], rows[at] = r, r
+            vectors[at * np.uint64(LANES) + np.uint64(column[k] & 7)] = weight[k]
+    return tile_start, rows, vectors
+
+
+@kernel
+def half_product(
+    first_run: np.ndarray,
+    run_column: np.ndarray,
+    run_start: np.ndarray,
+    coupling: np.ndarray,
+    pixels: np.ndarray,
+    start: np.ndarray,
+    column: np.ndarray,
+    weight: np.ndarray,
+    first: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """LᵀUᵀL, as its non-zero vectors: each one's row, first column and eight entries.
+
+    L's rows are those of the traced `pixels`. `first` is lowered to hold the product and its transpose.
+    """
+    nodes = first.size
+    pixel_count = (first_run.size + _CHUNK) // _CHUNK * _CHUNK
+    tile_start, tile_rows, tile_vectors = _by_tile(start, column, weight, nodes // LANES, coupling)
+    row_of = np.full(pixel_count, -1, np.int32)
+    for r in range(pixels.size):
+        row_of[pixels[r]] = r
+    # One tile's eight images after the coupling, and which short chunks of pixels they touch.
+    images = np.zeros(pixel_count * LANES, coupling.dtype)
+    chunk_tile, chunks = np.full(pixel_count // _CHUNK, -1, np.int32), np.empty(pixel_count // _CHUNK + 1, np.int32)
+    # Only the part that is written takes memory.
+    room = nodes * (nodes // LANES)
+    out_row, out_column = np.empty(room, np.int32), np.empty(room, np.int32)
+    out_vectors, slot = np.empty(room * LANES, coupling.dtype), np.full(nodes, -1, np.int64)
+    count = 0
+    for tile in range(nodes // LANES):
+        touched, earlier = 0, count
+        for item in range(tile_start[tile], tile_start[tile + 1]):
+            pixel = pixels[tile_rows[item]]
+            for run in range(np.uint64(first_run[pixel]), np.uint64(first_run[pixel + 1])):
+                at, begin = np.int64(run_column[run]), run_start[run]
+                length = run_start[run + np.uint64(1)] - begin
+                for k in range(length):
+                    add_scaled(images, (at + k) * LANES, coupling[np.uint64(begin + k)], tile_vectors, item * LANES)
+                for chunk in range(np.uint64(at // _CHUNK), np.uint64((at + length - 1) // _CHUNK + 1)):
+                    chunks[np.uint64(touched)] = chunk
+                    touched += chunk_tile[chunk] != tile
+                    chunk_tile[chunk] = tile
+        for c in range(touched):
+            for pixel in range(chunks[c] * _CHUNK, (chunks[c] + 1) * _CHUNK):
+                r = row_of[np.uint64(pixel)]
+                if r < 0:
+                    continue
+                for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
+                    node = np.uint32(column[k])
+                    if slot[node] < earlier:
+                        slot[node], out_row[count], out_column[count] = count, node, tile * LANES
+                        for lane in range(LANES):
+                            out_vectors[np.uint64(count * LANES + lane)] = 0
+                        count += 1
+                    add_scaled(out_vectors, slot[node] * LANES, weight[k], images, pixel * LANES)
+            for k in range(_CHUNK * LANES):
+                images[np.uint64(chunks[c] * _CHUNK * LANES + k)] = 0
+        lowest = nodes
+        for k in range(earlier, count):
+            lowest = min(lowest, out_row[k])
+            first[out_row[k]] = min(first[out_row[k]], tile * LANES)
+        for own in range(tile * LANES, (tile + 1) * LANES):
+            first[own] = min(first[own], lowest)
+    return out_row[:count], out_column[:count], out_vectors[: count * LANES]
+
+
+@kernel
+def add_with_transpose(
+    offset: np.ndarray, values: np.ndarray, row: np.ndarray, column: np.ndarray, vectors: np.ndarray
+) -> None:
+    """Adds the result of `half_product`, and its transpose, to a skyline."""
+    for k in range(row.size):
+        i = row[k]
+        for lane in range(LANES):
+            j, entry = column[k] + lane, vectors[np.uint64(k * LANES + lane)]
+            values[np.uint64(offset[np.uint32(max(i, j))] + min(i, j))] += entry + entry if i == j else entry
+
+
+@kernel
+def blur_among(
+    pixels: np.ndarray,
+    start: np.ndarray,
+    column: np.ndarray,
+    weight: np.ndarray,
+    cells: int,
+    psf: np.ndarray,
+    inverse_noise: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """B·L/σ as `Rows`, where L's rows are those of the flat frame indices `pixels`, and the PSF couples only them."""
+    height, width = inverse_noise.shape
+    row_of, widest_row = np.zeros(height * width, np.int32), 0
+    for r in range(pixels.size):
+        row_of[pixels[r]] = r + 1
+        widest_row = max(widest_row, start[r + 1] - start[r])
+    out_start = np.zeros(pixels.size + 1, np.int64)
+    room = pixels.size * min(widest_row * psf.size, cells) + 1
+    out_column, out_weight = np.empty(room, np.int32), np.empty(room)
+    sums, seen_in = np.zeros(cells), np.full(cells, -1, np.int32)
+    end = 0
+    for r in range(pixels.size):
+        y, x = divmod(pixels[r], width)
+        top, right = y + psf.shape[0] // 2, x + psf.shape[1] // 2
+        for j in range(max(0, top - height + 1), min(psf.shape[0], top + 1)):
+            for i in range(max(0, right - width + 1), min(psf.shape[1], right + 1)):
+                neighbour = row_of[(top - j) * width + right - i] - 1
+                if neighbour < 0:
+                    continue
+                for k in range(np.uint64(start[neighbour]), np.uint64(start[neighbour + 1])):
+                    cell = np.uint32(column[k])
+                    sums[cell] += psf[j, i] * weight[k]
+                    out_column[end] = cell
+                    end += seen_in[cell] != r
+                    seen_in[cell] = r
+        for k in range(out_start[r], end):
+            out_weight[k], sums[out_column[k]] = sums[out_column[k]] * inverse_noise[y, x], 0.0
+        out_start[r + 1] = end
+    return out_start, out_column[:end], out_weight[:end]

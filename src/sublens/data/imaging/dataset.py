@@ -1,0 +1,152 @@
+"""An image with a PSF and independent noise, as a `Dataset`."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+
+from sublens._linalg.simd import LANES
+from sublens._linalg.skyline import Skyline
+from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
+from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations
+from sublens.data.imaging._arcs import arc_weights
+from sublens.data.imaging._blurring import Blurring, add_with_transpose, blur_among, half_product, spread
+from sublens.data.imaging.observation import Observation
+from sublens.errors import InputError
+
+__all__ = ["Imaging", "PaperImaging"]
+
+_LEAST_ARC_PIXELS = 10
+_MISFIT_SMOOTHING_PIXELS = 1.5
+
+
+class _CoupledEquations(NormalEquations):
+    """AᵀA = LᵀWL, from the coupling W between pixels. A is never written out, so a wide PSF costs little more."""
+
+    def __init__(self, blurring: Blurring, blurred_data: np.ndarray, lensing: LensingMatrix, first: np.ndarray) -> None:
+        self._blurring, self._lensing = blurring, lensing
+        self._half_product = half_product(*blurring.half_coupling, lensing.lit, *lensing.rows, first)
+        self.right_side = transposed_times(*lensing.rows, blurred_data[lensing.lit], lensing.cells)
+
+    def add_to(self, matrix: Skyline) -> None:
+        add_with_transpose(matrix.offset, matrix.values, *self._half_product)
+
+    def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
+        spread(*self._blurring.runs, self._lensing.lit, times(*self._lensing.rows, -source), residuals)
+
+
+class Imaging(Dataset):
+    """An image, whose data are its fitted pixels in row-major order.
+
+    Args:
+        observation: The image. The arcs are found in it as it is, so a first estimate of any unlensed light must
+            have been subtracted.
+        single_precision: As for any `Dataset`.
+    """
+
+    def __init__(self, observation: Observation, *, single_precision: bool = True) -> None:
+        self.observation = observation
+        self._precision = np.float32 if single_precision else np.float64
+        super().__init__(
+            whitened=self.whiten(observation.image),
+            noise_level=observation.typical_noise,
+            resolution=observation.pixel_scale,
+            single_precision=single_precision,
+        )
+
+    @cached_property
+    def _blurring(self) -> Blurring:
+        return Blurring(self.observation, self._precision)
+
+    @cached_property
+    def _blurred_data(self) -> np.ndarray:
+        return self._blurring.matrix @ self.whitened
+
+    @property
+    def traced_pixels(self) -> np.ndarray:
+        """True for the fitted pixels, and for those whose light the PSF carries into the mask."""
+        return self._blurring.traced_pixels
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        return self.observation.positions[self.traced_pixels]
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        weights = arc_weights(self.observation)
+        significance = float(weights.sum())
+        if np.count_nonzero(weights) < _LEAST_ARC_PIXELS:
+            weights, significance = self.observation.mask * 1.0, 0.0
+        return Arcs(self.observation.positions[weights > 0], weights[weights > 0] / weights.sum(), significance)
+
+    @cached_property
+    def _on_arcs(self) -> np.ndarray:
+        return np.isin(self.observation.positions, self.arcs.positions)
+
+    def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:
+        if lensing.cells % LANES == 0:  # The fast kernel takes the cells a whole vector at a time.
+            return _CoupledEquations(self._blurring, self._blurred_data, lensing, first)
+        design = self._blurring.matrix[lensing.lit].T @ to_scipy(lensing.rows, lensing.cells)
+        return ExplicitEquations(from_scipy(design), np.arange(self.whitened.size), self.whitened, first)
+
+    def whiten(self, models: np.ndarray) -> np.ndarray:
+        mask = self.observation.mask
+        return models[..., mask] / self.observation.noise[mask]
+
+    def back_project(self, whitened: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._blurring.matrix @ whitened.T, self._precision)
+
+    def places_near_arcs(self, *, spacing: float, reach: float, seed: int) -> np.ndarray:
+        distance = distance_transform_edt(~self._on_arcs) * self.resolution
+        stride = max(1, round(spacing / self.resolution))
+        row, column = np.random.default_rng(seed).integers(stride, size=2)
+        lattice = np.s_[row::stride, column::stride]
+        return self.observation.positions[lattice][distance[lattice] < reach]
+
+    def misfit_on_arcs(self, residuals: np.ndarray) -> np.ndarray:
+        image = np.nan_to_num(self.residual_image(residuals))
+        return abs(gaussian_filter(image, _MISFIT_SMOOTHING_PIXELS))[self._on_arcs]
+
+    def residual_image(self, residuals: np.ndarray) -> np.ndarray:
+        image = np.full(self.observation.mask.shape, np.nan)
+        image[self.observation.mask] = residuals
+        return image
+
+    def digest(self) -> str:
+        return self.observation.digest()
+
+
+class PaperImaging(Imaging):
+    """An image as the paper's code blurs it: the PSF couples only the fitted pixels whose rays land on the source."""
+
+    @property
+    def traced_pixels(self) -> np.ndarray:
+        """True for the fitted pixels alone."""
+        return self.observation.mask
+
+    @cached_property
+    def _frame_indices(self) -> np.ndarray:
+        return np.flatnonzero(self.observation.mask)
+
+    @cached_property
+    def _inverse_noise(self) -> np.ndarray:
+        mask = self.observation.mask
+        return np.divide(self.noise_level, self.observation.noise, where=mask, out=np.zeros(mask.shape))
+
+    def design_matrix(self, lensing: LensingMatrix) -> Rows:
+        """Blurs and whitens a lensing matrix.
+
+        Args:
+            lensing: The map from the source to the sky.
+
+        Returns:
+            A = B·L/σ, for a source in units of `noise_level`, with a row for each lit pixel.
+        """
+        pixels = self._frame_indices[lensing.lit]
+        return Rows(*blur_among(pixels, *lensing.rows, lensing.cells, self.observation.psf, self._inverse_noise))
+
+    def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:
+        return ExplicitEquations(self.design_matrix(lensing), lensing.lit, self.whitened, first)
+
+    def back_project(self, whitened: np.ndarray) -> np.ndarray:
+        raise InputError("the paper's blurring changes with the lens, so no unlensed light can be fitted with it")

@@ -1,0 +1,94 @@
+"""One image with all that is needed to model it."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sublens.errors import InputError
+
+__all__ = ["Observation", "pixel_centres", "ray_offsets"]
+
+
+def pixel_centres(shape: tuple[int, ...], pixel_scale: float) -> np.ndarray:
+    """Lays out a frame.
+
+    Args:
+        shape: Its rows and columns.
+        pixel_scale: Arcsec a pixel.
+
+    Returns:
+        x + iy of every pixel, in arcsec from the frame's centre.
+    """
+    y, x = ((np.arange(size) - (size - 1) / 2) * pixel_scale for size in shape)
+    return x + 1j * y[:, None]
+
+
+def ray_offsets(pixel_scale: float, rays_per_side: int) -> np.ndarray:
+    """Spreads rays evenly over a pixel.
+
+    Args:
+        pixel_scale: The pixel's side, in arcsec.
+        rays_per_side: Rays along that side.
+
+    Returns:
+        x + iy of each ray, in arcsec from the pixel's centre.
+    """
+    return pixel_centres((rays_per_side, rays_per_side), pixel_scale / rays_per_side).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One image, with all that is needed to model it.
+
+    Args:
+        image: Surface brightness, in any units.
+        noise: Each pixel's σ, in the same units.
+        psf: At the image's pixel scale. Its sides are odd, and it sums to 1.
+        mask: True where a pixel is fitted.
+        pixel_scale: Arcsec a pixel.
+    """
+
+    image: np.ndarray
+    noise: np.ndarray
+    psf: np.ndarray
+    mask: np.ndarray
+    pixel_scale: float
+
+    def __post_init__(self) -> None:
+        for name in ("noise", "mask"):
+            if (shape := getattr(self, name).shape) != self.image.shape:
+                raise InputError(f"{name} has shape {shape}, but image has shape {self.image.shape}")
+        if not self.mask.any():
+            raise InputError("mask leaves no pixel to fit")
+        if not np.isfinite(self.image[self.mask]).all():
+            raise InputError("image has NaN or infinite values in fitted pixels; leave them out with mask")
+        if not (np.isfinite(self.noise[self.mask]) & (self.noise[self.mask] > 0)).all():
+            raise InputError("noise must be finite and above 0 in every fitted pixel")
+        if not all(size % 2 for size in self.psf.shape):
+            raise InputError(f"psf has shape {self.psf.shape}; both sides must be odd")
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """x + iy of every pixel, in arcsec from the frame's centre."""
+        return pixel_centres(self.image.shape, self.pixel_scale)
+
+    @cached_property
+    def typical_noise(self) -> float:
+        """The median σ of the fitted pixels."""
+        return float(np.median(self.noise[self.mask]))
+
+    @property
+    def half_width(self) -> float:
+        """Half the frame's longer side, in arcsec."""
+        return max(self.image.shape) * self.pixel_scale / 2
+
+    def digest(self) -> str:
+        """Identifies the data.
+
+        Returns:
+            Text that changes whenever they do.
+        """
+        parts = (self.image, self.noise, self.psf, self.mask, np.array(self.pixel_scale))
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()

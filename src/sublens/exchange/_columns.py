@@ -1,0 +1,120 @@
+"""Tables of numbers in text files: CSV as spreadsheets save it, and GetDist's chains."""
+
+import csv
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sublens._util.text import read_text
+from sublens.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|nan|[-+]?inf", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
+# Only what could be no parameter's name: anything in brackets, a dash, or a unit's word.
+_UNIT = re.compile(
+    r"\[.*\]|\(.*\)|[-–—1\"″°]?|arcsecs?|mas|deg(rees?)?|rad(ians?)?|[kM]?pc|M_?(sun|☉)|none", re.IGNORECASE
+)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
+
+
+def _column_names(headings: list[list[str]], width: int) -> list[str] | None:
+    """The last heading that is as wide as the rows, unless it holds the units of the one above it."""
+    wide = [heading for heading in headings if len(heading) >= width - 1]
+    if len(wide) > 1 and all(_UNIT.fullmatch(field) for field in wide[-1]):
+        wide.pop()
+    return wide[-1] if wide else None
+
+
+def _fields(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return line.split()
+    return [field.strip() for field in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def _first_row(lines: list[str]) -> tuple[int, str | None] | None:
+    """The first line that is mostly numbers, and what separates them. None stands for white space."""
+    for index, line in enumerate(lines[:1000]):
+        for separator in (";", "\t", ",", None):
+            fields = [field for field in _fields(line, separator) if field]
+            numbers = sum(bool(_NUMBER.fullmatch(field)) for field in fields)
+            if not _is_comment(line) and numbers >= 2 and 2 * numbers > len(fields):
+                return index, separator
+    return None
+
+
+def _with_spoilt_rows(lines: list[str], begin: int, separator: str | None) -> int:
+    """Where the rows start. One with a bad cell, just under the names, must not be taken for the names."""
+    width = len(_fields(lines[begin], separator))
+    for index in range(begin - 1, -1, -1):
+        if len(fields := _fields(lines[index], separator)) != width or _is_comment(lines[index]):
+            break
+        if not any(_NUMBER.fullmatch(field) for field in fields):
+            return index + 1
+    return begin
+
+
+def _getdist_names(path: Path) -> list[str] | None:
+    """From `root.paramnames`, beside `root.txt` or `root_1.txt`."""
+    for root in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
+        if (names := path.with_name(f"{root}.paramnames")).exists():
+            listed = [line.split()[0].rstrip("*") for line in read_text(names).splitlines() if line.strip()]
+            return ["weight", "minus_log_posterior", *listed]
+    return None
+
+
+class Columns:
+    """The columns of one file, by name. Titles, comments and empty rows are passed over."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, lines = path, read_text(path).split("\n")
+        if (found := _first_row(lines)) is None:
+            raise InputError(f"{path}: holds no rows of numbers")
+        begin, separator = found
+        begin = _with_spoilt_rows(lines, begin, separator)
+        headings = [_fields(line.lstrip("# "), separator) for line in lines[:begin] if line.strip(" \t,;")]
+        width = len(_fields(lines[begin], separator))
+        names = _getdist_names(path) or _column_names(headings, width)
+        if names is None:
+            raise InputError(f"{path}: has no line of column names, and no {path.stem}.paramnames beside it")
+        kept = [k for k in range(begin, len(lines)) if lines[k].strip(" \t,;") and not _is_comment(lines[k])]
+        self._line_numbers = np.array(kept) + 1
+        self._decimal_comma = separator != "," and any("," in lines[k] for k in kept[:100])
+        text = io.StringIO("\n".join(lines[k] for k in kept))
+        try:
+            decimal = "," if self._decimal_comma else "."
+            self._table = pd.read_csv(
+                text, sep=separator or r"\s+", header=None, decimal=decimal, skipinitialspace=True, low_memory=False
+            )
+        except pd.errors.ParserError as error:
+            raise InputError(f"{path}: its rows differ in length ({str(error).strip()})") from None
+        self._table = self._table.loc[:, (self._table.columns < len(names)) | self._table.notna().any()]
+        if len([name for name in names if name]) > self._table.shape[1] or len(names) < self._table.shape[1]:
+            raise InputError(f"{path}: has {len(names)} column names for {self._table.shape[1]} columns")
+        self.names = names
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        # Case matters only where it tells two columns apart.
+        places = [k for k, own in enumerate(self.names) if own == name]
+        places = places or [k for k, own in enumerate(self.names) if own.lower() == name.lower()]
+        if len(places) != 1:
+            problem = "more than one column" if places else "no column"
+            raise InputError(f"{self.path}: has {problem} called {name!r}; its columns are {', '.join(self.names)}")
+        column = self._table[places[0]]
+        if not pd.api.types.is_numeric_dtype(column):
+            text = column.astype(str).str.strip().str.replace("−", "-")
+            values = pd.to_numeric(text.str.replace(",", ".") if self._decimal_comma else text, errors="coerce")
+        else:
+            values = column
+        if (bad := np.flatnonzero(~np.isfinite(values.to_numpy(float)))).size:
+            found = "nothing" if pd.isna(column.iloc[bad[0]]) else repr(str(column.iloc[bad[0]]))
+            raise InputError(f"{self.path}: line {self._line_numbers[bad[0]]}: {name} must be a number (got {found})")
+        return values.to_numpy(float)
+
+    def __len__(self) -> int:
+        return len(self._table)

@@ -1,0 +1,105 @@
+"""What `sublens radius` reports, for one model or for a chain."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.intervals import interval, share_missing
+from sublens._util.storage import replacing
+from sublens._util.validation import validate
+from sublens.errors import InputError
+from sublens.exchange._conventions import UNTRUNCATED_ARCSEC
+from sublens.exchange._models import Model
+from sublens.lens.distances import Cosmology, Redshifts
+from sublens.lens.model import Lens
+
+_NO_RADIUS = "no perturbation radius: no critical curve passes on the far side from the host"
+
+
+def from_numbers(
+    b: float, alpha: float, b_s: float, theta_s: float, r_t: float | None, redshifts: list[float] | None
+) -> Model:
+    """A round host with no shear, and a pseudo-Jaffe at `theta_s` from its centre."""
+    if redshifts is None:
+        raise InputError("--redshifts LENS SOURCE is required to give masses")
+    if not theta_s > 0:
+        raise InputError(f"--theta-s must be above 0 (got {theta_s})")
+    subhalo = {"profile": "pseudo_jaffe", "b_s": b_s, "r_t": r_t, "x": theta_s, "y": 0.0}
+    lens = validate(Lens, {"host": {"b": b, "alpha": alpha}, "subhalos": [subhalo]}, "options")
+    z_lens, z_source = redshifts
+    return Model(lens, validate(Redshifts, {"lens": z_lens, "source": z_source}, "--redshifts"), Cosmology())
+
+
+def _is_truncated(model: Model, index: int) -> bool:
+    r_t = model.lens.perturbers[index].r_t
+    return r_t is None or bool(np.all(r_t < UNTRUNCATED_ARCSEC))
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """Each subhalo of one model."""
+    lens, subhalos = model.lens, []
+    for index in range(len(lens.subhalos)):
+        measured = estimator.measure(lens, model.distances, index)
+        formulas = {
+            "general": estimator.general_radius(lens, index),
+            "approx": estimator.approximate_radius(lens, index),
+        }
+        total = measured.total_mass if _is_truncated(model, index) else None
+        subhalos.append(vars(measured) | {"radius": {"numerical": measured.radius} | formulas, "total_mass": total})
+    return {"subhalos": subhalos}
+
+
+def measure_chain(model: Model) -> dict[str, np.ndarray]:
+    """Each sample's δθc and masses. NaN stands for one that does not exist."""
+    assert model.weights is not None
+    values = estimator.measure_samples(model.lens, model.weights.size, model.distances)
+    if not _is_truncated(model, 0):
+        values["total_mass"] = np.full(model.weights.size, np.nan)
+    return values
+
+
+def write_samples(values: dict[str, np.ndarray], weights: np.ndarray, path: Path) -> None:
+    columns = values | {"weight": weights}
+    with replacing(path) as partial:
+        table = np.column_stack(list(columns.values()))
+        np.savetxt(partial, table, fmt="%.7g", delimiter=",", header=",".join(columns), comments="")
+
+
+def describe_samples(values: dict[str, np.ndarray], weights: np.ndarray) -> dict[str, Any]:
+    """Medians and central 95 % intervals, over the samples that have a δθc."""
+    subhalo: dict[str, Any] = {name: interval(draws, weights) for name, draws in values.items()}
+    subhalo["share_without_radius"] = share_missing(values["radius"], weights)
+    return {"samples": weights.size, "subhalos": [subhalo]}
+
+
+def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
+    """The scale is one for all subhalos, or each one's own."""
+
+    def shown(value: Any, layout: str, scale: float = 1) -> str:
+        if isinstance(value, dict):
+            return "{} (95 %: {} to {})".format(*(format(end * scale, layout) for end in value.values()))
+        return format(value * scale, layout)
+
+    def exists(value: Any) -> bool:
+        return (value["median"] if isinstance(value, dict) else value) is not None
+
+    lines = [f"{result['samples']} samples"] if "samples" in result else []
+    for number, subhalo in enumerate(result["subhalos"], 1):
+        lines.append(f"Subhalo {number}")
+        kpc = kpc_per_arcsec[number - 1] if isinstance(kpc_per_arcsec, list) else kpc_per_arcsec
+        radii = {"numerical": subhalo["radius"]} if "samples" in result else subhalo["radius"]
+        for method, radius in radii.items():
+            if exists(radius):
+                lines.append(f"  radius, {method:<9}  {shown(radius, '.4f')} arcsec = {shown(radius, '.3f', kpc)} kpc")
+        if not exists(subhalo["effective_mass"]):
+            lines.append(f"  It has {_NO_RADIUS}.")
+        else:
+            lines.append(f"  effective mass     {shown(subhalo['effective_mass'], '.4g')} Msun")
+            if share := subhalo.get("share_without_radius"):
+                lines.append(f"  {100 * share:.2g} % of the posterior, left out above, has {_NO_RADIUS}.")
+        total = subhalo["total_mass"]
+        total_text = f"{shown(total, '.4g')} Msun" if exists(total) else "none: it is not truncated"
+        lines.append(f"  total mass         {total_text}")
+    return "\n".join(lines) or "The model has no subhalo."

@@ -1,0 +1,23 @@
+"""The one rule by which a subhalo counts as detected. It needs no kernels, so tables can apply it to stored fits."""
+
+from typing import Any
+
+import numpy as np
+
+LN_ODDS = 5.0
+"""The log Bayes factor that a detection needs: odds of about 150 to 1."""
+
+
+def threshold_for(covariance: np.ndarray) -> float:
+    """The Δ ln E that gives `LN_ODDS`, once the subhalo's prior volume over its posterior volume is paid for.
+
+    `covariance` is that of the subhalo's parameters in the unit cube, whose volume holds every place searched. The
+    posterior's volume is Laplace's approximation.
+    """
+    _, ln_determinant = np.linalg.slogdet(2 * np.pi * covariance)
+    return LN_ODDS + max(0.0, -float(ln_determinant) / 2)
+
+
+def is_detected(delta_ln_evidence: Any, *, threshold: Any) -> Any:
+    """For numbers or arrays. The threshold is a fit's own, or the `detection_threshold` that takes its place."""
+    return delta_ln_evidence > threshold

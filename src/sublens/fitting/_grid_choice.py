@@ -1,0 +1,38 @@
+"""Chooses how finely a real image's source is pixelised, and its pixels are traced."""
+
+import math
+
+from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import PreparedImage
+from sublens.inversion.settings import Source
+from sublens.lens.model import Lens
+
+_SIDES = (16, 20, 24, 28, 36, 44)
+COARSE = Source(cells_per_side=_SIDES[0])
+# More cells cost time, so they must lower −2 ln E by this much.
+_WORTH_MORE_CELLS = 10.0
+# One ray a pixel is enough for a ring whose radius is this many pixels.
+_FINE_RING = 80
+_MOST_RAYS_PER_SIDE = 8
+
+
+def needs_more_rays(image: PreparedImage, plan: Plan) -> bool:
+    """Whether the pixels are coarse, and the number of rays is ours to choose."""
+    is_ours = plan.adapt_grid and plan.source.grid == "smooth" and "rays_per_side" not in plan.source.model_fields_set
+    return is_ours and image.radius < _FINE_RING * image.dataset.resolution
+
+
+def with_twice_the_rays(source: Source) -> Source:
+    return source.model_copy(update={"rays_per_side": min(_MOST_RAYS_PER_SIDE, 2 * source.rays_per_side)})
+
+
+def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens) -> int:
+    """The number beyond which the evidence stops improving."""
+    best, least = _SIDES[0], math.inf
+    for side in _SIDES:
+        evidence = image.evidence(source.model_copy(update={"cells_per_side": side}))
+        inversion = evidence.invert(lens, evidence.best_regularization(lens))
+        if inversion is None or inversion.minus_2_ln_evidence > least - _WORTH_MORE_CELLS:
+            break
+        best, least = side, inversion.minus_2_ln_evidence
+    return best

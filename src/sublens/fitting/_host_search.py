@@ -1,0 +1,89 @@
+"""The blind search for the host: guess lenses that focus the arcs, and descend from each on the evidence."""
+
+import math
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from sublens._util.checkpoints import NO_CACHE, StepCache
+from sublens._util.parallel import SERIAL, Workers
+from sublens.data.dataset import Arcs
+from sublens.errors import InputError
+from sublens.fitting._bounds import Bounds
+from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._settings import Search
+from sublens.fitting.priors import Priors
+from sublens.inversion._rays import RayTracer
+from sublens.inversion.evidence import Evidence
+from sublens.inversion.result import as_regularization
+from sublens.lens.host import PowerLaw
+from sublens.lens.model import Lens
+from sublens.lens.parameters import with_parameters
+
+_TEMPLATE = Lens(host=PowerLaw(b=1.0))
+_ARC_POINTS = 300
+# Of e1, e2, Γ1 and Γ2: how widely the guesses' shapes scatter, and how hard each is pulled toward its own.
+_SHAPE_SCATTER, _SHAPE_PULL = [0.06, 0.06, 0.03, 0.03], 0.3
+_GREATEST_ELLIPTICITY = 0.6
+_HOSTS_FITTED_IN_FULL = 2
+
+
+def _isothermal_lens(vector: np.ndarray) -> Lens:
+    b, x, y, e1, e2, gamma1, gamma2 = vector
+    flattening = min(math.hypot(e1, e2), _GREATEST_ELLIPTICITY)
+    shape = {"q": (1 - flattening) / (1 + flattening), "theta": math.degrees(math.atan2(e2, e1) / 2)}
+    return with_parameters(_TEMPLATE, shape | {"b": abs(b), "x": x, "y": y, "gamma1": gamma1, "gamma2": gamma2})
+
+
+def _focusing_host(arcs: Arcs, priors: Priors, random: np.random.Generator) -> Lens:
+    """An isothermal host that makes the traced arcs compact, pulled toward a random shape. It needs no inversion.
+
+    Compactness alone would squash the source with ellipticity and shear. The pull prevents that, and makes
+    the guesses differ.
+    """
+    points = random.choice(arcs.positions, _ARC_POINTS, p=arcs.weights)
+    drawn = priors.fixed | dict(zip(priors.names, priors.from_unit(random.random(len(priors.names))), strict=True))
+    favoured_shape = random.normal(0, _SHAPE_SCATTER)
+    scale = arcs.positions.std() * math.sqrt(points.size)
+
+    def spread(vector: np.ndarray) -> np.ndarray:
+        traced = RayTracer(_isothermal_lens(vector))(points)
+        offsets = (traced - traced.mean()) / scale
+        return np.concatenate([offsets.real, offsets.imag, _SHAPE_PULL * (vector[3:] - favoured_shape)])
+
+    # Between a draw from the prior and the arcs' middle, which the images of a lens surround.
+    centre = (complex(drawn["x"], drawn["y"]) + 3 * arcs.positions.mean()) / 4
+    start = [abs(points - centre).mean(), centre.real, centre.imag, *favoured_shape]
+    return _isothermal_lens(least_squares(spread, start, max_nfev=25).x)
+
+
+def find_hosts(
+    evidence: Evidence,
+    bounds: Bounds,
+    settings: Search,
+    *,
+    seed: int,
+    workers: Workers = SERIAL,
+    cache: StepCache = NO_CACHE,
+) -> list[Mode]:
+    """Lenses with no subhalo, best first, from the data and the priors alone."""
+    arcs = evidence.dataset.arcs
+    if not arcs.significance:
+        raise InputError("no lensed light stands out from the noise in the fitted pixels")
+    priors = Priors(_TEMPLATE, bounds, evidence.hyperparameters)
+    # The slope is held at first: while the images do not yet overlap, it would only shrink or stretch the source.
+    slope = bounds["alpha"]
+    slope_held = {**bounds, "alpha": float(np.clip(1.0, *slope)) if isinstance(slope, tuple) else slope}
+
+    def fit_roughly(guess: int) -> Mode:
+        lens = _focusing_host(arcs, priors, np.random.default_rng([seed, guess]))
+        regularization = as_regularization(
+            cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump())
+        )
+        return refine(evidence, lens, regularization, slope_held, iterations=12, tolerance=1.0, cache=cache)
+
+    def fit_in_full(rough: Mode) -> Mode:
+        return refine(evidence, rough.lens, rough.regularization, bounds, cache=cache)
+
+    rough_fits = ranked(workers.map(fit_roughly, range(settings.hosts)))
+    return ranked(workers.map(fit_in_full, rough_fits[:_HOSTS_FITTED_IN_FULL]))

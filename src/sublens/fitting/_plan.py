@@ -1,0 +1,53 @@
+"""All that may differ between two runs of the pipeline on one image."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from sublens.fitting._bounds import Bounds, check_bounds
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE
+from sublens.fitting._prepared_image import PreparedImage
+from sublens.fitting._settings import Search
+from sublens.inversion.settings import Source
+from sublens.lens.host import PowerLaw
+from sublens.lens.model import Lens
+
+
+@dataclass(frozen=True)
+class Plan:
+    bounds: Bounds
+    """The priors, with the defaults filled in."""
+    source: Source
+    """The grid that is sampled."""
+    search: Search
+    seed: int
+    template: Lens = ONE_PSEUDO_JAFFE
+    """A lens with subhalos of the kinds that are sought."""
+    start: Lens | None = None
+    """The host starts from this lens's, and is not sought blind. Any subhalos that it has are the candidate."""
+    adapt_grid: bool = True
+    """Find the host on a coarse grid, then update the light and the mask, and choose the cells and the rays."""
+    threshold: float | None = None
+    """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
+    multipoles_are_free: bool = False
+
+    @classmethod
+    def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
+        """What `sublens fit` does. Bad priors are refused here."""
+        bounds = image.with_default_priors(settings.bounds, ellipticity=True)
+        model = settings.model or Lens(host=PowerLaw(b=image.radius))
+        check_bounds(model if model.subhalos else model.with_subhalos(*ONE_PSEUDO_JAFFE.subhalos), bounds)
+        return cls(
+            bounds=bounds,
+            source=settings.source,
+            search=settings.search,
+            seed=settings.seed,
+            start=settings.model,
+            threshold=settings.detection_threshold,
+            multipoles_are_free=settings.multipoles,
+        )
+
+    @property
+    def search_source(self) -> Source:
+        """The search takes derivatives, so a smooth grid stands in for the paper's."""
+        return self.source if self.source.grid == "smooth" else Source()

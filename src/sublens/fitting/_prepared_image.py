@@ -1,0 +1,125 @@
+"""An image made ready to invert: the galaxy's light estimated, the ring found, and the pixels to fit chosen."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections
+from sublens.data.imaging._reading import read_data
+from sublens.data.imaging._ring import REACH, find_ring, unexplained_light
+from sublens.data.imaging.dataset import Imaging
+from sublens.data.imaging.observation import Observation
+from sublens.errors import InputError
+from sublens.fitting._bounds import Bound, Bounds
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting.priors import with_default_priors
+from sublens.inversion.evidence import Band, Evidence
+from sublens.inversion.result import Regularization
+from sublens.inversion.settings import Source
+from sublens.inversion.sources.smooth import SmoothSource
+from sublens.lens.model import Lens
+
+_MOST_FITTED_PIXELS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedImage:
+    """All that the pipeline knows of pixels is here."""
+
+    data: Observation
+    light: np.ndarray
+    """The present estimate of all unlensed light."""
+    corrections: np.ndarray | None
+    """Components that correct it, fitted with the source."""
+    centre: complex
+    radius: float
+    """Of the ring of arcs, in arcsec."""
+    has_galaxy: bool
+    """Whether `centre` is a galaxy's, and so is known well."""
+    mask_is_proposed: bool = False
+    """A user's own mask is never changed."""
+
+    @cached_property
+    def dataset(self) -> Imaging:
+        """The image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
+        return Imaging(replace(self.data, image=self.data.image - self.light))
+
+    def evidence(self, source: Source) -> Evidence:
+        if source.grid == "paper":
+            return Evidence.of_image(self.data, source)
+        return Evidence(Band(SmoothSource(self.dataset, source), foreground=self.corrections))
+
+    def with_default_priors(self, given: Bounds, *, ellipticity: bool = False) -> dict[str, Bound]:
+        return with_default_priors(
+            given, centre=self.centre, radius=self.radius, has_galaxy=self.has_galaxy, ellipticity=ellipticity
+        )
+
+    def fit_light(self, source: Source, lens: Lens, regularization: Regularization) -> tuple[np.ndarray, np.ndarray]:
+        """The unlensed light that goes with this lens, and the residuals, both in the image's units."""
+        evidence, mask = self.evidence(source), self.data.mask
+        inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+        assert inversion is not None
+        residuals = np.zeros(mask.shape)
+        residuals[mask] = inversion.residuals * self.data.noise[mask]
+        if foreground is None or inversion.foreground is None:
+            return self.light, residuals
+        # Outside the mask nothing constrains the corrections.
+        return self.light + mask * foreground.image(inversion.foreground), residuals
+
+    def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
+        """With the light improved by a first lens model, and without the pixels of light that it does not explain."""
+        light, residuals = self.fit_light(source, lens, regularization)
+        data = self.data
+        if self.mask_is_proposed:
+            foreign = unexplained_light(replace(data, image=residuals), lensed=data.image - light - residuals)
+            data = replace(data, mask=data.mask & ~foreign)
+        return replace(self, data=data, light=light)
+
+
+def prepare_image(
+    data: Observation, *, light_from: np.ndarray | None = None, propose_mask: bool = False
+) -> PreparedImage:
+    """`light_from` marks the pixels to which a galaxy and a sky are fitted. With None there is no unlensed light."""
+    galaxy, light = None, np.zeros(data.image.shape)
+    if light_from is not None:
+        frame = replace(data, mask=light_from)
+        if (peak := find_galaxy(frame)) is not None:
+            galaxy = fit_galaxy(frame, peak)
+        light = galaxy.image if galaxy else light + np.median(data.image[light_from])
+
+    arcs = replace(data, image=data.image - light, noise=np.hypot(data.noise, MODEL_ERROR * light))
+    try:
+        ring = find_ring(arcs, galaxy.centre if galaxy else None)
+        if galaxy:
+            # What is left of the galaxy would pass for faint arcs, and mislead the first guess at the lens.
+            near = abs(data.positions - ring.centre) < REACH * ring.radius
+            light = light + near * fit_light_corrections(arcs, galaxy.corrections(data, ring.radius), ring.between_arcs)
+            ring = find_ring(replace(arcs, image=data.image - light, mask=data.mask & near), galaxy.centre)
+    except InputError:
+        if propose_mask:
+            raise
+        centre = complex(data.positions[data.mask].mean())
+        radius = float(abs(data.positions[data.mask] - centre).mean())
+    else:
+        centre, radius = ring.centre, ring.radius
+        data = replace(data, mask=ring.mask) if propose_mask else data
+
+    corrections = None
+    if light_from is not None:
+        corrections = galaxy.corrections(data, radius) if galaxy else np.ones((1, *light.shape))
+    return PreparedImage(
+        data, light, corrections, centre, radius, has_galaxy=galaxy is not None, mask_is_proposed=propose_mask
+    )
+
+
+def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
+    """That of a lens file, whose files lie in `folder`."""
+    data, usable = read_data(settings, folder)
+    fits_light = settings.lens_light and settings.source.grid == "smooth"
+    image = prepare_image(data, light_from=usable if fits_light else None, propose_mask=settings.mask is None)
+    if (count := np.count_nonzero(image.data.mask)) > _MOST_FITTED_PIXELS:
+        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
+    return image

@@ -1,0 +1,222 @@
+"""The blind search for one more subhalo. With every parameter free at once the best mode is a needle, so:
+
+1. Try a subhalo all along the arcs, letting the host respond to first order. This finds weak ones.
+2. A strong subhalo has distorted the host too much for that, so put one at each of the largest residuals too.
+   Descend from all these places with everything free, dropping the worse as they show.
+3. Move the best subhalo a little, or to the residuals that it leaves, for as long as that helps.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from sublens._util.checkpoints import NO_CACHE, StepCache, fingerprint
+from sublens._util.parallel import SERIAL, Workers
+from sublens._util.progress import progress_bar
+from sublens.data.dataset import Dataset
+from sublens.fitting._bounds import Bounds, Parameter
+from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._settings import Search
+from sublens.fitting.problem import Problem
+from sublens.inversion.evidence import Evidence
+from sublens.lens.model import Lens
+from sublens.lens.parameters import with_centre
+from sublens.lens.subhalos import PseudoJaffe
+from sublens.sampling._descent import local_model
+
+# In units of the host's Einstein radius.
+_TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
+_PEAK_SPACING, _MOVE = 0.07, 0.035
+_WEAK_TRIAL, _STRONG_TRIAL = 0.004, 0.02
+# The best subhalo is moved again if that has just lowered −2 ln E by this much.
+_MOST_MOVES, _WORTH_ANOTHER_MOVE = 5, 4.0
+# In units of the data's resolution. No ray should pass through a trial subhalo's singular centre.
+_OFF_CENTRE = 0.3 + 0.2j
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    no_subhalo: Mode
+    """The best lens without the subhalos that were sought."""
+    modes: list[Mode]
+    """Lenses with them, at distinct places. The first is the candidate."""
+    trial_positions: np.ndarray
+    trial_gains: np.ndarray
+    """Δ ln E of a trial subhalo at each position, to first order in the host."""
+    one_fewer: Mode | None = None
+    """Where `modes` have several subhalos, the best lens without the last."""
+
+    @property
+    def delta_ln_evidence(self) -> float:
+        """The candidate over the best lens without. It does not count the extra parameters."""
+        return (self.no_subhalo.minus_2_ln_evidence - self.modes[0].minus_2_ln_evidence) / 2
+
+    def as_dict(self) -> dict[str, Any]:
+        trials = np.column_stack([self.trial_positions.real, self.trial_positions.imag, self.trial_gains])
+        return {
+            "modes": [mode.as_dict() for mode in self.modes],
+            "no_subhalo": self.no_subhalo.as_dict(),
+            "trials": trials.tolist(),
+        } | ({"one_fewer": self.one_fewer.as_dict()} if self.one_fewer else {})
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        x, y, gains = np.reshape(content["trials"], (-1, 3)).T
+        return cls(
+            no_subhalo=Mode.from_dict(content["no_subhalo"]),
+            modes=[Mode.from_dict(mode) for mode in content["modes"]],
+            trial_positions=x + 1j * y,
+            trial_gains=gains,
+            one_fewer=Mode.from_dict(content["one_fewer"]) if content.get("one_fewer") else None,
+        )
+
+
+def _with_trial_subhalo(lens: Lens, position: complex, strength: float) -> Lens:
+    subhalo = PseudoJaffe(b_s=strength * lens.host.b, x=position.real, y=position.imag)
+    return lens.with_subhalos(*lens.subhalos, subhalo)
+
+
+def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) -> np.ndarray:
+    """A lattice near the arcs, moved inside the priors."""
+    b = host.host.b
+    positions = dataset.places_near_arcs(spacing=_TRIAL_SPACING * b, reach=_TRIAL_REACH * b, seed=seed)
+    positions = positions + _OFF_CENTRE * dataset.resolution
+
+    def inside_prior(axis: str, values: np.ndarray) -> np.ndarray:
+        bound = Parameter.of_subhalo(PseudoJaffe, axis, len(host.subhalos)).bound_in(bounds)
+        return values if bound is None else values.clip(np.min(bound), np.max(bound))
+
+    return np.unique(inside_prior("x", positions.real) + 1j * inside_prior("y", positions.imag))
+
+
+def scan_for_subhalo(
+    evidence: Evidence,
+    host: Mode,
+    positions: np.ndarray,
+    bounds: Bounds,
+    workers: Workers = SERIAL,
+    cache: StepCache = NO_CACHE,
+) -> list[Mode]:
+    """At each position the best trial subhalo, with the host's response and the evidence expected."""
+    problem = Problem(evidence, host.lens, host.regularization, bounds)
+    point = problem.start_point
+    model = local_model(problem.residuals_at, point)
+    host_key = fingerprint(host.as_dict())
+
+    def trial(position: complex) -> Mode:
+        best = Mode(_with_trial_subhalo(host.lens, position, _WEAK_TRIAL), host.regularization, math.inf)
+        for strength in (_WEAK_TRIAL, _STRONG_TRIAL):
+            inversion = evidence.invert(_with_trial_subhalo(host.lens, position, strength), host.regularization)
+            if inversion is None:
+                continue
+            moved, gain = model.step(point, inversion.stacked_residuals)
+            if (cost := inversion.minus_2_ln_evidence - gain) < best.minus_2_ln_evidence:
+                lens, regularization = problem.model_at(moved)
+                best = Mode(_with_trial_subhalo(lens, position, strength), regularization, cost)
+        return best
+
+    def remembered(position: complex) -> Mode:
+        return Mode.from_dict(cache.remember(lambda: trial(position).as_dict(), host_key, str(position)))
+
+    return workers.map(remembered, positions)
+
+
+def _residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
+    """Well-separated places on the arcs, in the order of how badly the lens fits there."""
+    dataset, inversion = evidence.dataset, evidence.invert(mode.lens, mode.regularization)
+    size = dataset.whitened.size
+    misfit = dataset.misfit_on_arcs(np.zeros(size) if inversion is None else inversion.residuals[:size])
+    remaining = dataset.arcs.positions[np.argsort(-misfit)]
+    peaks: list[complex] = []
+    while remaining.size and len(peaks) < count:
+        peaks.append(remaining[0] + _OFF_CENTRE * dataset.resolution)
+        remaining = remaining[abs(remaining - remaining[0]) > _PEAK_SPACING * mode.lens.host.b]
+    return peaks
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """Fits and thins out lenses that differ in where their last subhalo is."""
+
+    evidence: Evidence
+    bounds: Bounds
+    count: int
+    workers: Workers
+    cache: StepCache
+
+    def distinct(self, modes: list[Mode]) -> list[Mode]:
+        """The best few whose last subhalos are well apart."""
+        kept: list[Mode] = []
+        for mode in ranked(modes):
+            place, apart = mode.lens.subhalos[-1].centre, _DISTINCT * mode.lens.host.b
+            if len(kept) < self.count and all(abs(place - other.lens.subhalos[-1].centre) > apart for other in kept):
+                kept.append(mode)
+        return kept
+
+    def _descend(self, start: Mode, iterations: int) -> Mode:
+        return refine(
+            self.evidence,
+            start.lens,
+            start.regularization,
+            self.bounds,
+            iterations=iterations,
+            tolerance=0.5,
+            cache=self.cache,
+        )
+
+    def best_of(self, starts: list[Mode]) -> list[Mode]:
+        """All descend a little, and the better ones further."""
+        for iterations in (3, 7):
+            starts = self.distinct(self.workers.map(partial(self._descend, iterations=iterations), starts))
+        return starts
+
+    def at_residuals(self, misfit: Mode, host: Lens, *, count: int) -> list[Mode]:
+        """`host` with a strong subhalo at each of the places where `misfit` fails worst."""
+        peaks = _residual_peaks(self.evidence, misfit, count)
+        return [replace(misfit, lens=_with_trial_subhalo(host, peak, _STRONG_TRIAL)) for peak in peaks]
+
+    def after_moving_the_best(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
+        for _ in range(_MOST_MOVES):
+            best = modes[0]
+            last = len(best.lens.subhalos) - 1
+            host, centre = best.lens.without_subhalo(last), best.lens.subhalos[last].centre
+            nearby = centre + _MOVE * host.host.b * np.exp(2j * np.pi * (np.arange(4) / 4 + random.random()))
+            starts = [replace(best, lens=with_centre(best.lens, last, place)) for place in nearby]
+            starts += self.at_residuals(best, host, count=self.count)
+            modes = self.distinct(modes + self.best_of(starts))
+            if modes[0].minus_2_ln_evidence > best.minus_2_ln_evidence - _WORTH_ANOTHER_MOVE:
+                break
+        return modes
+
+
+def search_for_subhalo(
+    evidence: Evidence,
+    host: Mode,
+    bounds: Bounds,
+    settings: Search,
+    *,
+    seed: int,
+    workers: Workers = SERIAL,
+    label: str | None = None,
+    cache: StepCache = NO_CACHE,
+) -> SearchResult:
+    """Adds a pseudo-Jaffe to the fitted lens `host`, which may have subhalos already."""
+    candidates = _Candidates(evidence, bounds, settings.candidates, workers, cache)
+    with progress_bar(label, total=3, unit="stages") as bar:
+        positions = _trial_positions(evidence.dataset, host.lens, bounds, seed)
+        trials = scan_for_subhalo(evidence, host, positions, bounds, workers, cache)
+        bar.update()
+        starts = candidates.distinct(trials) + candidates.at_residuals(host, host.lens, count=2 * settings.candidates)
+        modes = candidates.best_of(starts)
+        bar.update()
+        best, *others = candidates.after_moving_the_best(modes, np.random.default_rng(seed))
+        best = refine(evidence, best.lens, best.regularization, bounds, workers=workers, cache=cache)
+        # The candidate's own host may lead to a better lens without it than `host` is.
+        without = best.lens.without_subhalo(len(host.lens.subhalos))
+        rival_host = refine(evidence, without, best.regularization, bounds, workers=workers, cache=cache)
+        bar.update()
+    gains = (host.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
+    return SearchResult(ranked([host, rival_host])[0], [best, *others], positions, gains)

@@ -1,0 +1,114 @@
+"""What `summary.json` holds, with the warnings that a reader of its numbers needs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.intervals import interval
+from sublens.data.imaging._arcs import significance
+from sublens.data.imaging.observation import Observation
+from sublens.fitting._decision import is_detected
+from sublens.fitting._modes import Mode
+from sublens.fitting._pipeline import Outcome
+from sublens.fitting.posterior import MEASURED, Posterior
+from sublens.lens.distances import Distances
+from sublens.lens.model import Lens
+from sublens.lens.parameters import subhalo_parameter
+
+# A posterior presses on its prior if its 95 % interval comes within this share of its own width of the edge.
+_NEAR_EDGE = 0.03
+_POOR_CHI2, _POOR_PEAK = 1.2, 6.0
+_DRAWS = 2000
+
+
+def _mass_within_1_kpc(lens: Lens, distances: Distances, index: int) -> float:
+    """A sample whose subhalo has another redshift has other scales too."""
+    radius = 1 / lens.distances_to(index, distances).kpc_per_arcsec
+    return float(estimator.projected_mass(lens, radius, distances, index))
+
+
+def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str, Any]:
+    best = posterior.lens.subhalos[index]
+    # A position that the priors fix has no samples.
+    values: dict[str, Any] = {
+        axis: posterior.samples.get(subhalo_parameter(axis, index), getattr(best, axis)) for axis in "xy"
+    }
+    values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
+    values["mass_within_1_kpc"] = [_mass_within_1_kpc(lens, distances, index) for lens, _ in posterior.draws(_DRAWS)]
+    intervals = {name: interval(draws) for name, draws in values.items()}
+    return intervals | {"share_without_radius": posterior.share_without_radius(index)}
+
+
+def _candidate(mode: Mode, no_subhalo: Mode, distances: Distances) -> dict[str, Any]:
+    subhalo, gain = mode.lens.subhalos[0], (no_subhalo.minus_2_ln_evidence - mode.minus_2_ln_evidence) / 2
+    return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | vars(estimator.measure(mode.lens, distances))
+
+
+def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
+    if name.startswith("regularization"):  # It spans decades, so this linear measure says nothing.
+        return False
+    (lowest, highest), (low, *_, high) = posterior.bounds[name], posterior.quantiles(name)
+    # A round host has q = 1 in earnest.
+    room_above = np.inf if (name, highest) == ("q", 1) else highest - high
+    return bool(min(low - lowest, room_above) < _NEAR_EDGE * (high - low))
+
+
+def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
+    posterior, data = outcome.posterior, outcome.image.data
+    if not posterior.converged:
+        yield (
+            f"The chains have not converged (R-hat {posterior.max_rhat:.3f}, {posterior.min_ess:.0f} effective"
+            " samples). Raise sampling.max_steps and run again, which extends them."
+        )
+    residuals = Observation(np.nan_to_num(posterior.residuals), np.ones(data.mask.shape), data.psf, data.mask, 1.0)
+    peak = abs(significance(residuals)).max()
+    if chi2_per_pixel > _POOR_CHI2 + 4 * (2 / data.mask.sum()) ** 0.5 or peak > _POOR_PEAK:
+        yield (
+            f"The residuals are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and the worst patch is"
+            f" {peak:.1f} sigma. What the model lacks can pass for a subhalo."
+        )
+    for name, (lowest, highest) in posterior.bounds.items():
+        if _presses_on_its_prior(posterior, name):
+            yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
+    for name, check in outcome.checks.items():
+        if not is_detected(check.delta_ln_evidence, threshold=outcome.threshold):
+            yield f"With {name.replace('_', ' ')} the detection fails: delta ln E is {check.delta_ln_evidence:.1f}."
+    yield from missing_radius_warnings(posterior)
+
+
+def missing_radius_warnings(posterior: Posterior) -> Iterator[str]:
+    for index in range(len(posterior.lens.subhalos)):
+        if share := posterior.share_without_radius(index):
+            yield (
+                f"Subhalo {index + 1} has no perturbation radius in {100 * share:.3g} % of the samples. The intervals"
+                " of its radius and effective mass leave those out."
+            )
+
+
+def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
+    posterior, search = outcome.posterior, outcome.search
+    chi2_per_pixel = float(np.nanmean(posterior.residuals.astype(float) ** 2))
+    return {
+        "converged": posterior.converged,
+        "detected": outcome.detected,
+        "delta_ln_evidence": search.delta_ln_evidence,
+        "threshold": outcome.threshold,
+        "model": posterior.lens.model_dump(mode="json", exclude_none=True),
+        "subhalos": [_subhalo(posterior, index, distances) for index in range(len(posterior.lens.subhalos))],
+        "parameters": {name: interval(posterior.samples[name]) for name in posterior.bounds},
+        "priors": posterior.bounds,
+        "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
+        "checks": {
+            name: _candidate(check.modes[0], check.no_subhalo, distances) for name, check in outcome.checks.items()
+        },
+        "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
+        "fitted_pixels": int(outcome.image.data.mask.sum()),
+        "chi2_per_pixel": chi2_per_pixel,
+        "max_rhat": min(posterior.max_rhat, 1e9),
+        "min_ess": posterior.min_ess,
+        "kpc_per_arcsec": distances.kpc_per_arcsec,
+        "pixel_scale": outcome.image.data.pixel_scale,
+        "warnings": [*earlier_warnings, *_warnings(outcome, chi2_per_pixel)],
+    }

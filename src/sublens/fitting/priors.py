@@ -1,0 +1,123 @@
+"""Which parameters are free, and their priors: uniform, or uniform in the logarithm for scales."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sublens.fitting._bounds import ELLIPTICITY_BOUNDS, Bound, Bounds, check_bounds, parameters_to_fit
+from sublens.lens.model import Lens
+
+__all__ = ["Priors", "with_default_priors"]
+
+# A profile other than the pseudo-Jaffe has a dimensionless strength, whose prior does not scale with the ring.
+_STRENGTH = (1e-4, 10.0)
+
+
+def with_default_priors(
+    given: Bounds, *, centre: complex, radius: float, has_galaxy: bool = False, ellipticity: bool = False
+) -> dict[str, Bound]:
+    """Completes a user's priors with the defaults, which are wide and follow from the ring of arcs.
+
+    Args:
+        given: For each name an interval, or one number that fixes it, in arcsec and degrees.
+        centre: The ring's, as x + iy in arcsec.
+        radius: The ring's, in arcsec.
+        has_galaxy: Whether `centre` is that of a galaxy's light, and so is known well.
+        ellipticity: Fit the host's shape as `e1` and `e2`, not `q` and `theta`, unless `given` names one of them.
+            Real hosts are often nearly round, where an angle means little and samples badly.
+
+    Returns:
+        Priors for the host, the shear, and any subhalo's place and `b_s`.
+    """
+    slack = radius * (0.15 if has_galaxy else 0.5)
+    defaults: dict[str, Bound] = {
+        "b": (radius / 2, 2 * radius),
+        "alpha": (0.4, 1.6),
+        "x": (centre.real - slack, centre.real + slack),
+        "y": (centre.imag - slack, centre.imag + slack),
+        "gamma1": (-0.3, 0.3),
+        "gamma2": (-0.3, 0.3),
+        "b_s": (1e-4 * radius, 0.3 * radius),
+        "x_s": (centre.real - 2 * radius, centre.real + 2 * radius),
+        "y_s": (centre.imag - 2 * radius, centre.imag + 2 * radius),
+    }
+    if {"e1", "e2"} & set(given) or (ellipticity and not {"q", "theta"} & set(given)):
+        defaults |= ELLIPTICITY_BOUNDS
+    else:
+        # A full turn holds each ellipse twice, and so has no edge near any of −90° to 90°.
+        defaults |= {"q": (0.3, 1.0), "theta": (-180.0, 180.0)}
+    return defaults | dict(given)
+
+
+class Priors:
+    """Maps the free parameters to and from the unit cube, in which their prior is uniform.
+
+    Args:
+        lens: It decides which parameters there are.
+        bounds: For each name an interval, or one number that fixes it. A parameter with neither keeps the lens's
+            value, except that a subhalo's strength and λ are always free by default.
+        hyperparameters: Each λ's name and default prior, as `Evidence` lists them.
+    """
+
+    def __init__(self, lens: Lens, bounds: Bounds, hyperparameters: Mapping[str, tuple[float, float]]) -> None:
+        check_bounds(lens, bounds, hyperparameters)
+        self.fixed: dict[str, float] = {}
+        """The values that `bounds` fixes."""
+        self.bounds: dict[str, tuple[float, float]] = {}
+        """The free parameters' intervals."""
+        logarithmic, middles = [], []
+        for parameter in parameters_to_fit(lens, hyperparameters):
+            bound = parameter.bound_in(bounds)
+            if bound is None:
+                bound = _STRENGTH if parameter.is_strength else hyperparameters.get(parameter.name)
+            if isinstance(bound, tuple):
+                self.bounds[parameter.name] = bound
+                logarithmic.append(parameter.is_logarithmic)
+                middles.append(parameter.middle_of(bound))
+            elif bound is not None:
+                self.fixed[parameter.name] = float(bound)
+        self.names = tuple(self.bounds)
+        self.medians = np.array(middles)
+        self._logarithmic = np.array(logarithmic, bool)
+        lows, highs = np.reshape(list(self.bounds.values()), (-1, 2)).T
+        self._low = self._linearise(lows)
+        self._width = self._linearise(highs) - self._low
+
+    def _linearise(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self._logarithmic, np.log(np.maximum(values, 1e-300)), values)
+
+    def to_unit(self, values: np.ndarray) -> np.ndarray:
+        """From parameters to the cube.
+
+        Args:
+            values: In the order of `names` along the last axis, in arcsec and degrees.
+
+        Returns:
+            Coordinates that lie between 0 and 1 inside the prior.
+        """
+        return (self._linearise(values) - self._low) / self._width
+
+    def from_unit(self, points: np.ndarray) -> np.ndarray:
+        """From the cube to parameters. This is the prior transform that a nested sampler needs.
+
+        Args:
+            points: Coordinates between 0 and 1, along the last axis.
+
+        Returns:
+            Values in the order of `names`, in arcsec and degrees.
+        """
+        values = self._low + self._width * points
+        return np.exp(values, where=self._logarithmic, out=values)
+
+    def log_density(self, values: np.ndarray) -> float:
+        """The prior at one point.
+
+        Args:
+            values: In the order of `names`, in arcsec and degrees.
+
+        Returns:
+            Its logarithm, up to a constant; −∞ outside the bounds.
+        """
+        unit = self.to_unit(values)
+        inside = ((unit >= 0) & (unit <= 1)).all()
+        return -float(np.log(values[self._logarithmic]).sum()) if inside else -np.inf

@@ -1,0 +1,121 @@
+"""The posterior of a lens's parameters, in forms that suit users, samplers and optimisers."""
+
+import math
+
+import numpy as np
+
+from sublens.errors import InputError
+from sublens.fitting._bounds import Bounds
+from sublens.fitting.priors import Priors
+from sublens.inversion.evidence import Evidence
+from sublens.inversion.result import Inversion, Regularization, as_regularization
+from sublens.lens.model import Lens
+from sublens.lens.parameters import parameters_of, with_parameters
+
+__all__ = ["Problem"]
+
+
+class Problem:
+    """A posterior for any sampler or optimiser to drive. `sublens.load` makes one from a lens file.
+
+    Args:
+        evidence: Of the data.
+        lens, regularization: The starting values, and those of the parameters that are not free.
+        bounds: The priors, as `with_default_priors` completes them.
+    """
+
+    def __init__(self, evidence: Evidence, lens: Lens, regularization: Regularization, bounds: Bounds) -> None:
+        self.evidence = evidence
+        self.priors = Priors(lens, bounds, evidence.hyperparameters)
+        """The free parameters' `Priors`."""
+        self.parameter_names = list(self.priors.names)
+        """The free parameters, ending with λ."""
+        self._lens = lens
+        each_source = zip(evidence.hyperparameters, np.ravel(regularization).tolist(), strict=True)
+        self._values = parameters_of(lens) | dict(each_source)
+
+    @property
+    def start(self) -> np.ndarray:
+        """The starting values. A free parameter that has none, such as a derived `r_t`, starts mid-prior."""
+        given = np.array([self._values[name] for name in self.parameter_names], float)
+        return np.where(np.isnan(given), self.priors.medians, given)
+
+    @property
+    def start_point(self) -> np.ndarray:
+        """`start` in the unit cube, moved onto its face if it lies outside."""
+        return self.priors.to_unit(self.start).clip(0, 1)
+
+    def model(self, values: np.ndarray) -> tuple[Lens, Regularization]:
+        """Builds the model that an array stands for.
+
+        Args:
+            values: One for each of `parameter_names`, in arcsec and degrees.
+
+        Returns:
+            The lens and λ.
+        """
+        named = self.priors.fixed | dict(zip(self.parameter_names, values.tolist(), strict=True))
+        regularization = as_regularization([named[name] for name in self.evidence.hyperparameters])
+        return with_parameters(self._lens, named), regularization
+
+    def log_posterior(self, values: np.ndarray) -> float:
+        """Evaluates the posterior. It releases the GIL, so threads can call it side by side.
+
+        Args:
+            values: One for each of `parameter_names`, in arcsec and degrees.
+
+        Returns:
+            ln E plus the log prior, up to a constant; −∞ outside the priors, or for a rejected lens.
+        """
+        values = np.asarray(values, float)
+        if values.shape != (len(self.parameter_names),):
+            raise InputError(f"expected one value for each of {self.parameter_names}, got shape {values.shape}")
+        if (log_prior := self.priors.log_density(values)) == -math.inf:
+            return -math.inf
+        return log_prior + self.log_evidence_at(self.priors.to_unit(values))
+
+    def model_at(self, point: np.ndarray) -> tuple[Lens, Regularization]:
+        """Builds the model at a point.
+
+        Args:
+            point: In the unit cube, where the prior is uniform.
+
+        Returns:
+            The lens and λ.
+        """
+        return self.model(self.priors.from_unit(point))
+
+    def inversion_at(self, point: np.ndarray) -> Inversion | None:
+        """Solves for the source at a point.
+
+        Args:
+            point: In the unit cube, where the prior is uniform.
+
+        Returns:
+            The inversion, or None for a rejected lens.
+        """
+        return self.evidence.invert(*self.model_at(point))
+
+    def log_evidence_at(self, point: np.ndarray) -> float:
+        """The likelihood that a sampler in the cube needs.
+
+        Args:
+            point: In the unit cube, where the prior is uniform.
+
+        Returns:
+            ln E up to a constant, or −∞ for a rejected lens.
+        """
+        inversion = self.inversion_at(point)
+        return -math.inf if inversion is None else -inversion.minus_2_ln_evidence / 2
+
+    def residuals_at(self, point: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """What a least-squares optimiser needs. The evidence must be continuous.
+
+        Args:
+            point: In the unit cube, where the prior is uniform.
+
+        Returns:
+            −2 ln E, and the residuals whose squares make up most of it; or None for a rejected lens.
+        """
+        inversion = self.inversion_at(point)
+        return None if inversion is None else (inversion.minus_2_ln_evidence, inversion.stacked_residuals)

@@ -1,0 +1,85 @@
+"""A finished `sublens fit`, as its folder holds it."""
+
+import base64
+import html
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from sublens._util.formats import SUMMARY
+from sublens._util.storage import read_json
+from sublens.fitting.posterior import Posterior
+
+__all__ = ["FitResult"]
+
+
+@dataclass(frozen=True, repr=False)
+class FitResult:
+    """What `sublens.fit` returns. It prints as the command does, and shows its picture in a notebook.
+
+    Args:
+        folder: Where the fit's files are.
+        summary: The content of its `summary.json`.
+    """
+
+    folder: Path
+    summary: dict[str, Any]
+
+    @classmethod
+    def read(cls, folder: str | Path) -> Self:
+        """Opens a fit that this or any earlier release stored.
+
+        Args:
+            folder: The fit's `--out`.
+
+        Returns:
+            The result.
+        """
+        return cls(Path(folder), read_json(Path(folder) / "summary.json", SUMMARY))
+
+    @property
+    def detected(self) -> bool:
+        """Whether Δ ln E passes the threshold."""
+        return bool(self.summary["detected"])
+
+    @property
+    def subhalos(self) -> list[dict[str, Any]]:
+        """Each detected subhalo's medians and 95 % intervals, in arcsec and M☉, as the summary has them."""
+        return list(self.summary["subhalos"])
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The chains and the best fit."""
+        return Posterior.read(self.folder / "chains.npz")
+
+    def _verdict_lines(self) -> list[str]:
+        verdict = "A subhalo is detected" if self.detected else "No subhalo is detected"
+        gain, threshold = self.summary["delta_ln_evidence"], self.summary["threshold"]
+        lines = [f"{verdict}: delta ln E is {gain:.1f}, and the threshold {threshold:.1f}."]
+        for mass in (subhalo["effective_mass"] for subhalo in self.subhalos):
+            if mass["median"] is not None:
+                lines.append(
+                    "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
+                )
+        return lines
+
+    def __str__(self) -> str:
+        return "\n".join(
+            [*self._verdict_lines(), f"See {self.folder / 'report.pdf'} and {self.folder / 'summary.json'}."]
+        )
+
+    __repr__ = __str__
+
+    def _repr_png_(self) -> bytes | None:
+        picture = self.folder / "overview.png"
+        return picture.read_bytes() if picture.is_file() else None
+
+    def _repr_html_(self) -> str:
+        """A notebook prefers this to the bare picture, so the verdict and the warnings are seen with it."""
+        lines = [*self._verdict_lines(), *(f"Warning: {warning}" for warning in self.summary["warnings"])]
+        page = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        if picture := self._repr_png_():
+            source = "data:image/png;base64," + base64.b64encode(picture).decode()
+            page += f'<img src="{source}" alt="The data, model, residuals and source" style="max-width: 100%">'
+        return page

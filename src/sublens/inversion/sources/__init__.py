@@ -1,0 +1,1 @@
+"""Source models: the paper's adaptive cells, and a smooth grid that follows the light."""

@@ -1,0 +1,106 @@
+"""A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each subhalo's.
+
+A subhalo's centre is `x_s`, `y_s`. The names of the second subhalo end in `_2`, and so on. The host's shape may
+also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+from sublens._util.validation import Settings
+from sublens.lens.host import PowerLaw
+from sublens.lens.model import Lens
+
+__all__ = ["parameters_of", "subhalo_parameter", "with_centre", "with_parameters"]
+
+_Component = TypeVar("_Component", bound=Settings)
+
+
+@cache
+def subhalo_parameter(field: str, index: int) -> str:
+    """Names one subhalo's parameter.
+
+    Args:
+        field: The profile's own name for it, such as `x`.
+        index: Which subhalo, from 0.
+
+    Returns:
+        The lens's name for it, such as `x_s_2`.
+    """
+    return field + ("_s" if field in ("x", "y") else "") + (f"_{index + 1}" if index else "")
+
+
+@cache
+def _names(kind: type[Settings], index: int | None) -> dict[str, str]:
+    """From field to parameter name, a subhalo's centre coming last."""
+    fields = [field for field in kind.model_fields if field != "profile"]
+    if index is None:
+        return {field: field for field in fields}
+    fields.sort(key=lambda field: field in ("x", "y"))
+    return {field: subhalo_parameter(field, index) for field in fields}
+
+
+def _values(part: Settings, index: int | None = None) -> dict[str, Any]:
+    return {name: getattr(part, field) for field, name in _names(type(part), index).items()}
+
+
+def _ellipticity(host: PowerLaw) -> dict[str, float]:
+    ellipticity = cmath.rect((1 - host.q) / (1 + host.q), math.radians(2 * host.theta))
+    return {"e1": ellipticity.real, "e2": ellipticity.imag}
+
+
+def parameters_of(lens: Lens) -> dict[str, Any]:
+    """Lists a lens's parameters.
+
+    Args:
+        lens: The lens.
+
+    Returns:
+        Each one's value by its name, in arcsec and degrees. One that follows from others, as `r_t` may, is None.
+    """
+    values = _values(lens.host) | _ellipticity(lens.host) | _values(lens.shear)
+    for index, subhalo in enumerate(lens.subhalos):
+        values |= _values(subhalo, index)
+    return values
+
+
+def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
+    """Changes some parameters, without checking their ranges.
+
+    Args:
+        lens: The lens that gives all the others.
+        values: New values by name, in arcsec and degrees. Names that are not the lens's are passed over.
+
+    Returns:
+        A new lens.
+    """
+    if "e1" in values or "e2" in values:
+        shape = _ellipticity(lens.host) | dict(values)
+        flattening, twice_angle = cmath.polar(complex(shape["e1"], shape["e2"]))
+        values = {**values, "q": (1 - flattening) / (1 + flattening), "theta": math.degrees(twice_angle / 2)}
+
+    def changed(part: _Component, index: int | None = None) -> _Component:
+        names = _names(type(part), index)
+        return part.model_copy(update={field: values[name] for field, name in names.items() if name in values})
+
+    subhalos = tuple(changed(subhalo, index) for index, subhalo in enumerate(lens.subhalos))
+    return lens.model_copy(update={"host": changed(lens.host), "shear": changed(lens.shear), "subhalos": subhalos})
+
+
+def with_centre(lens: Lens, index: int, centre: complex) -> Lens:
+    """Moves one subhalo.
+
+    Args:
+        lens: The lens.
+        index: Which subhalo, from 0.
+        centre: Its new place, as x + iy in arcsec.
+
+    Returns:
+        A new lens.
+    """
+    return with_parameters(
+        lens, {subhalo_parameter("x", index): centre.real, subhalo_parameter("y", index): centre.imag}
+    )

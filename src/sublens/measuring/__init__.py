@@ -1,1 +1,0 @@
-"""`sublens fit`: from a user's image to a detection, or none, and an effective mass."""

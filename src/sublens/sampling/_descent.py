@@ -1,0 +1,156 @@
+"""Gauss–Newton descent in the unit cube, for costs that are mostly a sum of squares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from sublens._util.checkpoints import NO_CACHE, StepCache
+from sublens._util.parallel import SERIAL, Workers
+
+Value = tuple[float, np.ndarray]
+"""A point's cost, −2 ln p, and the residuals whose squares make up most of it."""
+Objective = Callable[[np.ndarray], Value | None]
+"""It gives None for a point that is rejected."""
+
+_EDGE = 1e-6
+_FIRST_VARIANCE = 1e-6
+# The curvature of a Gaussian as wide as the cube, which keeps unconstrained directions finite.
+_CUBE_CURVATURE = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    point: np.ndarray
+    cost: float
+    covariance: np.ndarray
+    """The Gauss–Newton estimate of the posterior's."""
+
+
+class LocalModel:
+    """The cost around one point: residuals linear in the parameters, and the rest of the cost linear too."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        point: np.ndarray,
+        value: Value,
+        steps: np.ndarray,
+        workers: Workers,
+    ) -> None:
+        """The rows of `steps` are the finite differences to take."""
+        outside = ((point + steps < 0) | (point + steps > 1)).any(axis=1, keepdims=True)
+        steps = (point + np.where(outside, -steps, steps)).clip(0, 1) - point
+        cost, residuals = value
+        shifted = [found or value for found in workers.map(objective, point + steps)]
+        changes = np.array([found[1] - residuals for found in shifted])
+        rest = np.array([found[0] - found[1] @ found[1] for found in shifted]) - (cost - residuals @ residuals)
+        per_unit = np.linalg.pinv(steps, 1e-10)
+        self._jacobian, self._slope_of_rest = per_unit @ changes, per_unit @ rest
+        self.curvature = self._jacobian @ self._jacobian.T + _CUBE_CURVATURE * np.eye(point.size)
+
+    def step(self, point: np.ndarray, residuals: np.ndarray, damping: float = 0.0) -> tuple[np.ndarray, float]:
+        """The best point within the cube, given these residuals at `point`, and the fall in cost expected."""
+        half_gradient = self._jacobian @ residuals + self._slope_of_rest / 2
+        scale = np.sqrt(self.curvature.diagonal())
+        root = np.linalg.cholesky(self.curvature / np.outer(scale, scale) + (damping + 1e-12) * np.eye(point.size))
+        target = -np.linalg.solve(root, half_gradient / scale)
+        bounds = ((_EDGE - point) * scale, (1 - _EDGE - point) * scale)
+        move = lsq_linear(root.T, target, bounds, method="bvls").x / scale
+        return (point + move).clip(_EDGE, 1 - _EDGE), float(-2 * half_gradient @ move - move @ self.curvature @ move)
+
+
+def difference_steps(covariance: np.ndarray) -> np.ndarray:
+    """A fraction of σ along each principal axis: long enough to average out ripples, even along a ridge."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * np.minimum(0.4 * np.sqrt(variances.clip(1e-20)), 0.02)).T
+
+
+def local_model(objective: Objective, point: np.ndarray) -> LocalModel:
+    """The model at a point that is not rejected. A first pass finds the differences to take in the second."""
+    if (value := objective(point)) is None:
+        raise ValueError("the objective rejects this point")
+    rough = LocalModel(objective, point, value, difference_steps(_FIRST_VARIANCE * np.eye(point.size)), SERIAL)
+    return LocalModel(objective, point, value, difference_steps(np.linalg.inv(rough.curvature)), SERIAL)
+
+
+def _settle(
+    objective: Objective, model: LocalModel, trial: np.ndarray, *, damping: float, to_beat: float
+) -> tuple[np.ndarray, Value] | None:
+    """A straight step leaves a bent valley, and more steps with the same Jacobian come back to it."""
+    best, least = None, np.inf
+    for _ in range(3):
+        if (found := objective(trial)) is None or found[0] > least:
+            break
+        best, least = (trial, found), found[0]
+        trial, _ = model.step(trial, residuals=found[1], damping=damping)
+    return best if least < to_beat else None
+
+
+def _improve(
+    objective: Objective, model: LocalModel, origin: np.ndarray, value: Value, damping: float
+) -> tuple[np.ndarray, Value, float]:
+    """One iteration's search, with ever more damping. Returns the best point, its value, and the next damping."""
+    point, (cost, residuals) = origin, value
+    for _ in range(4):
+        trial, _ = model.step(origin, residuals, damping)
+        if better := _settle(objective, model, trial, damping=damping, to_beat=cost):
+            damping /= 8
+            # The source refits the noise as the lens moves, so Gauss–Newton overrates the curvature.
+            while better:
+                point, value = better
+                further = (2 * point - origin).clip(_EDGE, 1 - _EDGE)
+                better = _settle(objective, model, further, damping=damping, to_beat=value[0])
+            break
+        damping = max(30 * damping, 1e-4)
+    return point, value, damping
+
+
+def descend(
+    objective: Objective,
+    point: np.ndarray,
+    *,
+    iterations: int = 25,
+    tolerance: float = 0.05,
+    workers: Workers = SERIAL,
+    covariance: np.ndarray | None = None,
+    cache: StepCache = NO_CACHE,
+    identity: Any = None,
+) -> Optimum:
+    """Levenberg–Marquardt from `point`, until two iterations running lower the cost by less than `tolerance`.
+
+    `covariance` is a first guess at the posterior's. `identity` tells this objective from any other in the `cache`.
+    The cost is infinite if the start is rejected.
+    """
+    # The residuals are too many to store, so after an interruption they are found again.
+    latest: dict[bytes, Value | None] = {}
+
+    def first_cost(start: np.ndarray) -> float:
+        value = latest[start.tobytes()] = objective(start)
+        return np.inf if value is None else value[0]
+
+    def iterate(origin: np.ndarray, covariance: np.ndarray, damping: float) -> dict[str, Any]:
+        value = latest.pop(origin.tobytes(), None) or objective(origin)
+        assert value is not None
+        model = LocalModel(objective, origin, value, difference_steps(covariance), workers)
+        point, value, damping = _improve(objective, model, origin, value, damping)
+        latest[point.tobytes()] = value
+        return {"point": point, "covariance": np.linalg.inv(model.curvature), "damping": damping, "cost": value[0]}
+
+    point = point.clip(_EDGE, 1 - _EDGE)
+    if covariance is None:
+        covariance = _FIRST_VARIANCE * np.eye(point.size)
+    cost = cache.remember(partial(first_cost, point), identity, point)
+    damping, stalls = 1e-3, 0
+    for _ in range(iterations):
+        if cost == np.inf or stalls == 2:
+            break
+        state = (point, covariance, damping)
+        step = cache.remember(partial(iterate, *state), identity, *state)
+        stalls = stalls + 1 if cost - step["cost"] < tolerance else 0
+        point, covariance = np.array(step["point"]), np.array(step["covariance"])
+        damping, cost = step["damping"], step["cost"]
+    return Optimum(point, cost, covariance)

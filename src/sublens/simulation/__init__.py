@@ -1,0 +1,1 @@
+"""Simulated lenses: mock images, scenarios, and the short ways to write them."""

@@ -1,0 +1,57 @@
+"""Fits to many noise realisations: of a scenario, and of its host alone."""
+
+from dataclasses import replace
+from typing import Any
+
+from sublens._util.checkpoints import Checkpoint
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._modes import Mode, ranked
+from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting._settings import Search
+from sublens.fitting.posterior import QUANTILES
+from sublens.sampling._settings import Sampling
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
+
+
+def fit_realisation(
+    scenario: Scenario, start: Mode, search: Search, sampling: Sampling, *, seed: int, checkpoint: Checkpoint
+) -> dict[str, Any]:
+    """`start` is the blind fit to the scenario's own noise.
+
+    The host starts from it, and the subhalo is sought blind. Its subhalo is tried too, and the better is sampled, so
+    that a search which misses the best mode is not taken for a bias.
+    """
+    image, plan = set_up_fit(scenario, search=search, seed=seed)
+    decision = pipeline.search(image, replace(plan, start=start.lens), checkpoint=checkpoint)
+    best = ranked(decision.result.modes)[0]
+    posterior = pipeline.sample(image, plan, best, scenario.distances, sampling, checkpoint=checkpoint)
+    quantiles = {name: posterior.quantiles(name) for name in posterior.samples}
+    return {
+        "min_ess": posterior.min_ess,
+        "share_without_radius": posterior.share_without_radius(),
+        "levels": QUANTILES,
+        "quantiles": quantiles,
+    }
+
+
+def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_seed: int) -> dict[str, Any]:
+    """What `sublens fit` decides for the scenario's image without its subhalos.
+
+    It is as if a lens file gave that image with the scenario's mask and priors, and `lens_light: false`.
+    """
+    empty = scenario.model_copy(update={"model": scenario.model.with_subhalos()}).with_noise_seed(noise_seed)
+    lens_file = LensFile(priors=scenario.priors, multipoles=scenario.fitted.multipoles, search=search, seed=seed)
+    image = prepare_image(empty.observe())
+    decision = pipeline.search(image, Plan.of_lens_file(lens_file, image))
+    result = decision.result
+    return {
+        "noise_seed": noise_seed,
+        "delta_ln_evidence": result.delta_ln_evidence,
+        "threshold": decision.threshold,
+        "detected": decision.detected,
+        "best": result.modes[0].as_dict(),
+        "no_subhalo": result.no_subhalo.as_dict(),
+    }

@@ -1,0 +1,98 @@
+"""Scans of one parameter, as in Figure 8.
+
+They keep the paper's procedure, and are not blind: each point begins from its neighbour's fit, and from the first.
+"""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.checkpoints import Checkpoint
+from sublens._util.progress import progress_bar
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._sampling import optimise
+from sublens.lens.model import Lens
+from sublens.lens.parameters import with_centre
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
+from sublens.simulation._variation import own_value, varied
+from sublens.studies._settings import Leg, Scan, ScanEffort, Scanned
+
+# A smooth lens that imitates a strong subhalo is shallow, and splits so many cells that an evaluation costs twenty
+# times more. It gets fewer of them; its Δ ln E is then in the hundreds, and the optimiser's last few do not matter.
+_USUAL_CELLS = 2800
+
+
+def _carried(mode: Mode, was: Lens, now: Lens) -> Mode:
+    """Each fitted subhalo takes the step that the scan gave the true one nearest to it."""
+    lens = mode.lens
+    for index, subhalo in enumerate(lens.subhalos):
+        if (true := was.nearest_subhalo(subhalo.centre)) is not None:
+            lens = with_centre(lens, index, subhalo.centre + now.subhalos[true].centre - was.subhalos[true].centre)
+    return Mode(lens, mode.regularization, 0.0)
+
+
+def leg_points(scenario: Scenario, scanned: Scanned, scan: Scan, leg: Leg, stride: int) -> list[int]:
+    """Indices into the scan's values, outward from the one nearest the scenario's own, which goes with `up`."""
+    nearest = int(np.abs(scan.values() - own_value(scenario, scanned)).argmin())
+    return list(range(nearest, scan.points, stride) if leg == "up" else range(nearest - stride, -1, -stride))
+
+
+def _fit_point(scenario: Scenario, starts: list[Mode], *, evaluations: int, seed: int) -> dict[str, Any]:
+    image, plan = set_up_fit(scenario)
+    sampled, searched = pipeline.evidences(image, plan)
+    tried = [refine(searched, s.lens, s.regularization, plan.bounds, iterations=15, tolerance=0.2) for s in starts]
+    fitted = mode = ranked(tried)[0]
+    if sampled is not searched:
+        cells = max(1, len(sampled.outlines(mode.lens)))
+        evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / cells) ** 3)
+        fitted = optimise(sampled, searched, mode, plan.bounds, evaluations=evaluations, seed=seed).mode
+
+    def described(found: Mode) -> dict[str, Any]:
+        measured = asdict(estimator.measure(found.lens, scenario.distances)) if found.lens.subhalos else {}
+        return found.as_dict() | measured
+
+    return {
+        "truth": scenario.model.model_dump(mode="json", exclude_none=True),
+        "fit": described(fitted),
+        "smooth": described(mode),
+    }
+
+
+def scan_leg(
+    scenario: Scenario,
+    scanned: Scanned,
+    scan: Scan,
+    leg: Leg,
+    starts: list[Mode],
+    effort: ScanEffort,
+    seed: int,
+    checkpoint: Checkpoint,
+    label: str,
+) -> list[dict[str, Any]]:
+    """Fit each point of one leg. `starts` are fits to the scenario itself, all with a subhalo or all without.
+
+    A point's noise follows from the seed and its index, so both kinds of fit see the same image.
+    """
+    saved = checkpoint.load()
+    rows: list[dict[str, Any]] = json.loads(str(saved["rows"])) if saved else []
+    indices, values = leg_points(scenario, scanned, scan, leg, effort.stride), scan.values()
+    with progress_bar(label, total=len(indices), unit="points", initial=len(rows)) as bar:
+        for index in indices[len(rows) :]:
+            point = varied(scenario, scanned, float(values[index]))
+            warm = [(start, scenario.model) for start in starts]
+            if rows:
+                warm.append((Mode.from_dict(rows[-1]["smooth"]), Lens.model_validate(rows[-1]["truth"])))
+            carried = [_carried(mode, was, point.model) for mode, was in warm]
+            noise_seed = int(np.random.SeedSequence([seed, scanned == "distance", index]).generate_state(1)[0])
+            point = point.with_noise_seed(noise_seed)
+            row = {"value": float(values[index]), "noise_seed": noise_seed, "distances": asdict(point.distances)}
+            rows.append(row | _fit_point(point, carried, evaluations=effort.evaluations, seed=seed))
+            checkpoint.save(rows=np.array(json.dumps(rows)))
+            bar.update()
+    return rows

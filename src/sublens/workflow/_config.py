@@ -1,0 +1,118 @@
+"""The workflow's `config.yaml`."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, NonNegativeInt, StringConstraints, field_validator, model_validator
+
+from sublens._util.validation import Name, Settings
+from sublens.fitting._settings import Search
+from sublens.lens.subhalos import CuspyHalo
+from sublens.sampling._settings import Sampling
+from sublens.simulation._inheritance import resolve
+from sublens.simulation._scenario import Scenario
+from sublens.simulation._variation import own_value, varied
+from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
+
+LensName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+.-]{0,59}$")]
+
+
+class Figures(Settings):
+    """Which scenarios the figures of single lenses show."""
+
+    planes: Name
+    fits: tuple[Name, ...] = Field(min_length=1)
+    corner: Name
+
+
+class Scans(Settings):
+    scenario: Name
+    kappa0: Scan
+    distance: Scan
+    others: dict[Name, OtherScan] = {}
+
+    def plan(self, name: str) -> OtherScan:
+        """Figure 8's `kappa0` or `distance`, or one of the others, with every default filled in."""
+        scan = self.others.get(name) or OtherScan(**dict(getattr(self, name)))
+        return scan.model_copy(update={"parameter": scan.parameter or name, "scenario": scan.scenario or self.scenario})
+
+
+class Effort(Settings):
+    """All that differs between the full run and the quick one."""
+
+    sampling: Sampling = Sampling()
+    scans: ScanEffort = ScanEffort()
+
+
+class Runs(Settings):
+    paper: Effort
+    quick: Effort
+
+
+class Ensemble(Settings):
+    """Fits to many noise realisations. Seeds count from 1."""
+
+    seeds: int = Field(ge=2)
+    control: Name
+    control_seeds: int = Field(ge=2, description="on the paper's grid")
+    empty_seeds: int = Field(ge=2, description="the control with no subhalo")
+    sampling: Sampling
+
+
+class Config(Settings):
+    profiles: tuple[str, ...] = ()
+    scenarios: dict[Name, Scenario] = Field(min_length=1)
+    seed: NonNegativeInt = Field(lt=2**31)
+    search: Search = Search()
+    runs: Runs
+    figures: Figures
+    stripping: Stripping
+    scans: Scans
+    detection_threshold: float
+    random_lenses: RandomLenses
+    ensemble: Ensemble
+    # Each is checked by its own job, so that a mistake in one does not stop the others.
+    lenses: dict[LensName, str | dict[str, Any]] = {}
+    # Each is a file, which is read only when it is asked for.
+    questions: dict[Name, str] = {}
+
+    @field_validator("questions", mode="before")
+    @classmethod
+    def _without_those_dropped(cls, given: Any) -> Any:
+        """An overlay can only add keys, so it drops a question by giving it no file."""
+        return {name: file for name, file in given.items() if file} if isinstance(given, dict) else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("scenarios"), dict):
+            return given | {"scenarios": resolve(given["scenarios"])}
+        return given
+
+    @model_validator(mode="after")
+    def _names_are_scenarios(self) -> Self:
+        uses = [("figures.planes", self.figures.planes), ("figures.corner", self.figures.corner)]
+        uses += [("scans.scenario", self.scans.scenario), ("ensemble.control", self.ensemble.control)]
+        uses += [(f"scans.others.{key}.scenario", s.scenario) for key, s in self.scans.others.items() if s.scenario]
+        for key, name in uses + [("figures.fits", name) for name in self.figures.fits]:
+            if name not in self.scenarios:
+                raise ValueError(f"{key}: no scenario is called {name!r}; there are {', '.join(self.scenarios)}")
+        if not any(isinstance(first, CuspyHalo) for first in self.scenarios[self.scans.scenario].model.subhalos[:1]):
+            raise ValueError("scans.scenario: its first subhalo must be cuspy, since kappa0 is scanned")
+        if self.scans.kappa0.range[0] <= 0:
+            raise ValueError(f"scans.kappa0.range: must be above 0 (got {self.scans.kappa0.range[0]})")
+        return self
+
+    @model_validator(mode="after")
+    def _other_scans_can_run(self) -> Self:
+        for name in self.scans.others:
+            plan = self.scans.plan(name)
+            scenario, parameter = self.scenarios[str(plan.scenario)], str(plan.parameter)
+            try:
+                if name in Scans.model_fields:
+                    raise ValueError("that name is Figure 8's; choose another, and set its parameter")
+                own_value(scenario, parameter)
+                for end in plan.range:
+                    varied(scenario, parameter, end)
+            except ValueError as error:
+                raise ValueError(f"scans.others.{name}: {error}") from None
+        return self

@@ -1,0 +1,70 @@
+"""What a finished target has to say: its main numbers, read from its tables, and where its results are."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+
+RESULTS = {
+    "paper": "results/paper/report.pdf",
+    "quick": "results/quick/report.pdf",
+    "figures": "results/figures/report.pdf",
+    "ensemble": "results/ensemble/tables",
+    "lenses": "results/lenses.csv",
+    "publish": "results/published/report.pdf",
+    "questions": "results/questions/report.pdf",
+    "answers": "results/answers/report.pdf",
+    "publish_questions": "results/published/questions/report.pdf",
+}
+"""For each target, what to open first."""
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _shown(cell: str, layout: str) -> str:
+    return format(float(cell), layout) if cell else "none"
+
+
+def _of_the_reproduction(tables: Path) -> Iterator[str]:
+    if masses := _rows(tables / "masses.csv"):
+        width = max(len("scenario"), *(len(row["scenario"]) for row in masses))
+        yield f"{'scenario':<{width}}  effective mass [Msun]  its error  error in the total mass"
+        for row in masses:
+            mass = _shown(row["effective_fit"], ".3g")
+            effective, total = (_shown(row[column], "+.1%") for column in ("effective_error", "total_error"))
+            yield f"{row['scenario']:<{width}}  {mass:>21}  {effective:>9}  {total:>23}"
+    if claims := _rows(tables / "claims.csv"):
+        agreeing = sum(row["verdict"] == "agrees" for row in claims)
+        yield f"{agreeing} of the paper's {len(claims)} values and claims agree."
+    if any(row["converged"] != "True" for row in masses):
+        yield "The chains have not converged, so do not cite these numbers."
+
+
+def _of_the_lenses(table: Path) -> Iterator[str]:
+    lenses = _rows(table)
+    failed, detected = sum(row["status"] != "ok" for row in lenses), sum(row["detected"] == "True" for row in lenses)
+    yield f"Lenses: {len(lenses)}. Failed: {failed}. With a subhalo detected: {detected}."
+
+
+def _of_the_ensemble(tables: Path) -> Iterator[str]:
+    if searches := _rows(tables / "empty_searches.csv"):
+        false_alarms = sum(row.get("detected") == "True" for row in searches)
+        yield f"False detections: {false_alarms} in {len(searches)} images with no subhalo."
+
+
+def headlines(target: str, folder: Path) -> list[str]:
+    """For a run in `folder`. There are none if the target's result is not there."""
+    result = folder / RESULTS[target]
+    if not result.exists():
+        return []
+    if target == "lenses":
+        lines = _of_the_lenses(result)
+    elif target == "ensemble":
+        lines = _of_the_ensemble(result)
+    else:
+        lines = _of_the_reproduction(result.parent / "tables")
+    return [*lines, f"The {'report is' if result.suffix == '.pdf' else 'results are in'} {result}"]

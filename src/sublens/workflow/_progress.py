@@ -1,0 +1,97 @@
+"""Shows a run as one line for each finished job, then its headlines. Snakemake's own log keeps the detail."""
+
+import logging
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Optional
+
+from snakemake_interface_logger_plugins.base import LogHandlerBase
+from snakemake_interface_logger_plugins.common import LogEvent
+from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
+
+from sublens.workflow._headlines import RESULTS, headlines
+
+_ROUTINE = ("Assuming unrestricted shared filesystem", "Building DAG", "Using shell", "Conda environments: ignored")
+
+
+@dataclass
+class LogHandlerSettings(LogHandlerSettingsBase):
+    # Snakemake makes an option of this, and cannot read `str | None`.
+    target: Optional[str] = field(default=None, metadata={"help": "the target whose headlines end the run"})  # noqa: UP045
+
+
+class LogHandler(LogHandlerBase):
+    writes_to_file = False
+    has_filter = False
+    has_formatter = False
+    needs_rulegraph = False
+
+    def __post_init__(self) -> None:
+        self._began = time.monotonic()
+        self._jobs: dict[int, str] = {}
+        self._just_finished = ""
+        self._is_running = False
+        self._finished_in: Path | None = None
+
+    @property
+    def writes_to_stream(self) -> bool:
+        """Whoever asks Snakemake for its plans or its detail gets its own display."""
+        asked = self.common_settings
+        return not (asked.dryrun or asked.verbose or asked.printshellcmds or asked.debug_dag)
+
+    def _show(self, text: str) -> None:
+        print(text, file=sys.stdout if self.common_settings.stdout else sys.stderr, flush=True)
+
+    def _note_job(self, record: Any) -> None:
+        details = [str(value) for name, value in record.wildcards.items() if name not in ("run", "asked")]
+        self._jobs[record.jobid] = " ".join([record.rule_name, *details])
+
+    def _show_progress(self, record: Any) -> None:
+        minutes, seconds = divmod(round(time.monotonic() - self._began), 60)
+        self._show(
+            f"[{record.done:>{len(str(record.total))}}/{record.total}, {minutes}:{seconds:02}] {self._just_finished}"
+        )
+        if record.done == record.total:
+            self._finished_in = Path.cwd()
+
+    def _show_failure(self, record: Any) -> None:
+        """The job has said why. Snakemake would go on to print its whole command, settings and all."""
+        job = self._jobs.get(record.jobid, record.rule_name)
+        self._show(f"sublens: {job} failed" + "".join(f"; see {log}" for log in record.log))
+        if message := getattr(record, "rule_msg", None):
+            self._show(str(message))
+
+    def _show_message(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message.startswith("Nothing to be done"):
+            self._finished_in = Path.cwd()
+        is_routine = self._is_running or message.startswith(_ROUTINE)
+        if record.levelno >= logging.WARNING or message.startswith("Complete log") or not is_routine:
+            self._show(self.format(record))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self.writes_to_stream:
+            return
+        match getattr(record, "event", None):
+            case LogEvent.JOB_INFO:
+                self._note_job(record)
+            case LogEvent.JOB_FINISHED:
+                self._just_finished = self._jobs.get(vars(record)["job_id"], record.getMessage())
+            case LogEvent.PROGRESS:
+                self._show_progress(record)
+            case LogEvent.JOB_ERROR if not self.common_settings.show_failed_logs:
+                self._show_failure(record)
+            case LogEvent.RUN_INFO:
+                self._is_running = True
+            case LogEvent.WORKFLOW_STARTED | LogEvent.RESOURCES_INFO | LogEvent.JOB_STARTED | LogEvent.GROUP_INFO:
+                pass
+            case _:
+                self._show_message(record)
+
+    def close(self) -> None:
+        folder, self._finished_in = self._finished_in, None
+        if folder and (target := getattr(self.settings, "target", None)) in RESULTS:
+            print(*headlines(target, folder), sep="\n", flush=True)
+        super().close()

@@ -1,0 +1,141 @@
+"""`sublens fit` and the tutorials, as users run them."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import sublens
+from sublens._util.storage import read_json
+from sublens.cli import main
+from sublens.data.imaging.files import read_image, write_image
+from sublens.fitting._settings import Search
+from sublens.lens.parameters import parameters_of
+from sublens.report._lens import write_report
+from sublens.simulation._scenario import Scenario
+from sublens.studies._ensemble import search_empty_lens
+
+RELEASE = ROOT / "tests/data/release"
+BRIEF = {
+    "source": {"rays_per_side": 1, "cells_per_side": 12},
+    "search": {"candidates": 1},
+    "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20},
+}
+
+
+def follow(page, folder):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"SUBLENS": str(ROOT), "PATH": path}
+    result = subprocess.run(
+        ["bash", "-ec", "\n".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr[-3000:]
+    return result.stdout
+
+
+def test_the_tutorial_on_images(tmp_path):
+    assert "A subhalo is detected" in follow("tutorial-images.md", tmp_path)
+    summary, truth = read_json(tmp_path / "fit/summary.json"), read_json(tmp_path / "truth.json")
+    (subhalo,) = summary["subhalos"]
+    assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
+    assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
+    assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
+    assert set(summary["checks"]) == {"more_rays", "multipoles"}
+    assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
+    for folder in ("fit", "results/lenses/ring"):
+        assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")
+
+    table = pd.read_csv(tmp_path / "results/lenses.csv").set_index("lens")
+    assert table["status"].to_dict() == {"ring": "ok", "lost": "failed"}
+    assert "absent.fits: no such file" in table.loc["lost", "message"]
+    assert table.loc["ring", "effective_mass"] == pytest.approx(subhalo["effective_mass"]["median"])
+
+
+def test_the_tutorial_on_chains(tmp_path):
+    assert follow("tutorial-chains.md", tmp_path).count("effective mass  ") == 2
+    mass = json.loads((tmp_path / "masses.json").read_text())["subhalos"][0]["effective_mass"]
+    assert mass["low"] < read_json(tmp_path / "truth.json")["effective_mass"] < mass["high"] < 1.5 * mass["low"]
+    assert (tmp_path / "masses.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, small_mock, tmp_path, caplog):
+    bare = small_mock.model_copy(update={"model": small_mock.model.without_subhalo(0)})
+    write_image(tmp_path / "image.fits", bare.observe().image)
+    effort = {"search": {"hosts": 2, "candidates": 2}, "sampling": {"chains": 4, "burn_in": 60, "max_steps": 60}}
+    path = write_lens_file(
+        model=None, mask=None, source={"rays_per_side": 1}, priors={"alpha": 1.1, "gamma1": [0.034, 0.1]}, **effort
+    )
+    assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
+    summary = read_json(tmp_path / "out/summary.json")
+    assert (summary["detected"], summary["subhalos"], summary["model"]["host"]["alpha"]) == (False, [], 1.1)
+    assert summary["model"]["host"]["b"] == pytest.approx(0.9, abs=0.01)
+    assert "gamma1 is at the edge of its prior" in caplog.text
+
+    assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
+    assert caplog.text.count("resuming from") == 6
+    assert read_json(tmp_path / "out/summary.json") == summary
+
+
+def test_bad_priors_are_refused_before_any_work(write_lens_file, tmp_path, capsys):
+    assert main(["fit", str(write_lens_file(priors={"slope": 1})), "--out", str(tmp_path / "out")]) == 2
+    assert "lens.yaml: priors: unknown parameter 'slope'" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
+    style = dict(matplotlib.rcParams)
+    result, then = sublens.fit(str(RELEASE / "lens.yaml"), tmp_path / "fit"), sublens.FitResult.read(RELEASE / "fit")
+    assert dict(matplotlib.rcParams) == style
+    assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys()
+    for key in ("delta_ln_evidence", "threshold", "fitted_pixels"):
+        assert result.summary[key] == pytest.approx(then.summary[key], abs=0.5)
+    assert result.summary["candidates"][0] == pytest.approx(then.summary["candidates"][0], rel=0.03)
+    assert result.posterior.lens.model_dump(mode="json", exclude_none=True) == result.summary["model"]
+    assert result._repr_png_().startswith(b"\x89PNG")
+    assert "A subhalo is detected" in result._repr_html_() and "data:image/png" in result._repr_html_()
+
+
+def test_the_releases_folder_is_drawn_by_todays_report(tmp_path):
+    folder = shutil.copytree(RELEASE / "fit", tmp_path / "fit")
+    write_report(folder, [ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"], "old")
+    assert (folder / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("fixed", [{"e2": 0.1}, {"e1": 0.055}])
+def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, tmp_path, fixed):
+    result = sublens.fit(write_lens_file(priors=fixed, **BRIEF), tmp_path / "out")
+    assert result.detected and result.subhalos[0]["mass_within_1_kpc"]["median"] > 0
+    for lens, values in result.posterior.draws(10):
+        shape = {name: parameters_of(lens)[name] for name in ("e1", "e2")}
+        assert shape == pytest.approx({name: (values | fixed)[name] for name in shape})
+
+
+def test_a_stated_threshold_takes_the_place_of_the_fits_own(write_lens_file, tmp_path):
+    result = sublens.fit(write_lens_file(detection_threshold=1e4, **BRIEF), tmp_path / "out")
+    assert (result.detected, result.summary["threshold"], result.subhalos) == (False, 1e4, [])
+    assert result.summary["delta_ln_evidence"] > 50
+
+
+def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, small_mock, tmp_path):
+    search, priors = {"hosts": 2, "candidates": 1}, {"alpha": [0.8, 1.3]}
+    scenario = Scenario(**small_mock.model_dump(), redshifts={"lens": 0.4, "source": 1.7}, priors=priors)
+    ensemble = search_empty_lens(scenario, Search(**search), seed=4, noise_seed=9)
+
+    empty = small_mock.model_copy(update={"model": small_mock.model.with_subhalos(), "noise_seed": 9})
+    write_image(tmp_path / "image.fits", empty.observe().image)
+    path = write_lens_file(model=None, priors=priors, search=search, seed=4, sampling=BRIEF["sampling"])
+    summary = sublens.fit(path, tmp_path / "out").summary
+    assert ensemble["detected"] == summary["detected"]
+    # The command normalises the PSF that it reads, which moves its last digits.
+    for key in ("delta_ln_evidence", "threshold"):
+        assert ensemble[key] == pytest.approx(summary[key], abs=0.3)

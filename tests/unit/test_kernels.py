@@ -1,0 +1,118 @@
+"""Each fast path against a plain one."""
+
+import numpy as np
+import pytest
+
+from sublens._linalg import skyline
+from sublens.inversion._rays import RayTracer
+from sublens.inversion.sources._coverage import pixels_per_area, triangle_edges
+from sublens.inversion.sources._footprint import TILE, Footprint
+from sublens.lens.model import Lens
+
+
+def random_lens(random):
+    def subhalo(**profile):
+        return profile | {"x": random.normal(0, 0.7), "y": random.normal(0, 0.7)}
+
+    host = {"b": random.uniform(0.5, 1.5), "alpha": random.uniform(0.4, 1.6), "q": min(1, random.uniform(0.2, 1.2))}
+    host |= {"theta": random.uniform(-180, 180), "x": random.normal(0, 0.2), "y": random.normal(0, 0.2)}
+    host |= {name: random.normal(0, 0.02) for name in ("a3", "b3", "a4", "b4") if random.random() < 0.3}
+    subhalos = [subhalo(profile="pseudo_jaffe", b_s=random.uniform(0, 0.2)) for _ in range(random.integers(3))]
+    subhalos += [subhalo(profile="cuspy", kappa0=0.2, gamma=1, r_t=0.3)] * random.integers(2)
+    return Lens(host=host, shear={"gamma1": random.normal(0, 0.1), "gamma2": random.normal(0, 0.1)}, subhalos=subhalos)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_compiled_rays_match_the_closed_forms(seed):
+    random = np.random.default_rng(seed)
+    lens, points = random_lens(random), np.geomspace(1e-4, 30, 700) * np.exp(7j * random.random(700))
+    np.testing.assert_allclose(RayTracer(lens)(points), lens.trace(points), rtol=0, atol=2e-8)
+
+
+def test_the_footprint_misses_no_pixel_that_lands_in_the_box(small_mock):
+    observation, random = small_mock.observe(), np.random.default_rng(1)
+    footprint, traced_share = Footprint(observation), []
+    for _ in range(400):
+        lens, corner, size = random_lens(random), random.normal(0, 0.3, 2), random.uniform(0.02, 0.3)
+        box, tracer = np.repeat(corner, 2) + np.array([0, size, 0, size]), RayTracer(lens)
+        everything = tracer(observation.positions.ravel())
+        lands = (abs(everything.real - box[:2].mean()) < size / 2) & (abs(everything.imag - box[2:].mean()) < size / 2)
+        pixels, centres, *_ = footprint.trace(lens, tracer, box)
+        assert set(np.flatnonzero(lands)) <= set(pixels)
+        np.testing.assert_allclose(centres, everything[pixels], atol=1e-10)
+        traced_share.append(pixels.size / everything.size)
+    assert np.mean(traced_share) < 0.6
+
+
+def area(polygon):
+    return abs(sum((a.conjugate() * b).imag for a, b in zip(polygon, polygon[1:] + polygon[:1], strict=True))) / 2
+
+
+def clipped(polygon, low, side):
+    """Sutherland and Hodgman's algorithm, against a square."""
+    for height in (
+        lambda z: (z - low).real,
+        lambda z: (z - low).imag,
+        lambda z: side - (z - low).real,
+        lambda z: side - (z - low).imag,
+    ):
+        kept = []
+        for a, b in zip(polygon, polygon[1:] + polygon[:1], strict=True):
+            kept += [a] * int(height(a) >= 0)
+            if (height(a) >= 0) != (height(b) >= 0):
+                kept.append(a + (b - a) * height(a) / (height(a) - height(b)))
+        polygon = kept
+    return polygon
+
+
+@pytest.mark.parametrize(("origin", "zoom"), [(0j, 1.0), (1.25 + 0.5j, 4.0)])
+@pytest.mark.parametrize("folded", [False, True])
+def test_coverage_matches_polygon_clipping(origin, zoom, folded):
+    row, column = np.divmod(np.arange((TILE + 1) ** 2), TILE + 1)
+    corners = (column + 1j * row) * 0.77 - 1.3 - 1.2j
+    corners += folded * np.random.default_rng(2).normal(0, 0.5, (row.size, 2)) @ [1, 1j]
+    lower_left, expected = np.flatnonzero((row < TILE) & (column < TILE)), np.zeros((3, 4))
+    for k in lower_left:
+        a, b, c, d = quad = corners[[k, k + 1, k + TILE + 2, k + TILE + 1]]
+        if (quad.real > -1).all() and (quad.imag > -1).all() and (quad.real < 4).all() and (quad.imag < 3).all():
+            for triangle in ([a, b, d], [b, c, d]):
+                for j, i in np.ndindex(3, 4):
+                    share = area(clipped(triangle, origin + complex(i, j) / zoom, 1 / zoom)) / area(triangle)
+                    expected[j, i] += share / 2 * zoom**2
+    assert expected.sum() > 3
+    np.testing.assert_allclose(
+        pixels_per_area(triangle_edges(corners, lower_left, 4, 3), origin, zoom, 4, 3), expected, atol=1e-10
+    )
+
+
+def factorise_dense(matrix, right_side, single):
+    first = (matrix != 0).argmax(axis=1)
+
+    def fill(target):
+        for i, begin in enumerate(first):
+            target.values[target.offset[i] + begin : target.offset[i] + i + 1] = matrix[i, begin : i + 1]
+
+    return skyline.factorise(first, fill, right_side, single)
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("size", [1, 7, 16, 17, 95, 400])
+def test_skyline_cholesky_matches_a_dense_solve(size, single):
+    random = np.random.default_rng(size)
+    reach = random.geometric(0.02, size) * random.integers(2, size=size)
+    root = np.tril(random.normal(0, 0.1, (size, size))) * (
+        np.arange(size) >= (np.arange(size) - reach)[:, None]
+    ) + np.eye(size)
+    matrix, right_side = root @ root.T, random.normal(size=size)
+    found, tolerance = factorise_dense(matrix, right_side, single), 2e-3 if single else 1e-10
+    assert found.ln_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], abs=tolerance)
+    np.testing.assert_allclose(found.solution, np.linalg.solve(matrix, right_side), atol=tolerance)
+
+
+def test_single_precision_gives_way_to_double_when_it_must():
+    found = factorise_dense(np.array([[1, 1], [1, 1 + 1e-9]]), np.array([0, 1e-9]), single=True)
+    np.testing.assert_allclose(found.solution, [-1, 1], rtol=1e-6)
+
+
+def test_an_indefinite_matrix_is_refused():
+    assert factorise_dense(np.array([[1.0, 2], [2, 1]]), np.ones(2), single=True) is None

@@ -1,0 +1,69 @@
+"""What is said of a posterior, for chains whose answer is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import sublens
+from sublens.fitting._summary import _subhalo, missing_radius_warnings
+from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.model import Lens
+from sublens.studies._mass_profiles import mass_profile
+from sublens.studies._recovery import Recovery
+
+REDSHIFTS = Redshifts(lens=0.3, source=2.0)
+DISTANCES = Distances.between(REDSHIFTS)
+
+
+def lens_with_subhalo_at(redshift):
+    subhalo = {"profile": "pseudo_jaffe", "b_s": 0.03, "r_t": 0.4, "x": 1.0, "y": 0.0, "redshift": redshift}
+    return Lens(host={"b": 1.0}, subhalos=[subhalo], redshifts=REDSHIFTS)
+
+
+@pytest.fixture
+def stored():
+    return sublens.FitResult.read(ROOT / "tests/data/release/fit")
+
+
+@pytest.fixture
+def far_from_its_best_fit(stored):
+    """Every sample lies at z = 0.9, and the best fit at 0.1."""
+    samples = {
+        name: stored.posterior.samples[name]
+        for name in ("radius", "effective_mass", "total_mass", "minus_2_ln_evidence")
+    }
+    samples["redshift"] = np.full_like(samples["radius"], 0.9)
+    return replace(stored.posterior, lens=lens_with_subhalo_at(0.1), samples=samples)
+
+
+def test_the_mass_within_1_kpc_takes_each_samples_own_distances(far_from_its_best_fit):
+    own = Distances.between(Redshifts(lens=0.9, source=2.0))
+    radius = 1 / own.kpc_per_arcsec
+    expected = np.pi * 0.03 * (radius + 0.4 - np.hypot(radius, 0.4)) * own.critical_density_msun_arcsec2
+    assert _subhalo(far_from_its_best_fit, 0, DISTANCES)["mass_within_1_kpc"]["median"] == pytest.approx(expected)
+
+
+def test_mass_profiles_in_other_planes_are_drawn_in_one_unit(far_from_its_best_fit):
+    curves = mass_profile(far_from_its_best_fit, truth=lens_with_subhalo_at(None)).iloc[-1]
+    for column, redshift in (("best_fit", 0.1), ("low", 0.9)):
+        own = Distances.between(Redshifts(lens=redshift, source=2.0)).critical_density_msun_arcsec2
+        assert curves[column] / curves["true"] == pytest.approx(own / DISTANCES.critical_density_msun_arcsec2)
+
+
+def test_samples_with_no_radius_are_counted(stored, config):
+    whole = stored.posterior
+    assert (list(missing_radius_warnings(whole)), _subhalo(whole, 0, DISTANCES)["share_without_radius"]) == ([], 0)
+    first_chain = np.arange(4) == 0
+    gaps = {name: np.where(first_chain, np.nan, whole.samples[name]) for name in ("radius", "effective_mass")}
+    posterior = replace(whole, samples=whole.samples | gaps)
+    assert _subhalo(posterior, 0, DISTANCES)["share_without_radius"] == 0.25
+    assert "no perturbation radius in 25 % of the samples" in next(missing_radius_warnings(posterior))
+    assert Recovery("sim1", "smooth", config.scenarios["sim1"], posterior).row([], [])["share_without_radius"] == 0.25
+
+
+def test_a_folder_with_no_picture_still_shows_its_verdict(stored):
+    assert stored._repr_png_() is None
+    assert "A subhalo is detected" in stored._repr_html_() and "Warning: The chains have not" in stored._repr_html_()
+    assert repr(stored).splitlines()[1].startswith("Effective mass 6.7e+08 Msun")
