@@ -19,7 +19,7 @@ SUBHALOS = {
     "truncated_nfw": {"kappa_s": (0.08, 0.005), "r_s": (0.3, 0.02), "r_t": (1.0, 0.15)},
 }
 lens, distances = printed_fit("sim1"), CONFIG.scenarios["sim1"].distances
-plain = COUNT * seconds(lambda: estimator.measure(lens, distances), 101)
+plain = COUNT * seconds(lambda: estimator.measure(lens, distances), repeats=101)
 random = np.random.default_rng(0)
 for profile, subhalo in SUBHALOS.items():
     subhalo |= {"x": (-1.49, 0.003), "y": (-0.37, 0.003)}
@@ -30,5 +30,5 @@ for profile, subhalo in SUBHALOS.items():
         content = {"model": model, "chain": "chain.csv", "redshifts": {"lens": 0.3, "source": 3}}
         (Path(folder) / "lens.yaml").write_text(yaml.safe_dump(content))
         command = [sys.executable, "-m", "sublens", "radius", "lens.yaml", "--plot", "plot.pdf"]
-        cost = seconds(lambda command=command, folder=folder: subprocess.check_output(command, cwd=folder), 1)
+        cost = seconds(lambda command=command, folder=folder: subprocess.check_output(command, cwd=folder), repeats=1)
     print(f"{profile}: {cost:.1f} s with the plot, {plain / cost:.0f} times as fast as one pseudo-Jaffe at a time")

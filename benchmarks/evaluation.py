@@ -41,11 +41,11 @@ SCENARIO, LENS = CONFIG.scenarios["sim1"], printed_fit("sim1")
 def against_yardstick() -> None:
     points = SCENARIO.observe().positions.ravel()
     x, y = points.real.copy(), points.imag.copy()
-    yardstick = seconds(lambda: EPL().derivatives(x, y, 1.606, 2.018, -0.098, -0.030, -0.019, -0.156), 9)
+    yardstick = seconds(lambda: EPL().derivatives(x, y, 1.606, 2.018, -0.098, -0.030, -0.019, -0.156), repeats=9)
     print(f"Yardstick, lenstronomy's EPL on 500 x 500 points: {1e3 * yardstick:.0f} ms")
     for name, source in (("sim1", SCENARIO.source), ("sim3", SCENARIO.source), ("sim1", Source())):
         grid, lens = Evidence.of_image(CONFIG.scenarios[name].observe(), source), printed_fit(name)
-        cost = seconds(lambda grid=grid, lens=lens: grid.invert(lens, REGULARIZATION), 101)
+        cost = seconds(lambda grid=grid, lens=lens: grid.invert(lens, REGULARIZATION), repeats=101)
         inversion = grid.invert(lens, REGULARIZATION)
         line = f"{name}, {source.grid} grid, {inversion.source.size} cells: {1e3 * cost:.1f} ms"
         line += f", {cost / yardstick:.3f} yardsticks"
@@ -94,7 +94,7 @@ def growth() -> None:
                 update={"shape": (side, side), "pixel_scale": scale, "psf": psf, "noise_seed": 1}
             )
             grid = Evidence.of_image(mock.observe(), source)
-            cost = seconds(lambda grid=grid: grid.invert(LENS, REGULARIZATION), 7)
+            cost = seconds(lambda grid=grid: grid.invert(LENS, REGULARIZATION), repeats=7)
             with patch.object(skyline, "_lay_out", wraps=skyline._lay_out) as laid_out:
                 tracemalloc.start()
                 grid.invert(LENS, REGULARIZATION)
@@ -114,12 +114,14 @@ def growth() -> None:
 def real_lens(folder: Path) -> tuple[Observation, Lens]:
     """The inner ring, with the galaxy's light taken out as each radius's darkest quarter."""
     image, noise, psf = (read_image(folder / f"{name}.fits") for name in ("image", "noise", "psf"))
-    radius = abs(Observation(image, noise, psf, noise > 0, 0.05).positions)
+    radius = abs(Observation(image, noise, psf, noise > 0, pixel_scale=0.05).positions)
     ring = (radius / 0.05).round().astype(int)
     image = image - np.array([np.quantile(image[ring == k], 0.25) for k in range(ring.max() + 1)])[ring]
     host, shear = {"b": 1.39, "alpha": 1.2, "q": 0.95, "theta": 46}, {"gamma1": 0.06, "gamma2": -0.06}
     mask = (radius > 0.5) & (radius < 2.06) & (noise < 1e7)
-    return Observation(image, noise, psf / psf.sum(), mask, 0.05), Lens.model_validate({"host": host, "shear": shear})
+    return Observation(image, noise, psf / psf.sum(), mask, pixel_scale=0.05), Lens.model_validate(
+        {"host": host, "shear": shear}
+    )
 
 
 def against_autolens(python: str, real: Path | None) -> None:
@@ -133,7 +135,9 @@ def against_autolens(python: str, real: Path | None) -> None:
             theirs = json.loads(subprocess.check_output(command, cwd=folder, text=True).splitlines()[-1])
         for side, timings in zip(sides, theirs, strict=True):
             grid = Evidence.of_image(observation, Source(cells_per_side=side))
-            ours = seconds(lambda grid=grid, lens=lens: grid.invert(lens, 0.3 / grid.dataset.noise_level**2), 51)
+            ours = seconds(
+                lambda grid=grid, lens=lens: grid.invert(lens, 0.3 / grid.dataset.noise_level**2), repeats=51
+            )
             path = min(timings, key=timings.get)
             print(
                 f"{name}, {observation.mask.sum()} pixels, PSF {observation.psf.shape}, {side**2} cells:"

@@ -49,7 +49,7 @@ def with_two_gaussians(problem: Problem) -> float:
 rows = []
 for seed, median in zip(published["noise_seed"], published["alpha_q50"], strict=True):
     observation = scenario.observation_of(clean + scenario.noise * unit_noise(scenario.shape, seed))
-    problem = Problem(Evidence.of_image(observation, Source()), truth, 4.0, scenario.priors)
+    problem = Problem(Evidence.of_image(observation, Source()), truth, regularization=4.0, bounds=scenario.priors)
     peak = problem.model_at(descend(problem.residuals_at, problem.start_point, tolerance=0.02).point)[0].host.alpha
     rows.append({"two Gaussians": with_two_gaussians(problem), "evidence's peak": peak, "posterior median": median})
 table = pd.DataFrame(rows)

@@ -31,7 +31,9 @@ def main(
         starts = [replace(best, lens=best.lens.with_subhalos()), Mode.from_dict(found["no_subhalo"])]
     identity = fingerprint(code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", identity)
-    points = scan_leg(scenario, scanned, scan, leg, starts, effort, seed, checkpoint, f"scan {output.stem}")
+    points = scan_leg(
+        scenario, scanned, scan, leg, starts, effort, seed=seed, checkpoint=checkpoint, label=f"scan {output.stem}"
+    )
     write_json(output, {"scanned": scanned, "fitted": fitted, "points": points}, SCAN)
 
 

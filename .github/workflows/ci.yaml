@@ -20,3 +20,4 @@ jobs:
             results/figures/figures
             results/figures/tables
             results/figures/report.pdf
+            site

@@ -27,7 +27,7 @@ source = [
 ]
 random = np.random.default_rng(1)
 
-rays = pixel_centres((70, 76), PIXEL_SCALE)[..., None] + ray_offsets(PIXEL_SCALE, 4)
+rays = pixel_centres((70, 76), PIXEL_SCALE)[..., None] + ray_offsets(PIXEL_SCALE, rays_per_side=4)
 arcs = sum(clump.brightness(lens.trace(rays)) for clump in source)
 # A Sérsic galaxy of index 3, flattened like the host.
 aligned = (rays - lens.host.centre) / lens.host.major_axis

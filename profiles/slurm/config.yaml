@@ -1,4 +1,4 @@
-# Each rule states its own threads, mem_mb and runtime. docs/clusters.md sets them beside what was measured.
+# Each rule states its own threads, mem_mb and runtime. docs/running.md sets them beside what was measured.
 executor: slurm
 jobs: 100
 cores: 400

@@ -1,12 +1,9 @@
 """`sublens fit` and the tutorials, as users run them."""
 
 import json
-import os
 import re
+import runpy
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -24,6 +21,7 @@ from sublens.report._lens import write_report
 from sublens.simulation._scenario import Scenario
 from sublens.studies._ensemble import search_empty_lens
 
+follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
 RELEASE = ROOT / "tests/data/release"
 BRIEF = {
     "source": {"rays_per_side": 1, "cells_per_side": 12},
@@ -32,19 +30,8 @@ BRIEF = {
 }
 
 
-def follow(page, folder):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"SUBLENS": str(ROOT), "PATH": path}
-    result = subprocess.run(
-        ["bash", "-ec", "\n".join(blocks)], cwd=folder, env=environment, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stderr[-3000:]
-    return result.stdout
-
-
 def test_the_tutorial_on_images(tmp_path):
-    assert "A subhalo is detected" in follow("tutorial-images.md", tmp_path)
+    assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), read_json(tmp_path / "truth.json")
     (subhalo,) = summary["subhalos"]
     assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
@@ -62,10 +49,19 @@ def test_the_tutorial_on_images(tmp_path):
 
 
 def test_the_tutorial_on_chains(tmp_path):
-    assert follow("tutorial-chains.md", tmp_path).count("effective mass  ") == 2
+    assert follow("tutorial-chains", tmp_path).count("effective mass  ") == 2
     mass = json.loads((tmp_path / "masses.json").read_text())["subhalos"][0]["effective_mass"]
     assert mass["low"] < read_json(tmp_path / "truth.json")["effective_mass"] < mass["high"] < 1.5 * mass["low"]
-    assert (tmp_path / "masses.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_tutorial_in_python(tmp_path):
+    printed = follow("tutorial-python", tmp_path)
+    true_mass = float(re.search(r"m̃ = (\S+),", printed)[1])
+    (subhalo,) = sublens.FitResult.read(tmp_path / "fit").subhalos
+    assert subhalo["effective_mass"]["median"] == pytest.approx(true_mass, rel=0.2)
+    assert np.isfinite(float(printed.splitlines()[-1]))
+    assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, small_mock, tmp_path, caplog):

@@ -32,7 +32,8 @@ def _warn(old: str, new: str) -> None:
         advice = f"use sublens.{'.'.join(parts)}"
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith((__name__, "importlib")):
-        level, frame = level + ("importlib" not in frame.f_code.co_filename), frame.f_back
+        level += not frame.f_code.co_filename.startswith("<frozen importlib")  # Python does not count those.
+        frame = frame.f_back
     warnings.warn(f"{old} is deprecated: {advice}", DeprecationWarning, stacklevel=level)
 
 
@@ -52,9 +53,8 @@ def _with_old_arguments(row: Changed) -> Callable[..., Any]:
     def old_function(*by_place: Any, **by_keyword: Any) -> Any:
         given = signature.bind(*by_place, **by_keyword).arguments
         if "grid" in given:  # Whatever took a grid filled in the priors from its frame.
-            given["bounds"] = _resolve("_compat.fitting:with_frame_priors")(
-                given["grid"].dataset.observation, given["bounds"]
-            )
+            with_frame_priors = _resolve("_compat.fitting:with_frame_priors")
+            given["bounds"] = with_frame_priors(given["grid"].dataset.observation, given["bounds"])
         return function(**{new_names[name]: value for name, value in given.items()})
 
     old_function.__signature__ = signature  # type: ignore[attr-defined]

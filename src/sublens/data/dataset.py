@@ -84,7 +84,7 @@ class ExplicitEquations(NormalEquations):
         self.right_side = transposed_times(*design, whitened[reached], first.size)
 
     def add_to(self, matrix: Skyline) -> None:
-        add_gram(matrix.offset, matrix.values, *self._design, 1.0)
+        add_gram(matrix.offset, matrix.values, *self._design, scale=1.0)
 
     def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
         residuals[self._reached] -= times(*self._design, source)

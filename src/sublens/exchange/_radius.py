@@ -55,7 +55,7 @@ def measure_chain(model: Model) -> dict[str, np.ndarray]:
     """Each sample's δθc and masses. NaN stands for one that does not exist."""
     assert model.weights is not None
     values = estimator.measure_samples(model.lens, model.weights.size, model.distances)
-    if not _is_truncated(model, 0):
+    if not _is_truncated(model, index=0):
         values["total_mass"] = np.full(model.weights.size, np.nan)
     return values
 

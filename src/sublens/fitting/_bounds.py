@@ -30,7 +30,9 @@ class Parameter:
 
     @classmethod
     def of_subhalo(cls, profile: type[Subhalo], field: str, index: int) -> Self:
-        return cls(subhalo_parameter(field, index), subhalo_parameter(field, 0), field == profile.strength_field())
+        return cls(
+            subhalo_parameter(field, index), subhalo_parameter(field, index=0), field == profile.strength_field()
+        )
 
     @property
     def is_logarithmic(self) -> bool:
@@ -69,7 +71,9 @@ def with_multipoles(bounds: Bounds, free: bool = True) -> dict[str, Bound]:
 
 def subhalo_base_names() -> set[str]:
     """The parameters that a first subhalo can have, of any profile."""
-    return {subhalo_parameter(field, 0) for kind in PROFILES.values() for field in kind.model_fields} - {"profile"}
+    return {subhalo_parameter(field, index=0) for kind in PROFILES.values() for field in kind.model_fields} - {
+        "profile"
+    }
 
 
 def _could_be_a_subhalos(name: str) -> bool:

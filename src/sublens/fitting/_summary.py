@@ -62,7 +62,9 @@ def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
             f"The chains have not converged (R-hat {posterior.max_rhat:.3f}, {posterior.min_ess:.0f} effective"
             " samples). Raise sampling.max_steps and run again, which extends them."
         )
-    residuals = Observation(np.nan_to_num(posterior.residuals), np.ones(data.mask.shape), data.psf, data.mask, 1.0)
+    residuals = Observation(
+        np.nan_to_num(posterior.residuals), np.ones(data.mask.shape), data.psf, data.mask, pixel_scale=1.0
+    )
     peak = abs(significance(residuals)).max()
     if chi2_per_pixel > _POOR_CHI2 + 4 * (2 / data.mask.sum()) ** 0.5 or peak > _POOR_PEAK:
         yield (

@@ -48,7 +48,7 @@ def shear_ratio(lens: Lens, index: int = 0) -> float:
 
 
 def shear_factor(lens: Lens, index: int = 0) -> float:
-    """Equation B9 of the paper, rationalised so that it holds at g = 1, where it becomes Equation B10.
+    """Equation B9 of the paper, rationalised so that it holds at g = 1, where it becomes B10.
 
     Args:
         lens: The lens.

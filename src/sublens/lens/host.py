@@ -1,4 +1,4 @@
-"""The smooth lens: a power-law ellipsoid and an external shear."""
+"""The host: a power-law ellipsoid and an external shear."""
 
 import numpy as np
 from pydantic import Field

@@ -27,7 +27,7 @@ def _shape(subhalo: Subhalo, scenario: Scenario) -> dict[str, float]:
     return {"gamma": gamma, "r_t": subhalo.r_t or math.nan, "redshift": subhalo.redshift or scenario.redshifts.lens}
 
 
-def _of_one_subhalo(lens: Lens, index: int, scenario: Scenario, truth: Truth) -> dict[str, float]:
+def _of_one_subhalo(lens: Lens, scenario: Scenario, truth: Truth, *, index: int) -> dict[str, float]:
     true = counterparts(truth.lens, lens)[index]
     compared = truth.compare(lens, index, true)
     row = {name: compared[name] for name in compared if name in (*QUANTITIES, "effective_fit", "numerical", "approx")}
@@ -44,7 +44,7 @@ def _over_the_marginal(
     knots: list[dict[str, Any]], parameter: str, scenario: Scenario, truth: Truth
 ) -> dict[str, float]:
     """The fit where the parameter is at its posterior median, and the parameter's central 95 % interval."""
-    rows = pd.DataFrame(_of_one_subhalo(Lens.model_validate(knot["model"]), 0, scenario, truth) for knot in knots)
+    rows = pd.DataFrame(_of_one_subhalo(Lens.model_validate(knot["model"]), scenario, truth, index=0) for knot in knots)
     median, low, high = knots_at([0.5, 0.025, 0.975], [knot["ln_density"] for knot in knots])
 
     def at(place: float, name: str) -> float:
@@ -74,7 +74,7 @@ def _rows_of_one_fit(
         if "marginal" in fit and index == 0:
             yield row | _over_the_marginal(fit["marginal"], marginal["parameter"], scenario, truth)
         else:
-            yield row | _of_one_subhalo(lens, index, scenario, truth)
+            yield row | _of_one_subhalo(lens, scenario, truth, index=index)
 
 
 def by_seed(stored: dict[str, dict[str, Any]], threshold: float) -> pd.DataFrame:

@@ -5,7 +5,7 @@ They keep the paper's procedure, and are not blind: each point begins from its n
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
 from sublens.studies._settings import Leg, Scan, ScanEffort, Scanned
 
-# A smooth lens that imitates a strong subhalo is shallow, and splits so many cells that an evaluation costs twenty
+# A host that alone imitates a strong subhalo is shallow, and splits so many cells that an evaluation costs twenty
 # times more. It gets fewer of them; its Δ ln E is then in the hundreds, and the optimiser's last few do not matter.
 _USUAL_CELLS = 2800
 
@@ -34,7 +34,7 @@ def _carried(mode: Mode, was: Lens, now: Lens) -> Mode:
     for index, subhalo in enumerate(lens.subhalos):
         if (true := was.nearest_subhalo(subhalo.centre)) is not None:
             lens = with_centre(lens, index, subhalo.centre + now.subhalos[true].centre - was.subhalos[true].centre)
-    return Mode(lens, mode.regularization, 0.0)
+    return replace(mode, lens=lens)
 
 
 def leg_points(scenario: Scenario, scanned: Scanned, scan: Scan, leg: Leg, stride: int) -> list[int]:

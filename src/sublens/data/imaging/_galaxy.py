@@ -59,7 +59,7 @@ class Galaxy:
 
         They are Gaussians of a few sizes, the larger ones also lopsided, flattened and boxy, and a flat sky.
         """
-        offsets = _circularised(observation.positions, self.shape, 0.7)
+        offsets = _circularised(observation.positions, self.shape, outer=0.7)
         radius, phase = abs(offsets) / ring_radius, np.exp(1j * np.angle(offsets))
         images = [np.exp(-0.5 * (radius / size) ** 2) for size in (0.07, 0.14, 0.28, 0.56, 1.1)]
         for order, sizes in ((1, (0.12, 0.3, 0.6, 1.2)), (2, (0.1, 0.22, 0.45, 0.9)), (3, (0.35,)), (4, (0.35,))):

@@ -140,7 +140,7 @@ class PaperSource(SourceModel):
             return None
         differences, first = Rows(*second_differences(cells.tree, cells.unknown, cells.count)), np.arange(cells.count)
         widen_envelope(first, differences.start, differences.column)
-        factorised = factorise(first, lambda matrix: add_gram(matrix.offset, matrix.values, *differences, 1.0))
+        factorised = factorise(first, lambda matrix: add_gram(matrix.offset, matrix.values, *differences, scale=1.0))
         if factorised is None:
             return None
         prior = SourcePrior(differences, first, factorised.ln_determinant)
