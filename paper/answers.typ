@@ -1,5 +1,5 @@
 // The answers in words. Their numbers are read from the tables. Their verdicts were written for the published fits, and
-// tests/test_questions.py holds those fits to them.
+// tests/integration/test_questions.py holds those fits to them.
 #import "layout.typ": *
 
 #let record = json("values.json")

@@ -35,9 +35,13 @@ class FourierSamples(Dataset):
 
     @cached_property
     def arcs(self):
-        ratio = np.linalg.lstsq(self._response, self.whitened)[0]
-        weights = np.sqrt(ratio[ratio > 8] - 8)
-        return Arcs(self._positions[ratio > 8], weights / weights.sum(), weights.sum())
+        # Smoothing brings out the arcs' faint edges, which the source's grid must cover too.
+        separations = abs(self._positions[:, None] - self._positions) / self.resolution
+        smoothing = np.exp(-((separations / 1.5) ** 2) / 2)
+        imaging = smoothing @ np.linalg.pinv(self._response)
+        excess = imaging @ self.whitened / np.linalg.norm(imaging, axis=1) - 4
+        weights = np.sqrt(excess[excess > 0])
+        return Arcs(self._positions[excess > 0], weights / weights.sum(), weights.sum())
 
     def normal_equations(self, lensing, first):
         start, column, weight = lensing.rows
@@ -53,7 +57,7 @@ class FourierSamples(Dataset):
         return self._response.T @ whitened.T
 
     def places_near_arcs(self, *, spacing, reach, seed):
-        return self.arcs.positions[seed % 3 :: 3]
+        return self.arcs.positions[seed % 7 :: 7]
 
     def misfit_on_arcs(self, residuals):
         return abs(self.back_project(residuals))[np.isin(self._positions, self.arcs.positions)]

@@ -4,7 +4,6 @@ scenarios:
   sim2: *coarse
   sim3: *coarse
   sim4: *coarse
-search: {hosts: 3, candidates: 3}
 runs:
   quick:
     sampling: {chains: 4, burn_in: 50, max_steps: 100, optimiser_evaluations: 96}

@@ -27,3 +27,8 @@ def __getattr__(name: str) -> Any:
     if name in _ON_DEMAND:
         return getattr(importlib.import_module(_ON_DEMAND[name]), name)
     return importer.old_attribute(__name__, name)
+
+
+def __dir__() -> list[str]:
+    """So that a notebook completes the names that are imported on demand."""
+    return sorted({*globals(), *_ON_DEMAND})

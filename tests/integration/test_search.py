@@ -99,7 +99,7 @@ def test_the_search_finds_two_subhalos_and_gives_them_their_profiles(small_mock)
 
 def test_the_search_and_the_chains_need_no_pixels(small_mock, small_priors):
     evidence = Evidence(Band(SmoothSource(FourierSamples(small_mock), Source(cells_per_side=12))))
-    bounds, effort, truth = small_priors | {"alpha": 1.1}, Search(hosts=2, candidates=1), small_mock.model.subhalos[0]
+    bounds, effort, truth = small_priors | {"alpha": 1.1}, Search(hosts=3, candidates=1), small_mock.model.subhalos[0]
     host = find_hosts(evidence, bounds, effort, seed=1)[0]
     best = search_for_subhalo(evidence, host, bounds, effort, seed=1).modes[0]
     sampling, distances = Sampling(chains=4, burn_in=20, max_steps=20), scenario_of(small_mock).distances

@@ -202,10 +202,10 @@ def test_there_may_be_hundreds_of_scenarios(project):
 
 
 def test_a_repeated_key_in_an_overlay_is_refused(project):
-    with edited(project / "miniature.yaml", "search:", "scans: {}\nsearch:"):
+    with edited(project / "miniature.yaml", "runs:", "scans: {}\nruns:"):
         result = snakemake(project, "--dry-run")
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert "miniature.yaml: line 13: the key 'scans' is given twice" in result.stderr
+    assert "miniature.yaml: line 12: the key 'scans' is given twice" in result.stderr
 
 
 def test_each_script_imports_in_its_own_environment(project):

@@ -18,7 +18,13 @@ rule fit_realisation:
         mem_mb=1000,
         runtime=10,
     params:
-        call=call("fit_realisation", scenario=the_scenario, search=lambda c, w: c.search, settings=lambda c, w: c.ensemble.sampling, seed=the_seed),
+        call=call(
+            "fit_realisation",
+            scenario=the_scenario,
+            search=lambda c, w: c.search,
+            settings=lambda c, w: c.ensemble.sampling,
+            seed=the_seed,
+        ),
     shell:
         "{params.call} --grid {wildcards.grid} --noise {wildcards.noise} --modes {input.modes:q}"
         " --output {output.summary:q} --log {log:q}"

@@ -19,7 +19,8 @@ class Arcs(NamedTuple):
     """Where the lensed light is.
 
     Args:
-        positions: Points on the arcs, as x + iy in arcsec.
+        positions: Points on the arcs, as x + iy in arcsec. They should take in the faint edges, since a smooth
+            source's grid ends where they do.
         weights: How surely each holds lensed light. They sum to 1.
         significance: The sum over the points of the root of their signal-to-noise ratio, above the arcs' edge. It is 0
             if no light stands out from the noise, and the points then cover all that is fitted.

@@ -17,7 +17,7 @@ from sublens.lens.parameters import subhalo_parameter, with_parameters
 __all__ = ["MEASURED", "QUANTILES", "Posterior"]
 
 MEASURED = ("radius", "effective_mass", "total_mass")
-"""Stored with every sample, for each subhalo: δθc in arcsec, and masses in M☉."""
+"""What is stored with every sample, for each subhalo. δθc is in arcsec, and masses are in M☉."""
 QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
 """The median, and the ends of the central 68 % and 95 % intervals."""
 _ARRAYS = ("residuals", "source", "outlines")

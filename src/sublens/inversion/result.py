@@ -69,7 +69,7 @@ class Inversion:
 
     @property
     def occam(self) -> float:
-        """ln det F − ln det λR: what the source's freedom costs."""
+        """ln det F − ln det λR, which is what the source's freedom costs."""
         return self.ln_det_f - self.ln_det_r - self.source.size * math.log(self.regularization)
 
     @property

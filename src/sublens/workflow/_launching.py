@@ -1,6 +1,7 @@
 """Turns `sublens reproduce`'s arguments into Snakemake's."""
 
 import hashlib
+import itertools
 import json
 import sys
 from pathlib import Path
@@ -35,7 +36,7 @@ def _progress_options(arguments: list[str]) -> list[str]:
 
 
 def snakemake_command(arguments: list[str]) -> list[str]:
-    targets = [word for word in arguments[:1] if not word.startswith("-")]
+    targets = list(itertools.takewhile(lambda word: not word.startswith("-"), arguments))
     words = [
         part
         for word in arguments[len(targets) :]

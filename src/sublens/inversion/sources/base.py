@@ -56,7 +56,7 @@ class SourceModel(ABC):
 
     @property
     def regularization_range(self) -> tuple[float, float]:
-        """The default prior of its hyperparameter λ: from a bend of 300 σ between cells, to one of 0.01 σ."""
+        """The default prior of its hyperparameter λ, from a bend of 300 σ between cells, to one of 0.01 σ."""
         variance = self.dataset.noise_level**2
         return 1e-5 / variance, 1e4 / variance
 
