@@ -6,6 +6,7 @@ import runpy
 from conftest import ROOT
 
 from sublens.workflow._headlines import RESULTS
+from sublens.workflow._launching import snakemake_command
 
 
 def test_the_environments_follow_the_pinned_requirements():
@@ -30,3 +31,8 @@ def test_each_figure_and_table_has_a_caption_of_its_own():
 
 def test_every_target_says_where_its_results_are():
     assert set(re.findall(r"^rule (\w+)", (ROOT / "Snakefile").read_text(), re.MULTILINE)) == set(RESULTS)
+
+
+def test_several_targets_follow_the_options_that_would_swallow_them():
+    command = snakemake_command(["figures", "answers", "--config", "seed=2"])
+    assert command[-5:] == ["--config", "seed=2", "--", "figures", "answers"]

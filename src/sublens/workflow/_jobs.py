@@ -46,6 +46,7 @@ def run(main: Callable[..., None]) -> None:
 
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
+    terminal.setFormatter(logging.Formatter("sublens: %(message)s"))
     file = logging.FileHandler(arguments["log"], "w", encoding="utf-8")
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", handlers=[terminal, file])
     logging.captureWarnings(True)

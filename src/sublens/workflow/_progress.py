@@ -14,6 +14,8 @@ from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 from sublens.workflow._headlines import RESULTS, headlines
 
 _ROUTINE = ("Assuming unrestricted shared filesystem", "Building DAG", "Using shell", "Conda environments: ignored")
+# On a terminal the last line may hold a running job's progress bar.
+_CLEAR_LINE = "\r\x1b[K"
 
 
 @dataclass
@@ -42,7 +44,8 @@ class LogHandler(LogHandlerBase):
         return not (asked.dryrun or asked.verbose or asked.printshellcmds or asked.debug_dag)
 
     def _show(self, text: str) -> None:
-        print(text, file=sys.stdout if self.common_settings.stdout else sys.stderr, flush=True)
+        stream = sys.stdout if self.common_settings.stdout else sys.stderr
+        print(_CLEAR_LINE * stream.isatty() + text, file=stream, flush=True)
 
     def _note_job(self, record: Any) -> None:
         details = [str(value) for name, value in record.wildcards.items() if name not in ("run", "asked")]
