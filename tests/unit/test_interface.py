@@ -98,12 +98,10 @@ def test_every_public_function_states_its_arguments_and_its_result():
 
 
 def test_each_equation_in_the_table_is_cited_by_its_function():
-    rows = re.findall(
-        r"^\| ([AB]?\d+) \|[^\n]*`(sublens\.[\w.]+)` \|$", (ROOT / "docs/equations.md").read_text(), re.MULTILINE
-    )
+    rows = re.findall(r"^\| ([AB]?\d+)\b[^\n]*`([\w.]+)` \|$", (ROOT / "docs/equations.md").read_text(), re.MULTILINE)
     assert len(rows) > 25
     for number, path in rows:
-        assert re.search(rf"Equation {number}\b", pkgutil.resolve_name(path).__doc__), path
+        assert re.search(rf"Equation {number}\b", pkgutil.resolve_name(f"sublens.{path}").__doc__), path
     cited = {
         number for path in LIBRARY.rglob("*.py") for number in re.findall(r"Equation ([AB]?\d+)", path.read_text())
     }

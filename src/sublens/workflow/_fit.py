@@ -36,7 +36,7 @@ def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -
         The verdict, the masses and the chains.
 
     Raises:
-        InputError: For bad input, before anything is written.
+        InputError: For bad input, with one line that names the cause.
     """
     lens_file, out = Path(lens_file), Path(out)
     settings = read_lens_file(lens_file)
