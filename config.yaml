@@ -88,7 +88,7 @@ scans:
   kappa0: {range: [0.001, 0.015], points: 30}
   distance: {range: [1.09, 2.0], points: 29}
 
-# The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law that `./reproduce ensemble` fits.
+# The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law fitted to the published ensemble.
 detection_threshold: 11
 
 # Where the two formulas for the perturbation radius are tested.

@@ -62,9 +62,9 @@ def by_kernel(grid: Evidence, lens: Lens) -> None:
     spent: Counter[str] = Counter()
 
     def clocked(name: str, kernel: Dispatcher) -> Any:
-        def call(*arguments: Any) -> Any:
+        def call(*arguments: Any, **keywords: Any) -> Any:
             began = time.perf_counter()
-            result = kernel(*arguments)
+            result = kernel(*arguments, **keywords)
             spent[name + (f" ({arguments[2].dtype})" if name == "factorise" else "")] += time.perf_counter() - began
             return result
 

@@ -194,6 +194,13 @@ def test_a_bad_config_gets_one_line(project, old, new, message):
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.parametrize("target", ["results/quick/fits/my-lens.smooth.npz", "results/lenses/my-lens/fitted.json"])
+def test_a_target_that_names_nothing_in_the_config_gets_one_line(project, target):
+    result = snakemake(project, "--dry-run", target=target)
+    assert result.returncode == 2
+    assert "none is called 'my-lens'" in result.stderr.splitlines()[-1]
+
+
 def test_there_may_be_hundreds_of_scenarios(project):
     (project / "many.yaml").write_text("scenarios:\n" + "".join(f"  s{k}: {{extends: sim2}}\n" for k in range(200)))
     result = snakemake(project, target="results/paper/tables/scenarios.csv", overlays=["many.yaml"])
@@ -233,6 +240,7 @@ def test_a_missing_pin_fails(project):
     assert result.returncode != 0
     assert "No module named 'kiwisolver'" in result.stderr
     assert "sublens: plot_stripping failed; see results/quick/logs/plot_stripping.log" in result.stderr
+    assert "--code" not in result.stderr
     assert "The report is" not in result.stdout
 
 

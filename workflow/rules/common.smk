@@ -72,6 +72,13 @@ def refuse(message):
     os._exit(2)  # Snakemake would dress any exception in a traceback.
 
 
+def named(name, entries, section):
+    """The entry that a target's path asks for."""
+    if name not in entries:
+        refuse(f"{section}: none is called {name!r}; there are {', '.join(entries) or 'none'}")
+    return entries[name]
+
+
 @contextmanager
 def refusing_bad_input():
     try:
@@ -119,9 +126,7 @@ def settings_of(run):
 @cache
 @refusing_bad_input()
 def question_named(name):
-    if name not in SETTINGS.questions:
-        refuse(f"questions: none is called {name!r}; there are {', '.join(SETTINGS.questions) or 'none'}")
-    return read_question(own_or_bundled(SETTINGS.questions[name]), SETTINGS.scenarios)
+    return read_question(own_or_bundled(named(name, SETTINGS.questions, "questions")), SETTINGS.scenarios)
 
 
 def stored(run, path):
@@ -156,7 +161,7 @@ def call(script, uses=lambda wildcards: [], **settings):
 
 
 def the_scenario(known, wildcards):
-    return known.scenarios[wildcards.scenario]
+    return named(wildcards.scenario, known.scenarios, "scenarios")
 
 
 def the_seed(known, wildcards):

@@ -80,7 +80,7 @@ def realisations():
 
 def lens_digest(wildcards):
     """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
-    entry = SETTINGS.lenses[wildcards.lens]
+    entry = named(wildcards.lens, SETTINGS.lenses, "lenses")
     paths = [Path(entry)] if isinstance(entry, str) else []
     try:
         settings, folder = lens_entry(entry)

@@ -16,7 +16,7 @@ rule fit_seeds:
     params:
         call=call(
             "fit_seeds",
-            scenario=lambda c, w: question_named(w.question).scenarios[w.scenario],
+            scenario=lambda c, w: named(w.scenario, question_named(w.question).scenarios, w.question),
             count=lambda c, w: question_named(w.question).seeds,
             marginal=lambda c, w: question_named(w.question).marginal,
             search=lambda c, w: c.search,

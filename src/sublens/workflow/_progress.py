@@ -1,6 +1,7 @@
 """Shows a run as one line for each finished job, then its headlines. Snakemake's own log keeps the detail."""
 
 import logging
+import re
 import sys
 import time
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 from sublens.workflow._headlines import RESULTS, headlines
 
 _ROUTINE = ("Assuming unrestricted shared filesystem", "Building DAG", "Using shell", "Conda environments: ignored")
+_COMMAND_ENDED = re.compile(r"' (returned non-zero exit status (?P<status>\d+)|(?P<signal>died with .*))\.\s*$")
 # On a terminal the last line may hold a running job's progress bar.
 _CLEAR_LINE = "\r\x1b[K"
 
@@ -33,7 +35,7 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self._began = time.monotonic()
         self._jobs: dict[int, str] = {}
-        self._just_finished = ""
+        self._just_finished = self._ending = ""
         self._is_running = False
         self._finished_in: Path | None = None
 
@@ -60,9 +62,9 @@ class LogHandler(LogHandlerBase):
             self._finished_in = Path.cwd()
 
     def _show_failure(self, record: Any) -> None:
-        """The job has said why. Snakemake would go on to print its whole command, settings and all."""
-        job = self._jobs.get(record.jobid, record.rule_name)
-        self._show(f"sublens: {job} failed" + "".join(f"; see {log}" for log in record.log))
+        """The job has said why, unless it was killed. Snakemake would print its whole command, settings and all."""
+        job, ending, self._ending = self._jobs.get(record.jobid, record.rule_name), self._ending, ""
+        self._show(f"sublens: {job} {ending or 'failed'}" + "".join(f"; see {log}" for log in record.log))
         if message := getattr(record, "rule_msg", None):
             self._show(str(message))
 
@@ -70,6 +72,9 @@ class LogHandler(LogHandlerBase):
         message = record.getMessage()
         if message.startswith("Nothing to be done"):
             self._finished_in = Path.cwd()
+        if ended := _COMMAND_ENDED.search(message):
+            self._ending = "was interrupted" if ended["status"] == "130" else ended["signal"] or "failed"
+            return
         is_routine = self._is_running or message.startswith(_ROUTINE)
         if record.levelno >= logging.WARNING or message.startswith("Complete log") or not is_routine:
             self._show(self.format(record))
