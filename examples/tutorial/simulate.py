@@ -1,12 +1,12 @@
 """Write the tutorials' data to the current folder: a small image, its PSF, and a chain as lenstronomy gives one."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import convolve
 
 from sublens import estimator
-from sublens._util.storage import write_json
 from sublens.data.imaging.files import write_image
 from sublens.data.imaging.observation import pixel_centres, ray_offsets
 from sublens.lens.distances import Distances, Redshifts
@@ -37,7 +37,7 @@ image = convolve((arcs + galaxy).mean(axis=2), psf, mode="nearest")
 write_image(Path("image.fits"), image + random.normal(0, NOISE, image.shape))
 write_image(Path("psf.fits"), psf)
 truth = estimator.measure(lens, Distances.between(Redshifts(lens=0.3, source=1.5)))
-write_json(Path("truth.json"), vars(truth))
+Path("truth.json").write_text(json.dumps(vars(truth)))
 print(f"The true effective mass is {truth.effective_mass:.3g} Msun")
 
 # A made-up posterior near the same lens, in which the subhalo's strength goes with the host's slope.

@@ -32,7 +32,7 @@ BRIEF = {
 
 def test_the_tutorial_on_images(tmp_path):
     assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
-    summary, truth = read_json(tmp_path / "fit/summary.json"), read_json(tmp_path / "truth.json")
+    summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     (subhalo,) = summary["subhalos"]
     assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
@@ -51,7 +51,8 @@ def test_the_tutorial_on_images(tmp_path):
 def test_the_tutorial_on_chains(tmp_path):
     assert follow("tutorial-chains", tmp_path).count("effective mass  ") == 2
     mass = json.loads((tmp_path / "masses.json").read_text())["subhalos"][0]["effective_mass"]
-    assert mass["low"] < read_json(tmp_path / "truth.json")["effective_mass"] < mass["high"] < 1.5 * mass["low"]
+    truth = json.loads((tmp_path / "truth.json").read_text())
+    assert mass["low"] < truth["effective_mass"] < mass["high"] < 1.5 * mass["low"]
     assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
 
 

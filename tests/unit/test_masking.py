@@ -8,7 +8,7 @@ import pytest
 from sublens.data.imaging._ring import unexplained_light
 from sublens.data.imaging.files import write_image
 from sublens.fitting._lens_file import LensFile, read_lens_file
-from sublens.fitting._prepared_image import read_prepared_image
+from sublens.fitting._loading import read_prepared_image
 
 
 def test_a_neighbour_is_left_out_of_the_mask(write_lens_file, small_mock, tmp_path):

@@ -6,8 +6,8 @@ import pytest
 import sublens
 from sublens.errors import InputError
 from sublens.fitting._lens_file import read_lens_file
+from sublens.fitting._loading import read_prepared_image
 from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import read_prepared_image
 from sublens.fitting._settings import FittedModel
 from sublens.fitting.priors import Priors
 from sublens.lens.model import Lens

@@ -159,7 +159,7 @@ MOVED: dict[str, str | Changed] = {
     "measuring.reading": "data.imaging._reading",
     "measuring.scene": "fitting._prepared_image",
     "measuring.scene:Scene": "fitting._prepared_image:PreparedImage",
-    "measuring.scene:read_scene": "fitting._prepared_image:read_prepared_image",
+    "measuring.scene:read_scene": "fitting._loading:read_prepared_image",
     "measuring.summary": "fitting._summary",
     "parameters": "lens.parameters",
     "parameters:Component": "lens.parameters:_Component",

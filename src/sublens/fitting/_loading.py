@@ -1,13 +1,16 @@
-"""From a lens file to its evidence and its fitting problem."""
+"""From a lens file to its image, its evidence and its fitting problem."""
 
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sublens._util.messages import naming
+from sublens.data.imaging._reading import read_data
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, parameters_to_fit
 from sublens.fitting._lens_file import LensFile, read_lens_file
-from sublens.fitting._prepared_image import PreparedImage, read_prepared_image
+from sublens.fitting._prepared_image import PreparedImage, prepare_image
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Regularization
@@ -15,6 +18,17 @@ from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
 
 _SIZES, _POSITIONS = ("b", "b_s"), ("x", "y", "x_s", "y_s")
+_MOST_FITTED_PIXELS = 250_000
+
+
+def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
+    """That of a lens file, whose files lie in `folder`."""
+    data, usable = read_data(settings, folder)
+    fits_light = settings.lens_light and settings.source.grid == "smooth"
+    image = prepare_image(data, light_from=usable if fits_light else None, propose_mask=settings.mask is None)
+    if (count := np.count_nonzero(image.data.mask)) > _MOST_FITTED_PIXELS:
+        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
+    return image
 
 
 class LoadedLens(NamedTuple):

@@ -2,27 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections
-from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._ring import REACH, find_ring, unexplained_light
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, Bounds
-from sublens.fitting._lens_file import LensFile
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.result import Regularization
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
-
-_MOST_FITTED_PIXELS = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +108,3 @@ def prepare_image(
     return PreparedImage(
         data, light, corrections, centre, radius, has_galaxy=galaxy is not None, mask_is_proposed=propose_mask
     )
-
-
-def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
-    """That of a lens file, whose files lie in `folder`."""
-    data, usable = read_data(settings, folder)
-    fits_light = settings.lens_light and settings.source.grid == "smooth"
-    image = prepare_image(data, light_from=usable if fits_light else None, propose_mask=settings.mask is None)
-    if (count := np.count_nonzero(image.data.mask)) > _MOST_FITTED_PIXELS:
-        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
-    return image

@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 import numpy as np
-from cmaes import CMA
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
@@ -26,6 +25,8 @@ def optimise_by_cma_es(
     cache: StepCache = NO_CACHE,
 ) -> tuple[np.ndarray, float]:
     """The best point found in the unit cube, and its −2 ln p. The search begins `step` σ wide around `point`."""
+    from cmaes import CMA  # It imports scipy.stats, which a fit on the smooth grid need not wait for.
+
     origin, scale = ridge.from_cube(point), np.append(ridge.spread, np.ones(point.size - 1))
     strategy = CMA(np.zeros(point.size), step, seed=seed, population_size=_POPULATION)
     best, least = point, -2 * log_density(point)

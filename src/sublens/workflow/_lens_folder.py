@@ -21,8 +21,9 @@ from sublens.data.imaging.files import write_image
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._lens_file import LensFile
+from sublens.fitting._loading import read_prepared_image
 from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import PreparedImage, read_prepared_image
+from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._summary import summarise
 from sublens.lens.distances import Distances
 
@@ -47,7 +48,7 @@ def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str)
     """The chains have their own say in what they resume from, so that a larger budget extends them."""
     profiles = [(folder / name).read_bytes().hex() for name in settings.profiles]
     stated = sorted(settings.source.model_fields_set)
-    return fingerprint(code, profiles, image.data.digest(), settings.model_dump(exclude={"sampling"}), stated)
+    return fingerprint(code, profiles, image.dataset.digest(), settings.model_dump(exclude={"sampling"}), stated)
 
 
 def _write(outcome: pipeline.Outcome, out: Path) -> None:

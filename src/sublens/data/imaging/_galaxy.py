@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares, nnls
-from scipy.signal import fftconvolve
 
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging.observation import Observation
@@ -33,6 +32,8 @@ def find_galaxy(observation: Observation) -> complex | None:
 
 def _blurred(images: list[np.ndarray], psf: np.ndarray) -> np.ndarray:
     """The frame's edge is extended, since the galaxy does not end there."""
+    from scipy.signal import fftconvolve  # It would add a third of a second to every job that fits no galaxy.
+
     margins = [(0, 0), *((size // 2, size // 2) for size in psf.shape)]
     return fftconvolve(np.pad(images, margins, mode="edge"), psf[None], mode="valid", axes=(1, 2))
 
