@@ -244,6 +244,13 @@ def test_a_missing_pin_fails(project):
     assert "The report is" not in result.stdout
 
 
+def test_a_conda_that_does_not_work_is_named(project):
+    with edited(project.parent / "conda/bin/conda", sys.executable, shutil.which("false")):
+        result = snakemake(project)
+    assert result.returncode != 0
+    assert "Is conda installed" in result.stderr
+
+
 def test_the_install_measures_a_lens(project, write_lens_file):
     effort = {"search": {"candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
     result = run(

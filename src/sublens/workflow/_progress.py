@@ -15,7 +15,12 @@ from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 from sublens.workflow._headlines import RESULTS, headlines
 
 _ROUTINE = ("Assuming unrestricted shared filesystem", "Building DAG", "Using shell", "Conda environments: ignored")
-_COMMAND_ENDED = re.compile(r"' (returned non-zero exit status (?P<status>\d+)|(?P<signal>died with .*))\.\s*$")
+# Only a job's own command, whose failure is reported next. Snakemake's other commands, such as conda, end alike.
+_JOB_ENDED = re.compile(
+    r"RuleException:\nCalledProcessError .*' "
+    r"(returned non-zero exit status (?P<status>\d+)|(?P<signal>died with .*))\.",
+    re.DOTALL,
+)
 # On a terminal the last line may hold a running job's progress bar.
 _CLEAR_LINE = "\r\x1b[K"
 
@@ -72,7 +77,7 @@ class LogHandler(LogHandlerBase):
         message = record.getMessage()
         if message.startswith("Nothing to be done"):
             self._finished_in = Path.cwd()
-        if ended := _COMMAND_ENDED.search(message):
+        if ended := _JOB_ENDED.fullmatch(message.strip()):
             self._ending = "was interrupted" if ended["status"] == "130" else ended["signal"] or "failed"
             return
         is_routine = self._is_running or message.startswith(_ROUTINE)
