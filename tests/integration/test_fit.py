@@ -54,6 +54,8 @@ def test_the_tutorial_on_chains(tmp_path):
     truth = json.loads((tmp_path / "truth.json").read_text())
     assert mass["low"] < truth["effective_mass"] < mass["high"] < 1.5 * mass["low"]
     assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["radius", str(tmp_path / "theirs.yaml"), "--plot", str(tmp_path / "masses.pdf")]) == 0
+    assert (tmp_path / "masses.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_tutorial_in_python(tmp_path):
