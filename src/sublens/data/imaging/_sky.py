@@ -1,0 +1,59 @@
+"""Where an image lies on the sky, from its WCS."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.wcs import WCS
+
+from sublens.data.imaging._reading import _celestial, _pixel_scale, _read
+from sublens.data.imaging._settings import ImageFiles
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Sky:
+    """A position is x + iy in arcsec from the frame's centre, with x along the columns and y along the rows."""
+
+    wcs: WCS
+    shape: tuple[int, ...]
+    pixel_scale: float
+    """The fit's own, which may differ from the WCS's by rounding. It alone leads from a position back to its pixel."""
+
+    def _in_icrs(self, position: complex) -> SkyCoord:
+        rows, columns = self.shape
+        pixel = position / self.pixel_scale + complex(columns - 1, rows - 1) / 2
+        return self.wcs.pixel_to_world(pixel.real, pixel.imag).icrs
+
+    def coordinates(self, position: complex) -> dict[str, float]:
+        """The ICRS `ra` and `dec` of a position, in degrees."""
+        place = self._in_icrs(position)
+        return {"ra": float(place.ra.deg), "dec": float(place.dec.deg)}
+
+    def directions(self) -> dict[str, list[float]]:
+        """ICRS `north` and `east` at the frame's centre, as unit vectors [dx, dy]."""
+        centre = self._in_icrs(0j)
+        # Stepping in the image needs no inverse of the WCS, which for a distorted one may not converge.
+        steps = [centre.spherical_offsets_to(self._in_icrs(self.pixel_scale * axis)) for axis in (1, 1j)]
+        to_sky = np.array([[offset.arcsec for offset in step] for step in steps]).T
+        east, north = (vector / np.hypot(*vector) for vector in np.linalg.inv(to_sky).T)
+        return {"north": north.tolist(), "east": east.tolist()}
+
+
+def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:
+    """That of a lens file's image, or None if its header does not place it on the sky."""
+    if settings.image is None:
+        return None
+    image, header = _read(folder, settings.image)
+    if (wcs := _celestial(header)) is None:
+        return None
+    sky = Sky(wcs, image.shape, _pixel_scale(settings.pixel_scale, wcs))
+    # Astropy takes ecliptic axes for equatorial ones, which would give plausible and wrong coordinates.
+    is_convertible = wcs.wcs.lngtyp in ("RA", "GLON") and isinstance(wcs.pixel_to_world(0, 0), SkyCoord)
+    if is_convertible and np.isfinite(sky.coordinates(0j)["ra"]):
+        return sky
+    log.warning("the image's WCS cannot be turned into ICRS, so no sky coordinates are given")
+    return None
