@@ -115,3 +115,15 @@ def test_parts_that_do_not_go_together_are_refused(small_mock, image):
         Band(SmoothSource(paper, COARSE), foreground=np.ones((1, *small_mock.shape)))
     with pytest.raises(InputError, match="one is needed for each of 1 sources"):
         Evidence(Band(SmoothSource(image, COARSE))).invert(small_mock.model, (1, 2))
+
+
+def test_given_weights_take_the_place_of_the_arcs_in_the_image(small_mock):
+    observation = small_mock.observe()
+    weights = 2.0 * (observation.positions.real > 0)
+    dataset = Imaging(observation, arc_weights=weights)
+    np.testing.assert_array_equal(dataset.arcs.positions, observation.positions[observation.mask & (weights > 0)])
+    assert dataset.arcs.significance == weights[observation.mask].sum()
+    assert len({each.digest() for each in (dataset, Imaging(observation), Imaging(observation, 2 * weights))}) == 3
+    for bad in (-weights, weights[1:], weights * np.nan):
+        with pytest.raises(InputError, match="arc_weights: must"):
+            Imaging(observation, arc_weights=bad)

@@ -1,5 +1,6 @@
 """An image with a PSF and independent noise, as a `Dataset`."""
 
+import hashlib
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from sublens._linalg.simd import LANES
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
 from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations
-from sublens.data.imaging._arcs import arc_weights
+from sublens.data.imaging import _arcs
 from sublens.data.imaging._blurring import Blurring, add_with_transpose, blur_among, half_product, spread
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
@@ -35,17 +36,32 @@ class _CoupledEquations(NormalEquations):
         spread(*self._blurring.runs, self._lensing.lit, times(*self._lensing.rows, -source), residuals)
 
 
+def _checked_weights(given: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    if np.shape(given) != mask.shape:
+        raise InputError(f"arc_weights: must have the image's shape, {mask.shape} (got {np.shape(given)})")
+    weights = np.where(mask, given, 0).astype(float)
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError("arc_weights: must be finite and not negative")
+    return weights
+
+
 class Imaging(Dataset):
     """An image, whose data are its fitted pixels in row-major order.
 
     Args:
         observation: The image. The arcs are found in it as it is, so a first estimate of any unlensed light must
             have been subtracted.
+        arc_weights: For each pixel of the frame, how surely it holds lensed light: 0 off the arcs, and on them about
+            the root of the signal-to-noise ratio. Pixels outside the mask are passed over. By default the weights are
+            found from the image.
         single_precision: As for any `Dataset`.
     """
 
-    def __init__(self, observation: Observation, *, single_precision: bool = True) -> None:
+    def __init__(
+        self, observation: Observation, arc_weights: np.ndarray | None = None, *, single_precision: bool = True
+    ) -> None:
         self.observation = observation
+        self._arc_weights = None if arc_weights is None else _checked_weights(arc_weights, observation.mask)
         self._precision = np.float32 if single_precision else np.float64
         super().__init__(
             whitened=self.whiten(observation.image),
@@ -73,7 +89,7 @@ class Imaging(Dataset):
 
     @cached_property
     def arcs(self) -> Arcs:
-        weights = arc_weights(self.observation)
+        weights = _arcs.arc_weights(self.observation) if self._arc_weights is None else self._arc_weights
         significance = float(weights.sum())
         if np.count_nonzero(weights) < _LEAST_ARC_PIXELS:
             weights, significance = self.observation.mask * 1.0, 0.0
@@ -113,7 +129,9 @@ class Imaging(Dataset):
         return image
 
     def digest(self) -> str:
-        return self.observation.digest()
+        if self._arc_weights is None:
+            return self.observation.digest()
+        return hashlib.sha256(self.observation.digest().encode() + self._arc_weights.tobytes()).hexdigest()
 
 
 class PaperImaging(Imaging):
