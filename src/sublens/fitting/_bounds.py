@@ -3,20 +3,97 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Annotated, Any, Self
 
-from sublens._util.validation import validate
+from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic.fields import FieldInfo
+
+from sublens._util.validation import Interval, Settings, validate
 from sublens.errors import InputError
+from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, subhalo_parameter, with_parameters
 from sublens.lens.subhalos import PROFILES, Subhalo
 
-Bound = float | tuple[float, float]
+# In σ: how far a Gaussian with no range reaches, and how far its mean may lie outside the values that it can take.
+_REACH, _FURTHEST_MEAN = 5.0, 3.0
+# A limit that is itself forbidden, as b = 0 is, is kept at this fraction of σ.
+_CLEARANCE = 1e-4
+# With e1 and e2 both this large, q is just above its least value.
+_LARGEST_ELLIPTICITY = 0.69
+
+
+class Gaussian(Settings):
+    """A normal prior. It is in the value itself, even for a parameter whose interval would be uniform in the logarithm.
+
+    Args:
+        mean, sigma: In the parameter's units.
+        range: The interval outside which the prior is zero. By default it is mean ± 5σ, cut to what the parameter
+            allows.
+    """
+
+    mean: float
+    sigma: float = Field(gt=0)
+    range: Interval | None = None
+
+    @model_validator(mode="after")
+    def _reaches_its_range(self) -> Self:
+        if self.range and not _is_near(self, *self.range):
+            raise ValueError(
+                f"the mean, {self.mean:g}, is over {_FURTHEST_MEAN:g}σ outside the range {list(self.range)}"
+            )
+        if self.mean + self.sigma == self.mean:
+            raise ValueError(f"sigma is too small to tell from 0 (got {self.sigma:g}); one number fixes a parameter")
+        return self
+
+
+def _is_near(prior: Gaussian, low: float, high: float) -> bool:
+    return low - _FURTHEST_MEAN * prior.sigma <= prior.mean <= high + _FURTHEST_MEAN * prior.sigma
+
+
+Bound = float | tuple[float, float] | Gaussian
 Bounds = Mapping[str, Bound]
-"""For each name an interval, or one number that fixes it."""
+"""For each name an interval, a Gaussian, or one number that fixes it."""
+# Telling the kinds apart first keeps the complaints of one out of the message about another.
+WrittenBound = Annotated[
+    Annotated[Interval | float, Tag("[uniform]")] | Annotated[Gaussian, Tag("[gaussian]")],
+    Discriminator(lambda given: "[gaussian]" if isinstance(given, dict | Gaussian) else "[uniform]"),
+]
+"""A `Bound` as a field of a file."""
 MULTIPOLE_BOUNDS: dict[str, Bound] = dict.fromkeys(("a3", "b3", "a4", "b4"), (-0.1, 0.1))
 ELLIPTICITY_BOUNDS: dict[str, Bound] = dict.fromkeys(("e1", "e2"), (-0.4, 0.4))
+
+
+def interval_of(bound: Bound) -> tuple[float, float] | None:
+    """Where the prior is not zero, or None for a fixed number.
+
+    A Gaussian does not know its parameter. One from `Parameter.bound_in` has been cut to what that allows.
+    """
+    if isinstance(bound, Gaussian):
+        return bound.range or (bound.mean - _REACH * bound.sigma, bound.mean + _REACH * bound.sigma)
+    return bound if isinstance(bound, tuple) else None
+
+
+def as_written(bounds: Bounds) -> dict[str, Any]:
+    """In a form that JSON can hold."""
+    return {
+        name: bound.model_dump(exclude_none=True) if isinstance(bound, Gaussian) else bound
+        for name, bound in bounds.items()
+    }
+
+
+def _limits_of(field: FieldInfo) -> tuple[float, float]:
+    def stated(*kinds: str) -> list[float]:
+        return [getattr(rule, kind) for rule in field.metadata for kind in kinds if hasattr(rule, kind)]
+
+    return max(stated("gt", "ge"), default=-math.inf), min(stated("lt", "le"), default=math.inf)
+
+
+_HOST_LIMITS = {name: _limits_of(field) for name, field in PowerLaw.model_fields.items()} | dict.fromkeys(
+    ELLIPTICITY_BOUNDS, (-_LARGEST_ELLIPTICITY, _LARGEST_ELLIPTICITY)
+)
 
 
 @dataclass(frozen=True)
@@ -27,25 +104,49 @@ class Parameter:
     base_name: str
     """What it would be called in the first subhalo or source."""
     is_strength: bool = False
+    limits: tuple[float, float] | None = None
+    """Those that a subhalo's profile sets."""
 
     @classmethod
     def of_subhalo(cls, profile: type[Subhalo], field: str, index: int) -> Self:
         return cls(
-            subhalo_parameter(field, index), subhalo_parameter(field, index=0), field == profile.strength_field()
+            subhalo_parameter(field, index),
+            subhalo_parameter(field, index=0),
+            is_strength=field == profile.strength_field(),
+            limits=_limits_of(profile.model_fields[field]),
         )
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether its prior is uniform in the logarithm: λ, radii, and every strength but the paper's b_s."""
+        """Whether an interval is uniform in the logarithm: λ, radii, and every strength but the paper's b_s."""
         is_scale = self.base_name in ("regularization", "r0") or self.base_name.startswith("r_")
         return is_scale or (self.is_strength and self.base_name != "b_s")
 
     def bound_in(self, bounds: Bounds) -> Bound | None:
-        """A later subhalo shares the first one's priors, unless it has its own."""
-        return bounds.get(self.name, bounds.get(self.base_name))
+        """A later subhalo shares the first one's priors, unless it has its own. A Gaussian comes with its range."""
+        bound = bounds.get(self.name, bounds.get(self.base_name))
+        return self._with_range(bound) if isinstance(bound, Gaussian) and bound.range is None else bound
+
+    def _with_range(self, prior: Gaussian) -> Gaussian:
+        least, most = self.limits or _HOST_LIMITS.get(self.name, (-math.inf, math.inf))
+        if self.is_logarithmic:
+            least = max(least, 0.0)
+        if not _is_near(prior, least, most):
+            raise InputError(
+                f"priors: {self.name} lies between {least:g} and {most:g}, "
+                f"and a mean of {prior.mean:g} is over {_FURTHEST_MEAN:g}σ outside that"
+            )
+        clearance, reach = _CLEARANCE * min(prior.sigma, 1.0), _REACH * prior.sigma
+        # A round host is allowed, and is where a search starts.
+        highest = most if self.name == "q" else most - clearance
+        ends = max(prior.mean - reach, least + clearance), min(prior.mean + reach, highest)
+        return prior.model_copy(update={"range": ends})
 
     def middle_of(self, bound: Bound) -> float:
         """The prior's median."""
+        if isinstance(bound, Gaussian):
+            normal = NormalDist(bound.mean, bound.sigma)
+            return normal.inv_cdf(sum(map(normal.cdf, interval_of(bound) or ())) / 2)
         if not isinstance(bound, tuple):
             return bound
         return math.sqrt(bound[0] * bound[1]) if self.is_logarithmic and bound[0] > 0 else sum(bound) / 2
@@ -57,6 +158,8 @@ def parameters_to_fit(lens: Lens, hyperparameters: Iterable[str] = ("regularizat
     for index, subhalo in enumerate(lens.subhalos):
         for field in type(subhalo).model_fields:
             parameter = Parameter.of_subhalo(type(subhalo), field, index)
+            if field == "redshift" and lens.redshifts:
+                parameter = replace(parameter, limits=(0.0, lens.redshifts.source))
             if field != "profile" and known.setdefault(parameter.name, parameter) is not parameter:
                 raise InputError(f"{parameter.name} would name two parameters; rename that field of your profile")
     return [
@@ -85,9 +188,9 @@ def _extreme_values(chosen: Mapping[str, Bound], end: int) -> dict[str, float]:
     """Every parameter at its prior's low or high end. The shape is worst where both its components are largest."""
     values = {}
     for name, bound in chosen.items():
-        if isinstance(bound, tuple):
-            values[name] = max(map(abs, bound)) if name in ELLIPTICITY_BOUNDS else bound[end]
-        else:
+        if interval := interval_of(bound):
+            values[name] = max(map(abs, interval)) if name in ELLIPTICITY_BOUNDS else interval[end]
+        elif not isinstance(bound, tuple | Gaussian):
             values[name] = bound
     return values
 
@@ -106,6 +209,6 @@ def check_bounds(lens: Lens, bounds: Bounds, hyperparameters: Iterable[str] = ("
         values = _extreme_values(chosen, end)
         validate(Lens, with_parameters(lens, values).model_dump(), "priors")
         for name, value in values.items():
-            needs_logarithm = isinstance(chosen[name], tuple) or parameters[name].base_name == "regularization"
+            needs_logarithm = interval_of(chosen[name]) or parameters[name].base_name == "regularization"
             if parameters[name].is_logarithmic and needs_logarithm and value <= 0:
                 raise InputError(f"priors: {name} must be above 0 (got {value})")

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from sublens._util.messages import naming
-from sublens._util.validation import Interval, validate
+from sublens._util.validation import validate
 from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging._settings import ImageFiles
-from sublens.fitting._bounds import Bounds, with_multipoles
+from sublens.fitting._bounds import Bounds, WrittenBound, with_multipoles
 from sublens.fitting._settings import Search
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
@@ -31,7 +31,7 @@ class LensFile(ImageFiles):
     source: Source = Source()
     lens_light: bool = True
     multipoles: bool = False
-    priors: dict[str, Interval | float] = {}
+    priors: dict[str, WrittenBound] = {}
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
     sampling: Sampling = Sampling.model_validate(_SAMPLING)

@@ -3,7 +3,7 @@
 Chains mix slowly when a second loose parameter bends the posterior along with the host's slope. This needs none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Knot:
     mode: Mode
     """The best lens with the parameter held at `value`."""
     ln_density: float
-    """Up to a constant, over the coordinate in which the prior is uniform."""
+    """Up to a constant, over the parameter's axis of the unit cube."""
 
 
 def marginal(
@@ -36,5 +36,7 @@ def marginal(
         if np.isfinite(best.minus_2_ln_evidence):
             rest = Problem(evidence, best.lens, best.regularization, {**bounds, name: value})
             _, ln_determinant = np.linalg.slogdet(local_model(rest.residuals_at, rest.start_point).curvature)
-            knots.append(Knot(value, best, ln_density=-float(best.minus_2_ln_evidence + ln_determinant) / 2))
+            if prior := priors.gaussians.get(name):
+                best = replace(best, prior_penalty=best.prior_penalty + ((value - prior.mean) / prior.sigma) ** 2)
+            knots.append(Knot(value, best, ln_density=-float(best.cost + ln_determinant) / 2))
     return sorted(knots, key=lambda knot: knot.value)

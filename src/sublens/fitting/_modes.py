@@ -1,18 +1,20 @@
 """Local optima of a continuous evidence."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Self
+
+import numpy as np
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting._bounds import Bounds
+from sublens.fitting._bounds import Bounds, as_written
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
-from sublens.inversion.result import Regularization, as_regularization
+from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters
-from sublens.sampling._descent import descend
+from sublens.sampling._descent import Value, descend
 
 
 @dataclass(frozen=True)
@@ -20,18 +22,32 @@ class Mode:
     lens: Lens
     regularization: Regularization
     minus_2_ln_evidence: float
+    prior_penalty: float = 0.0
+    """What Gaussian priors add to −2 ln E."""
+
+    @property
+    def cost(self) -> float:
+        """What a descent lowers, and what modes are ranked by."""
+        return self.minus_2_ln_evidence + self.prior_penalty
 
     def as_dict(self) -> dict[str, Any]:
         return {
             "model": self.lens.model_dump(mode="json", exclude_none=True),
             "regularization": self.regularization,
             "minus_2_ln_evidence": self.minus_2_ln_evidence,
-        }
+        } | ({"prior_penalty": self.prior_penalty} if self.prior_penalty else {})
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> Self:
         lens = Lens.model_validate(content["model"])
-        return cls(lens, as_regularization(content["regularization"]), content["minus_2_ln_evidence"])
+        regularization = as_regularization(content["regularization"])
+        return cls(lens, regularization, content["minus_2_ln_evidence"], content.get("prior_penalty", 0.0))
+
+    @classmethod
+    def at(cls, problem: Problem, point: np.ndarray, *, cost: float) -> Self:
+        """The lens at a point of the unit cube, whose `cost` includes the priors' penalty."""
+        penalty = problem.penalty_at(point)
+        return cls(*problem.model_at(point), cost - penalty, penalty)
 
 
 def refine(
@@ -42,26 +58,40 @@ def refine(
     *,
     iterations: int = 25,
     tolerance: float = 0.05,
+    admits: Callable[[Lens, Inversion], bool] | None = None,
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
 ) -> Mode:
-    """The mode that lies downhill from `lens`, to `tolerance` in −2 ln E. A `cache` must serve this evidence alone."""
+    """The mode that lies downhill from `lens`, to `tolerance` in its cost.
+
+    The descent never moves to a lens that `admits` refuses, and the cost is infinite if it refuses the start.
+    A `cache` must serve this evidence alone, and one `admits` at most.
+    """
     problem = Problem(evidence, lens, regularization, bounds)
+
+    def admitted(point: np.ndarray) -> Value | None:
+        model = problem.model_at(point)
+        inversion = evidence.invert(*model)
+        if inversion is None or (admits and not admits(model[0], inversion)):
+            return None
+        return problem.with_priors(point, inversion)
+
     optimum = descend(
-        problem.residuals_at,
+        admitted,
         problem.start_point,
+        differenced=problem.residuals_at,
         iterations=iterations,
         tolerance=tolerance,
         workers=workers,
         cache=cache,
-        identity=[lens.model_dump(), dict(bounds)],
+        identity=[lens.model_dump(), as_written(bounds), *(["admits"] if admits else [])],
     )
-    lens, regularization = problem.model_at(optimum.point)
-    folded = (lens.host.theta + 90) % 180 - 90
+    mode = Mode.at(problem, optimum.point, cost=optimum.cost)
+    folded = (mode.lens.host.theta + 90) % 180 - 90
     low, high = problem.priors.bounds.get("theta", (0, 0))
-    if low < folded < high:
-        lens = with_parameters(lens, {"theta": folded})
-    return Mode(lens, regularization, optimum.cost)
+    if low < folded < high and "theta" not in problem.priors.gaussians:
+        return replace(mode, lens=with_parameters(mode.lens, {"theta": folded}))
+    return mode
 
 
 def profile_along(
@@ -69,7 +99,8 @@ def profile_along(
 ) -> Iterator[tuple[float, Mode]]:
     """The best lens with one parameter held at each value. `effort` is passed on to `refine`.
 
-    Each fit starts from its neighbour's, going outward both ways from `mode`.
+    Each fit starts from its neighbour's, going outward both ways from `mode`. A Gaussian on the parameter that is held
+    is not in the modes' penalties.
     """
     own, ordered = parameters_of(mode.lens)[name], sorted(values)
     if own is None:
@@ -84,4 +115,4 @@ def profile_along(
 
 def ranked(modes: list[Mode]) -> list[Mode]:
     """Best first."""
-    return sorted(modes, key=lambda mode: mode.minus_2_ln_evidence)
+    return sorted(modes, key=lambda mode: mode.cost)

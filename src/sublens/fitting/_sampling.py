@@ -39,8 +39,12 @@ class BestFit:
     ridge: Ridge
 
     @property
+    def cost(self) -> float:
+        return self.minus_2_ln_evidence + self.problem.penalty_at(self.point)
+
+    @property
     def mode(self) -> Mode:
-        return Mode(*self.problem.model_at(self.point), self.minus_2_ln_evidence)
+        return Mode(*self.problem.model_at(self.point), self.minus_2_ln_evidence, self.problem.penalty_at(self.point))
 
 
 def _best_along_ridge(problem: Problem, ridge: Ridge, around: np.ndarray, workers: Workers) -> np.ndarray:
@@ -66,7 +70,8 @@ def optimise(
     searched = Problem(search_evidence, mode.lens, mode.regularization, bounds)
     point = searched.start_point
     covariance = np.linalg.inv(local_model(searched.residuals_at, point).curvature)
-    ridge = trace_ridge(searched.residuals_at, Optimum(point, mode.minus_2_ln_evidence, covariance), workers, cache)
+    optimum = Optimum(point, mode.minus_2_ln_evidence + searched.penalty_at(point), covariance)
+    ridge = trace_ridge(searched.residuals_at, optimum, workers, cache)
     if evidence is search_evidence:
         return BestFit(searched, point, mode.minus_2_ln_evidence, ridge)
     problem = Problem(evidence, mode.lens, evidence.best_regularization(mode.lens), bounds)
@@ -75,7 +80,7 @@ def optimise(
     point, cost = optimise_by_cma_es(
         problem.log_evidence_at, start, ridge, evaluations=evaluations, seed=seed, workers=workers, cache=cache
     )
-    return BestFit(problem, point, cost, ridge)
+    return BestFit(problem, point, cost - problem.penalty_at(point), ridge)
 
 
 def _polished(
@@ -83,7 +88,7 @@ def _polished(
 ) -> np.ndarray:
     """The optimum near the best point seen so far."""
     problem, best = start.problem, start.point
-    if start.minus_2_ln_evidence >= -2 * chains.log_densities.max():
+    if start.cost >= -2 * chains.log_densities.max():
         best = chains.points.reshape(-1, best.size)[chains.log_densities.argmax()]
     if problem.evidence.is_continuous:
         return descend(problem.residuals_at, best, workers=workers, cache=cache).point
@@ -108,10 +113,12 @@ def _as_stored(problem: Problem, chains: Chains, best: np.ndarray, seed: int) ->
 
     thinned = slice(None, None, math.ceil(chains.log_densities.size / _STORED_SAMPLES))
     measured = [subhalo_parameter(name, index) for index in range(len(lens.subhalos)) for name in MEASURED]
-    values = np.concatenate([problem.priors.from_unit(chains.points[thinned]), chains.derived[thinned]], axis=2)
+    parameters = problem.priors.from_unit(chains.points[thinned])
+    values = np.concatenate([parameters, chains.derived[thinned]], axis=2)
     samples = dict(zip([*problem.parameter_names, *measured], np.moveaxis(values, 2, 0), strict=True))
     return Posterior(
-        samples=samples | {"minus_2_ln_evidence": -2 * chains.log_densities[thinned]},
+        samples=samples
+        | {"minus_2_ln_evidence": -2 * chains.log_densities[thinned] - problem.priors.penalty(parameters)},
         bounds=problem.priors.bounds,
         lens=lens,
         regularization=regularization,

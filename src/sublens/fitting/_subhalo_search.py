@@ -17,7 +17,7 @@ from sublens._util.checkpoints import NO_CACHE, StepCache, fingerprint
 from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.data.dataset import Dataset
-from sublens.fitting._bounds import Bounds, Parameter
+from sublens.fitting._bounds import Bounds, Gaussian, Parameter, interval_of
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._settings import Search
 from sublens.fitting.problem import Problem
@@ -87,9 +87,18 @@ def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) ->
 
     def inside_prior(axis: str, values: np.ndarray) -> np.ndarray:
         bound = Parameter.of_subhalo(PseudoJaffe, axis, len(host.subhalos)).bound_in(bounds)
-        return values if bound is None else values.clip(np.min(bound), np.max(bound))
+        return values if bound is None else values.clip(*(interval_of(bound) or np.full(2, bound)))
 
     return np.unique(inside_prior("x", positions.real) + 1j * inside_prior("y", positions.imag))
+
+
+def _penalty_of_last_subhalo(lens: Lens, bounds: Bounds) -> float:
+    penalty = 0.0
+    for field in ("b_s", "x", "y"):
+        prior = Parameter.of_subhalo(PseudoJaffe, field, len(lens.subhalos) - 1).bound_in(bounds)
+        if isinstance(prior, Gaussian):
+            penalty += ((getattr(lens.subhalos[-1], field) - prior.mean) / prior.sigma) ** 2
+    return penalty
 
 
 def scan_for_subhalo(
@@ -112,10 +121,14 @@ def scan_for_subhalo(
             inversion = evidence.invert(_with_trial_subhalo(host.lens, position, strength), host.regularization)
             if inversion is None:
                 continue
-            moved, gain = model.step(point, inversion.stacked_residuals)
-            if (cost := inversion.minus_2_ln_evidence - gain) < best.minus_2_ln_evidence:
-                lens, regularization = problem.model_at(moved)
-                best = Mode(_with_trial_subhalo(lens, position, strength), regularization, cost)
+            cost, residuals = problem.with_priors(point, inversion)
+            moved, gain = model.step(point, residuals)
+            found = Mode.at(problem, moved, cost=cost - gain)
+            lens = _with_trial_subhalo(found.lens, position, strength)
+            found = replace(
+                found, lens=lens, prior_penalty=found.prior_penalty + _penalty_of_last_subhalo(lens, bounds)
+            )
+            best = ranked([best, found])[0]
         return best
 
     def remembered(position: complex) -> Mode:
@@ -187,7 +200,7 @@ class _Candidates:
             starts = [replace(best, lens=with_centre(best.lens, last, place)) for place in nearby]
             starts += self.at_residuals(best, host, count=self.count)
             modes = self.distinct(modes + self.best_of(starts))
-            if modes[0].minus_2_ln_evidence > best.minus_2_ln_evidence - _WORTH_ANOTHER_MOVE:
+            if modes[0].cost > best.cost - _WORTH_ANOTHER_MOVE:
                 break
         return modes
 

@@ -29,8 +29,8 @@ class Posterior:
 
     Args:
         samples: Each free parameter, `MEASURED` and `minus_2_ln_evidence`, as (steps, chains), without the burn-in.
-            δθc and m̃ are NaN in a sample that has none.
-        bounds: The free parameters' priors.
+            δθc and m̃ are NaN in a sample that has none. −2 ln E never includes a Gaussian prior.
+        bounds: The intervals of the free parameters' priors.
         lens: The best fit, to which the next five belong too.
         regularization: λ.
         minus_2_ln_evidence: −2 ln E.

@@ -1,13 +1,21 @@
-"""Which parameters are free, and their priors: uniform, or uniform in the logarithm for scales."""
+"""Which parameters are free, and their priors: uniform, uniform in the logarithm for scales, or Gaussian."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from sublens.fitting._bounds import ELLIPTICITY_BOUNDS, Bound, Bounds, check_bounds, parameters_to_fit
+from sublens.fitting._bounds import (
+    ELLIPTICITY_BOUNDS,
+    Bound,
+    Bounds,
+    Gaussian,
+    check_bounds,
+    interval_of,
+    parameters_to_fit,
+)
 from sublens.lens.model import Lens
 
-__all__ = ["Priors", "with_default_priors"]
+__all__ = ["Gaussian", "Priors", "with_default_priors"]
 
 # A profile other than the pseudo-Jaffe has a dimensionless strength, whose prior does not scale with the ring.
 _STRENGTH = (1e-4, 10.0)
@@ -19,7 +27,7 @@ def with_default_priors(
     """Completes a user's priors with the defaults, which are wide and follow from the ring of arcs.
 
     Args:
-        given: For each name an interval, or one number that fixes it, in arcsec and degrees.
+        given: For each name an interval, a `Gaussian`, or one number that fixes it, in arcsec and degrees.
         centre: The ring's, as x + iy in arcsec.
         radius: The ring's, in arcsec.
         has_galaxy: Whether `centre` is that of a galaxy's light, and so is known well.
@@ -50,12 +58,15 @@ def with_default_priors(
 
 
 class Priors:
-    """Maps the free parameters to and from the unit cube, in which their prior is uniform.
+    """Maps the free parameters to and from the unit cube.
+
+    The prior is uniform in the cube, but for a factor exp(−`penalty`/2) from any Gaussians. Their axes are linear in
+    the value, which keeps the posterior's ridges straight and its optimum where it belongs.
 
     Args:
         lens: It decides which parameters there are.
-        bounds: For each name an interval, or one number that fixes it. A parameter with neither keeps the lens's
-            value, except that a subhalo's strength and λ are always free by default.
+        bounds: For each name an interval, a `Gaussian`, or one number that fixes it. A parameter with none keeps the
+            lens's value, except that a subhalo's strength and λ are always free by default.
         hyperparameters: Each λ's name and default prior, as `Evidence` lists them.
     """
 
@@ -65,16 +76,20 @@ class Priors:
         """The values that `bounds` fixes."""
         self.bounds: dict[str, tuple[float, float]] = {}
         """The free parameters' intervals."""
+        self.gaussians: dict[str, Gaussian] = {}
+        """The priors of those that have a Gaussian within their interval."""
         logarithmic, middles = [], []
         for parameter in parameters_to_fit(lens, hyperparameters):
             bound = parameter.bound_in(bounds)
             if bound is None:
                 bound = _STRENGTH if parameter.is_strength else hyperparameters.get(parameter.name)
-            if isinstance(bound, tuple):
-                self.bounds[parameter.name] = bound
-                logarithmic.append(parameter.is_logarithmic)
+            if isinstance(bound, Gaussian):
+                self.gaussians[parameter.name] = bound
+            if bound is not None and (interval := interval_of(bound)):
+                self.bounds[parameter.name] = interval
+                logarithmic.append(parameter.is_logarithmic and parameter.name not in self.gaussians)
                 middles.append(parameter.middle_of(bound))
-            elif bound is not None:
+            elif not isinstance(bound, tuple | Gaussian | None):
                 self.fixed[parameter.name] = float(bound)
         self.names = tuple(self.bounds)
         self.medians = np.array(middles)
@@ -82,6 +97,9 @@ class Priors:
         lows, highs = np.reshape(list(self.bounds.values()), (-1, 2)).T
         self._low = self._linearise(lows)
         self._width = self._linearise(highs) - self._low
+        self._normal = np.array([name in self.gaussians for name in self.names], bool)
+        self._means = np.array([prior.mean for prior in self.gaussians.values()])
+        self._sigmas = np.array([prior.sigma for prior in self.gaussians.values()])
 
     def _linearise(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._logarithmic, np.log(np.maximum(values, 1e-300)), values)
@@ -100,6 +118,8 @@ class Priors:
     def from_unit(self, points: np.ndarray) -> np.ndarray:
         """From the cube to parameters. This is the prior transform that a nested sampler needs.
 
+        It leaves out the Gaussians' `penalty`, which `Problem.log_evidence_at` includes.
+
         Args:
             points: Coordinates between 0 and 1, along the last axis.
 
@@ -109,8 +129,30 @@ class Priors:
         values = self._low + self._width * points
         return np.exp(values, where=self._logarithmic, out=values)
 
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """How far the parameters lie from their Gaussians' means.
+
+        Args:
+            values: In the order of `names` along the last axis, in arcsec and degrees.
+
+        Returns:
+            (value − mean)/σ for each of `gaussians`, along the last axis.
+        """
+        return (values[..., self._normal] - self._means) / self._sigmas
+
+    def penalty(self, values: np.ndarray) -> np.ndarray:
+        """What the Gaussians add to −2 ln p.
+
+        Args:
+            values: In the order of `names` along the last axis, in arcsec and degrees.
+
+        Returns:
+            The sum of the squares of `residuals`, which is 0 if there are no Gaussians.
+        """
+        return (self.residuals(values) ** 2).sum(axis=-1)
+
     def log_density(self, values: np.ndarray) -> float:
-        """The prior at one point.
+        """The prior at one point, Gaussians included.
 
         Args:
             values: In the order of `names`, in arcsec and degrees.
@@ -120,4 +162,4 @@ class Priors:
         """
         unit = self.to_unit(values)
         inside = ((unit >= 0) & (unit <= 1)).all()
-        return -float(np.log(values[self._logarithmic]).sum()) if inside else -np.inf
+        return -float(np.log(values[self._logarithmic]).sum() + self.penalty(values) / 2) if inside else -np.inf

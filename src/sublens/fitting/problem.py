@@ -72,13 +72,14 @@ class Problem:
             raise InputError(f"expected one value for each of {self.parameter_names}, got shape {values.shape}")
         if (log_prior := self.priors.log_density(values)) == -math.inf:
             return -math.inf
-        return log_prior + self.log_evidence_at(self.priors.to_unit(values))
+        inversion = self.inversion_at(self.priors.to_unit(values))
+        return -math.inf if inversion is None else log_prior - inversion.minus_2_ln_evidence / 2
 
     def model_at(self, point: np.ndarray) -> tuple[Lens, Regularization]:
         """Builds the model at a point.
 
         Args:
-            point: In the unit cube, where the prior is uniform.
+            point: In the unit cube of `priors`.
 
         Returns:
             The lens and λ.
@@ -89,33 +90,64 @@ class Problem:
         """Solves for the source at a point.
 
         Args:
-            point: In the unit cube, where the prior is uniform.
+            point: In the unit cube of `priors`.
 
         Returns:
             The inversion, or None for a rejected lens.
         """
         return self.evidence.invert(*self.model_at(point))
 
+    def penalty_at(self, point: np.ndarray) -> float:
+        """What Gaussian priors add to −2 ln E.
+
+        Args:
+            point: In the unit cube of `priors`.
+
+        Returns:
+            The sum of ((value − mean)/σ)², or 0 if there are none.
+        """
+        return float(self.priors.penalty(self.priors.from_unit(point))) if self.priors.gaussians else 0.0
+
     def log_evidence_at(self, point: np.ndarray) -> float:
         """The likelihood that a sampler in the cube needs.
 
+        It includes any Gaussian priors, so a nested sampler that is given this and `priors.from_unit` draws from the
+        right posterior. Their normalisation is left out of the integral that it finds.
+
         Args:
-            point: In the unit cube, where the prior is uniform.
+            point: In the unit cube of `priors`.
 
         Returns:
-            ln E up to a constant, or −∞ for a rejected lens.
+            ln E − `penalty_at`/2 up to a constant, or −∞ for a rejected lens.
         """
         inversion = self.inversion_at(point)
-        return -math.inf if inversion is None else -inversion.minus_2_ln_evidence / 2
+        return -math.inf if inversion is None else -(inversion.minus_2_ln_evidence + self.penalty_at(point)) / 2
 
     def residuals_at(self, point: np.ndarray) -> tuple[float, np.ndarray] | None:
         """What a least-squares optimiser needs. The evidence must be continuous.
 
         Args:
-            point: In the unit cube, where the prior is uniform.
+            point: In the unit cube of `priors`.
 
         Returns:
-            −2 ln E, and the residuals whose squares make up most of it; or None for a rejected lens.
+            −2 ln E + `penalty_at`, and the residuals whose squares make up most of it, ending with those of any
+            Gaussian priors; or None for a rejected lens.
         """
         inversion = self.inversion_at(point)
-        return None if inversion is None else (inversion.minus_2_ln_evidence, inversion.stacked_residuals)
+        return None if inversion is None else self.with_priors(point, inversion)
+
+    def with_priors(self, point: np.ndarray, inversion: Inversion) -> tuple[float, np.ndarray]:
+        """Adds the Gaussian priors to an inversion that is already at hand.
+
+        Args:
+            point: In the unit cube of `priors`.
+            inversion: That of the lens there.
+
+        Returns:
+            What `residuals_at` does.
+        """
+        cost, residuals = inversion.minus_2_ln_evidence, inversion.stacked_residuals
+        if not self.priors.gaussians:
+            return cost, residuals
+        own = self.priors.residuals(self.priors.from_unit(point))
+        return cost + float(own @ own), np.concatenate([residuals, own])

@@ -113,6 +113,7 @@ def descend(
     objective: Objective,
     point: np.ndarray,
     *,
+    differenced: Objective | None = None,
     iterations: int = 25,
     tolerance: float = 0.05,
     workers: Workers = SERIAL,
@@ -123,7 +124,7 @@ def descend(
     """Levenberg–Marquardt from `point`, until two iterations running lower the cost by less than `tolerance`.
 
     `covariance` is a first guess at the posterior's. `identity` tells this objective from any other in the `cache`.
-    The cost is infinite if the start is rejected.
+    The cost is infinite if the start is rejected. `differenced` stands in for the objective in finite differences.
     """
     # The residuals are too many to store, so after an interruption they are found again.
     latest: dict[bytes, Value | None] = {}
@@ -135,7 +136,7 @@ def descend(
     def iterate(origin: np.ndarray, covariance: np.ndarray, damping: float) -> dict[str, Any]:
         value = latest.pop(origin.tobytes(), None) or objective(origin)
         assert value is not None
-        model = LocalModel(objective, origin, value, difference_steps(covariance), workers)
+        model = LocalModel(differenced or objective, origin, value, difference_steps(covariance), workers)
         point, value, damping = _improve(objective, model, origin, value, damping)
         latest[point.tobytes()] = value
         return {"point": point, "covariance": np.linalg.inv(model.curvature), "damping": damping, "cost": value[0]}

@@ -27,6 +27,8 @@ def merged(parent: Any, child: Any) -> Any:
     """Mappings merge. A list is replaced by a list, and edited by a mapping from its entries' places, from 0."""
     if not isinstance(child, dict):
         return child
+    if isinstance(parent, list | tuple) and child.keys() & {"mean", "sigma"} and dict not in map(type, parent):
+        return child  # A Gaussian prior takes an interval's place.
     if isinstance(parent, list | tuple):
         entries = list(parent)
         for place, change in child.items():

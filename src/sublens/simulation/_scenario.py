@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from sublens._util.validation import Interval, validate
+from sublens._util.validation import validate
 from sublens.data.imaging.files import read_image
 from sublens.data.imaging.observation import Observation
-from sublens.fitting._bounds import Bounds, check_bounds, with_multipoles
+from sublens.fitting._bounds import Bounds, WrittenBound, check_bounds, with_multipoles
 from sublens.fitting._settings import FittedModel
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
@@ -52,7 +52,7 @@ class Scenario(Mock):
     cosmology: Cosmology = Cosmology()
     source: Source = Source()
     fitted: FittedModel = FittedModel()
-    priors: dict[str, Interval | float] = {}
+    priors: dict[str, WrittenBound] = {}
     recipes: dict[int, MassTarget] = {}
     """The true subhalos' mass targets, by index. `model` holds the strengths that meet them."""
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens.fitting._bounds import Parameter
+from sublens.fitting._bounds import Gaussian, Parameter
 from sublens.fitting._decision import is_detected
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
@@ -47,8 +47,10 @@ def _over_the_marginal(
     rows = pd.DataFrame(_of_one_subhalo(Lens.model_validate(knot["model"]), scenario, truth, index=0) for knot in knots)
     median, low, high = knots_at([0.5, 0.025, 0.975], [knot["ln_density"] for knot in knots])
 
+    is_gaussian = isinstance(scenario.bounds.get(parameter), Gaussian)
+
     def at(place: float, name: str) -> float:
-        if name == parameter and Parameter(name, name).is_logarithmic:
+        if name == parameter and Parameter(name, name).is_logarithmic and not is_gaussian:
             return math.exp(np.interp(place, rows.index, np.log(rows[name])))
         return float(np.interp(place, rows.index, rows[name]))
 

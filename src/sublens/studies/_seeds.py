@@ -6,7 +6,7 @@ from typing import Any
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.progress import progress_bar
 from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._bounds import Bounds
+from sublens.fitting._bounds import Bounds, interval_of
 from sublens.fitting._marginal import marginal
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._plan import Plan
@@ -46,7 +46,7 @@ def _described(evidence: Evidence, truth: Lens, found: SearchResult, best: Mode)
         "best": best.as_dict(),
         "no_subhalo": found.no_subhalo.as_dict(),
         "one_fewer": (found.one_fewer or found.no_subhalo).minus_2_ln_evidence,
-        "missed_by": found.modes[0].minus_2_ln_evidence - best.minus_2_ln_evidence,
+        "missed_by": found.modes[0].cost - best.cost,
         "at_truth": at_truth and at_truth.minus_2_ln_evidence,
         "pixels": evidence.dataset.whitened.size,
     }
@@ -64,7 +64,7 @@ def fit_seeds(
     """Noise seeds count from 1. The host is found blind under the first, and starts from there under the rest.
 
     The subhalos are sought blind in every image. Each image is then also fitted from the other images' results, so
-    that a search which misses the best mode is not taken for a bias. `missed_by` is what that gains in −2 ln E.
+    that a search which misses the best mode is not taken for a bias. `missed_by` is what that gains in cost.
     """
     noiseless = scenario.observation_of(scenario.noiseless_image())
     checkpoints = {noise_seed: checkpoint.part(str(noise_seed), noise_seed) for noise_seed in range(1, count + 1)}
@@ -86,7 +86,7 @@ def fit_seeds(
             evidence, row = image.evidence(plan.search_source), dict[str, Any](noise_seed=noise_seed)
             with stage_cache(own_checkpoint, "pooled") as cache:
                 best = _pooled(evidence, plan.bounds, found.modes[0], [other.modes[0] for other in searches], cache)
-                if along is not None and isinstance(plan.bounds.get(along.parameter), tuple):
+                if along is not None and interval_of(plan.bounds.get(along.parameter, 0.0)):
                     knots = marginal(evidence, best, plan.bounds, along.parameter, count=along.points, cache=cache)
                     best = ranked([best, *(knot.mode for knot in knots)])[0]
                     row["marginal"] = [{"value": k.value, "ln_density": k.ln_density} | k.mode.as_dict() for k in knots]
