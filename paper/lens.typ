@@ -7,7 +7,108 @@
 #let lne = $Delta ln cal(E)$
 #let msun = $10^9 M_dot.o$
 #let ends(value, digits, scale: 1) = (value.median, value.low, value.high).map(end => fixed(end, digits, scale: scale))
-#let best = fit.candidates.first()
+#let on-sky(row) = if fit.sky != none [, or RA #fixed(row.ra, 6)°, Dec #fixed(row.dec, 6)° (ICRS)]
+#let compass = if fit.sky != none [The arrows point north and east.]
+
+#let subhalo-table(subhalo) = figure(
+  ruled(
+    ([], [median], [2.5 %], [97.5 %]),
+    (
+      ([$x$ [arcsec]], ..ends(subhalo.x, 3)),
+      ([$y$ [arcsec]], ..ends(subhalo.y, 3)),
+      ([perturbation radius $delta theta_c$ [arcsec]], ..ends(subhalo.radius, 3)),
+      ([*effective mass* $tilde(m)$ [#msun]], ..ends(subhalo.effective_mass, 3, scale: 1e-9)),
+      ([projected mass within 1 kpc [#msun]], ..ends(subhalo.mass_within_1_kpc, 3, scale: 1e-9)),
+      ([total mass [#msun]], ..ends(subhalo.total_mass, 3, scale: 1e-9)),
+    ),
+  ),
+  caption: [
+    The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo). Quote $tilde(m)$
+    with $delta theta_c$, as Minor, Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One
+    arcsec is #fixed(fit.kpc_per_arcsec, 2) kpc.
+  ],
+)
+
+#let candidate-row(label, row) = (
+  label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1), fixed(row.radius, 3),
+  fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
+)
+
+#let prior(name) = {
+  let limits = fit.priors.at(name).map(significant).join(" to ")
+  let gaussian = fit.gaussian_priors.at(name, default: none)
+  if gaussian == none { limits } else [Gaussian, #significant(gaussian.mean) ± #significant(gaussian.sigma), in #limits]
+}
+
+#let search(best) = [
+  The best candidate lies at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec#on-sky(best), with
+  #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of #fixed(fit.threshold, 1). #lne is the log evidence of
+  the best lens with a subhalo, less that of the best without, each with the source integrated out. The threshold charges
+  for the subhalo's parameters over the whole area searched, and then asks for odds of about 150 to 1. It assumes that
+  the host's model and the noise are right.
+
+  #fit.subhalos.map(subhalo-table).join()
+
+  #figure(image("overview.pdf", width: 100%), caption: [
+    The best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. The ring marks the
+    best candidate. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
+  ])
+
+  #figure(
+    ruled(
+      ([], $x$, $y$, lne, $delta theta_c$, [$tilde(m)$ [#msun]], [total [#msun]]),
+      fit.candidates.enumerate(start: 1).map(((rank, row)) => candidate-row([candidate #rank], row))
+        + fit.checks.pairs().map(((name, row)) => candidate-row([candidate 1, with #name.replace("_", " ")], row)),
+    ),
+    caption: [The search's best fits at distinct places. A detection is fitted again under other assumptions.],
+  )
+
+  #if fit.detected {
+    figure(image("profile.pdf", width: 58%), caption: [The subhalo's projected mass over the host's slope.])
+  }
+
+  = The posterior
+
+  #figure(
+    ruled(
+      ([], [median], [2.5 %], [97.5 %], [prior]),
+      fit.parameters.pairs().map(((name, value)) => (
+        raw(name), ..(value.median, value.low, value.high).map(significant), prior(name),
+      )),
+    ),
+    caption: [
+      The free parameters, in arcsec and degrees. The largest $hat(R)$ is #fixed(fit.max_rhat, 3), and the fewest
+      effective samples #fixed(fit.min_ess, 0).
+    ],
+  )
+  #figure(image("corner.pdf", width: 100%), caption: [Joint posteriors, with 68~% and 95~% contours.])
+]
+
+#let host-row(label, lens, images, score) = (
+  label, ..("b", "alpha", "q").map(key => fixed(lens.host.at(key), 2)), fixed(lens.host.theta, 0),
+  ..(lens.host.x, lens.host.y, lens.shear.gamma1, lens.shear.gamma2).map(value => fixed(value, 3)),
+  fixed(images, 0), fixed(score, 1),
+)
+
+#let doubtful-host() = [
+  No subhalo was searched for, since what a wrong host leaves unexplained can pass for one.
+
+  #plot("overview")[
+    #if fit.hosts != () [Each host is drawn with its critical curves, and with rings where it puts the source's images.]
+    The model is the best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. #compass
+  ]
+
+  #figure(
+    ruled(
+      ([], $b$, $alpha$, $q$, $theta$, $x$, $y$, $Gamma_1$, $Gamma_2$, [images], [score]),
+      (host-row([best fit], fit.model, none, none),)
+        + fit.hosts.enumerate(start: 1).map(((rank, host)) => (
+          host-row([host #rank], host.model, host.images.len(), host.score)
+        )),
+    ),
+    caption: [The best fit, and the hosts that the global search found, in arcsec and degrees. A higher score is better.],
+  )
+]
 
 #align(center)[
   #text(size: 16pt, fit.name) \
@@ -19,66 +120,24 @@
 
 = Result
 
-#if fit.detected [*A subhalo is detected*] else [*No subhalo is detected.* The best candidate lies]
-at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec, with #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of
-#fixed(fit.threshold, 1). #lne is the log evidence of the best lens with a subhalo, less that of the best without, each
-with the source integrated out. The threshold charges for the subhalo's parameters over the whole area searched, and
-then asks for odds of about 150 to 1. It assumes that the host's model and the noise are right.
+#strong((
+  detected: [A subhalo is detected.],
+  not_detected: [No subhalo is detected.],
+  inconclusive: [The fit is inconclusive.],
+).at(fit.verdict))
 
-#for subhalo in fit.subhalos {
-  figure(
-    ruled(
-      ([], [median], [2.5 %], [97.5 %]),
-      (
-        ([$x$ [arcsec]], ..ends(subhalo.x, 3)),
-        ([$y$ [arcsec]], ..ends(subhalo.y, 3)),
-        ([perturbation radius $delta theta_c$ [arcsec]], ..ends(subhalo.radius, 3)),
-        ([*effective mass* $tilde(m)$ [#msun]], ..ends(subhalo.effective_mass, 3, scale: 1e-9)),
-        ([projected mass within 1 kpc [#msun]], ..ends(subhalo.mass_within_1_kpc, 3, scale: 1e-9)),
-        ([total mass [#msun]], ..ends(subhalo.total_mass, 3, scale: 1e-9)),
-      ),
-    ),
-    caption: [
-      The subhalo. Quote $tilde(m)$ with $delta theta_c$, as Minor, Kaplinghat & Li (2017) advise: the total mass depends
-      on the profile assumed. One arcsec is #fixed(fit.kpc_per_arcsec, 2) kpc.
-    ],
-  )
+#list(..fit.reasons)
+
+#if fit.advice != () [
+  *What would help*
+
+  #list(..fit.advice)
+]
+
+#if fit.candidates != () {
+  search(fit.candidates.first())
+} else if fit.model != none {
+  doubtful-host()
+} else {
+  plot("overview")[The whole frame, to which no lens could be fitted. #compass]
 }
-
-#figure(image("overview.pdf", width: 100%), caption: [
-  The best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. The ring marks the best
-  candidate. The map lets the host respond only to first order, so it understates a strong subhalo.
-])
-
-#let place(label, row) = (
-  label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1), fixed(row.radius, 3),
-  fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
-)
-#figure(
-  ruled(
-    ([], $x$, $y$, lne, $delta theta_c$, [$tilde(m)$ [#msun]], [total [#msun]]),
-    fit.candidates.enumerate(start: 1).map(((rank, row)) => place([candidate #rank], row))
-      + fit.checks.pairs().map(((name, row)) => place([candidate 1, with #name.replace("_", " ")], row)),
-  ),
-  caption: [The search's best fits at distinct places. A detection is fitted again under other assumptions.],
-)
-
-#if fit.detected {
-  figure(image("profile.pdf", width: 58%), caption: [The subhalo's projected mass over the host's slope.])
-}
-
-= The posterior
-
-#figure(
-  ruled(
-    ([], [median], [2.5 %], [97.5 %], [prior]),
-    fit.parameters.pairs().map(((name, value)) => (
-      raw(name), ..(value.median, value.low, value.high).map(significant), fit.priors.at(name).map(significant).join(" to "),
-    )),
-  ),
-  caption: [
-    The free parameters, in arcsec and degrees. The largest $hat(R)$ is #fixed(fit.max_rhat, 3), and the fewest effective
-    samples #fixed(fit.min_ess, 0).
-  ],
-)
-#figure(image("corner.pdf", width: 100%), caption: [Joint posteriors, with 68~% and 95~% contours.])

@@ -47,7 +47,8 @@ def _of_the_reproduction(tables: Path) -> Iterator[str]:
 def _of_the_lenses(table: Path) -> Iterator[str]:
     lenses = _rows(table)
     failed, detected = sum(row["status"] != "ok" for row in lenses), sum(row["detected"] == "True" for row in lenses)
-    yield f"Lenses: {len(lenses)}. Failed: {failed}. With a subhalo detected: {detected}."
+    doubtful = sum(row.get("verdict") == "inconclusive" for row in lenses)
+    yield f"Lenses: {len(lenses)}. Failed: {failed}. With a subhalo detected: {detected}. Inconclusive: {doubtful}."
 
 
 def _of_the_ensemble(tables: Path) -> Iterator[str]:

@@ -1,0 +1,97 @@
+"""`overview.png`: a search for a subhalo, or else the hosts between which the fit could not choose."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from sublens.fitting.posterior import Posterior
+from sublens.lens.model import Lens
+from sublens.report._colour_bars import add_colour_bar
+from sublens.report._fit_images import BLANK, FitImages
+from sublens.report._images import BRIGHTNESS, show_cells, zoom
+from sublens.report._style import PAGE, panels
+
+_MARK: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "#00E090"}
+# As shares of the panel's side.
+_ARROW, _LETTER = 0.11, 0.15
+
+
+def _draw_compass(axes: Any, sky: dict[str, list[float]] | None) -> None:
+    if sky is None:
+        return
+    directions = {"N": np.array(sky["north"]), "E": np.array(sky["east"])}
+    # Whichever way the arrows point, they stay just inside the lower left corner.
+    origin = 0.06 - _LETTER * np.min([np.zeros(2), *directions.values()], axis=0)
+    style = {"color": "white", "path_effects": [withStroke(linewidth=1.6, foreground="black")]}
+    for letter, direction in directions.items():
+        arrow = {"width": 0.004, "head_width": 0.022, "length_includes_head": True, "linewidth": 0}
+        axes.arrow(*origin, *(_ARROW * direction), transform=axes.transAxes, zorder=3, **arrow, **style)
+        axes.text(*(origin + _LETTER * direction), letter, transform=axes.transAxes, ha="center", va="center", **style)
+
+
+def _draw_data(axes: Any, images: FitImages, summary: dict[str, Any]) -> None:
+    add_colour_bar(axes, images.show_data(axes))
+    images.outline_mask(axes)
+    _draw_compass(axes, summary["sky"])
+    axes.set_title("data, with the mask's edge" if images.lens else "data")
+
+
+def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> None:
+    add_colour_bar(model, images.show_arcs(model, images.model))
+    images.draw_critical_curves(model, lens)
+    model.set_title("model of the arcs")
+    add_colour_bar(residuals, images.show_residuals(residuals))
+    residuals.set_title(r"residuals [$\sigma$]")
+
+
+def _draw_scan(axes: Any, scan: pd.DataFrame, images: FitImages) -> None:
+    spacing = np.median(np.diff(np.unique(scan["x"]))) if scan["x"].nunique() > 1 else images.pixel_scale
+    corners = spacing / 2 * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
+    squares = (scan["x"] + 1j * scan["y"]).to_numpy()[:, None] + corners
+    gains = scan["delta_ln_evidence"].clip(lower=0)
+    cells = show_cells(axes, squares, gains.to_numpy(), cmap="viridis", clim=(0, max(1, gains.max())))
+    cells.set_edgecolor("face")  # White edges would wash out cells this small.
+    add_colour_bar(axes, cells)
+    axes.set(title=r"$\Delta\ln\mathcal{E}$ of a trial subhalo", facecolor=BLANK)
+    zoom(axes, images.centre, images.reach)
+
+
+def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Figure:
+    images = FitImages.read(folder, summary)
+    figure, axes = panels(6, columns=3, width=PAGE, row_height=2.25)
+    data, arcs, model, residuals, source, scan = axes
+    _draw_data(data, images, summary)
+    add_colour_bar(arcs, images.show_arcs(arcs, images.data))
+    arcs.set_title("data less the galaxy")
+    _draw_model(model, residuals, images, posterior.lens)
+    add_colour_bar(source, show_cells(source, posterior.outlines, posterior.source), BRIGHTNESS)
+    source.set_title("source")
+    _draw_scan(scan, pd.read_csv(folder / "scan.csv"), images)
+    best = summary["candidates"][0]
+    for panel in (data, arcs, model, residuals, scan):
+        panel.plot(best["x"], best["y"], "o", **_MARK)
+    return figure
+
+
+def overview_of_hosts(folder: Path, summary: dict[str, Any]) -> Figure:
+    """For a fit that stopped before the search. Each host has a panel, since their curves would hide the arcs."""
+    images = FitImages.read(folder, summary, with_rivals=True)
+    count = 2 + len(images.hosts) + (2 if images.lens else 0)
+    columns = 2 if count in (2, 4) else 3
+    figure, axes = panels(count, columns=columns, width=PAGE, row_height=2.9 if columns == 2 else 2.25)
+    _draw_data(axes[0], images, summary)
+    add_colour_bar(axes[1], images.show_neighbourhood(axes[1]))
+    axes[1].set_title("less the galaxy, smoothed")
+    for rank, (panel, host) in enumerate(zip(axes[2:], images.hosts, strict=False), start=1):
+        lens = Lens.model_validate(host["model"])
+        images.show_neighbourhood(panel)
+        images.draw_critical_curves(panel, lens)
+        panel.plot(*np.reshape(host["images"], (-1, 2)).T, "o", **_MARK)
+        panel.set_title(f"host {rank}: $b$ = {lens.host.b:.2f}″, score ${host['score']:.1f}$")
+    if images.lens:
+        _draw_model(axes[-2], axes[-1], images, images.lens)
+    return figure
