@@ -59,6 +59,14 @@ rule lenses:
         "results/lenses.csv",
 
 
+rule survey:
+    """A catalogue of real lenses, beside their published hosts."""
+    input:
+        "results/survey/survey.csv",
+        "results/survey/contact_sheet.pdf",
+        lambda w: expand("results/survey/lenses/{lens}/reported.json", lens=SURVEYED),
+
+
 rule publish:
     """Refresh results/published from `paper` and `ensemble`."""
     input:
@@ -91,3 +99,4 @@ include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/questions.smk"
 include: "workflow/rules/lenses.smk"
+include: "workflow/rules/survey.smk"

@@ -108,6 +108,13 @@ ensemble:
   empty_seeds: 40
   sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}
 
+# Real lenses, for `./reproduce survey`. docs/survey.md explains these keys.
+survey:
+  catalogue: workflow/catalogues/slacs.yaml
+  folder: null  # a local copy of the files; with none they are downloaded
+  lenses: []  # all
+  settings: {}  # keys of a lens file, for every lens
+
 # The paper's open questions, for `./reproduce questions`.
 questions:
   nfw: examples/questions/nfw.yaml

@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+import resource
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,15 @@ from sublens.errors import InputError
 from sublens.fitting._lens_file import lens_entry
 from sublens.workflow._jobs import run
 from sublens.workflow._lens_folder import fit_into
+
+
+def _cost() -> dict[str, int]:
+    """Snakemake's benchmark looks at a long job only every 30 seconds, and so misses its end and its peaks."""
+    usage, bytes_a_unit = resource.getrusage(resource.RUSAGE_SELF), 1 if sys.platform == "darwin" else 1024
+    return {
+        "cpu_seconds": round(usage.ru_utime + usage.ru_stime),
+        "peak_memory_mb": round(usage.ru_maxrss * bytes_a_unit / 1e6),
+    }
 
 
 def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:
@@ -23,7 +34,7 @@ def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:
         log.error("%s failed: %s", output.parent.name, error, exc_info=not isinstance(failure, InputError))
     # A digest of the results, so that this file changes whenever they do.
     results = None if error else hashlib.sha256((output.parent / "summary.json").read_bytes()).hexdigest()
-    write_json(output, {"error": error, "summary_sha256": results})
+    write_json(output, {"error": error, "summary_sha256": results} | _cost())
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def detection(folder, original=ROOT / "tests/data/release/fit"):
     folder.mkdir(parents=True)
     for path in original.glob("*.*"):
         shutil.copyfile(path, folder / path.name)
-    write_json(folder / "fitted.json", {"error": None, "cpu_seconds": 61.0, "peak_memory_mb": 400.0})
+    write_json(folder / "fitted.json", {"error": None, "cpu_seconds": 61, "peak_memory_mb": 400})
     reasons = ["The evidence passes the threshold."]
     return edit(folder, verdict="detected", reasons=reasons, advice=[], hosts=[], gaussian_priors={}, sky=None)
 
@@ -69,4 +69,4 @@ def no_lens(folder, **original):
 
 
 def failure(folder):
-    write_json(folder / "fitted.json", {"error": "psf: no light", "cpu_seconds": 2.0, "peak_memory_mb": 200.0})
+    write_json(folder / "fitted.json", {"error": "psf: no light", "cpu_seconds": 2, "peak_memory_mb": 200})

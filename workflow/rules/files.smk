@@ -2,11 +2,17 @@
 
 from types import SimpleNamespace
 
-from sublens.fitting._lens_file import lens_entry
+from sublens.fitting._lens_file import LensFile, lens_entry
+from sublens.studies._survey import read_catalogue
 
 TABLES = "scenarios best_fits masses radii convergence grids modes scans claims".split()
 IMAGE_FIGURES = "fig2_planes fig3_zooms fig4_fits fig5_sources".split()
 CURVE_FIGURES = "fig1_stripping fig6_corner fig7_mass_profiles fig8_scans two_grids slope_bias formula_errors".split()
+
+SURVEY_DATA = "results/survey/data"
+with refusing_bad_input():
+    CATALOGUE = read_catalogue(own_or_bundled(SETTINGS.survey.catalogue))
+    SURVEYED = SETTINGS.survey.chosen_from(CATALOGUE)
 
 
 def images_of(pick):
@@ -78,6 +84,10 @@ def realisations():
     ]
 
 
+def digests_of(paths):
+    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
+
+
 def lens_digest(wildcards):
     """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
     entry = named(wildcards.lens, SETTINGS.lenses, "lenses")
@@ -87,7 +97,33 @@ def lens_digest(wildcards):
         paths += [folder / name for name in settings.data_files()]
     except InputError:
         pass  # The job reports it.
-    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
+    return digests_of(paths)
+
+
+def survey_checksums():
+    return {file: checksum for name in SURVEYED for file, checksum in CATALOGUE.checksums(name).items()}
+
+
+def surveyed_files(wildcards):
+    """Their checksums decide whether a lens is refitted, so fetching them again does not."""
+    named(wildcards.lens, dict.fromkeys(SURVEYED), "survey.lenses")
+    return [ancient(f"{SURVEY_DATA}/{file}") for file in CATALOGUE.checksums(wildcards.lens)]
+
+
+@refusing_bad_input()
+def surveyed_lens_file(known, wildcards):
+    """A mistake in the settings would fail every lens, so it stops the run before it starts."""
+    with naming("survey.settings"):
+        load_listed(known.survey.settings, Path())
+    content = CATALOGUE.lens_file(wildcards.lens, SURVEY_DATA) | known.survey.settings
+    validate(LensFile, content, "survey.settings")
+    return content
+
+
+def surveyed_digest(wildcards):
+    """The lens's own files may not be there yet. The settings can name others, such as a mask."""
+    others = LensFile.model_validate(SETTINGS.survey.settings).data_files()
+    return [*CATALOGUE.checksums(wildcards.lens).values(), *digests_of(map(Path, others))]
 
 
 @cache

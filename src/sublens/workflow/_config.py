@@ -1,8 +1,8 @@
 """The workflow's `config.yaml`."""
 
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
-from pydantic import Field, NonNegativeInt, StringConstraints, field_validator, model_validator
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from sublens._util.validation import Name, Settings
 from sublens.fitting._settings import Search
@@ -12,8 +12,7 @@ from sublens.simulation._inheritance import resolve
 from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
 from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
-
-LensName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+.-]{0,59}$")]
+from sublens.studies._survey import LensName, Survey
 
 
 class Figures(Settings):
@@ -72,6 +71,7 @@ class Config(Settings):
     ensemble: Ensemble
     # Each is checked by its own job, so that a mistake in one does not stop the others.
     lenses: dict[LensName, str | dict[str, Any]] = {}
+    survey: Survey = Survey()
     # Each is a file, which is read only when it is asked for.
     questions: dict[Name, str] = {}
 

@@ -1,6 +1,7 @@
 """What a finished target has to say: its main numbers, read from its tables, and where its results are."""
 
 import csv
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,12 +11,14 @@ RESULTS = {
     "figures": "results/figures/report.pdf",
     "ensemble": "results/ensemble/tables",
     "lenses": "results/lenses.csv",
+    "survey": "results/survey/survey.csv",
     "publish": "results/published/report.pdf",
     "questions": "results/questions/report.pdf",
     "answers": "results/answers/report.pdf",
     "publish_questions": "results/published/questions/report.pdf",
 }
 """For each target, what to open first."""
+_CLOSE_TO_PUBLISHED = 0.1
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -51,6 +54,22 @@ def _of_the_lenses(table: Path) -> Iterator[str]:
     yield f"Lenses: {len(lenses)}. Failed: {failed}. With a subhalo detected: {detected}. Inconclusive: {doubtful}."
 
 
+def _of_the_survey(table: Path) -> Iterator[str]:
+    lenses = _rows(table)
+    errors = {row["lens"]: float(row["b_ratio"]) - 1 for row in lenses if row["b_ratio"]}
+    close = sum(abs(error) <= _CLOSE_TO_PUBLISHED for error in errors.values())
+    yield f"Einstein radii within {100 * _CLOSE_TO_PUBLISHED:.0f} % of the published: {close} of {len(lenses)}."
+    if errors:
+        worst = max(errors, key=lambda name: abs(errors[name]))
+        yield f"The furthest is that of {worst}, at {100 * errors[worst]:+.1f} %."
+    if missing := [row["lens"] for row in lenses if not row["b_ratio"]]:
+        yield f"There is none for {', '.join(missing)}."
+    counts = Counter(row["verdict"] or row["status"] for row in lenses)
+    outcomes = ("detected", "not_detected", "inconclusive", "failed")
+    yield " ".join(f"{outcome.replace('_', ' ').capitalize()}: {counts[outcome]}." for outcome in outcomes)
+    yield f"The contact sheet is {table.with_name('contact_sheet.pdf')}"
+
+
 def _of_the_ensemble(tables: Path) -> Iterator[str]:
     if searches := _rows(tables / "empty_searches.csv"):
         false_alarms = sum(row.get("detected") == "True" for row in searches)
@@ -64,6 +83,8 @@ def headlines(target: str, folder: Path) -> list[str]:
         return []
     if target == "lenses":
         lines = _of_the_lenses(result)
+    elif target == "survey":
+        lines = _of_the_survey(result)
     elif target == "ensemble":
         lines = _of_the_ensemble(result)
     else:

@@ -57,6 +57,9 @@ def snakemake_command(arguments: list[str]) -> list[str]:
         options.append(word)
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
+    if "survey" in targets:
+        # A fit records its own failure, but one that is killed cannot, and must not hold up the other lenses.
+        command.append("--keep-going")
     # Several of Snakemake's options would swallow a target that follows them.
     ending = ["--", *targets] if targets and "--" not in options else targets
     return [*command, *options, *ending]

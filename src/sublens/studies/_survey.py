@@ -1,0 +1,96 @@
+"""A survey: a catalogue of real lenses, each fitted from its data and redshifts alone."""
+
+import difflib
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, field_validator
+
+from sublens._util.validation import Settings, validate
+from sublens._util.yaml_files import read_yaml
+from sublens.errors import InputError
+from sublens.lens.distances import Redshifts
+
+FILES = {key: f"{key}.fits" for key in ("image", "noise", "psf")}
+"""Those in each lens's folder, by the lens file's key."""
+
+
+def _on_the_web(address: str) -> str:
+    if not re.fullmatch(r"https?://[^/\s]\S*", address):
+        raise ValueError("must begin with http:// or https://, and have no spaces")
+    return address.rstrip("/")
+
+
+Address = Annotated[str, AfterValidator(_on_the_web)]
+LensName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+.-]{0,59}$")]
+Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-fA-F]{64}$", to_lower=True)]
+
+
+class Published(Settings):
+    """Another study's host. It is set beside the fit, and never enters it."""
+
+    b: PositiveFloat
+    q: float = Field(gt=0, le=1)
+
+
+class Checksums(Settings):
+    image: Sha256
+    noise: Sha256
+    psf: Sha256
+
+
+class CataloguedLens(Settings):
+    redshifts: Redshifts
+    published: Published
+    sha256: Checksums
+
+
+class Catalogue(Settings):
+    address: Address | None = Field(default=None, description="under which each lens has a folder")
+    pixel_scale: PositiveFloat
+    lenses: dict[LensName, CataloguedLens] = Field(min_length=1)
+
+    def checksums(self, name: str) -> dict[str, str]:
+        """Of one lens's files, by their paths under the address."""
+        return {f"{name}/{FILES[key]}": checksum for key, checksum in self.lenses[name].sha256}
+
+    def lens_file(self, name: str, folder: str) -> dict[str, Any]:
+        """All that a fit is told of a lens whose own folder lies in `folder`."""
+        files = {key: f"{folder}/{name}/{file}" for key, file in FILES.items()}
+        return files | {"pixel_scale": self.pixel_scale, "redshifts": self.lenses[name].redshifts.model_dump()}
+
+
+class Survey(Settings):
+    """The config's section."""
+
+    catalogue: str = "workflow/catalogues/slacs.yaml"
+    folder: str | None = Field(default=None, description="a local copy of the files, to use in place of the address")
+    address: Address | None = Field(default=None, description="by default the catalogue's")
+    lenses: tuple[str, ...] = Field(default=(), description="by default all")
+    settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
+
+    @field_validator("lenses", mode="before")
+    @classmethod
+    def _one_needs_no_list(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @field_validator("settings")
+    @classmethod
+    def _leave_the_data_to_the_catalogue(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        if given := [key for key in (*FILES, "pixel_scale", "redshifts") if key in settings]:
+            raise ValueError(f"{given[0]} comes from the catalogue, and cannot be set for every lens")
+        return settings
+
+    def chosen_from(self, catalogue: Catalogue) -> list[str]:
+        """The lenses to fit, in the catalogue's order."""
+        for name in self.lenses:
+            if name not in catalogue.lenses:
+                near = difflib.get_close_matches(name, catalogue.lenses, n=1)
+                hint = f"; did you mean {near[0]!r}?" if near else ""
+                raise InputError(f"survey.lenses: none in {self.catalogue} is called {name!r}{hint}")
+        return [name for name in catalogue.lenses if name in self.lenses or not self.lenses]
+
+
+def read_catalogue(path: Path) -> Catalogue:
+    return validate(Catalogue, read_yaml(path), path)

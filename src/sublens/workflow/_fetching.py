@@ -1,0 +1,72 @@
+"""Brings in files whose checksums are known, from a local folder or over HTTP."""
+
+import hashlib
+import logging
+import time
+from http import HTTPStatus
+from http.client import HTTPException
+from pathlib import Path
+from urllib.error import HTTPError, URLError
+from urllib.parse import quote
+from urllib.request import urlopen
+
+from sublens._util.storage import write_bytes
+from sublens.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_TIMEOUT_SECONDS = 30
+# Among a hundred requests one may well meet a busy server or a dropped connection.
+_PAUSES_SECONDS = (1, 5)
+
+
+def _may_pass(error: Exception) -> bool:
+    if isinstance(error, HTTPError):
+        return error.code == HTTPStatus.TOO_MANY_REQUESTS or error.code >= HTTPStatus.INTERNAL_SERVER_ERROR
+    # A URLError means that no connection was made at all.
+    return not isinstance(error, URLError | ValueError)
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, HTTPError):
+        return f"the server answers {error.code} {error.reason}"
+    if isinstance(error, URLError):
+        return f"cannot connect ({error.reason})"
+    return f"the download failed ({error})"
+
+
+def _download(url: str) -> bytes:
+    pauses = iter(_PAUSES_SECONDS)
+    while True:
+        try:
+            with urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                return bytes(response.read())
+        except (OSError, HTTPException, ValueError) as error:
+            if not _may_pass(error) or (pause := next(pauses, None)) is None:
+                raise InputError(f"{url}: {_explained(error)}; survey.folder can name a local copy") from None
+            log.info("%s: %s; trying again", url, _explained(error))
+            time.sleep(pause)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def fetch(checksums: dict[str, str], origin: Path | str, destination: Path) -> None:
+    """Copy each file, named by its path under `origin`, which is a folder or else an address.
+
+    A file is written only once its SHA-256 is known to be right. One that is there already is not asked for.
+    """
+    for name, expected in checksums.items():
+        copy = destination / name
+        if copy.is_file() and hashlib.sha256(copy.read_bytes()).hexdigest() == expected:
+            continue
+        source = origin / name if isinstance(origin, Path) else f"{origin}/{quote(name)}"
+        content = _read(source) if isinstance(source, Path) else _download(source)
+        if (found := hashlib.sha256(content).hexdigest()) != expected:
+            raise InputError(f"{source}: wrong checksum; its SHA-256 is {found}, and the catalogue has {expected}")
+        write_bytes(copy, content)
+        log.info("took %s", source)

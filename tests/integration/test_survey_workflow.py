@@ -1,0 +1,75 @@
+"""`sublens reproduce survey` on a small catalogue that has no address of its own."""
+
+import hashlib
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from loopback import serving
+
+from sublens.data.imaging.files import write_image
+
+BRIEF = {
+    "lens_light": False,
+    "source": {"rays_per_side": 1, "cells_per_side": 12},
+    "search": {"hosts": 2, "candidates": 1},
+    "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20},
+}
+
+
+@pytest.fixture
+def project(tmp_path, small_mock):
+    """Its second lens has a PSF that no fit accepts."""
+    data, lenses = small_mock.observe(), {}
+    for name, psf in {"J01+02": data.psf, "broken": 0 * data.psf}.items():
+        checksums = {}
+        for key, image in {"image": data.image, "noise": data.noise, "psf": psf}.items():
+            write_image(path := tmp_path / "my files" / name / f"{key}.fits", np.array(image))
+            checksums[key] = hashlib.sha256(path.read_bytes()).hexdigest()
+        lenses[name] = {"redshifts": {"lens": 0.4, "source": 1.7}, "published": {"b": 0.9, "q": 0.8}}
+        lenses[name]["sha256"] = checksums
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump({"pixel_scale": small_mock.pixel_scale, "lenses": lenses}))
+    return tmp_path
+
+
+def survey(project, environment=None, **section):
+    section = {"catalogue": "mine.yaml", "settings": BRIEF} | section
+    (project / "overlay.yaml").write_text(yaml.safe_dump({"survey": section}))
+    command = [sys.executable, "-m", "sublens", "reproduce", "survey", "--cores", "1", "--configfile", "overlay.yaml"]
+    environment = os.environ | {"no_proxy": "127.0.0.1", "SUBLENS_SURVEY_FOLDER": ""} | (environment or {})
+    return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+
+
+def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
+    with serving(project / "my files") as (address, asked):
+        result = survey(project, address=address)
+    assert (result.returncode, len(asked)) == (0, 6), result.stderr
+    assert "within 10 % of the published: 1 of 2." in result.stdout
+    table = pd.read_csv(project / "results/survey/survey.csv").set_index("lens")
+    assert table["status"].to_dict() == {"J01+02": "ok", "broken": "failed"}
+    assert table.loc["J01+02", "b_ratio"] == pytest.approx(1, abs=0.03)
+    assert table.loc["J01+02", "cpu_seconds"] > 0 and 50 < table.loc["J01+02", "peak_memory_mb"] < 2000
+    for name in ("contact_sheet.pdf", "lenses/J01+02/report.pdf"):
+        assert (project / "results/survey" / name).read_bytes().startswith(b"%PDF")
+
+    # Now there is nowhere to fetch from, and no need to.
+    result = survey(project, folder="gone")
+    assert (result.returncode, "fit_surveyed_lens" in result.stderr) == (0, False), result.stderr
+
+
+def test_a_wrong_file_stops_the_survey_before_any_fit(project):
+    (project / "my files/broken/noise.fits").write_text("something else")
+    result = survey(project, environment={"SUBLENS_SURVEY_FOLDER": "my files"})
+    assert (result.returncode, result.stderr.count("broken/noise.fits: wrong checksum")) == (1, 1)
+    assert "Traceback" not in result.stderr
+    assert not list(project.glob("results/survey/**/*.fits")) + list(project.glob("results/survey/lenses"))
+
+
+def test_a_mistake_in_the_settings_gets_one_line(project):
+    result = survey(project, settings={"sampling": {"max_step": 20}})
+    assert result.returncode == 2
+    assert "survey.settings: sampling: unknown key 'max_step'" in result.stderr.splitlines()[-1]

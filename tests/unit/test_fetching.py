@@ -1,0 +1,76 @@
+"""Files come whole and checked, or not at all."""
+
+import hashlib
+import socket
+
+import pytest
+from loopback import serving
+
+from sublens.errors import InputError
+from sublens.workflow import _fetching
+from sublens.workflow._fetching import fetch
+
+NAME, CONTENT = "J01+02/image.fits", b"some pixels"
+CHECKSUMS = {NAME: hashlib.sha256(CONTENT).hexdigest()}
+
+
+@pytest.fixture
+def origin(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(_fetching, "_PAUSES_SECONDS", (0, 0))
+    (tmp_path / "origin" / NAME).parent.mkdir(parents=True)
+    (tmp_path / "origin" / NAME).write_bytes(CONTENT)
+    return tmp_path / "origin"
+
+
+def assert_refused(origin, destination, message):
+    with pytest.raises(InputError, match=message):
+        fetch(CHECKSUMS, origin, destination)
+    assert not destination.exists()
+
+
+def test_a_file_is_downloaded_once_and_again_if_it_is_damaged(origin, tmp_path):
+    with serving(origin) as (address, asked):
+        for _ in range(2):
+            fetch(CHECKSUMS, address, tmp_path / "data")
+        assert asked == ["/J01%2B02/image.fits"]
+        (tmp_path / "data" / NAME).write_bytes(b"some")
+        fetch(CHECKSUMS, address, tmp_path / "data")
+    assert (tmp_path / "data" / NAME).read_bytes() == CONTENT
+
+
+def test_a_local_folder_serves_too(origin, tmp_path):
+    fetch(CHECKSUMS, origin, tmp_path / "data")
+    assert (tmp_path / "data" / NAME).read_bytes() == CONTENT
+
+
+def test_a_wrong_file_is_refused_from_either(origin, tmp_path):
+    (origin / NAME).write_bytes(b"other pixels")
+    with serving(origin) as (address, _):
+        for place in (origin, address):
+            assert_refused(place, tmp_path / "data", f"image.fits: wrong checksum.*{CHECKSUMS[NAME]}")
+
+
+def test_a_missing_file_is_named_and_not_asked_for_again(origin, tmp_path):
+    (origin / NAME).unlink()
+    assert_refused(origin, tmp_path / "data", "image.fits: No such file")
+    with serving(origin) as (address, asked):
+        assert_refused(address, tmp_path / "data", "image.fits: the server answers 404")
+    assert len(asked) == 1
+
+
+def test_no_connection_suggests_a_local_copy(origin, tmp_path):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert_refused(f"http://127.0.0.1:{deaf.getsockname()[1]}", tmp_path / "data", "cannot connect.*survey.folder")
+
+
+def test_passing_faults_are_outlasted(origin, tmp_path):
+    with serving(origin, faults=[503, "cut"]) as (address, asked):
+        fetch(CHECKSUMS, address, tmp_path / "data")
+    assert (len(asked), (tmp_path / "data" / NAME).read_bytes()) == (3, CONTENT)
+
+
+def test_a_download_that_is_always_cut_short_leaves_nothing(origin, tmp_path):
+    with serving(origin, faults=["cut"] * 3) as (address, _):
+        assert_refused(address, tmp_path / "data", "the download failed")

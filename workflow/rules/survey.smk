@@ -1,0 +1,97 @@
+# A catalogue of real lenses, each fitted from its data and redshifts alone, beside its published host.
+
+
+# One job for all, so that a missing network or a wrong file is reported once, before any fit.
+rule fetch_survey:
+    output:
+        files=[update(f"{SURVEY_DATA}/{file}") for file in survey_checksums()],
+    log:
+        "results/survey/logs/fetch_survey.log",
+    benchmark:
+        "results/survey/logs/fetch_survey.tsv"
+    # A cluster's nodes often have no network.
+    localrule: True
+    conda:
+        "../../envs/report.yaml"
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        call=call("fetch_survey", checksums=lambda c, w: survey_checksums()),
+        folder=SETTINGS.survey.folder or os.environ.get("SUBLENS_SURVEY_FOLDER", ""),
+        address=SETTINGS.survey.address or CATALOGUE.address or "",
+        destination=lambda w, output: Path(output.files[0]).parents[1],
+    shell:
+        "{params.call} --folder={params.folder:q} --address={params.address:q} --destination {params.destination:q}"
+        " --log {log:q}"
+
+
+use rule fit_lens as fit_surveyed_lens with:
+    input:
+        files=surveyed_files,
+    output:
+        status="results/survey/lenses/{lens}/fitted.json",
+    log:
+        "results/survey/lenses/{lens}/logs/fit_lens.log",
+    benchmark:
+        "results/survey/lenses/{lens}/logs/fit_lens.tsv"
+    threads: 1
+    params:
+        call=call("fit_lens", lens=surveyed_lens_file),
+        data=surveyed_digest,
+
+
+use rule report_lens as report_surveyed_lens with:
+    input:
+        status="results/survey/lenses/{lens}/fitted.json",
+        templates=[ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"],
+    output:
+        status="results/survey/lenses/{lens}/reported.json",
+    log:
+        "results/survey/lenses/{lens}/logs/report_lens.log",
+    benchmark:
+        "results/survey/lenses/{lens}/logs/report_lens.tsv"
+
+
+rule tabulate_survey:
+    input:
+        statuses=expand("results/survey/lenses/{lens}/fitted.json", lens=SURVEYED),
+    output:
+        csv="results/survey/survey.csv",
+        tex="results/survey/survey.tex",
+    log:
+        "results/survey/logs/tabulate_survey.log",
+    benchmark:
+        "results/survey/logs/tabulate_survey.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        call=call("tabulate_survey", published=lambda c, w: {k: CATALOGUE.lenses[k].published for k in SURVEYED}),
+    shell:
+        "{params.call} --statuses {input.statuses:q} --output {output.csv:q} --log {log:q}"
+
+
+rule plot_survey:
+    input:
+        table="results/survey/survey.csv",
+        statuses=rules.tabulate_survey.input.statuses,
+    output:
+        pdf="results/survey/contact_sheet.pdf",
+        png="results/survey/contact_sheet.png",
+        csv="results/survey/contact_sheet.csv",
+    log:
+        "results/survey/logs/plot_survey.log",
+    benchmark:
+        "results/survey/logs/plot_survey.tsv"
+    conda:
+        "../../envs/plotting.yaml"
+    resources:
+        mem_mb=800,
+        runtime=5,
+    params:
+        call=call("plot_survey"),
+    shell:
+        "{params.call} --table {input.table:q} --statuses {input.statuses:q} --output {output.pdf:q} --log {log:q}"
