@@ -6,6 +6,7 @@ import runpy
 import pandas as pd
 import pytest
 import stored_fits
+import yaml
 from conftest import ROOT
 
 from sublens._util.validation import validate
@@ -55,6 +56,14 @@ def test_a_fit_is_told_only_of_the_data_and_the_redshifts(slacs):
 def test_bad_settings_are_named(slacs, given, message):
     with pytest.raises(InputError, match=re.escape(message)):
         validate(Survey, given, "survey").chosen_from(slacs)
+
+
+def test_the_manuals_examples_are_valid(slacs, tmp_path):
+    overlay, catalogue = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/survey.md").read_text(), re.DOTALL)
+    survey = Survey.model_validate(yaml.safe_load(overlay)["survey"])
+    assert (len(survey.chosen_from(slacs)), LensFile(**survey.settings).sampling.max_steps) == (2, 100)
+    (tmp_path / "mine.yaml").write_text(catalogue)
+    assert list(read_catalogue(tmp_path / "mine.yaml").lenses) == ["my_lens"]
 
 
 def test_the_table_the_headlines_and_the_sheet_cover_every_outcome(tmp_path):
