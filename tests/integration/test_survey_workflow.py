@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 
@@ -36,12 +37,12 @@ def project(tmp_path, small_mock):
     return tmp_path
 
 
-def survey(project, environment=None, **section):
+def survey(project, *options, environment=None, **section):
     section = {"catalogue": "mine.yaml", "settings": BRIEF} | section
     (project / "overlay.yaml").write_text(yaml.safe_dump({"survey": section}))
     command = [sys.executable, "-m", "sublens", "reproduce", "survey", "--cores", "1", "--configfile", "overlay.yaml"]
     environment = os.environ | {"no_proxy": "127.0.0.1", "SUBLENS_SURVEY_FOLDER": ""} | (environment or {})
-    return subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True)
+    return subprocess.run([*command, *options], cwd=project, env=environment, capture_output=True, text=True)
 
 
 def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
@@ -56,17 +57,17 @@ def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
     for name in ("contact_sheet.pdf", "lenses/J01+02/report.pdf"):
         assert (project / "results/survey" / name).read_bytes().startswith(b"%PDF")
 
-    # Now there is nowhere to fetch from, and no need to.
-    result = survey(project, folder="gone")
-    assert (result.returncode, "fit_surveyed_lens" in result.stderr) == (0, False), result.stderr
+    # Neither another origin nor fewer lenses refits one.
+    planned = survey(project, "--dry-run", folder="gone", lenses=["J01+02"]).stdout
+    assert set(re.findall(r"rule (\w+):", planned)) == {"tabulate_survey", "plot_survey", "survey"}
 
 
-def test_a_wrong_file_stops_the_survey_before_any_fit(project):
+def test_a_wrong_file_gets_one_line_and_leaves_nothing(project):
     (project / "my files/broken/noise.fits").write_text("something else")
-    result = survey(project, environment={"SUBLENS_SURVEY_FOLDER": "my files"})
+    result = survey(project, lenses="broken", environment={"SUBLENS_SURVEY_FOLDER": "my files"})
     assert (result.returncode, result.stderr.count("broken/noise.fits: wrong checksum")) == (1, 1)
     assert "Traceback" not in result.stderr
-    assert not list(project.glob("results/survey/**/*.fits")) + list(project.glob("results/survey/lenses"))
+    assert list(project.glob("results/**/*.fits")) == []
 
 
 def test_a_mistake_in_the_settings_gets_one_line(project):

@@ -29,14 +29,10 @@ def assert_refused(origin, destination, message):
     assert not destination.exists()
 
 
-def test_a_file_is_downloaded_once_and_again_if_it_is_damaged(origin, tmp_path):
+def test_a_file_is_downloaded(origin, tmp_path):
     with serving(origin) as (address, asked):
-        for _ in range(2):
-            fetch(CHECKSUMS, address, tmp_path / "data")
-        assert asked == ["/J01%2B02/image.fits"]
-        (tmp_path / "data" / NAME).write_bytes(b"some")
         fetch(CHECKSUMS, address, tmp_path / "data")
-    assert (tmp_path / "data" / NAME).read_bytes() == CONTENT
+    assert (asked, (tmp_path / "data" / NAME).read_bytes()) == (["/J01%2B02/image.fits"], CONTENT)
 
 
 def test_a_local_folder_serves_too(origin, tmp_path):

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 from sublens.fitting._lens_file import LensFile, lens_entry
-from sublens.studies._survey import read_catalogue
+from sublens.studies._survey import FILES, read_catalogue
 
 TABLES = "scenarios best_fits masses radii convergence grids modes scans claims".split()
 IMAGE_FIGURES = "fig2_planes fig3_zooms fig4_fits fig5_sources".split()
@@ -100,14 +100,9 @@ def lens_digest(wildcards):
     return digests_of(paths)
 
 
-def survey_checksums():
-    return {file: checksum for name in SURVEYED for file, checksum in CATALOGUE.checksums(name).items()}
-
-
-def surveyed_files(wildcards):
-    """Their checksums decide whether a lens is refitted, so fetching them again does not."""
-    named(wildcards.lens, dict.fromkeys(SURVEYED), "survey.lenses")
-    return [ancient(f"{SURVEY_DATA}/{file}") for file in CATALOGUE.checksums(wildcards.lens)]
+def surveyed(wildcards):
+    """The name of the lens that a target's path asks for."""
+    return named(wildcards.lens, {name: name for name in CATALOGUE.lenses}, SETTINGS.survey.catalogue)
 
 
 @refusing_bad_input()
@@ -115,15 +110,14 @@ def surveyed_lens_file(known, wildcards):
     """A mistake in the settings would fail every lens, so it stops the run before it starts."""
     with naming("survey.settings"):
         load_listed(known.survey.settings, Path())
-    content = CATALOGUE.lens_file(wildcards.lens, SURVEY_DATA) | known.survey.settings
+    content = CATALOGUE.lens_file(surveyed(wildcards), SURVEY_DATA) | known.survey.settings
     validate(LensFile, content, "survey.settings")
     return content
 
 
 def surveyed_digest(wildcards):
-    """The lens's own files may not be there yet. The settings can name others, such as a mask."""
-    others = LensFile.model_validate(SETTINGS.survey.settings).data_files()
-    return [*CATALOGUE.checksums(wildcards.lens).values(), *digests_of(map(Path, others))]
+    """Of the files that the settings name, such as a mask. The lens's own are inputs."""
+    return digests_of(map(Path, LensFile.model_validate(SETTINGS.survey.settings).data_files()))
 
 
 @cache

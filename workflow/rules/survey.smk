@@ -1,34 +1,39 @@
 # A catalogue of real lenses, each fitted from its data and redshifts alone, beside its published host.
 
+# The origin is no param: the checksums fix the files, so nothing need rerun when it changes.
+os.environ.update(
+    SUBLENS_SURVEY_FOLDER=SETTINGS.survey.folder or os.environ.get("SUBLENS_SURVEY_FOLDER", ""),
+    SUBLENS_SURVEY_ADDRESS=SETTINGS.survey.address or CATALOGUE.address or "",
+)
 
-# One job for all, so that a missing network or a wrong file is reported once, before any fit.
-rule fetch_survey:
+
+rule fetch_lens:
     output:
-        files=[update(f"{SURVEY_DATA}/{file}") for file in survey_checksums()],
+        files=[f"{SURVEY_DATA}/{{lens}}/{file}" for file in FILES.values()],
     log:
-        "results/survey/logs/fetch_survey.log",
+        "results/survey/lenses/{lens}/logs/fetch_lens.log",
     benchmark:
-        "results/survey/logs/fetch_survey.tsv"
+        "results/survey/lenses/{lens}/logs/fetch_lens.tsv"
+    # A missing file should show at once, and not after an hour of fits.
+    priority: 1
     # A cluster's nodes often have no network.
     localrule: True
     conda:
         "../../envs/report.yaml"
     resources:
         mem_mb=500,
-        runtime=10,
+        runtime=5,
     params:
-        call=call("fetch_survey", checksums=lambda c, w: survey_checksums()),
-        folder=SETTINGS.survey.folder or os.environ.get("SUBLENS_SURVEY_FOLDER", ""),
-        address=SETTINGS.survey.address or CATALOGUE.address or "",
+        call=call("fetch_lens", checksums=lambda c, w: CATALOGUE.checksums(surveyed(w))),
         destination=lambda w, output: Path(output.files[0]).parents[1],
     shell:
-        "{params.call} --folder={params.folder:q} --address={params.address:q} --destination {params.destination:q}"
-        " --log {log:q}"
+        '{params.call} --folder="$SUBLENS_SURVEY_FOLDER" --address="$SUBLENS_SURVEY_ADDRESS"'
+        " --destination {params.destination:q} --log {log:q}"
 
 
 use rule fit_lens as fit_surveyed_lens with:
     input:
-        files=surveyed_files,
+        files=rules.fetch_lens.output.files,
     output:
         status="results/survey/lenses/{lens}/fitted.json",
     log:

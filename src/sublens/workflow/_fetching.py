@@ -58,15 +58,12 @@ def _read(path: Path) -> bytes:
 def fetch(checksums: dict[str, str], origin: Path | str, destination: Path) -> None:
     """Copy each file, named by its path under `origin`, which is a folder or else an address.
 
-    A file is written only once its SHA-256 is known to be right. One that is there already is not asked for.
+    A file is written only once its SHA-256 is known to be right.
     """
     for name, expected in checksums.items():
-        copy = destination / name
-        if copy.is_file() and hashlib.sha256(copy.read_bytes()).hexdigest() == expected:
-            continue
         source = origin / name if isinstance(origin, Path) else f"{origin}/{quote(name)}"
         content = _read(source) if isinstance(source, Path) else _download(source)
         if (found := hashlib.sha256(content).hexdigest()) != expected:
             raise InputError(f"{source}: wrong checksum; its SHA-256 is {found}, and the catalogue has {expected}")
-        write_bytes(copy, content)
+        write_bytes(destination / name, content)
         log.info("took %s", source)

@@ -58,7 +58,7 @@ def snakemake_command(arguments: list[str]) -> list[str]:
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
     if "survey" in targets:
-        # A fit records its own failure, but one that is killed cannot, and must not hold up the other lenses.
+        # A fit records its own failure. A killed job or a missing file cannot, and must not stop the other lenses.
         command.append("--keep-going")
     # Several of Snakemake's options would swallow a target that follows them.
     ending = ["--", *targets] if targets and "--" not in options else targets

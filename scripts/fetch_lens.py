@@ -1,4 +1,4 @@
-"""Bring in the survey's files, from a local folder or else an address, and check each one."""
+"""Bring in the files of one lens of the survey, from a local folder or else an address, and check each one."""
 
 from pathlib import Path
 
