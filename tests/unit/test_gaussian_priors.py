@@ -14,7 +14,7 @@ from sublens.fitting._bounds import Gaussian, interval_of
 from sublens.fitting._marginal import marginal
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._sampling import optimise, sample_posterior
-from sublens.fitting._subhalo_search import scan_for_subhalo
+from sublens.fitting._subhalo_scan import scan_for_subhalo
 from sublens.fitting.priors import Priors
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Band, Evidence

@@ -100,7 +100,7 @@ MOVED: dict[str, str | Changed] = {
         "fitting._host_search:find_hosts", "grid=evidence bounds settings seed workers journal=cache"
     ),
     "inference.search:scan_for_subhalo": Changed(
-        "fitting._subhalo_search:scan_for_subhalo", "grid=evidence host positions bounds workers journal=cache"
+        "fitting._subhalo_scan:scan_for_subhalo", "grid=evidence host positions bounds workers journal=cache"
     ),
     "inference.search:search": "_compat.fitting:search",
     "inference.settings": "sampling._settings",

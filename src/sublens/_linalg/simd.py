@@ -14,6 +14,8 @@ VECTOR_BYTES = 32
 ROWS_AT_ONCE = 6
 """Six rows of two vectors, the two loaded and one broadcast fill 15 of a processor's 16 vector registers."""
 LANES = 8
+WIDTH = 16
+"""The columns of a block of vectors."""
 
 
 class _Vectors:
@@ -99,6 +101,54 @@ def add_scaled(_: Any, target: Any, target_at: Any, scale: Any, source: Any, sou
         vectors.store(vectors.call("fmuladd", vectors.broadcast(arguments[2]), term, vectors.load(into)), into)
 
     return signature, generate
+
+
+def _block_operands(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, ...]:
+    """The builder of whole rows, then pointers to the first target row, weight and source row."""
+    vectors = _Vectors(context, builder, signature.args[0], WIDTH)
+    pointers = (
+        vectors.at(vectors.data(signature.args[k], arguments[k]), builder.mul(arguments[k + 1], ir.IntType(64)(stride)))
+        for k, stride in ((0, WIDTH), (2, 1), (4, WIDTH))
+    )
+    return vectors, *pointers
+
+
+def _block_signature(target: Any, weights: Any, source: Any) -> Any:
+    """None, which numba reports as an error, unless all are contiguous and of one type."""
+    if all(array.dtype == target.dtype and array.layout == "C" for array in (target, weights, source)):
+        return types.void(target, types.int64, weights, types.int64, source, types.int64, types.int64)
+    return None
+
+
+@intrinsic
+def add_weighted_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
+    """target[row] += Σ weights[at + k]·source[first + k] over k < count, for blocks."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors, into, factors, rows = _block_operands(context, builder, signature, arguments)
+        total = cgutils.alloca_once_value(builder, vectors.type(None))
+        with cgutils.for_range(builder, arguments[6]) as loop:
+            factor = vectors.broadcast(builder.load(vectors.at(factors, loop.index)))
+            term = vectors.load(vectors.at(rows, builder.mul(loop.index, loop.index.type(WIDTH))))
+            builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
+        vectors.store(builder.fadd(vectors.load(into), builder.load(total)), into)
+
+    return _block_signature(target, weights, source), generate
+
+
+@intrinsic
+def scale_into_rows(_: Any, target: Any, first: Any, weights: Any, at: Any, source: Any, row: Any, count: Any) -> Any:
+    """target[first + k] += weights[at + k]·source[row] for each k < count, for blocks."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors, rows, factors, given = _block_operands(context, builder, signature, arguments)
+        term = vectors.load(given)
+        with cgutils.for_range(builder, arguments[6]) as loop:
+            factor = vectors.broadcast(builder.load(vectors.at(factors, loop.index)))
+            into = vectors.at(rows, builder.mul(loop.index, loop.index.type(WIDTH)))
+            vectors.store(vectors.call("fmuladd", factor, term, vectors.load(into)), into)
+
+    return _block_signature(target, weights, source), generate
 
 
 @intrinsic

@@ -178,6 +178,14 @@ def factorise(
     Single precision falls back to double when pivots show that it is not enough. The result is None for a
     matrix that is not positive definite, or has more than `MAX_ENTRIES` in its envelope.
     """
+    solved = factorise_and_keep(first, fill, right_side, single_precision=single_precision)
+    return solved and solved[0]
+
+
+def factorise_and_keep(
+    first: np.ndarray, fill: Callable[[Skyline], None], right_side: np.ndarray | None, *, single_precision: bool
+) -> tuple[Factorisation, Skyline] | None:
+    """As `factorise`, with the Cholesky factor too."""
     for precision, floor in [(np.float32, _SINGLE_PIVOT_FLOOR)] * single_precision + [(np.float64, 0.0)]:
         width = 2 * VECTOR_BYTES // np.dtype(precision).itemsize
         padded, offset, total = _lay_out(first, width)
@@ -192,7 +200,7 @@ def factorise(
         ln_determinant, worst_pivot = _factorise(*matrix, width)
         if worst_pivot > floor and math.isfinite(ln_determinant):
             solution = np.zeros(0) if right_side is None else _substitute_back(*matrix)[: first.size]
-            return Factorisation(ln_determinant, solution.astype(float))
+            return Factorisation(ln_determinant, solution.astype(float)), matrix
     return None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, add_gram, times, transposed_times, widen_envelope
 
-__all__ = ["Arcs", "Dataset", "ExplicitEquations", "LensingMatrix", "NormalEquations", "Rows", "Skyline"]
+__all__ = ["Arcs", "Dataset", "ExplicitEquations", "LensingMatrix", "NormalEquations", "Response", "Rows", "Skyline"]
 
 
 class Arcs(NamedTuple):
@@ -91,6 +91,53 @@ class ExplicitEquations(NormalEquations):
         residuals[self._reached] -= times(*self._design, source)
 
 
+class Response(ABC):
+    """N^−½·B for skies in units of `noise_level`, applied to 16 at a time. It lets derivatives reuse a factorisation.
+
+    Args:
+        precision: The type of the numbers that it takes and gives.
+    """
+
+    def __init__(self, precision: type[np.floating]) -> None:
+        self.precision = precision
+
+    @abstractmethod
+    def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
+        """From skies to whitened data.
+
+        Args:
+            lit: Indices into the dataset's `positions`. The sky is dark at all others.
+            skies: A row for each of them, and 16 columns, in C order.
+
+        Returns:
+            A row for each datum, and 16 columns, in C order.
+        """
+
+    @abstractmethod
+    def backward(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
+        """The transpose of `forward`.
+
+        Args:
+            lit: Indices into the dataset's `positions`.
+            whitened: A row for each datum, and 16 columns, in C order.
+
+        Returns:
+            A row for each of `lit`, and 16 columns, in C order.
+        """
+
+    @abstractmethod
+    def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
+        """From one sky to whitened data, in double precision.
+
+        Args:
+            lit: Indices into the dataset's `positions`.
+            sky: The brightness at each of them.
+
+        Returns:
+            A value for each datum.
+        """
+
+
 class Dataset(ABC):
     """The base for a kind of data. The search and the samplers use nothing else of them.
 
@@ -118,6 +165,11 @@ class Dataset(ABC):
     @abstractmethod
     def arcs(self) -> Arcs:
         """Where the lensed light is."""
+
+    @property
+    def response(self) -> Response | None:
+        """A dataset need not have one. Without it, each derivative takes a whole inversion."""
+        return None
 
     @abstractmethod
     def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:

@@ -1,7 +1,8 @@
 """Local optima of a continuous evidence."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +10,17 @@ import numpy as np
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, as_written
+from sublens.fitting._derivatives import Admits, quick_objective
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
-from sublens.inversion.result import Inversion, Regularization, as_regularization
+from sublens.inversion.result import Regularization, as_regularization
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters
 from sublens.sampling._descent import Value, descend
+from sublens.sampling._quick_descent import descend_quickly
+
+# The quick derivatives only estimate the slope of ln det F, so a descent this exact ends with plain differences.
+_TIGHT, _MOST_FINISHING_ITERATIONS = 0.05, 4
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,8 @@ def refine(
     bounds: Bounds,
     *,
     iterations: int = 25,
-    tolerance: float = 0.05,
-    admits: Callable[[Lens, Inversion], bool] | None = None,
+    tolerance: float = _TIGHT,
+    admits: Admits | None = None,
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
 ) -> Mode:
@@ -76,16 +82,25 @@ def refine(
             return None
         return problem.with_priors(point, inversion)
 
-    optimum = descend(
+    identity = [lens.model_dump(), as_written(bounds), *(["admits"] if admits else [])]
+    plainly = partial(
+        descend,
         admitted,
-        problem.start_point,
         differenced=problem.residuals_at,
-        iterations=iterations,
         tolerance=tolerance,
         workers=workers,
         cache=cache,
-        identity=[lens.model_dump(), as_written(bounds), *(["admits"] if admits else [])],
+        identity=identity,
     )
+    if objective := quick_objective(problem, admits):
+        optimum = descend_quickly(
+            objective, problem.start_point, iterations=iterations, tolerance=tolerance, cache=cache, identity=identity
+        )
+        if tolerance <= _TIGHT:
+            finishing = min(iterations, _MOST_FINISHING_ITERATIONS)
+            optimum = plainly(optimum.point, covariance=optimum.covariance, iterations=finishing, patience=1)
+    else:
+        optimum = plainly(problem.start_point, iterations=iterations)
     mode = Mode.at(problem, optimum.point, cost=optimum.cost)
     folded = (mode.lens.host.theta + 90) % 180 - 90
     low, high = problem.priors.bounds.get("theta", (0, 0))

@@ -6,31 +6,28 @@
 3. Move the best subhalo a little, or to the residuals that it leaves, for as long as that helps.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from sublens._util.checkpoints import NO_CACHE, StepCache, fingerprint
+from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.data.dataset import Dataset
-from sublens.fitting._bounds import Bounds, Gaussian, Parameter, interval_of
+from sublens.fitting._bounds import Bounds, Parameter, interval_of
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._settings import Search
-from sublens.fitting.problem import Problem
+from sublens.fitting._subhalo_scan import STRONG_TRIAL, scan_for_subhalo, with_trial_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.lens.parameters import with_centre
 from sublens.lens.subhalos import PseudoJaffe
-from sublens.sampling._descent import local_model
 
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
 _PEAK_SPACING, _MOVE = 0.07, 0.035
-_WEAK_TRIAL, _STRONG_TRIAL = 0.004, 0.02
 # The best subhalo is moved again if that has just lowered −2 ln E by this much.
 _MOST_MOVES, _WORTH_ANOTHER_MOVE = 5, 4.0
 # In units of the data's resolution. No ray should pass through a trial subhalo's singular centre.
@@ -74,11 +71,6 @@ class SearchResult:
         )
 
 
-def _with_trial_subhalo(lens: Lens, position: complex, strength: float) -> Lens:
-    subhalo = PseudoJaffe(b_s=strength * lens.host.b, x=position.real, y=position.imag)
-    return lens.with_subhalos(*lens.subhalos, subhalo)
-
-
 def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) -> np.ndarray:
     """A lattice near the arcs, moved inside the priors."""
     b = host.host.b
@@ -90,51 +82,6 @@ def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) ->
         return values if bound is None else values.clip(*(interval_of(bound) or np.full(2, bound)))
 
     return np.unique(inside_prior("x", positions.real) + 1j * inside_prior("y", positions.imag))
-
-
-def _penalty_of_last_subhalo(lens: Lens, bounds: Bounds) -> float:
-    penalty = 0.0
-    for field in ("b_s", "x", "y"):
-        prior = Parameter.of_subhalo(PseudoJaffe, field, len(lens.subhalos) - 1).bound_in(bounds)
-        if isinstance(prior, Gaussian):
-            penalty += ((getattr(lens.subhalos[-1], field) - prior.mean) / prior.sigma) ** 2
-    return penalty
-
-
-def scan_for_subhalo(
-    evidence: Evidence,
-    host: Mode,
-    positions: np.ndarray,
-    bounds: Bounds,
-    workers: Workers = SERIAL,
-    cache: StepCache = NO_CACHE,
-) -> list[Mode]:
-    """At each position the best trial subhalo, with the host's response and the evidence expected."""
-    problem = Problem(evidence, host.lens, host.regularization, bounds)
-    point = problem.start_point
-    model = local_model(problem.residuals_at, point)
-    host_key = fingerprint(host.as_dict())
-
-    def trial(position: complex) -> Mode:
-        best = Mode(_with_trial_subhalo(host.lens, position, _WEAK_TRIAL), host.regularization, math.inf)
-        for strength in (_WEAK_TRIAL, _STRONG_TRIAL):
-            inversion = evidence.invert(_with_trial_subhalo(host.lens, position, strength), host.regularization)
-            if inversion is None:
-                continue
-            cost, residuals = problem.with_priors(point, inversion)
-            moved, gain = model.step(point, residuals)
-            found = Mode.at(problem, moved, cost=cost - gain)
-            lens = _with_trial_subhalo(found.lens, position, strength)
-            found = replace(
-                found, lens=lens, prior_penalty=found.prior_penalty + _penalty_of_last_subhalo(lens, bounds)
-            )
-            best = ranked([best, found])[0]
-        return best
-
-    def remembered(position: complex) -> Mode:
-        return Mode.from_dict(cache.remember(lambda: trial(position).as_dict(), host_key, str(position)))
-
-    return workers.map(remembered, positions)
 
 
 def _residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
@@ -189,7 +136,7 @@ class _Candidates:
     def at_residuals(self, misfit: Mode, host: Lens, *, count: int) -> list[Mode]:
         """`host` with a strong subhalo at each of the places where `misfit` fails worst."""
         peaks = _residual_peaks(self.evidence, misfit, count)
-        return [replace(misfit, lens=_with_trial_subhalo(host, peak, _STRONG_TRIAL)) for peak in peaks]
+        return [replace(misfit, lens=with_trial_subhalo(host, peak, STRONG_TRIAL)) for peak in peaks]
 
     def after_moving_the_best(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
         for _ in range(_MOST_MOVES):

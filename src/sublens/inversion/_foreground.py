@@ -49,6 +49,9 @@ class Foreground:
         kept = strengths > _LEAST_SINGULAR_VALUE * strengths[0]
         self.basis = orthonormal[kept]
         """Orthonormal combinations of the whitened components."""
+        self.columns = np.ascontiguousarray(self.basis.T, np.float32 if dataset.single_precision else float)
+        """The same, laid out to multiply blocks."""
+        self.data = self.basis @ dataset.whitened
         self.blurred = dataset.back_project(self.basis)
         self._components, self._mixing = components, (mixing / norms)[:, kept] / strengths[kept]
 

@@ -8,17 +8,16 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sublens._linalg.skyline import Skyline, factorise
-from sublens._linalg.sparse import add_gram, times
 from sublens.data.dataset import Dataset
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
-from sublens.inversion._foreground import Foreground, add_couplings
+from sublens.inversion._foreground import Foreground
 from sublens.inversion._joining import joined_inversions, joined_sources
+from sublens.inversion._solving import solve
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.inversion.settings import Source
-from sublens.inversion.sources.base import Pixelisation, SourceModel
+from sublens.inversion.sources.base import SourceModel
 from sublens.inversion.sources.paper import PaperSource
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
@@ -43,7 +42,6 @@ class Band:
             raise InputError("a band needs one source or more, all made for the same dataset")
         self.sources, self.dataset = sources, sources[0].dataset
         self.foreground = None if foreground is None else Foreground(foreground, self.dataset)
-        self._foreground_data = self.foreground.basis @ self.dataset.whitened if self.foreground else np.zeros(0)
 
     def invert(self, lens: Lens, regularizations: Sequence[float]) -> Inversion | None:
         """Solves for this band's light.
@@ -58,42 +56,8 @@ class Band:
         parts = [part for source in self.sources if (part := source.pixelise(lens)) is not None]
         if len(parts) < len(self.sources):
             return None
-        return self._solve(joined_sources(parts, regularizations), regularizations[0])
-
-    def _solve(self, pixelisation: Pixelisation, regularization: float) -> Inversion | None:
-        """The unknowns are the cells, then the foreground's amplitudes."""
-        lensing, prior, penalty = pixelisation
-        dataset, foreground, cells = self.dataset, self.foreground, lensing.cells
-        # In units of the noise the matrices are of order one, whatever the data's units.
-        unit = dataset.noise_level
-        first = prior.first.copy()
-        equations = dataset.normal_equations(lensing, first)
-
-        def fill(matrix: Skyline) -> None:
-            equations.add_to(matrix)
-            add_gram(matrix.offset, matrix.values, *prior.differences, regularization * unit**2)
-            if foreground:
-                add_couplings(matrix.offset, matrix.values, cells, foreground.blurred, lensing.lit, *lensing.rows)
-
-        # Unlensed light can overlap any cell, so its rows are full.
-        first = np.append(first, np.zeros(self._foreground_data.size, int))
-        right_side = np.append(equations.right_side, self._foreground_data)
-        if (solved := factorise(first, fill, right_side, single_precision=dataset.single_precision)) is None:
-            return None
-        scaled_source, amplitudes = solved.solution[:cells], solved.solution[cells:]
-        residuals = dataset.whitened - amplitudes @ foreground.basis if foreground else dataset.whitened.copy()
-        equations.subtract_model(scaled_source, residuals)
-        source = scaled_source * unit
-        return Inversion(
-            source=source,
-            residuals=residuals,
-            curvature=times(*prior.differences, source),
-            regularization=regularization,
-            ln_det_r=prior.ln_determinant,
-            ln_det_f=solved.ln_determinant - 2 * cells * math.log(unit),
-            penalty_factor=penalty(source) if penalty else 1.0,
-            foreground=amplitudes,
-        )
+        solution = solve(self.dataset, self.foreground, joined_sources(parts, regularizations), regularizations[0])
+        return solution and solution.inversion
 
 
 class Evidence:

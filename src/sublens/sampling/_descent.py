@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -15,6 +15,7 @@ Value = tuple[float, np.ndarray]
 """A point's cost, −2 ln p, and the residuals whose squares make up most of it."""
 Objective = Callable[[np.ndarray], Value | None]
 """It gives None for a point that is rejected."""
+_Found = TypeVar("_Found")
 
 _EDGE = 1e-6
 _FIRST_VARIANCE = 1e-6
@@ -30,8 +31,38 @@ class Optimum:
     """The Gauss–Newton estimate of the posterior's."""
 
 
-class LocalModel:
+def inside_cube(point: np.ndarray) -> np.ndarray:
+    return point.clip(_EDGE, 1 - _EDGE)
+
+
+def turned_inward(point: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """These steps from `point`, each reversed or cut short if it would leave the cube."""
+    outside = ((point + steps < 0) | (point + steps > 1)).any(axis=1, keepdims=True)
+    return (point + np.where(outside, -steps, steps)).clip(0, 1) - point
+
+
+class GaussNewton:
     """The cost around one point: residuals linear in the parameters, and the rest of the cost linear too."""
+
+    def __init__(self, steps: np.ndarray, changes: np.ndarray, rest: np.ndarray) -> None:
+        """For each row of `steps`, what it adds to the residuals, and to the rest of the cost."""
+        self._per_unit = np.linalg.pinv(steps, 1e-10)
+        self._jacobian, self._slope_of_rest = self._per_unit @ changes, self._per_unit @ rest
+        self.curvature = self._jacobian @ self._jacobian.T + _CUBE_CURVATURE * np.eye(steps.shape[1])
+
+    def step(self, point: np.ndarray, residuals: np.ndarray, damping: float = 0.0) -> tuple[np.ndarray, float]:
+        """The best point within the cube, given these residuals at `point`, and the fall in cost expected."""
+        half_gradient = self._jacobian @ residuals + self._slope_of_rest / 2
+        scale = np.sqrt(self.curvature.diagonal())
+        root = np.linalg.cholesky(self.curvature / np.outer(scale, scale) + (damping + 1e-12) * np.eye(point.size))
+        target = -np.linalg.solve(root, half_gradient / scale)
+        bounds = ((_EDGE - point) * scale, (1 - _EDGE - point) * scale)
+        move = lsq_linear(root.T, target, bounds, method="bvls").x / scale
+        return inside_cube(point + move), float(-2 * half_gradient @ move - move @ self.curvature @ move)
+
+
+class LocalModel(GaussNewton):
+    """That of any objective, by plain finite differences."""
 
     def __init__(
         self,
@@ -42,25 +73,12 @@ class LocalModel:
         workers: Workers,
     ) -> None:
         """The rows of `steps` are the finite differences to take."""
-        outside = ((point + steps < 0) | (point + steps > 1)).any(axis=1, keepdims=True)
-        steps = (point + np.where(outside, -steps, steps)).clip(0, 1) - point
+        steps = turned_inward(point, steps)
         cost, residuals = value
         shifted = [found or value for found in workers.map(objective, point + steps)]
         changes = np.array([found[1] - residuals for found in shifted])
         rest = np.array([found[0] - found[1] @ found[1] for found in shifted]) - (cost - residuals @ residuals)
-        per_unit = np.linalg.pinv(steps, 1e-10)
-        self._jacobian, self._slope_of_rest = per_unit @ changes, per_unit @ rest
-        self.curvature = self._jacobian @ self._jacobian.T + _CUBE_CURVATURE * np.eye(point.size)
-
-    def step(self, point: np.ndarray, residuals: np.ndarray, damping: float = 0.0) -> tuple[np.ndarray, float]:
-        """The best point within the cube, given these residuals at `point`, and the fall in cost expected."""
-        half_gradient = self._jacobian @ residuals + self._slope_of_rest / 2
-        scale = np.sqrt(self.curvature.diagonal())
-        root = np.linalg.cholesky(self.curvature / np.outer(scale, scale) + (damping + 1e-12) * np.eye(point.size))
-        target = -np.linalg.solve(root, half_gradient / scale)
-        bounds = ((_EDGE - point) * scale, (1 - _EDGE - point) * scale)
-        move = lsq_linear(root.T, target, bounds, method="bvls").x / scale
-        return (point + move).clip(_EDGE, 1 - _EDGE), float(-2 * half_gradient @ move - move @ self.curvature @ move)
+        super().__init__(steps, changes, rest)
 
 
 def difference_steps(covariance: np.ndarray) -> np.ndarray:
@@ -102,11 +120,60 @@ def _improve(
             # The source refits the noise as the lens moves, so Gauss–Newton overrates the curvature.
             while better:
                 point, value = better
-                further = (2 * point - origin).clip(_EDGE, 1 - _EDGE)
+                further = inside_cube(2 * point - origin)
                 better = _settle(objective, model, further, damping=damping, to_beat=value[0])
             break
         damping = max(30 * damping, 1e-4)
     return point, value, damping
+
+
+def iterate(
+    objective: Callable[[np.ndarray], _Found | None],
+    advance: Callable[[np.ndarray, _Found, np.ndarray, float], tuple[GaussNewton, np.ndarray, _Found, float]],
+    point: np.ndarray,
+    *,
+    cost_of: Callable[[_Found], float],
+    iterations: int,
+    tolerance: float,
+    patience: int = 2,
+    covariance: np.ndarray | None = None,
+    cache: StepCache,
+    identity: Any,
+) -> Optimum:
+    """The loop of a descent, which can be resumed after any iteration.
+
+    `advance` takes a point, what the objective found there, the covariance and the damping. It gives its model of the
+    cost, then the next point, what was found there, and the next damping.
+    """
+    # The residuals are too many to store, so after an interruption they are found again.
+    latest: dict[bytes, _Found | None] = {}
+
+    def first_cost(start: np.ndarray) -> float:
+        found = latest[start.tobytes()] = objective(start)
+        return np.inf if found is None else cost_of(found)
+
+    def once(origin: np.ndarray, covariance: np.ndarray, damping: float) -> dict[str, Any]:
+        found = latest.pop(origin.tobytes(), None) or objective(origin)
+        assert found is not None
+        model, point, found, damping = advance(origin, found, covariance, damping)
+        latest[point.tobytes()] = found
+        covariance = np.linalg.inv(model.curvature)
+        return {"point": point, "covariance": covariance, "damping": damping, "cost": cost_of(found)}
+
+    point = inside_cube(point)
+    if covariance is None:
+        covariance = _FIRST_VARIANCE * np.eye(point.size)
+    cost = cache.remember(partial(first_cost, point), identity, point)
+    damping, stalls = 1e-3, 0
+    for _ in range(iterations):
+        if cost == np.inf or stalls == patience:
+            break
+        state = (point, covariance, damping)
+        step = cache.remember(partial(once, *state), identity, *state)
+        stalls = stalls + 1 if cost - step["cost"] < tolerance else 0
+        point, covariance = np.array(step["point"]), np.array(step["covariance"])
+        damping, cost = step["damping"], step["cost"]
+    return Optimum(point, cost, covariance)
 
 
 def descend(
@@ -116,42 +183,33 @@ def descend(
     differenced: Objective | None = None,
     iterations: int = 25,
     tolerance: float = 0.05,
+    patience: int = 2,
     workers: Workers = SERIAL,
     covariance: np.ndarray | None = None,
     cache: StepCache = NO_CACHE,
     identity: Any = None,
 ) -> Optimum:
-    """Levenberg–Marquardt from `point`, until two iterations running lower the cost by less than `tolerance`.
+    """Levenberg–Marquardt from `point`, until `patience` iterations running lower the cost by less than `tolerance`.
 
     `covariance` is a first guess at the posterior's. `identity` tells this objective from any other in the `cache`.
     The cost is infinite if the start is rejected. `differenced` stands in for the objective in finite differences.
     """
-    # The residuals are too many to store, so after an interruption they are found again.
-    latest: dict[bytes, Value | None] = {}
 
-    def first_cost(start: np.ndarray) -> float:
-        value = latest[start.tobytes()] = objective(start)
-        return np.inf if value is None else value[0]
-
-    def iterate(origin: np.ndarray, covariance: np.ndarray, damping: float) -> dict[str, Any]:
-        value = latest.pop(origin.tobytes(), None) or objective(origin)
-        assert value is not None
+    def advance(
+        origin: np.ndarray, value: Value, covariance: np.ndarray, damping: float
+    ) -> tuple[GaussNewton, np.ndarray, Value, float]:
         model = LocalModel(differenced or objective, origin, value, difference_steps(covariance), workers)
-        point, value, damping = _improve(objective, model, origin, value, damping)
-        latest[point.tobytes()] = value
-        return {"point": point, "covariance": np.linalg.inv(model.curvature), "damping": damping, "cost": value[0]}
+        return model, *_improve(objective, model, origin, value, damping)
 
-    point = point.clip(_EDGE, 1 - _EDGE)
-    if covariance is None:
-        covariance = _FIRST_VARIANCE * np.eye(point.size)
-    cost = cache.remember(partial(first_cost, point), identity, point)
-    damping, stalls = 1e-3, 0
-    for _ in range(iterations):
-        if cost == np.inf or stalls == 2:
-            break
-        state = (point, covariance, damping)
-        step = cache.remember(partial(iterate, *state), identity, *state)
-        stalls = stalls + 1 if cost - step["cost"] < tolerance else 0
-        point, covariance = np.array(step["point"]), np.array(step["covariance"])
-        damping, cost = step["damping"], step["cost"]
-    return Optimum(point, cost, covariance)
+    return iterate(
+        objective,
+        advance,
+        point,
+        cost_of=lambda value: value[0],
+        iterations=iterations,
+        tolerance=tolerance,
+        patience=patience,
+        covariance=covariance,
+        cache=cache,
+        identity=identity,
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import LANES, add_scaled
+from sublens._linalg.simd import LANES, WIDTH, add_scaled, add_weighted_rows, scale_into_rows
 from sublens.data.imaging.observation import Observation
 
 # An unfitted pixel is traced too if the PSF carries this share of its light into the mask.
@@ -55,6 +55,41 @@ def spread(
             at, begin = np.uint64(column[run]), np.uint64(start[run])
             for k in range(np.uint64(start[run + 1]) - begin):
                 totals[at + k] += amounts[r] * values[begin + k]
+
+
+@kernel
+def spread_block(
+    first_run: np.ndarray,
+    column: np.ndarray,
+    start: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    block: np.ndarray,
+    columns: int,
+) -> np.ndarray:
+    """The transpose of these `rows`, times a block."""
+    totals = np.zeros((columns, WIDTH), block.dtype)
+    for r in range(rows.size):
+        for run in range(np.uint64(first_run[rows[r]]), np.uint64(first_run[rows[r] + 1])):
+            scale_into_rows(totals, column[run], values, start[run], block, r, start[run + np.uint64(1)] - start[run])
+    return totals
+
+
+@kernel
+def gather_block(
+    first_run: np.ndarray,
+    column: np.ndarray,
+    start: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    block: np.ndarray,
+) -> np.ndarray:
+    """These `rows`, times a block."""
+    totals = np.zeros((rows.size, WIDTH), block.dtype)
+    for r in range(rows.size):
+        for run in range(np.uint64(first_run[rows[r]]), np.uint64(first_run[rows[r] + 1])):
+            add_weighted_rows(totals, r, values, start[run], block, column[run], start[run + np.uint64(1)] - start[run])
+    return totals
 
 
 class Blurring:

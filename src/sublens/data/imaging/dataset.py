@@ -9,9 +9,17 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from sublens._linalg.simd import LANES
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
-from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations
+from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations, Response
 from sublens.data.imaging import _arcs
-from sublens.data.imaging._blurring import Blurring, add_with_transpose, blur_among, half_product, spread
+from sublens.data.imaging._blurring import (
+    Blurring,
+    add_with_transpose,
+    blur_among,
+    gather_block,
+    half_product,
+    spread,
+    spread_block,
+)
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -34,6 +42,23 @@ class _CoupledEquations(NormalEquations):
 
     def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
         spread(*self._blurring.runs, self._lensing.lit, times(*self._lensing.rows, -source), residuals)
+
+
+class _BlurredResponse(Response):
+    def __init__(self, blurring: Blurring) -> None:
+        super().__init__(blurring.runs.values.dtype.type)
+        self._runs, self._size = blurring.runs, blurring.matrix.shape[1]
+
+    def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
+        return spread_block(*self._runs, lit, skies, self._size)
+
+    def backward(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
+        return gather_block(*self._runs, lit, whitened)
+
+    def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
+        whitened = np.zeros(self._size)
+        spread(*self._runs, lit, sky, whitened)
+        return whitened
 
 
 def _checked_weights(given: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -99,6 +124,11 @@ class Imaging(Dataset):
     def _on_arcs(self) -> np.ndarray:
         return np.isin(self.observation.positions, self.arcs.positions)
 
+    @property
+    def response(self) -> Response | None:
+        """The PSF and the noise."""
+        return _BlurredResponse(self._blurring)
+
     def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:
         if lensing.cells % LANES == 0:  # The fast kernel takes the cells a whole vector at a time.
             return _CoupledEquations(self._blurring, self._blurred_data, lensing, first)
@@ -141,6 +171,11 @@ class PaperImaging(Imaging):
     def traced_pixels(self) -> np.ndarray:
         """True for the fitted pixels alone."""
         return self.observation.mask
+
+    @property
+    def response(self) -> None:
+        """There is none, since the paper's blurring changes with the lens."""
+        return None
 
     @cached_property
     def _frame_indices(self) -> np.ndarray:

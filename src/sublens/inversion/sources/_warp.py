@@ -114,6 +114,22 @@ def bilinear_rows(
     return pixels[:rows], start[: rows + 1], column[:end], weight[:end]
 
 
+@kernel
+def grid_places(traced: np.ndarray, affine: np.ndarray, cumulative: np.ndarray, side: int) -> np.ndarray:
+    """The two grid coordinates that `bilinear_rows` gives each ray. One that misses the grid is put on its border."""
+    places = np.empty((2, traced.size))
+    for axis in range(2):
+        along, table = places[axis], cumulative[axis] * (side + 1)
+        per_x, per_y, mean_x, mean_y = affine[2 + axis], affine[3 + axis], affine[0], affine[1]
+        for ray in range(traced.size):
+            place = per_x * (traced[ray].real - mean_x) + per_y * (traced[ray].imag - mean_y) + _BINS / 2
+            along[ray] = min(place, _BINS - 1e-9) if place > 0 else 0.0
+        for ray in range(traced.size):
+            i = np.uint32(np.int32(along[ray]))
+            along[ray] = table[i] + (along[ray] - i) * (table[i + np.uint32(1)] - table[i])
+    return places
+
+
 def node_outlines(warp: Warp, side: int) -> np.ndarray:
     """The source-plane corners of the patch around each node, in the nodes' order."""
     edges = (np.arange(side + 1) + 0.5) / (side + 1)

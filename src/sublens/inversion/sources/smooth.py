@@ -1,6 +1,7 @@
 """A source whose evidence is continuous in the lens, and blind to the scale of the source plane."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sublens.data.dataset import Arcs, Dataset, LensingMatrix
 from sublens.data.imaging.observation import ray_offsets
 from sublens.inversion._rays import Tracer
 from sublens.inversion.settings import Source
-from sublens.inversion.sources._warp import Warp, bilinear_rows, fit_warp, node_index, node_outlines
+from sublens.inversion.sources._warp import Warp, bilinear_rows, fit_warp, grid_places, node_index, node_outlines
 from sublens.inversion.sources.base import Pixelisation, SourceModel, SourcePrior
 from sublens.lens.model import Lens
 
@@ -68,6 +69,24 @@ class SmoothSource(SourceModel):
         tracer = self.ray_tracer(lens)
         lit, *rows = bilinear_rows(tracer(self._rays), self._rays_per_position, *self._warp(tracer), self.side)
         return Pixelisation(LensingMatrix(lit, Rows(*rows), cells=self.side**2), self.prior)
+
+    def locator(self, lit: np.ndarray) -> Callable[[Lens], np.ndarray]:
+        """Follows some rays across the grid, which costs far less than `pixelise`.
+
+        Args:
+            lit: Indices into the dataset's `positions`.
+
+        Returns:
+            A function from a lens to two rows of coordinates, with a column for each of those positions' rays. The
+            nodes lie at 1, 2, … `side`.
+        """
+        rays = self._rays.reshape(-1, self._rays_per_position)[lit].ravel()
+
+        def locate(lens: Lens) -> np.ndarray:
+            tracer = self.ray_tracer(lens)
+            return grid_places(tracer(rays), *self._warp(tracer), self.side)
+
+        return locate
 
     def outlines(self, lens: Lens) -> np.ndarray:
         return node_outlines(self._warp(self.ray_tracer(lens)), self.side)
