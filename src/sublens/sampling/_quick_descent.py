@@ -18,6 +18,10 @@ _WORTH_ANOTHER_BEND = 0.1
 # The fall in cost over the fall expected: below the first the model is poor, and above the last it is too cautious.
 _POOR, _GOOD, _CAUTIOUS = 0.25, 0.5, 1.3
 _LONGEST_STRETCH = 4.0
+# Of the plain differences. Only a short one is right with the unknowns held, and it is not lost in a solver's rounding.
+_DIFFERENCE_SHARE = 0.25
+# A search that fails has often met a ripple. With more damping than this, the next could not step over it.
+_MOST_FIRST_DAMPING = 0.1
 
 
 class Changes(NamedTuple):
@@ -53,7 +57,7 @@ class QuickModel(GaussNewton):
     """The cost around `origin`, from differences along the axes of a guess at the posterior's `covariance`."""
 
     def __init__(self, origin: np.ndarray, evaluation: Evaluation, covariance: np.ndarray) -> None:
-        steps = turned_inward(origin, difference_steps(covariance))
+        steps = turned_inward(origin, _DIFFERENCE_SHARE * difference_steps(covariance))
         self._origin, self._residuals, self._near = origin, evaluation.value[1], evaluation.neighbourhood()
         changes, rest, self._held = self._near.changes(origin + steps)
         super().__init__(steps, changes, rest)
@@ -114,7 +118,7 @@ def descend_quickly(
         origin: np.ndarray, start: Evaluation, covariance: np.ndarray, damping: float
     ) -> tuple[GaussNewton, np.ndarray, Evaluation, float]:
         model = QuickModel(origin, start, covariance)
-        return model, *_improve(objective, model, origin, start, damping, tolerance)
+        return model, *_improve(objective, model, origin, start, min(damping, _MOST_FIRST_DAMPING), tolerance)
 
     return iterate(
         objective,
