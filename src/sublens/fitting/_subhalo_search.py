@@ -28,6 +28,8 @@ from sublens.lens.subhalos import PseudoJaffe
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
 _PEAK_SPACING, _MOVE = 0.07, 0.035
+# The iterations for which all candidates descend, and then the better ones.
+_ROUNDS = (3, 7)
 # The best subhalo is moved again if that has just lowered −2 ln E by this much.
 _MOST_MOVES, _WORTH_ANOTHER_MOVE = 5, 4.0
 # In units of the data's resolution. No ray should pass through a trial subhalo's singular centre.
@@ -129,7 +131,7 @@ class _Candidates:
 
     def best_of(self, starts: list[Mode]) -> list[Mode]:
         """All descend a little, and the better ones further."""
-        for iterations in (3, 7):
+        for iterations in _ROUNDS:
             starts = self.distinct(self.workers.map(partial(self._descend, iterations=iterations), starts))
         return starts
 
@@ -145,8 +147,9 @@ class _Candidates:
             host, centre = best.lens.without_subhalo(last), best.lens.subhalos[last].centre
             nearby = centre + _MOVE * host.host.b * np.exp(2j * np.pi * (np.arange(4) / 4 + random.random()))
             starts = [replace(best, lens=with_centre(best.lens, last, place)) for place in nearby]
-            starts += self.at_residuals(best, host, count=self.count)
-            modes = self.distinct(modes + self.best_of(starts))
+            # These all count as one place, so `best_of` would keep the quickest to fall, and not the deepest.
+            moved = self.workers.map(partial(self._descend, iterations=sum(_ROUNDS)), starts)
+            modes = self.distinct(modes + moved + self.best_of(self.at_residuals(best, host, count=self.count)))
             if modes[0].cost > best.cost - _WORTH_ANOTHER_MOVE:
                 break
         return modes
