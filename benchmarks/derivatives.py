@@ -115,7 +115,9 @@ def real_evidence(folder: Path, *, cells_per_side: int) -> Evidence:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--real", type=Path, metavar="FOLDER", help="a folder with J0946+1006's image.fits, noise.fits and psf.fits")
+    parser.add_argument(
+        "--real", type=Path, metavar="FOLDER", help="a folder with J0946+1006's image.fits, noise.fits and psf.fits"
+    )
     folder = parser.parse_args().real
 
     scenario = CONFIG.scenarios["sim1"]
