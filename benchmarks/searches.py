@@ -1,24 +1,53 @@
-"""How often the blind search reaches the best mode: five seeds for each of the four simulations."""
+"""How often the blind search misses the best mode, in fresh images of the open questions' scenarios.
 
-from common import CONFIG  # isort: skip
+The yardstick is the best that a descent reaches from the true lens, or from the published fits to other noise seeds.
+The search sees none of them. Usage: searches.py FIRST_SEED LAST_SEED [QUESTION.SCENARIO ...]
+"""
 
+from common import CONFIG, ROOT  # isort: skip
+
+import statistics
+import sys
 import time
 
+from sublens._util.formats import QUESTION_FITS
+from sublens._util.storage import read_json
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._modes import Mode, ranked, refine
+from sublens.lens.parameters import with_centre
 from sublens.simulation._fitting import set_up_fit
+from sublens.studies._answers import REAL_MISS
+from sublens.studies._questions import read_question
 
-successes, costs = 0, []
-for name, scenario in CONFIG.scenarios.items():
-    observation, best = scenario.observe(), []
-    for seed in range(101, 106):
+scenarios = {
+    f"{question}.{name}": scenario
+    for question, file in CONFIG.questions.items()
+    for name, scenario in read_question(ROOT / file, CONFIG.scenarios).scenarios.items()
+}
+first, last = map(int, sys.argv[1:3])
+excesses, seconds = [], []
+for noise_seed in range(first, last + 1):
+    for name in sys.argv[3:] or scenarios:
         began = time.process_time()
-        best.append(
-            pipeline.search(*set_up_fit(scenario, observation, search=CONFIG.search, seed=seed)).result.modes[0]
+        image, plan = set_up_fit(scenarios[name].with_noise_seed(noise_seed), search=CONFIG.search, seed=noise_seed)
+        found = pipeline.search(image, plan).result.modes[0]
+        seconds.append(time.process_time() - began)
+
+        stored = read_json(ROOT / f"results/published/questions/fits/{name}.json", QUESTION_FITS)["fits"]
+        evidence, starts = image.evidence(plan.search_source), [Mode.from_dict(fit["best"]) for fit in stored[:2]]
+        truth = scenarios[name].model
+        moved = starts[0].lens.model_copy(update={"host": truth.host, "shear": truth.shear})
+        for index, subhalo in enumerate(truth.subhalos[: len(moved.subhalos)]):
+            moved = with_centre(moved, index, subhalo.centre)
+        lenses = [moved, *(start.lens for start in starts)]
+        best = ranked([refine(evidence, lens, found.regularization, plan.bounds, tolerance=0.1) for lens in lenses])[0]
+        excesses.append(found.cost - best.cost)
+        places = [f"({mode.lens.subhalos[0].x:.2f}, {mode.lens.subhalos[0].y:.2f})" for mode in (found, best)]
+        print(
+            f"{name}, seed {noise_seed}: -2 ln E is {excesses[-1]:+.1f} over the yardstick's, at {places[0]} for"
+            f" {places[1]}, with alpha {found.lens.host.alpha:.2f} for {best.lens.host.alpha:.2f}; {seconds[-1]:.0f} s",
+            flush=True,
         )
-        costs.append(time.process_time() - began)
-    truth, least = scenario.model.subhalos[0].centre, min(mode.minus_2_ln_evidence for mode in best)
-    misses = [(abs(mode.lens.subhalos[0].centre - truth), mode.minus_2_ln_evidence - least) for mode in best]
-    # A posterior sample lies about 12 above the optimum, and the next mode about 100.
-    successes += sum(distance < 0.05 and excess < 6 for distance, excess in misses)
-    print(name, "(arcsec from the true subhalo, -2 ln E above the best):", *(f"({d:.3f}, {e:.1f})" for d, e in misses))
-print(f"{successes} of {len(costs)} reached the best mode, in {min(costs):.0f} to {max(costs):.0f} CPU-seconds")
+missed = sum(excess > REAL_MISS for excess in excesses)
+print(f"{missed} of {len(excesses)} missed the best mode, the worst by {max(excesses):.0f}.")
+print(f"A search took a median of {statistics.median(seconds):.0f} CPU-seconds, and at most {max(seconds):.0f}.")

@@ -8,7 +8,6 @@ import pandas as pd
 from sublens._util.formats import RECORD, SUMMARY
 from sublens._util.storage import read_json
 from sublens.report._tables import write_table
-from sublens.report._verdicts import with_verdict
 from sublens.workflow._jobs import run
 
 DECISION = ("converged", "detected", "delta_ln_evidence", "threshold")
@@ -23,7 +22,7 @@ def main(statuses: list[Path], output: Path) -> None:
         error = read_json(path, RECORD)["error"]
         row: dict[str, Any] = {"lens": path.parent.name, "status": "failed" if error else "ok", "message": error}
         if not error:
-            summary = with_verdict(read_json(path.parent / "summary.json", SUMMARY))
+            summary = read_json(path.parent / "summary.json", SUMMARY)
             row |= {key: summary[key] for key in (*DECISION, "verdict")} | {"reasons": " ".join(summary["reasons"])}
             if summary["model"]:
                 row |= {key: summary["model"]["host"][key] for key in ("b", "alpha")}

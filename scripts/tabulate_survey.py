@@ -8,7 +8,6 @@ import pandas as pd
 from sublens._util.formats import RECORD, SUMMARY
 from sublens._util.storage import read_json
 from sublens.report._tables import write_table
-from sublens.report._verdicts import with_verdict
 from sublens.studies._survey import Published
 from sublens.workflow._jobs import run
 
@@ -24,7 +23,7 @@ def _row(status: Path, published: Published) -> dict[str, Any]:
     row |= {key: outcome[key] for key in COST}
     if outcome["error"]:
         return row | {"status": "failed", "reasons": outcome["error"]}
-    summary = with_verdict(read_json(status.parent / "summary.json", SUMMARY))
+    summary = read_json(status.parent / "summary.json", SUMMARY)
     row |= {key: summary[key] for key in ("verdict", *DECISION)}
     if summary["model"]:
         host = summary["model"]["host"]

@@ -199,7 +199,7 @@ def measure_samples(lens: Lens, count: int, distances: Distances) -> dict[str, n
         host, shear = chosen_samples(lens.host, which), chosen_samples(lens.shear, which)
         point = centre[which] + radius * direction[which]
         return _critical_curve_condition(
-            Lens.model_construct(host=host, shear=shear),
+            Lens.model_construct(host=host, shear=shear, neighbours=lens.neighbours),
             point,
             radius=radius,
             enclosed_mass=enclosed_mass(radius, which),

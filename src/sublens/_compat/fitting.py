@@ -11,6 +11,7 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging.observation import Observation
 from sublens.fitting import _pipeline, priors, problem
 from sublens.fitting._bounds import Bound, Bounds, Parameter, subhalo_base_names
+from sublens.fitting._host_fit import fit_host
 from sublens.fitting._host_search import find_hosts
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import load_lens
@@ -111,4 +112,9 @@ def measure_lens(
 ) -> _pipeline.Outcome:
     scene = replace(scene, mask_is_proposed=settings.mask is None)
     plan = Plan.of_lens_file(settings, scene)
-    return _pipeline.run(scene, plan, distances, settings.sampling, workers=workers, checkpoint=checkpoint)
+    # An `Outcome` has no room for doubts, so the search goes on as it always did.
+    host = fit_host(scene, plan, workers=workers, checkpoint=checkpoint)
+    assert host.mode
+    return _pipeline.run(
+        host.image, plan, host.mode.lens, distances, settings.sampling, workers=workers, checkpoint=checkpoint
+    )

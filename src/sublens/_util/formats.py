@@ -44,7 +44,19 @@ def split_version(content: Any, *, newest: int, kind: str) -> tuple[int, Content
     return version, rest
 
 
-SUMMARY = Format("summary")
+def _with_a_verdict(summary: Content) -> Content:
+    """Version 1 decided by the threshold alone."""
+    return {
+        "verdict": "detected" if summary.get("detected") else "not_detected",
+        "reasons": ["The threshold alone decided: the release that made this fit did not test the host."],
+        "advice": [],
+        "hosts": [],
+        "gaussian_priors": {},
+        "sky": None,
+    } | summary
+
+
+SUMMARY = Format("summary", migrations=(_with_a_verdict,))
 CHAINS = Format("file of chains")
 CHECKPOINT = Format("checkpoint")
 SEARCH = Format("search")

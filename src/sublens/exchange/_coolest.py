@@ -51,7 +51,7 @@ def _as_lens_file(document: dict[str, Any]) -> dict[str, Any]:
         "host": convert("coolest", "host", masses[0]) | extra.get("multipoles", {}),
         "shear": convert("coolest", "shear", shears[0]) if shears else None,
         "subhalos": [convert("coolest", "subhalos", p) for p in masses[1:]] + extra.get("subhalos", []),
-    }
+    } | ({"neighbours": extra["neighbours"]} if "neighbours" in extra else {})
     content = {"model": model, "redshifts": {"lens": lens_redshifts.pop(), "source": sources[0]}}
     return content | ({"cosmology": {"omega_m": cosmology["Om0"], "h": cosmology["H0"] / 100}} if cosmology else {})
 
@@ -118,6 +118,9 @@ def write_coolest(model: Model, path: Path) -> None:
             extra.setdefault("subhalos", []).append(subhalo.model_dump(exclude_none=True))
     if host.multipoles:
         extra["multipoles"] = host.model_dump(include={"a3", "b3", "a4", "b4"})
+    if lens.neighbours:
+        # As COOLEST's own isothermal spheres they would be read back as subhalos.
+        extra["neighbours"] = [each.model_dump() for each in lens.neighbours]
     if extra:
         log.warning("COOLEST has no profile for this lens's %s; only sublens will read them", " and ".join(extra))
     document = COOLEST(

@@ -17,6 +17,7 @@ from sublens.fitting._lens_file import LensFile
 from sublens.lens._geometry import with_geometry
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import file_defining, load_listed
 
 _WEIGHT_COLUMNS = ("weight", "weights")
@@ -26,6 +27,8 @@ class _Parts(Settings):
     host: Fields
     shear: Fields | None = None
     subhalos: list[Fields] | None = None
+    neighbours: tuple[Neighbour, ...] | None = None
+    """As a summary has them, whatever the convention."""
 
 
 class RadiusFile(LensFile):
@@ -131,7 +134,7 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
         subhalos: list[Any] = list(lens.subhalos)
         for index, table in tables.items():
             subhalos.insert(index, table.read(path.parent, distances))
-        lens = lens.with_subhalos(*subhalos)
+        lens = lens.with_subhalos(*subhalos).model_copy(update={"neighbours": settings.neighbour_masses or None})
         if not chains:
             return Model(lens, settings.redshifts, settings.cosmology)
         if len(subhalos) != 1:

@@ -8,7 +8,6 @@ from sublens.inversion.settings import Source
 from sublens.lens.model import Lens
 
 _SIDES = (16, 20, 24, 28, 36, 44)
-COARSE = Source(cells_per_side=_SIDES[0])
 # More cells cost time, so they must lower −2 ln E by this much.
 _WORTH_MORE_CELLS = 10.0
 # One ray a pixel is enough for a ring whose radius is this many pixels.
@@ -16,9 +15,16 @@ _FINE_RING = 80
 _MOST_RAYS_PER_SIDE = 8
 
 
+def coarse_grid(image: PreparedImage) -> Source:
+    """For the host alone. An image near the host's centre is smaller than a pixel, and one ray could miss it."""
+    return Source(
+        cells_per_side=_SIDES[1], rays_per_side=2 if image.radius < _FINE_RING / 2 * image.dataset.resolution else 1
+    )
+
+
 def needs_more_rays(image: PreparedImage, plan: Plan) -> bool:
     """Whether the pixels are coarse, and the number of rays is ours to choose."""
-    is_ours = plan.adapt_grid and plan.source.grid == "smooth" and "rays_per_side" not in plan.source.model_fields_set
+    is_ours = plan.source.grid == "smooth" and "rays_per_side" not in plan.source.model_fields_set
     return is_ours and image.radius < _FINE_RING * image.dataset.resolution
 
 

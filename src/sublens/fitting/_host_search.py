@@ -1,6 +1,7 @@
 """The blind search for the host: guess lenses that focus the arcs, and descend from each on the evidence."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -9,7 +10,7 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.dataset import Arcs
 from sublens.errors import InputError
-from sublens.fitting._bounds import Bounds
+from sublens.fitting._bounds import Bounds, interval_of
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._settings import Search
 from sublens.fitting.priors import Priors
@@ -57,26 +58,35 @@ def _focusing_host(arcs: Arcs, priors: Priors, random: np.random.Generator) -> L
     return _isothermal_lens(least_squares(spread, start, max_nfev=25).x)
 
 
+def with_slope_held(bounds: Bounds) -> Bounds:
+    """As near to isothermal as the prior allows."""
+    interval = interval_of(bounds["alpha"])
+    return {**bounds, "alpha": float(np.clip(1.0, *interval))} if interval else bounds
+
+
 def find_hosts(
     evidence: Evidence,
     bounds: Bounds,
     settings: Search,
     *,
     seed: int,
+    guesses: Sequence[Lens] = (),
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
 ) -> list[Mode]:
-    """Lenses with no subhalo, best first, from the data and the priors alone."""
+    """Lenses with no subhalo, best first, from the data and the priors alone.
+
+    An image's `guesses` come from the global search. With none they are hosts that focus the arcs, which any kind of
+    data can give.
+    """
     arcs = evidence.dataset.arcs
     if not arcs.significance:
         raise InputError("no lensed light stands out from the noise in the fitted pixels")
     priors = Priors(_TEMPLATE, bounds, evidence.hyperparameters)
     # The slope is held at first: while the images do not yet overlap, it would only shrink or stretch the source.
-    slope = bounds["alpha"]
-    slope_held = {**bounds, "alpha": float(np.clip(1.0, *slope)) if isinstance(slope, tuple) else slope}
+    slope_held = with_slope_held(bounds)
 
-    def fit_roughly(guess: int) -> Mode:
-        lens = _focusing_host(arcs, priors, np.random.default_rng([seed, guess]))
+    def fit_roughly(lens: Lens) -> Mode:
         regularization = as_regularization(
             cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump())
         )
@@ -85,5 +95,9 @@ def find_hosts(
     def fit_in_full(rough: Mode) -> Mode:
         return refine(evidence, rough.lens, rough.regularization, bounds, cache=cache)
 
-    rough_fits = ranked(workers.map(fit_roughly, range(settings.hosts)))
+    guesses = [
+        *guesses,
+        *(_focusing_host(arcs, priors, np.random.default_rng([seed, k])) for k in range(settings.hosts)),
+    ]
+    rough_fits = ranked(workers.map(fit_roughly, guesses))
     return ranked(workers.map(fit_in_full, rough_fits[:_HOSTS_FITTED_IN_FULL]))

@@ -1,20 +1,32 @@
 """The lens file: a YAML description of one lens and its data."""
 
+import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field, NonNegativeInt, field_validator, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
 
 from sublens._util.messages import naming
 from sublens._util.validation import validate
 from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging._settings import ImageFiles
 from sublens.fitting._bounds import Bounds, WrittenBound, with_multipoles
+from sublens.fitting._hints import (
+    EINSTEIN_RADII,
+    ROUGH,
+    Hints,
+    WrittenNeighbour,
+    centre_within,
+    einstein_radius_of,
+    radii_within,
+)
+from sublens.fitting._real_galaxies import UNUSUAL_DISPERSION_KM_S
 from sublens.fitting._settings import Search
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
-from sublens.lens.distances import Cosmology, Redshifts
+from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
@@ -28,6 +40,10 @@ class LensFile(ImageFiles):
     redshifts: Redshifts | None = None
     cosmology: Cosmology = Cosmology()
     model: Lens | None = None
+    neighbours: tuple[WrittenNeighbour, ...] = ()
+    einstein_radius: PositiveFloat | None = Field(default=None, description="a rough one, arcsec")
+    host_centre: tuple[float, float] | None = Field(default=None, description="a rough one, arcsec")
+    image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
     source: Source = Source()
     lens_light: bool = True
     multipoles: bool = False
@@ -46,6 +62,48 @@ class LensFile(ImageFiles):
     @classmethod
     def _over_the_defaults(cls, given: Any) -> Any:
         return _SAMPLING | given if isinstance(given, dict) else given
+
+    @field_validator("image_positions")
+    @classmethod
+    def _are_several(cls, given: tuple[tuple[float, float], ...]) -> Any:
+        if given and len(set(given)) < 2:
+            raise ValueError("give two or more images of one source, as [[x, y], [x, y]]")
+        return given
+
+    @model_validator(mode="after")
+    def _dispersions_have_redshifts(self) -> Self:
+        if self.redshifts is None and any(each.velocity_dispersion for each in self.neighbours):
+            raise ValueError("neighbours: a velocity_dispersion needs redshifts")
+        return self
+
+    @property
+    def _distances(self) -> Distances | None:
+        return Distances.between(self.redshifts, self.cosmology) if self.redshifts else None
+
+    @property
+    def neighbour_masses(self) -> tuple[Neighbour, ...]:
+        """`neighbours` takes the place of any in a model that was copied from a summary."""
+        written = tuple(each.as_mass(self._distances) for each in self.neighbours)
+        return written or tuple(getattr(self.model, "neighbours", None) or ())
+
+    @property
+    def lens(self) -> Lens | None:
+        """The `model`, with the neighbours."""
+        return self.model and self.model.model_copy(update={"neighbours": self.neighbour_masses or None})
+
+    @property
+    def hints(self) -> Hints:
+        """For the global search."""
+        radius = self.einstein_radius or (self.model.host.b if self.model else None)
+        centre = complex(*self.host_centre) if self.host_centre else centre_within(self.priors)
+        distances = self._distances
+        return Hints(
+            radii=radii_within(self.priors, (radius / ROUGH, radius * ROUGH) if radius else EINSTEIN_RADII),
+            centre=complex(self.model.host.centre) if self.model and centre is None else centre,
+            images=tuple(complex(*position) for position in self.image_positions),
+            neighbours=self.neighbour_masses,
+            unusual_radius=einstein_radius_of(UNUSUAL_DISPERSION_KM_S, distances) if distances else math.inf,
+        )
 
     @property
     def bounds(self) -> Bounds:

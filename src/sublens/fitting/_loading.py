@@ -1,31 +1,79 @@
 """From a lens file to its image, its evidence and its fitting problem."""
 
+import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sublens._util.messages import naming
+from sublens._util.parallel import SERIAL, Workers
+from sublens.data.imaging._cosmic_rays import cosmic_rays
 from sublens.data.imaging._reading import read_data
+from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, parameters_to_fit
+from sublens.fitting._first_model import find_first_model
 from sublens.fitting._lens_file import LensFile, read_lens_file
-from sublens.fitting._prepared_image import PreparedImage, prepare_image
+from sublens.fitting._prepared_image import PreparedImage, prepare_from_model, prepare_image
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Regularization
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
 
+log = logging.getLogger(__name__)
+
 _SIZES, _POSITIONS = ("b", "b_s"), ("x", "y", "x_s", "y_s")
 _MOST_FITTED_PIXELS = 250_000
+
+
+def _fits_light(settings: LensFile) -> bool:
+    return settings.lens_light and settings.source.grid == "smooth"
 
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
     """That of a lens file, whose files lie in `folder`."""
     data, usable = read_data(settings, folder)
-    fits_light = settings.lens_light and settings.source.grid == "smooth"
-    image = prepare_image(data, light_from=usable if fits_light else None, propose_mask=settings.mask is None)
+    return _not_too_large(
+        prepare_image(data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None)
+    )
+
+
+def prepare_for_a_blind_fit(
+    settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL
+) -> PreparedImage:
+    """By way of a first model of the lens. `data.mask` is the user's own, if `settings` has one."""
+    hints = settings.hints
+    places = {
+        "host_centre": (complex(*settings.host_centre),) if settings.host_centre else (),
+        "image_positions": hints.images,
+    }
+    for key, positions in places.items():
+        if outside := [place for place in positions if abs(data.positions - place).min() > data.pixel_scale]:
+            raise InputError(
+                f"{key}: ({outside[0].real:g}, {outside[0].imag:g}) lies outside the frame; give arcsec from its centre"
+            )
+    own_mask = None if settings.mask is None else data.mask
+    frame = replace(data, mask=usable)
+    hits = cosmic_rays(frame)
+    if own_mask is not None and (count := np.count_nonzero(hits & own_mask)):
+        log.warning("%d pixels of the mask look like cosmic rays, and are fitted all the same", count)
+    model = find_first_model(
+        replace(frame, mask=usable & ~hits),
+        hints,
+        own_mask=own_mask,
+        fits_light=_fits_light(settings),
+        guesses=settings.search.hosts,
+        seed=settings.seed,
+        workers=workers,
+    )
+    image = prepare_from_model(model, own_mask)
+    return _not_too_large(image) if model.fits else image
+
+
+def _not_too_large(image: PreparedImage) -> PreparedImage:
     if (count := np.count_nonzero(image.data.mask)) > _MOST_FITTED_PIXELS:
         raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
     return image
@@ -43,12 +91,12 @@ class LoadedLens(NamedTuple):
 def load_lens(path: Path) -> LoadedLens:
     settings = read_lens_file(path)
     with naming(path):
-        if settings.model is None:
+        if (lens := settings.lens) is None:
             raise InputError("model: required to evaluate the evidence")
         image = read_prepared_image(settings, path.parent)
         evidence = image.evidence(settings.source)
-    regularization = settings.source.regularization or evidence.best_regularization(settings.model)
-    return LoadedLens(settings, settings.model, image, evidence, regularization)
+    regularization = settings.source.regularization or evidence.best_regularization(lens)
+    return LoadedLens(settings, lens, image, evidence, regularization)
 
 
 def _priors_that_hold_the_model(loaded: LoadedLens) -> dict[str, Bound]:

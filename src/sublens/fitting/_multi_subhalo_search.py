@@ -1,6 +1,7 @@
 """The blind search for any fitted model: pseudo-Jaffes are found one at a time, then given their own profiles."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from scipy.optimize import brentq
@@ -61,6 +62,7 @@ def search_for_subhalos(
     settings: Search,
     *,
     seed: int,
+    other_hosts: Sequence[Mode] = (),
     workers: Workers = SERIAL,
     label: str | None = None,
     cache: StepCache = NO_CACHE,
@@ -76,6 +78,7 @@ def search_for_subhalos(
                 _trial_bounds(template, bounds),
                 settings,
                 seed=seed,
+                other_hosts=() if searches else other_hosts,
                 workers=workers,
                 label=label,
                 cache=cache,

@@ -1,6 +1,7 @@
 """The one way in which an image is fitted: the host, the search for subhalos, the decision, and the chains.
 
-`sublens fit` runs it all. Scenarios, ensembles and questions call `search` and `sample`, with a `Plan` of their own.
+`sublens fit` calls `fit_host`, and if that has no doubts, `run`. Scenarios, ensembles and questions call `search` and
+`sample`, with a `Plan` of their own.
 """
 
 import logging
@@ -12,26 +13,29 @@ from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, with_multipoles
 from sublens.fitting._decision import is_detected, threshold_for
-from sublens.fitting._grid_choice import COARSE, best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting._host_search import find_hosts
-from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
+from sublens.fitting._host_fit import first_guesses
+from sublens.fitting._host_search import find_hosts, with_slope_held
+from sublens.fitting._modes import Mode, refine
 from sublens.fitting._multi_subhalo_search import search_for_subhalos
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._sampling import sample_posterior
 from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.posterior import Posterior
+from sublens.fitting.priors import Priors
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Distances
-from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
 from sublens.sampling._descent import local_model
 from sublens.sampling._settings import Sampling
 
 log = logging.getLogger(__name__)
+
+_ANOTHER_HOST = {"alpha": 0.15, "e1": 0.03, "e2": 0.03, "gamma1": 0.03, "gamma2": 0.03}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,7 @@ class Outcome:
     posterior: Posterior
     light: np.ndarray
     """The unlensed light of the best fit."""
+    priors: Priors | None = None
 
     @property
     def detected(self) -> bool:
@@ -69,29 +74,36 @@ class Outcome:
         return bool(self.posterior.lens.subhalos)
 
 
-def _rough_host(image: PreparedImage, plan: Plan, workers: Workers, cache: StepCache) -> Mode:
-    """On a coarse grid: from the plan's start, or else from a round lens on the ring and from blind guesses."""
-    evidence = image.evidence(COARSE)
-    on_the_ring = Lens(host=PowerLaw(b=image.radius, x=image.centre.real, y=image.centre.imag))
-    start = (plan.start or on_the_ring).with_subhalos()
-    regularization = evidence.best_regularization(start)
-    hosts = [refine(evidence, start, regularization, plan.bounds, tolerance=0.3, workers=workers, cache=cache)]
-    if plan.start is None:
-        hosts += find_hosts(evidence, plan.bounds, plan.search, seed=plan.seed, workers=workers, cache=cache)
-    return ranked(hosts)[0]
-
-
-def _adapt_grid(
-    image: PreparedImage, plan: Plan, workers: Workers, cache: StepCache
-) -> tuple[PreparedImage, Source, Lens]:
-    """The image and the grid on which to search, and the rough host that chose them."""
-    log.info("fitting the host to %d pixels", image.dataset.whitened.size)
+def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Checkpoint | None) -> Source:
+    """The grid on which to search."""
     source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
-    host = _rough_host(image, plan, workers, cache)
-    image = image.update_light_and_mask(COARSE, host.lens, host.regularization)
-    side = source.cells_per_side or cache.remember(lambda: best_cells_per_side(image, source, host.lens), "side")
-    log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.lens.host.b, side**2)
-    return image, source.model_copy(update={"cells_per_side": side}), host.lens
+    with stage_cache(checkpoint, "grid") as cache:
+        side = source.cells_per_side or cache.remember(lambda: best_cells_per_side(image, source, host), "side")
+    log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.host.b, side**2)
+    return source.model_copy(update={"cells_per_side": side})
+
+
+def _hosts_to_search(
+    image: PreparedImage, evidence: Evidence, plan: Plan, start: Lens | None, workers: Workers, cache: StepCache
+) -> tuple[Mode, list[Mode]]:
+    """The best lens with no subhalo; and the isothermal one near the first guess, if that is another.
+
+    A free slope and a free source can mimic much of a strong subhalo. A few Gaussians and a held slope cannot.
+    """
+    if start is None:
+        guesses = first_guesses(image, plan, workers)
+        host = find_hosts(
+            evidence, plan.bounds, plan.search, seed=plan.seed, guesses=guesses, workers=workers, cache=cache
+        )[0]
+    else:
+        start = start.with_subhalos()
+        guesses = [fit.lens for fit in image.first_model.fits] if image.first_model and not image.has_galaxy else []
+        host = refine(evidence, start, evidence.best_regularization(start), plan.bounds, workers=workers, cache=cache)
+    first = next(iter(guesses), host.lens)
+    held = refine(evidence, first, host.regularization, with_slope_held(plan.bounds), tolerance=0.5, cache=cache)
+    ours, theirs = parameters_of(host.lens), parameters_of(held.lens)
+    is_another = any(abs(ours[name] - theirs[name]) > least for name, least in _ANOTHER_HOST.items())
+    return host, [held] * is_another
 
 
 def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
@@ -100,30 +112,30 @@ def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, b
     covariance = np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)
     shared = {*parameters_of(no_subhalo.lens), *evidence.hyperparameters}
     own = [place for place, name in enumerate(problem.parameter_names) if name not in shared]
-    return threshold_for(covariance[np.ix_(own, own)])
+    # A subhalo that drags the host away from its priors has that to pay for too.
+    return threshold_for(covariance[np.ix_(own, own)]) + (candidate.prior_penalty - no_subhalo.prior_penalty) / 2
 
 
 def search(
     image: PreparedImage,
     plan: Plan,
     *,
+    rough_host: Lens | None = None,
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
     label: str | None = None,
 ) -> Decision:
-    """Finds the host and the best subhalos, and decides whether they are detected."""
-    source, start, bounds = plan.search_source, plan.start, plan.bounds
-    if plan.adapt_grid:
-        with stage_cache(checkpoint, "host") as cache:
-            image, source, start = _adapt_grid(image, plan, workers, cache)
+    """Finds the best subhalos, and decides whether they are detected.
+
+    The grid is chosen to suit a `rough_host`. With none it is the plan's, and the host is found on it.
+    """
+    source, start, bounds = plan.search_source, rough_host or plan.start, plan.bounds
+    if rough_host:
+        source = _adapted_grid(image, plan, rough_host, checkpoint)
     evidence = image.evidence(source)
 
     with stage_cache(checkpoint, "search") as cache:
-        if start is None:
-            host = find_hosts(evidence, bounds, plan.search, seed=plan.seed, workers=workers, cache=cache)[0]
-        else:
-            start = start.with_subhalos()
-            host = refine(evidence, start, evidence.best_regularization(start), bounds, workers=workers, cache=cache)
+        host, other_hosts = _hosts_to_search(image, evidence, plan, start, workers, cache)
         result = search_for_subhalos(
             evidence,
             host,
@@ -131,6 +143,7 @@ def search(
             bounds,
             plan.search,
             seed=plan.seed,
+            other_hosts=other_hosts,
             workers=workers,
             label=label,
             cache=cache,
@@ -208,14 +221,18 @@ def _check_detection(
 def run(
     image: PreparedImage,
     plan: Plan,
+    rough_host: Lens,
     distances: Distances,
     settings: Sampling,
     *,
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
 ) -> Outcome:
-    """Searches and decides. A detection is then checked and sampled; otherwise the lens with no subhalo is sampled."""
-    decision = search(image, plan, workers=workers, checkpoint=checkpoint, label="searching")
+    """Searches around a host that `fit_host` gave, and decides.
+
+    A detection is then checked and sampled; otherwise the lens with no subhalo is sampled.
+    """
+    decision = search(image, plan, rough_host=rough_host, workers=workers, checkpoint=checkpoint, label="searching")
     image, source, mode, checks = decision.image, decision.source, decision.result.no_subhalo, {}
     if decision.detected:
         mode, checks = decision.result.modes[0], _check_detection(decision, plan, workers, checkpoint)
@@ -238,4 +255,5 @@ def run(
     if plan.source.grid == "paper":
         source = plan.source
     light, _ = image.fit_light(source, posterior.lens, posterior.regularization)
-    return Outcome(image, source, decision.result, decision.threshold, checks, posterior, light)
+    priors = Priors(posterior.lens, plan.bounds, image.evidence(source).hyperparameters)
+    return Outcome(image, source, decision.result, decision.threshold, checks, posterior, light, priors)

@@ -7,10 +7,17 @@ from sublens.fitting._bounds import Bounds, check_bounds
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE
 from sublens.fitting._prepared_image import PreparedImage
+from sublens.fitting._real_galaxies import with_real_galaxies_priors
 from sublens.fitting._settings import Search
 from sublens.inversion.settings import Source
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
+
+
+def check_priors(settings: LensFile) -> None:
+    """Refuses bad ones, before there is any image."""
+    model = settings.model or Lens(host=PowerLaw(b=1.0))
+    check_bounds(model if model.subhalos else model.with_subhalos(*ONE_PSEUDO_JAFFE.subhalos), settings.bounds)
 
 
 @dataclass(frozen=True)
@@ -25,24 +32,24 @@ class Plan:
     """A lens with subhalos of the kinds that are sought."""
     start: Lens | None = None
     """The host starts from this lens's, and is not sought blind. Any subhalos that it has are the candidate."""
-    adapt_grid: bool = True
-    """Find the host on a coarse grid, then update the light and the mask, and choose the cells and the rays."""
     threshold: float | None = None
     """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
     multipoles_are_free: bool = False
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
-        """What `sublens fit` does. Bad priors are refused here."""
-        bounds = image.with_default_priors(settings.bounds, ellipticity=True)
-        model = settings.model or Lens(host=PowerLaw(b=image.radius))
-        check_bounds(model if model.subhalos else model.with_subhalos(*ONE_PSEUDO_JAFFE.subhalos), bounds)
+        """What `sublens fit` does."""
+        check_priors(settings)
+        galaxy = image.first_model.view.galaxy if image.first_model else None
+        bounds = with_real_galaxies_priors(
+            image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
+        )
         return cls(
             bounds=bounds,
             source=settings.source,
             search=settings.search,
             seed=settings.seed,
-            start=settings.model,
+            start=settings.lens,
             threshold=settings.detection_threshold,
             multipoles_are_free=settings.multipoles,
         )

@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections
+from sublens.data.imaging._galaxy import MODEL_ERROR, Galaxy, find_galaxy, fit_galaxy, fit_light_corrections
 from sublens.data.imaging._ring import REACH, find_ring, unexplained_light
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, Bounds
+from sublens.fitting._first_model import FirstModel
+from sublens.fitting._model_mask import arc_weights_from_model, mask_from_model
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.result import Regularization
@@ -36,11 +38,15 @@ class PreparedImage:
     """Whether `centre` is a galaxy's, and so is known well."""
     mask_is_proposed: bool = False
     """A user's own mask is never changed."""
+    first_model: FirstModel | None = None
+    """If the light and the mask come from one."""
+    arc_weights: np.ndarray | None = None
+    """By default they come from the data alone."""
 
     @cached_property
     def dataset(self) -> Imaging:
         """The image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
-        return Imaging(replace(self.data, image=self.data.image - self.light))
+        return Imaging(replace(self.data, image=self.data.image - self.light), self.arc_weights)
 
     def evidence(self, source: Source) -> Evidence:
         if source.grid == "paper":
@@ -67,17 +73,56 @@ class PreparedImage:
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
         """With the light improved by a first lens model, and without the pixels of light that it does not explain."""
         light, residuals = self.fit_light(source, lens, regularization)
-        data = self.data
+        data, lensed = self.data, self.data.mask * (self.data.image - light - residuals)
+        if self.first_model and self.has_galaxy:
+            light = self.first_model.view.unlensed_light(
+                np.where(data.mask, lensed.clip(0), self.first_model.lensed_light)
+            )
         if self.mask_is_proposed:
-            foreign = unexplained_light(replace(data, image=residuals), lensed=data.image - light - residuals)
+            foreign = unexplained_light(replace(data, image=residuals), lensed)
             data = replace(data, mask=data.mask & ~foreign)
         return replace(self, data=data, light=light)
+
+
+def prepare_from_model(model: FirstModel, own_mask: np.ndarray | None = None) -> PreparedImage:
+    """With the first model's light, and unless the user has a mask, one that holds every image that it predicts."""
+    view, galaxy = model.view, model.view.galaxy
+    light = model.light if view.has_sky else np.zeros(view.data.image.shape)
+    data = replace(view.data, noise=view.errors(light))
+    if own_mask is not None:
+        data = replace(data, mask=own_mask)
+    if not model.fits:
+        return PreparedImage(data, light, None, 0j, data.half_width / 2, has_galaxy=False, first_model=model)
+
+    lens = model.fits[0].lens
+    if own_mask is None:
+        arcs = replace(data, image=data.image - light, mask=data.mask & ~model.foreign)
+        data = replace(data, mask=mask_from_model(arcs, lens, model.lensed_light))
+    corrections = np.ones((1, *light.shape)) if view.has_sky else None
+    if galaxy:
+        flattening = galaxy.ellipticity(lens.host.b)
+        shape = np.array([galaxy.centre, flattening, flattening]).view(float)
+        corrections = Galaxy(shape, light).corrections(data, lens.host.b)
+    return PreparedImage(
+        data,
+        light,
+        corrections,
+        centre=galaxy.centre if galaxy else complex(lens.host.centre),
+        radius=lens.host.b,
+        has_galaxy=galaxy is not None,
+        mask_is_proposed=own_mask is None,
+        first_model=model,
+        arc_weights=arc_weights_from_model(replace(data, image=data.image - light), model.lensed_light),
+    )
 
 
 def prepare_image(
     data: Observation, *, light_from: np.ndarray | None = None, propose_mask: bool = False
 ) -> PreparedImage:
-    """`light_from` marks the pixels to which a galaxy and a sky are fitted. With None there is no unlensed light."""
+    """From the ring of arcs, with no lens model, so that any two models can be compared on the same pixels.
+
+    `light_from` marks the pixels to which a galaxy and a sky are fitted. With None there is no unlensed light.
+    """
     galaxy, light = None, np.zeros(data.image.shape)
     if light_from is not None:
         frame = replace(data, mask=light_from)

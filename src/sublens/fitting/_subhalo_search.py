@@ -6,6 +6,7 @@
 3. Move the best subhalo a little, or to the residuals that it leaves, for as long as that helps.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -140,6 +141,10 @@ class _Candidates:
         peaks = _residual_peaks(self.evidence, misfit, count)
         return [replace(misfit, lens=with_trial_subhalo(host, peak, STRONG_TRIAL)) for peak in peaks]
 
+    def planted_in(self, host: Mode, trials: list[Mode]) -> list[Mode]:
+        """From the best of its scan's `trials`, and from its largest residuals."""
+        return self.best_of(self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count))
+
     def after_moving_the_best(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
         for _ in range(_MOST_MOVES):
             best = modes[0]
@@ -162,18 +167,24 @@ def search_for_subhalo(
     settings: Search,
     *,
     seed: int,
+    other_hosts: Sequence[Mode] = (),
     workers: Workers = SERIAL,
     label: str | None = None,
     cache: StepCache = NO_CACHE,
 ) -> SearchResult:
-    """Adds a pseudo-Jaffe to the fitted lens `host`, which may have subhalos already."""
+    """Adds a pseudo-Jaffe to the fitted lens `host`, which may have subhalos already.
+
+    A strong subhalo drags the best lens without it far from the truth, so it is planted in any `other_hosts` too.
+    """
     candidates = _Candidates(evidence, bounds, settings.candidates, workers, cache)
     with progress_bar(label, total=3, unit="stages") as bar:
         positions = _trial_positions(evidence.dataset, host.lens, bounds, seed)
         trials = scan_for_subhalo(evidence, host, positions, bounds, workers, cache)
         bar.update()
-        starts = candidates.distinct(trials) + candidates.at_residuals(host, host.lens, count=2 * settings.candidates)
-        modes = candidates.best_of(starts)
+        modes = candidates.planted_in(host, trials)
+        for other in other_hosts:
+            own_trials = scan_for_subhalo(evidence, other, positions, bounds, workers, cache)
+            modes = candidates.distinct(modes + candidates.planted_in(other, own_trials))
         bar.update()
         best, *others = candidates.after_moving_the_best(modes, np.random.default_rng(seed))
         best = refine(evidence, best.lens, best.regularization, bounds, workers=workers, cache=cache)

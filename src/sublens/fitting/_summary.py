@@ -8,11 +8,16 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import interval
 from sublens.data.imaging._arcs import significance
+from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
 from sublens.fitting._decision import is_detected
+from sublens.fitting._host_fit import Host
 from sublens.fitting._modes import Mode
 from sublens.fitting._pipeline import Outcome
+from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting.posterior import MEASURED, Posterior
+from sublens.fitting.priors import Priors
 from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter
@@ -21,6 +26,7 @@ from sublens.lens.parameters import subhalo_parameter
 _NEAR_EDGE = 0.03
 _POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 _DRAWS = 2000
+_MOST_HOSTS = 4
 
 
 def _mass_within_1_kpc(lens: Lens, distances: Distances, index: int) -> float:
@@ -89,18 +95,79 @@ def missing_radius_warnings(posterior: Posterior) -> Iterator[str]:
             )
 
 
+def _dump(lens: Lens) -> dict[str, Any]:
+    return lens.model_dump(mode="json", exclude_none=True)
+
+
+def _rivals(image: PreparedImage) -> list[dict[str, Any]]:
+    model = image.first_model
+    fits = [*model.fits[:1], *model.rivals, *model.fits[1:]][:_MOST_HOSTS] if model else []
+    return [
+        {"model": _dump(fit.lens), "score": fit.score, "images": fit.images.view(float).reshape(-1, 2).tolist()}
+        for fit in fits
+    ]
+
+
+def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
+    """The whole summary of a doubtful host. It has every key, so that one program can read any fit."""
+    image, mode = host.image, host.mode
+    summary: dict[str, Any] = {
+        "verdict": "inconclusive",
+        "reasons": [doubt.reason for doubt in host.doubts],
+        "advice": list(dict.fromkeys(doubt.advice for doubt in host.doubts)),
+        "converged": False,
+        "detected": False,
+        **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "chi2_per_pixel", "max_rhat", "min_ess")),
+        **{key: [] for key in ("hosts", "subhalos", "candidates")},
+        **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
+        "fitted_pixels": 0,
+        "kpc_per_arcsec": distances.kpc_per_arcsec,
+        "pixel_scale": image.data.pixel_scale,
+        "warnings": earlier_warnings,
+    }
+    if mode is None:
+        return summary
+    priors = Priors(mode.lens, plan.bounds, image.evidence(host.grid).hyperparameters)
+    return summary | {
+        "model": _dump(mode.lens),
+        "hosts": _rivals(image),
+        "priors": priors.bounds,
+        "gaussian_priors": _gaussians(priors),
+        "source": host.grid.model_dump(exclude_none=True) | {"regularization": mode.regularization},
+        "fitted_pixels": int(image.data.mask.sum()),
+        "chi2_per_pixel": float(np.nanmean(host.light_and_residuals[1] ** 2)),
+    }
+
+
+def _gaussians(priors: Priors) -> dict[str, dict[str, float]]:
+    return {name: {"mean": prior.mean, "sigma": prior.sigma} for name, prior in priors.gaussians.items()}
+
+
+def _reasons(outcome: Outcome) -> list[str]:
+    gain, side = outcome.search.delta_ln_evidence, "above" if outcome.detected else "not above"
+    return [
+        "The host passes every test.",
+        f"The best candidate has delta ln E = {gain:.1f}, which is {side} the threshold of {outcome.threshold:.1f}.",
+    ]
+
+
 def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     posterior, search = outcome.posterior, outcome.search
     chi2_per_pixel = float(np.nanmean(posterior.residuals.astype(float) ** 2))
     return {
+        "verdict": "detected" if outcome.detected else "not_detected",
+        "reasons": _reasons(outcome),
+        "advice": [],
         "converged": posterior.converged,
         "detected": outcome.detected,
         "delta_ln_evidence": search.delta_ln_evidence,
         "threshold": outcome.threshold,
-        "model": posterior.lens.model_dump(mode="json", exclude_none=True),
+        "model": _dump(posterior.lens),
+        "hosts": _rivals(outcome.image),
         "subhalos": [_subhalo(posterior, index, distances) for index in range(len(posterior.lens.subhalos))],
         "parameters": {name: interval(posterior.samples[name]) for name in posterior.bounds},
         "priors": posterior.bounds,
+        "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
         "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
         "checks": {
             name: _candidate(check.modes[0], check.no_subhalo, distances) for name, check in outcome.checks.items()
@@ -113,4 +180,17 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "kpc_per_arcsec": distances.kpc_per_arcsec,
         "pixel_scale": outcome.image.data.pixel_scale,
         "warnings": [*earlier_warnings, *_warnings(outcome, chi2_per_pixel)],
+    }
+
+
+def with_sky(summary: dict[str, Any], sky: Sky | None) -> dict[str, Any]:
+    """With the directions of north and east, and each subhalo's and candidate's coordinates."""
+    if sky is None:
+        return summary | {"sky": None}
+    return summary | {
+        "sky": sky.directions(),
+        "subhalos": [
+            each | sky.coordinates(complex(each["x"]["median"], each["y"]["median"])) for each in summary["subhalos"]
+        ],
+        "candidates": [each | sky.coordinates(complex(each["x"], each["y"])) for each in summary["candidates"]],
     }

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json
+from sublens.errors import InputError
 from sublens.fitting.posterior import Posterior
 
 __all__ = ["FitResult"]
@@ -39,8 +40,18 @@ class FitResult:
         return cls(Path(folder), read_json(Path(folder) / "summary.json", SUMMARY))
 
     @property
+    def verdict(self) -> str:
+        """`detected`, `not_detected` or `inconclusive`."""
+        return str(self.summary["verdict"])
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the verdict is what it is."""
+        return list(self.summary["reasons"])
+
+    @property
     def detected(self) -> bool:
-        """Whether Δ ln E passes the threshold."""
+        """Whether the verdict is `detected`."""
         return bool(self.summary["detected"])
 
     @property
@@ -50,15 +61,21 @@ class FitResult:
 
     @cached_property
     def posterior(self) -> Posterior:
-        """The chains and the best fit."""
+        """The chains and the best fit. A doubtful host has none, and raises `InputError`."""
+        if not self.summary["candidates"]:
+            raise InputError(f"{self.folder} holds no chains, since its host is in doubt. {self.reasons[0]}")
         return Posterior.read(self.folder / "chains.npz")
 
     def _verdict_lines(self) -> list[str]:
+        if self.verdict == "inconclusive":
+            return ["The verdict is inconclusive.", *self.reasons, *self.summary["advice"]]
         verdict = "A subhalo is detected" if self.detected else "No subhalo is detected"
         gain, threshold = self.summary["delta_ln_evidence"], self.summary["threshold"]
         lines = [f"{verdict}: delta ln E is {gain:.1f}, and the threshold {threshold:.1f}."]
-        for mass in (subhalo["effective_mass"] for subhalo in self.subhalos):
-            if mass["median"] is not None:
+        for subhalo in self.subhalos:
+            if "ra" in subhalo:
+                lines.append("It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo))
+            if (mass := subhalo["effective_mass"])["median"] is not None:
                 lines.append(
                     "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
                 )

@@ -10,7 +10,8 @@ from sublens._linalg.simd import bits_of, from_bits
 from sublens.lens._planes import trace_to_plane
 from sublens.lens.host import TINY_ARCSEC, PowerLaw
 from sublens.lens.model import Lens
-from sublens.lens.subhalos import PseudoJaffe
+from sublens.lens.neighbours import Neighbour
+from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 Tracer = Callable[[np.ndarray], np.ndarray]
 """From positions on the sky to where their rays land, both flat arrays of x + iy in arcsec."""
@@ -134,7 +135,8 @@ class RayTracer:
         self._multipole_coefficients = _multipole_coefficients(host)
         compiled = [(p.b_s, p.r_t, p.x, p.y) for p in perturbers if isinstance(p, PseudoJaffe)]
         self._pseudo_jaffes = np.array(compiled, dtype=float).reshape(-1, 4)
-        self._others = [p for p in perturbers if not isinstance(p, PseudoJaffe)]
+        self._others: list[Subhalo | Neighbour] = [p for p in perturbers if not isinstance(p, PseudoJaffe)]
+        self._others += lens.neighbours or ()
         self._planes = [] if lens.has_one_plane else lens.planes(lambda at: at - self._through_host_plane(at))
 
     def __call__(self, positions: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from sublens.lens._planes import Plane, jacobian, trace_to_plane
 from sublens.lens.arrays import Complex, Real
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.host import ExternalShear, PowerLaw
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.subhalos import AnySubhalo, Subhalo
 
 __all__ = ["Lens"]
@@ -24,12 +25,14 @@ class Lens(Settings):
         host: The host galaxy.
         shear: The external shear.
         subhalos: Any number of perturbers.
+        neighbours: Galaxies of known mass, which are not fitted.
         redshifts, cosmology: Needed only if a subhalo has a `redshift` of its own.
     """
 
     host: PowerLaw
     shear: ExternalShear = ExternalShear()
     subhalos: tuple[AnySubhalo, ...] = ()
+    neighbours: tuple[Neighbour, ...] | None = None
     redshifts: Redshifts | None = None
     cosmology: Cosmology | None = None
 
@@ -53,6 +56,10 @@ class Lens(Settings):
     def perturbers(self) -> list[Subhalo]:
         """The subhalos, each with its tidal radius filled in."""
         return [subhalo.truncated_by(self.host) for subhalo in self.subhalos]
+
+    @property
+    def _other_masses(self) -> list[Subhalo | Neighbour]:
+        return [*self.perturbers, *(self.neighbours or ())]
 
     def with_subhalos(self, *subhalos: Subhalo) -> "Lens":
         """The same host and shear, with other subhalos.
@@ -149,7 +156,7 @@ class Lens(Settings):
         """
         if not self.has_one_plane:
             return 1 - jacobian(self.planes(), position)[0].real
-        return self.host.convergence(position) + sum(p.convergence(position) for p in self.perturbers)
+        return self.host.convergence(position) + sum(p.convergence(position) for p in self._other_masses)
 
     def deflection(self, position: Complex) -> Complex:
         """The deflection by all parts.
@@ -163,7 +170,7 @@ class Lens(Settings):
         if not self.has_one_plane:
             return position - trace_to_plane(self.planes(), position)
         smooth = self.host.deflection(position) + self.shear.deflection(position - self.host.centre)
-        return smooth + sum(p.deflection(position) for p in self.perturbers)
+        return smooth + sum(p.deflection(position) for p in self._other_masses)
 
     def total_shear(self, position: Complex) -> Complex:
         """The shear of all parts. Without subhalos, its modulus is Γtot in Equation B5 of the paper.
@@ -176,7 +183,7 @@ class Lens(Settings):
         """
         if not self.has_one_plane:
             return -jacobian(self.planes(), position)[1]
-        return self.host.shear(position) + self.shear.value + sum(p.shear(position) for p in self.perturbers)
+        return self.host.shear(position) + self.shear.value + sum(p.shear(position) for p in self._other_masses)
 
     def trace(self, position: Complex) -> Complex:
         """Follows a ray back to the source plane.

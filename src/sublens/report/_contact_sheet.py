@@ -10,7 +10,6 @@ from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json
 from sublens.report._fit_images import RESIDUAL_LIMIT, FitImages
 from sublens.report._style import GREEN, RED
-from sublens.report._verdicts import with_verdict
 
 _LENSES_A_ROW = 4
 # In inches. The layout is by hand, since matplotlib's own is slow for so many panels and cannot title a pair.
@@ -25,7 +24,7 @@ def _title(row: pd.Series) -> str:
 
 
 def _draw_lens(arcs: Any, residuals: Any, folder: Path) -> None:
-    summary = with_verdict(read_json(folder / "summary.json", SUMMARY))
+    summary = read_json(folder / "summary.json", SUMMARY)
     images = FitImages.read(folder, summary, with_rivals=True)
     images.show_neighbourhood(arcs)
     images.outline_mask(arcs)

@@ -13,7 +13,6 @@ from sublens.report._overview import overview_of_hosts, overview_of_search
 from sublens.report._posteriors import corner_plot, draw_mass_profile
 from sublens.report._style import COLUMN, panels, save, use_style
 from sublens.report._typesetting import typeset
-from sublens.report._verdicts import with_verdict
 from sublens.studies._mass_profiles import mass_profile
 
 
@@ -30,7 +29,7 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
 def write_report(folder: Path, templates: list[Path], name: str) -> None:
     """`report.pdf`, and the overview as `overview.png`."""
     use_style()
-    summary = with_verdict(read_json(folder / "summary.json", SUMMARY))
+    summary = read_json(folder / "summary.json", SUMMARY)
     if summary["candidates"]:
         figures, converged = _figures_of_search(folder, summary), summary["converged"]
     else:  # With no search there are no chains, converged or not.

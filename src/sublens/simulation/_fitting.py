@@ -18,6 +18,5 @@ def set_up_fit(
         search=search or Search(),
         seed=seed,
         template=scenario.template,
-        adapt_grid=False,
         multipoles_are_free=scenario.fitted.multipoles,
     )

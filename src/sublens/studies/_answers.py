@@ -19,7 +19,7 @@ from sublens.studies._recovery import Truth, counterparts, error_within
 RADIUS_FACTORS = np.round(np.arange(0.5, 2.51, 0.1), 1)
 """Multiples of the fitted δθc, within which the error in m̃ is also found."""
 # A search has missed the best mode if another start lowers −2 ln E by this much.
-_REAL_MISS = 4.0
+REAL_MISS = 4.0
 
 
 def _shape(subhalo: Subhalo, scenario: Scenario) -> dict[str, float]:
@@ -97,7 +97,7 @@ def by_scenario(seeds: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (name, subhalo), group in seeds.groupby(["scenario", "subhalo"], sort=False):
         row = {"scenario": name, "subhalo": subhalo, "seeds": len(group), "detected": int(group["detected"].sum())}
-        row["missed"] = int((group["missed_by"] > _REAL_MISS).sum())
+        row["missed"] = int((group["missed_by"] > REAL_MISS).sum())
         for quantity in QUANTITIES:
             of_the_image = quantity in ("delta_ln_evidence", "last_gain", "misfit", "alpha_error")
             values = group.loc[group["detected"] | of_the_image, quantity].dropna()

@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sublens._util.checkpoints import Checkpoint
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._host_fit import fit_host
 from sublens.fitting._lens_file import LensFile
+from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode, ranked
 from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import prepare_image
 from sublens.fitting._settings import Search
 from sublens.fitting.posterior import QUANTILES
 from sublens.sampling._settings import Sampling
@@ -43,15 +46,26 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
     It is as if a lens file gave that image with the scenario's mask and priors, and `lens_light: false`.
     """
     empty = scenario.model_copy(update={"model": scenario.model.with_subhalos()}).with_noise_seed(noise_seed)
-    lens_file = LensFile(priors=scenario.priors, multipoles=scenario.fitted.multipoles, search=search, seed=seed)
-    image = prepare_image(empty.observe())
-    decision = pipeline.search(image, Plan.of_lens_file(lens_file, image))
+    lens_file = LensFile(
+        mask=scenario.mask,
+        lens_light=False,
+        priors=scenario.priors,
+        multipoles=scenario.fitted.multipoles,
+        search=search,
+        seed=seed,
+    )
+    data = empty.observe()
+    image = prepare_for_a_blind_fit(lens_file, data, usable=np.ones(data.mask.shape, bool))
+    plan = Plan.of_lens_file(lens_file, image)
+    host = fit_host(image, plan)
+    # A doubtful host is searched all the same, so that every image has its Δ ln E.
+    decision = pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
     result = decision.result
     return {
         "noise_seed": noise_seed,
         "delta_ln_evidence": result.delta_ln_evidence,
         "threshold": decision.threshold,
-        "detected": decision.detected,
+        "detected": decision.detected and not host.doubts,
         "best": result.modes[0].as_dict(),
         "no_subhalo": result.no_subhalo.as_dict(),
     }

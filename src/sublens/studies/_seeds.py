@@ -61,9 +61,9 @@ def fit_seeds(
     checkpoint: Checkpoint,
     label: str,
 ) -> list[dict[str, Any]]:
-    """Noise seeds count from 1. The host is found blind under the first, and starts from there under the rest.
+    """Noise seeds count from 1. The host and the subhalos are sought blind in every image.
 
-    The subhalos are sought blind in every image. Each image is then also fitted from the other images' results, so
+    Each image is then also fitted from the other images' results, so
     that a search which misses the best mode is not taken for a bias. `missed_by` is what that gains in cost.
     """
     noiseless = scenario.observation_of(scenario.noiseless_image())
@@ -78,7 +78,6 @@ def fit_seeds(
     with progress_bar(label, total=2 * count, unit="stages") as bar:
         for noise_seed, own_checkpoint in checkpoints.items():
             image, plan = set_up(noise_seed)
-            plan = replace(plan, start=searches[0].no_subhalo.lens if searches else None)
             searches.append(pipeline.search(image, plan, checkpoint=own_checkpoint).result)
             bar.update()
         for (noise_seed, own_checkpoint), found in zip(checkpoints.items(), searches, strict=True):

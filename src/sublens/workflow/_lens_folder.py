@@ -17,14 +17,18 @@ from sublens._util.formats import SUMMARY
 from sublens._util.locking import hold_lock
 from sublens._util.parallel import Workers
 from sublens._util.storage import replacing, write_json
+from sublens.data.imaging._reading import read_data
+from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
+from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._host_fit import Host, fit_host
 from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import read_prepared_image
-from sublens.fitting._plan import Plan
+from sublens.fitting._loading import prepare_for_a_blind_fit
+from sublens.fitting._plan import Plan, check_priors
 from sublens.fitting._prepared_image import PreparedImage
-from sublens.fitting._summary import summarise
+from sublens.fitting._summary import summarise, summarise_host, with_sky
 from sublens.lens.distances import Distances
 
 log = logging.getLogger("sublens")
@@ -51,17 +55,26 @@ def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str)
     return fingerprint(code, profiles, image.dataset.digest(), settings.model_dump(exclude={"sampling"}), stated)
 
 
-def _write(outcome: pipeline.Outcome, out: Path) -> None:
-    data, residuals = outcome.image.data, outcome.posterior.residuals
-    images = {
-        "data": data.image,
-        "model": data.image - residuals * data.noise,
-        "residuals": residuals,
-        "lens_light": outcome.light,
-    }
+def _write_images(out: Path, data: Observation, light: np.ndarray, residuals: np.ndarray | None) -> None:
+    """`residuals` are None if nothing was fitted."""
+    images = {"data": np.where(np.isfinite(data.noise), data.image, np.nan), "lens_light": light}
+    if residuals is not None:
+        images |= {"model": data.image - residuals * data.noise, "residuals": residuals}
     for name, image in images.items():
         write_image(out / f"{name}.fits", image.astype(np.float32))
-    write_image(out / "mask.fits", data.mask.astype(np.uint8))
+    write_image(out / "mask.fits", (data.mask & (residuals is not None)).astype(np.uint8))
+
+
+def _write_doubtful(host: Host, out: Path) -> None:
+    light, residuals = host.light_and_residuals if host.mode else (host.image.light, None)
+    _write_images(out, host.image.data, light, residuals)
+    # Those of an earlier fit in this folder would pass for this one's.
+    for name in ("chains.npz", "scan.csv", *(() if host.mode else ("model.fits", "residuals.fits"))):
+        (out / name).unlink(missing_ok=True)
+
+
+def _write(outcome: pipeline.Outcome, out: Path) -> None:
+    _write_images(out, outcome.image.data, outcome.light, outcome.posterior.residuals)
     outcome.posterior.save(out / "chains.npz")
     places = outcome.search.trial_positions
     with replacing(out / "scan.csv") as partial:
@@ -79,20 +92,29 @@ def fit_into(
     if settings.redshifts is None:
         raise InputError("redshifts: required to give masses")
     distances = Distances.between(settings.redshifts, settings.cosmology)
+    check_priors(settings)
+    workers = Workers(threads)
     with _noting_warnings() as input_warnings:
-        image = read_prepared_image(settings, folder)
+        data, usable = read_data(settings, folder)
+        sky = read_sky(settings, folder)
+        image = prepare_for_a_blind_fit(settings, data, usable, workers)
     plan = Plan.of_lens_file(settings, image)
 
-    code = code_hash(Path(pipeline.__file__))
+    code = code_hash(Path(__file__))
     refusal = f"another fit is running in {out}; wait for it, or choose another folder"
     with hold_lock(out / "checkpoints" / "lock", refusal):
         checkpoint = Checkpoint(out / "checkpoints" / "fit.npz", _identity(settings, folder, image, code))
-        outcome = pipeline.run(
-            image, plan, distances, settings.sampling, workers=Workers(threads), checkpoint=checkpoint
-        )
-        summary = summarise(outcome, distances, input_warnings)
-        summary |= {"version": __version__, "code_hash": code, "seed": settings.seed}
-        _write(outcome, out)
+        host = fit_host(image, plan, workers=workers, checkpoint=checkpoint)
+        if host.doubts or host.mode is None:
+            summary = summarise_host(host, plan, distances, input_warnings)
+            _write_doubtful(host, out)
+        else:
+            outcome = pipeline.run(
+                host.image, plan, host.mode.lens, distances, settings.sampling, workers=workers, checkpoint=checkpoint
+            )
+            summary = summarise(outcome, distances, input_warnings)
+            _write(outcome, out)
+        summary = with_sky(summary, sky) | {"version": __version__, "code_hash": code, "seed": settings.seed}
         write_json(out / "summary.json", summary, SUMMARY)
         afterwards()
     for warning in summary["warnings"][len(input_warnings) :]:

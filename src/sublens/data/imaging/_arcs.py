@@ -8,6 +8,7 @@ from sublens.data.imaging.observation import Observation
 _SMOOTHING_PIXELS = 1.3
 # A patch counts if its smoothed peak passes the first of these, in σ, and extends down to the second.
 _PEAK, _EDGE = 5.5, 4.0
+_PATCH_PEAK, PATCH_EDGE = 5.0, 3.0
 
 
 def significance(observation: Observation) -> np.ndarray:
@@ -18,6 +19,12 @@ def significance(observation: Observation) -> np.ndarray:
     # The square of a Gaussian kernel is a narrower Gaussian, of area 1/4πσ².
     variance = ndimage.gaussian_filter(weight, _SMOOTHING_PIXELS / np.sqrt(2)) / (4 * np.pi * _SMOOTHING_PIXELS**2)
     return np.divide(signal, np.sqrt(variance), where=mask, out=np.zeros(shape))
+
+
+def patches_of(ratio: np.ndarray) -> list[np.ndarray]:
+    """A mask for each connected patch of a `significance` that stands out, with its faint edge."""
+    labels, _ = ndimage.label(ratio > PATCH_EDGE)
+    return [labels == label for label in np.unique(labels[ratio > _PATCH_PEAK])]
 
 
 def arc_weights(observation: Observation) -> np.ndarray:

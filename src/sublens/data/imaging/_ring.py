@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sublens.data.imaging._arcs import significance
+from sublens.data.imaging._arcs import PATCH_EDGE, patches_of, significance
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -14,7 +14,6 @@ _ARCS_WITHIN = (0.45, 1.4)
 _MASK_WITHIN = (0.35, 1.75)
 REACH = 2.2
 """Nothing further out than this many ring radii belongs to the lens."""
-_PEAK, _EDGE = 5.0, 3.0
 # The mask ends a margin beyond where the arcs fall to this share of their peak significance.
 _FAINTEST = 0.12
 
@@ -28,11 +27,6 @@ class Ring:
     """Pixels in and around the ring that hold neither bright arcs nor neighbours."""
 
 
-def _patches(ratio: np.ndarray) -> list[np.ndarray]:
-    labels, _ = ndimage.label(ratio > _EDGE)
-    return [labels == label for label in np.unique(labels[ratio > _PEAK])]
-
-
 def _circle_centre(points: np.ndarray, weights: np.ndarray) -> complex:
     """That of the best circle through the points, by linear least squares."""
     design = np.column_stack([2 * points.real, 2 * points.imag, np.ones(points.size)])
@@ -42,11 +36,11 @@ def _circle_centre(points: np.ndarray, weights: np.ndarray) -> complex:
 def find_ring(arcs: Observation, centre: complex | None) -> Ring:
     """`arcs` has the galaxy's light taken out. With no galaxy, the centre is that of the arcs themselves."""
     ratio, scale = significance(arcs), arcs.pixel_scale
-    patches = _patches(ratio)
+    patches = patches_of(ratio)
     if not patches:
         raise InputError("image: no lensed light stands out from the noise")
     # One bright neighbour must not outweigh a long faint arc, so brightness counts only by its logarithm.
-    strength = np.where(np.any(patches, axis=0), np.log(ratio.clip(_EDGE) / _EDGE), 0)
+    strength = np.where(np.any(patches, axis=0), np.log(ratio.clip(PATCH_EDGE) / PATCH_EDGE), 0)
     if centre is None:
         centre = _circle_centre(arcs.positions[strength > 0], np.sqrt(strength[strength > 0]))
     distance = abs(arcs.positions - centre)
@@ -84,5 +78,5 @@ def unexplained_light(residuals: Observation, lensed: np.ndarray) -> np.ndarray:
     """
     model = Observation(lensed, residuals.noise, residuals.psf, residuals.mask, residuals.pixel_scale)
     ratio, arcs = significance(residuals), significance(model)
-    foreign = [patch for patch in _patches(ratio) if arcs[patch].mean() < ratio[patch].mean()]
+    foreign = [patch for patch in patches_of(ratio) if arcs[patch].mean() < ratio[patch].mean()]
     return ndimage.binary_dilation(np.any([np.zeros(ratio.shape, bool), *foreign], axis=0), iterations=2)

@@ -1,0 +1,181 @@
+"""The global search for the host: a matched filter over many trial hosts, then descents from the best."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting._simple_descent import fit_simple_source
+from sublens.fitting._simple_source import HostPrior, SimpleFit
+from sublens.fitting._sky_samples import SkySamples
+from sublens.inversion._rays import RayTracer
+
+_RADIUS_STEP, _HOSTS_A_RADIUS, _RADII_A_RANGE = 0.04, 14, 4
+# In Einstein radii: the source plane's histogram, and how far from the centre a source is sought.
+_HISTOGRAM_BINS, _HISTOGRAM_REACH, _SOURCE_REACH = 64, 1.1, 0.85
+_NEARBY_RADII = (0.87, 0.94, 1.0, 1.06, 1.13)
+_GROUPS_A_GUESS, _HOSTS_A_GROUP = 2, 60
+_GAIN_OF_PLAIN_PRIORS = 300.0
+_FILTER_SIZE, _DISTINCT = 0.055, 0.04
+
+
+def _best_sources(samples: SkySamples, fit: SimpleFit, excess: np.ndarray) -> list[tuple[float, complex]]:
+    """The matched filter's signal-to-noise and the source's place: in all its images, and in the fainter side's."""
+    host, side = fit.lens.host, 2 * _HISTOGRAM_REACH / _HISTOGRAM_BINS
+    near = abs(samples.positions - host.centre) < 2.6 * host.b
+    positions, weights = samples.positions[near], 1 / samples.errors[near]
+    middle = host.centre + fit.prior.drift
+    traced = (RayTracer(fit.lens)(positions) - middle) / host.b
+    column, row = (np.floor((part + _HISTOGRAM_REACH) / side).astype(int) for part in (traced.real, traced.imag))
+    inside = (np.minimum(column, row) >= 0) & (np.maximum(column, row) < _HISTOGRAM_BINS)
+    far_side = (traced * (positions - host.centre).conjugate()).real < 0
+    cell = ((far_side * _HISTOGRAM_BINS + row) * _HISTOGRAM_BINS + column)[inside]
+    steps = (np.arange(_HISTOGRAM_BINS) + 0.5) * side - _HISTOGRAM_REACH
+    size = math.hypot(_FILTER_SIZE, 0.7 * math.sqrt(samples.blur.min()) / host.b)
+    smoothing = np.exp(-0.5 * ((steps - steps[:, None]) / size) ** 2).clip(1e-8)
+
+    def filtered(amounts: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+        histograms = np.bincount(cell, amounts[inside], 2 * _HISTOGRAM_BINS**2).reshape(2, _HISTOGRAM_BINS, -1)
+        return kernel @ histograms @ kernel
+
+    signal, variance = filtered(excess[: near.size][near] * weights, smoothing), filtered(weights**2, smoothing**2)
+    variance += 1e-6 * variance.max() + 1e-300
+    places = steps + 1j * steps[:, None]
+    whole = np.where(abs(places) < _SOURCE_REACH, signal.sum(axis=0) / np.sqrt(variance.sum(axis=0)), -np.inf)
+    weaker = np.minimum(whole, (signal / np.sqrt(variance)).min(axis=0))
+    return [(float(ratio.max()), middle + host.b * places.flat[ratio.argmax()]) for ratio in (whole, weaker)]
+
+
+def _trial_host(prior: HostPrior, b: float, random: np.random.Generator, boldness: float) -> SimpleFit:
+    expected = prior.ellipticity(b)
+    scatter = np.repeat([prior.centre_scatter / 2, prior.ellipticity_scatter, prior.shear_scatter], 2)
+    shape = random.normal([0, 0, expected.real, expected.imag, 0, 0], 0.8 * boldness * scatter)
+    return SimpleFit(prior, np.append(math.log(b), shape))
+
+
+def _best_starts(samples: SkySamples, trials: list[SimpleFit]) -> list[SimpleFit]:
+    """The trial host and source that match the data best, by each of the filter's two measures."""
+    found, starts = [_best_sources(samples, trial, samples.excess) for trial in trials], []
+    for by_one_measure in zip(*found, strict=True):
+        best = int(np.argmax([ratio for ratio, _ in by_one_measure]))
+        starts.append(trials[best].with_clump(by_one_measure[best][1]))
+    return starts
+
+
+def _starts_from_images(prior: HostPrior, random: np.random.Generator) -> list[SimpleFit]:
+    """An isothermal host's images lie, on average, an Einstein radius from its centre."""
+    images = np.array(prior.hints.images)
+    b = float(np.clip(abs(images - prior.centre).mean(), *prior.hints.radii))
+    trials = [_trial_host(prior, b, random, boldness=k > 0) for k in range(6)]
+    return [trial.with_clump(RayTracer(trial.lens)(images).mean()) for trial in trials]
+
+
+def starts_about_a_galaxy(samples: SkySamples, prior: HostPrior, seed: int) -> list[SimpleFit]:
+    """The best in each range of Einstein radii."""
+    random, starts, (low, high) = np.random.default_rng(seed), [], prior.hints.radii
+    if prior.hints.images:
+        return _starts_from_images(prior, random)
+    radii = np.geomspace(low, high, 2 + int(math.log(high / low) / _RADIUS_STEP))
+    for some in np.array_split(radii, math.ceil(radii.size / _RADII_A_RANGE)):
+        starts += _best_starts(
+            samples, [_trial_host(prior, b, random, boldness=k > 0) for b in some for k in range(_HOSTS_A_RADIUS)]
+        )
+    return starts
+
+
+def _ring_through(points: np.ndarray, random: np.random.Generator) -> tuple[complex, float]:
+    """The centre and radius of a host that could make these: three points of a ring, or a double's two images."""
+    first, second, third = points
+    if random.random() < 0.5 and (turn := ((third - first) / (second - first + 1e-12))).imag:
+        centre = first + (second - first) * (turn - abs(turn) ** 2) / (2j * turn.imag)
+        return centre, abs(first - centre)
+    return first + random.uniform(0.15, 0.85) * (second - first), abs(second - first) / 2
+
+
+def starts_without_a_galaxy(samples: SkySamples, prior: HostPrior, guesses: int, seed: int) -> list[SimpleFit]:
+    """With no light to mark the host's centre, trial hosts are laid through bright samples drawn at random."""
+    random, hints, starts = np.random.default_rng(seed), prior.hints, []
+    if hints.centre is not None:
+        return starts_about_a_galaxy(samples, replace(prior, centre=hints.centre, centre_scatter=0.1), seed)
+    if hints.images:
+        return _starts_from_images(replace(prior, centre=complex(np.mean(hints.images))), random)
+    weights = (samples.excess[: samples.positions.size] - 2).clip(0) ** 2 + 1e-12
+    for _ in range(_GROUPS_A_GUESS * guesses):
+        drawn = random.choice(samples.positions, (4 * _HOSTS_A_GROUP, 3), p=weights / weights.sum())
+        # A faint counter-image would seldom be drawn beside a long arc, unless distant points are favoured.
+        reach = abs(samples.positions - drawn[0, 0]) ** 4 * weights + 1e-300
+        drawn[::2, 0], drawn[::2, 1] = (
+            drawn[0, 0],
+            random.choice(samples.positions, len(drawn[::2]), p=reach / reach.sum()),
+        )
+        rings = [
+            ring for points in drawn if hints.radii[0] < (ring := _ring_through(points, random))[1] < hints.radii[1]
+        ]
+        trials = [
+            _trial_host(replace(prior, centre=centre), b, random, boldness=0.3) for centre, b in rings[:_HOSTS_A_GROUP]
+        ]
+        starts += _best_starts(samples, trials)
+    return starts
+
+
+def _distinct(fits: list[SimpleFit]) -> list[SimpleFit]:
+    """The best of each kind, best first."""
+    kept: list[SimpleFit] = []
+    for fit in sorted(fits, key=lambda fit: -fit.score):
+        host = fit.lens.host
+        apart = _DISTINCT * host.b
+        if all(
+            abs(other.lens.host.b - host.b) > apart
+            or abs(other.sources[0] - fit.sources[0]) > 3 * apart
+            or abs(other.vector[3:7] - fit.vector[3:7]).max() > _DISTINCT
+            for other in kept
+        ):
+            kept.append(fit)
+    return kept
+
+
+def _near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleFit]:
+    """A clumpy ring has many optima close together, which pair its knots in different ways."""
+    if fit.prior.hints.images:
+        return []
+    random, starts = np.random.default_rng([seed, 1]), []
+    for factor in _NEARBY_RADII:
+        b = float(np.clip(factor * fit.lens.host.b, *fit.prior.hints.radii))
+        trials = [_trial_host(fit.prior, b, random, boldness=0.7).vector for _ in range(3 * _HOSTS_A_RADIUS)]
+        for vector in trials:
+            vector[1:3] = fit.vector[1:3] + random.normal(0, 0.02, 2)
+        starts += _best_starts(samples, [SimpleFit(fit.prior, vector) for vector in trials])
+    return starts
+
+
+def _with_another_clump(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
+    """Unchanged, if no clump is worth its parameters."""
+    left = samples.excess - samples.projected(fit.brightness(samples.positions, samples.blur)[None])[0]
+    (_, anywhere), (_, on_both_sides) = _best_sources(samples, fit, left)
+    size = min(_FILTER_SIZE, fit.clumps[:, 2].min() / fit.lens.host.b)
+    starts = [fit.split(), *(fit.with_clump(source, size) for source in dict.fromkeys([anywhere, on_both_sides]))]
+    tries = [fit_simple_source(samples, start, evaluations=8) for start in starts]
+    return max([fit, *tries], key=lambda each: each.score)
+
+
+def search_globally(
+    samples: SkySamples, starts: list[SimpleFit], seed: int, workers: Workers = SERIAL
+) -> list[SimpleFit]:
+    """Distinct optima, best first. All descend a little; the better ones go further, and gain more clumps."""
+    if not starts:
+        return []
+    # Where the arcs are bright, χ² differs between hosts by what a few Gaussians cannot fit, and drowns the priors.
+    brightest = max(fit_simple_source(samples, start, evaluations=1).gain for start in starts)
+    firmness = math.sqrt(1 + max(brightest, 0) / _GAIN_OF_PLAIN_PRIORS)
+    starts = [SimpleFit(replace(start.prior, firmness=firmness), start.vector) for start in starts]
+    fits = _distinct(workers.map(partial(fit_simple_source, samples, evaluations=5), starts))
+    fits = _distinct(workers.map(partial(fit_simple_source, samples, evaluations=15), fits[:10]))
+    fits = _distinct(
+        fits + workers.map(partial(fit_simple_source, samples, evaluations=8), _near(samples, fits[0], seed))
+    )
+    for count in (6, 3):
+        hopeful = [fit for fit in fits[:count] if fit.score >= 0.4 * fits[0].score]
+        fits = _distinct(workers.map(partial(_with_another_clump, samples), hopeful) + fits[len(hopeful) :])
+    return fits

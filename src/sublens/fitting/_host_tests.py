@@ -1,0 +1,172 @@
+"""Whether a host can be trusted. Around a wrong one, a subhalo is found wherever the model fails."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sublens.data.imaging._arcs import significance
+from sublens.data.imaging.observation import Observation
+from sublens.fitting._bounds import Bounds
+from sublens.fitting._first_model import FirstModel
+from sublens.fitting._modes import Mode, ranked
+from sublens.fitting._simple_source import SimpleFit
+from sublens.fitting.problem import Problem
+from sublens.inversion._rays import RayTracer
+from sublens.inversion.evidence import Evidence
+from sublens.inversion.result import Inversion
+from sublens.lens.model import Lens
+from sublens.sampling._descent import local_model
+
+_LEAST_SCORE, _LEAST_COUNTER_IMAGE = 60.0, 4.5
+# A rival has at least this share of the best score, or is within this of the best −2 ln E; and its radius differs by
+# this share of b, or its centre by twice that.
+_AS_GOOD, _AS_GOOD_IN_EVIDENCE, _DIFFERENT = 0.8, 12.0, 0.12
+# Shares of the lensed light, each weighted by its squared signal-to-noise ratio.
+_LEAST_MULTIPLY_IMAGED, _MOST_NEGATIVE, _MOST_UNEXPLAINED = 0.5, 0.15, 0.08
+# In σ: how far from a Gaussian's mean a parameter may lie, and how hard it may pull on an interval's end.
+_FURTHEST, _HARDEST_PULL = 4.5, 4.0
+# In Einstein radii: how far apart the first model's images may land before the host has let go of them.
+_LOOSEST_FOCUS = 0.15
+
+_POINT_TO_IT = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
+_CLEAN_IT = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
+
+
+@dataclass(frozen=True)
+class Doubt:
+    reason: str
+    advice: str
+
+
+NO_LENS = Doubt(
+    "No lens was found: nothing in the image looks like several images of one source.",
+    "If there is a lens, check `pixel_scale` and `noise`, and give its `host_centre` and `image_positions`.",
+)
+
+
+def shows_a_lens(fits: list[SimpleFit]) -> bool:
+    return bool(fits) and fits[0].score > (0 if fits[0].prior.hints.images else _LEAST_SCORE)
+
+
+def _differ(one: Lens, other: Lens) -> bool:
+    return max(abs(one.host.b - other.host.b), abs(one.host.centre - other.host.centre) / 2) > _DIFFERENT * one.host.b
+
+
+def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[Mode]) -> Iterator[Doubt]:
+    """A pixelised source has judged the fits that were `tried`, and `modes` are where it took them."""
+    first, best = model.fits[0], ranked(modes)[0]
+    if first.counter_image < _LEAST_COUNTER_IMAGE and not first.prior.hints.images:
+        yield Doubt(
+            f"No counter-image is seen: the best host's stands out by only {first.counter_image:.1f} sigma, so the"
+            " light may not be lensed at all.",
+            _POINT_TO_IT,
+        )
+    untried = [fit for fit in model.fits if fit not in tried and fit.score > _AS_GOOD * first.score]
+    as_good: list[SimpleFit | Mode] = [
+        *model.rivals,
+        *untried,
+        *(mode for mode in modes if mode.cost < best.cost + _AS_GOOD_IN_EVIDENCE),
+    ]
+    if rivals := [each.lens.host for each in as_good if _differ(best.lens, each.lens)]:
+        yield Doubt(
+            f"A rival host, with b = {rivals[0].b:.2f} arcsec at ({rivals[0].x:.2f}, {rivals[0].y:.2f}), explains the"
+            f" image about as well as the best, which has b = {best.lens.host.b:.2f}.",
+            _POINT_TO_IT,
+        )
+
+
+def lensed_model(evidence: Evidence, inversion: Inversion) -> np.ndarray:
+    """The source's light in each fitted pixel, in σ."""
+    model, foreground = evidence.dataset.whitened - inversion.residuals, evidence.bands[0].foreground
+    return (
+        model if foreground is None or inversion.foreground is None else model - inversion.foreground @ foreground.basis
+    )
+
+
+def _negative_share(model: np.ndarray) -> float:
+    return float(np.sum(model.clip(None, 0) ** 2) / (model @ model + 1e-300))
+
+
+def keeps_to(evidence: Evidence, fit: SimpleFit) -> Callable[[Lens, Inversion], bool]:
+    """A test for each step of a descent: the source stays positive, and `fit`'s images stay images of one point.
+
+    A free source would otherwise model one image alone, or a dark patch in the galaxy.
+    """
+    images = fit.images
+
+    def admits(lens: Lens, inversion: Inversion) -> bool:
+        traced = RayTracer(lens)(images)
+        focused = images.size < 2 or abs(traced - traced.mean()).max() < _LOOSEST_FOCUS * lens.host.b
+        return focused and _negative_share(lensed_model(evidence, inversion)) < 2 * _MOST_NEGATIVE
+
+    return admits
+
+
+def _multiply_imaged_share(lens: Lens, positions: np.ndarray, model: np.ndarray) -> float:
+    """A source has several images if and only if one of them is mirrored."""
+    host, tracer = lens.host, RayTracer(lens)
+    rays = (
+        host.centre + host.b * np.outer(np.linspace(0.03, 1.8, 60), np.exp(2j * np.pi * np.arange(120) / 120))
+    ).ravel()
+    mirrored = np.append(tracer(rays[lens.inverse_magnification(rays) < 0]), 1e6)
+    miss, _ = KDTree(mirrored.view(float).reshape(-1, 2)).query(tracer(positions).view(float).reshape(-1, 2))
+    return float(np.average(miss < 0.05 * host.b, weights=model.clip(0) ** 2 + 1e-300))
+
+
+def _unexplained_share(data: Observation, residuals: np.ndarray, model: np.ndarray) -> float:
+    """The power of the residuals that stand out as patches, over that of the model."""
+
+    def smoothed(whitened: np.ndarray) -> np.ndarray:
+        frame = np.zeros(data.mask.shape)
+        frame[data.mask] = whitened
+        return significance(replace(data, image=frame, noise=np.ones(frame.shape)))
+
+    return float(np.sum((smoothed(residuals) ** 2 - 3.0**2).clip(0)) / (np.sum(smoothed(model) ** 2) + 1e-300))
+
+
+def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[str]:
+    problem = Problem(evidence, mode.lens, mode.regularization, bounds)
+    point = problem.start_point
+    pull = np.zeros(point.size)
+    if (at_an_end := np.flatnonzero(np.minimum(point, 1 - point) < 1e-3)).size:
+        covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
+        for index in at_an_end:
+            # If the optimum lies n σ beyond the end, then half a σ inward costs n + ¼.
+            inward = np.copysign(0.5, 0.5 - point[index]) * covariance[index] / np.sqrt(covariance[index, index])
+            if moved := problem.residuals_at((point + inward).clip(0, 1)):
+                pull[index] = moved[0] - mode.cost - 0.25
+    for name, value, strength in zip(problem.parameter_names, problem.start, pull, strict=True):
+        prior = problem.priors.gaussians.get(name)
+        is_far = prior is not None and abs(value - prior.mean) > _FURTHEST * prior.sigma
+        # A round host has q = 1 in earnest.
+        if (
+            (is_far or strength > _HARDEST_PULL)
+            and name not in evidence.hyperparameters
+            and (name, round(value, 2)) != ("q", 1)
+        ):
+            yield f"{name} = {value:.3g}"
+
+
+def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds: Bounds) -> Iterator[Doubt]:
+    """Of the host as it is fitted with a pixelised source."""
+    inversion = evidence.invert(mode.lens, mode.regularization)
+    assert inversion is not None
+    model = lensed_model(evidence, inversion)
+    if (share := _multiply_imaged_share(mode.lens, data.positions[data.mask], model)) < _LEAST_MULTIPLY_IMAGED:
+        yield Doubt(
+            f"Only {share:.0%} of the source's light is multiply imaged, which says too little of the host.",
+            _POINT_TO_IT,
+        )
+    if (share := _negative_share(model)) > _MOST_NEGATIVE:
+        yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", _CLEAN_IT)
+    if (share := _unexplained_share(data, inversion.residuals, model)) > _MOST_UNEXPLAINED:
+        yield Doubt(
+            f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.", _CLEAN_IT
+        )
+    if pressing := list(_against_their_priors(evidence, mode, bounds)):
+        yield Doubt(
+            f"The host is against its prior, with {' and '.join(pressing)}.",
+            "If this lens really is unusual, widen those `priors`. Give any massive galaxy nearby in `neighbours`.",
+        )

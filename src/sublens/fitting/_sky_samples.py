@@ -1,0 +1,50 @@
+"""What the global search fits: the sky's brightness at a few thousand places."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class SkySamples:
+    """Surface brightness at scattered positions, with the linear model of the unlensed light projected out."""
+
+    positions: np.ndarray
+    blur: np.ndarray
+    """The variance along each axis, in arcsec², by which the instrument spreads a point."""
+    values: np.ndarray
+    errors: np.ndarray
+    foreground: np.ndarray
+    """A row for each component of unlensed light."""
+    foreground_priors: np.ndarray
+    """The σ of each one's amplitude, which may be infinite."""
+
+    @cached_property
+    def _foreground_factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Q and R of the whitened components, over their priors."""
+        design = self.foreground / self.errors
+        precision = np.maximum(1 / self.foreground_priors, 1e-5 * np.linalg.norm(design, axis=1)) + 1e-30
+        return np.linalg.qr(np.vstack([design.T, np.diag(precision)]))
+
+    @cached_property
+    def _basis(self) -> np.ndarray:
+        return np.ascontiguousarray(self._foreground_factors[0].T, np.float32)
+
+    def projected(self, models: np.ndarray) -> np.ndarray:
+        """Rows of brightness, whitened and less all that unlensed light can mimic. The priors' residuals follow."""
+        whitened = np.zeros((len(models), self._basis.shape[1]), np.float32)
+        whitened[:, : self.errors.size] = models / self.errors
+        return (whitened - (whitened @ self._basis.T) @ self._basis).astype(float)
+
+    @cached_property
+    def excess(self) -> np.ndarray:
+        """The projected data."""
+        orthogonal, _ = self._foreground_factors
+        whitened = np.append(self.values / self.errors, np.zeros(len(self.foreground)))
+        return whitened - orthogonal @ (orthogonal.T @ whitened)
+
+    def foreground_amplitudes(self, lensed: np.ndarray | float) -> np.ndarray:
+        """Those that go best with this lensed light."""
+        orthogonal, triangle = self._foreground_factors
+        return np.linalg.solve(triangle, ((self.values - lensed) / self.errors) @ orthogonal[: self.errors.size])

@@ -1,0 +1,114 @@
+"""An image's whole neighbourhood of one galaxy, or of none, as the samples that the global search fits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from sublens.data.imaging._binning import Bins, bins_about, finest_side, psf_width, square_bins
+from sublens.data.imaging._galaxy_light import ROUGHNESS, GalaxyLight, fit_galaxy_light, robust_weights
+from sublens.data.imaging.observation import Observation
+from sublens.fitting._sky_samples import SkySamples
+
+REACH_ARCSEC = 10.0
+_MOST_SQUARE_BINS = 3000
+# A few Gaussians miss a real source by about this share of its light. With that in the errors a bright patch counts by
+# its area, so a neighbour or a knot cannot outweigh a long faint arc.
+_SOURCE_ROUGHNESS = 0.2
+# Over the noise in the finest bins: the error that no averaging removes. Without it faint haloes pass for giant arcs.
+_UNEVEN_SKY = 0.35
+
+
+def _with_roughness(noise: np.ndarray, light: np.ndarray) -> np.ndarray:
+    return np.hypot(noise, ROUGHNESS * (light - np.quantile(light, 0.02)))
+
+
+@dataclass(frozen=True, eq=False)
+class WideView:
+    data: Observation
+    bins: Bins
+    galaxy: GalaxyLight | None
+    has_sky: bool
+    other_light: np.ndarray | None = None
+    """That of a brighter galaxy, which was fitted first. The `bins` are without it."""
+
+    @classmethod
+    def of_galaxy(cls, data: Observation, peak: complex, other_light: np.ndarray | None = None) -> "WideView":
+        rest = data
+        if other_light is not None:
+            rest = replace(data, image=data.image - other_light, noise=_with_roughness(data.noise, 3 * other_light))
+        bins = bins_about(rest, peak, REACH_ARCSEC)
+        return cls(data, bins, fit_galaxy_light(bins, peak, data.pixel_scale), has_sky=True, other_light=other_light)
+
+    @classmethod
+    def without_galaxy(cls, data: Observation, near: np.ndarray, lit: np.ndarray, *, has_sky: bool) -> "WideView":
+        return cls(data, square_bins(data, data.mask & near, lit, _MOST_SQUARE_BINS), None, has_sky)
+
+    def _components(self) -> Iterator[tuple[np.ndarray, float]]:
+        if self.galaxy:
+            yield from self.galaxy.components(self.data)
+            offsets = self.data.positions - self.galaxy.centre
+            yield from ((offsets.real, np.inf), (offsets.imag, np.inf))
+        yield np.ones(self.data.image.shape), np.inf if self.has_sky else 1e-6 * self.data.typical_noise
+
+    @cached_property
+    def _plain_samples(self) -> SkySamples:
+        bins = self.bins
+        binned, priors = zip(*((bins.of(frame), prior) for frame, prior in self._components()), strict=True)
+        galaxy = self.galaxy.brightness(bins.positions, bins.blur) if self.galaxy else 0.0
+        errors = np.hypot(bins.noise, ROUGHNESS * galaxy)
+        return SkySamples(bins.positions, bins.blur, bins.values, errors, np.array(binned), np.array(priors))
+
+    def unlensed_light(self, lensed: np.ndarray | None = None) -> np.ndarray:
+        """The galaxy and the sky over the frame, fitted to the data less `lensed`. Other light counts for little."""
+        plain = self._plain_samples
+        values = plain.values if lensed is None else plain.values - self.bins.of(lensed)
+        excess = values - (self.galaxy.brightness(plain.positions, plain.blur) if self.galaxy else 0.0)
+        excess = excess - np.median(excess)
+        for _ in range(6):
+            errors = plain.errors / robust_weights(excess / plain.errors)
+            amplitudes = replace(plain, values=values, errors=errors).foreground_amplitudes(0.0)
+            excess = values - amplitudes @ plain.foreground
+        light = np.zeros(self.data.image.shape) if self.other_light is None else self.other_light.copy()
+        for amplitude, (frame, _) in zip(amplitudes, self._components(), strict=True):
+            light += amplitude * frame
+        return light
+
+    @cached_property
+    def first_light(self) -> np.ndarray:
+        return self.unlensed_light()
+
+    def errors(self, light: np.ndarray) -> np.ndarray:
+        """Each pixel's σ, with the part of the galaxy's `light` that no smooth model explains."""
+        return _with_roughness(self.data.noise, light) if self.galaxy else self.data.noise
+
+    def _clumpiness(self, excess: np.ndarray) -> np.ndarray:
+        """By how much spiral arms and dust widen the scatter, at each bin's distance from the galaxy.
+
+        It is judged from the darker bins, which hold no arcs.
+        """
+        if self.galaxy is None:
+            return np.ones(excess.size)
+        places = np.column_stack([self.bins.positions.real, self.bins.positions.imag])
+        _, nearest = KDTree(places).query(places, min(9, excess.size))
+        excess = excess[nearest].sum(axis=1) / np.sqrt(nearest.shape[1])
+        order = np.argsort(abs(self.bins.positions - self.galaxy.centre))
+        depth = np.empty(excess.size)
+        depth[order] = -ndimage.percentile_filter(excess[order], 10, size=min(350, excess.size)) / 1.28
+        return depth.clip(1)
+
+    def samples(self, foreign: np.ndarray) -> SkySamples:
+        """`foreign` marks pixels whose light is known not to be the source's. They serve only to fit the galaxy."""
+        plain, data = self._plain_samples, self.data
+        excess = np.where(data.mask, data.image - self.first_light, 0)
+        smoothed = self.bins.of(ndimage.gaussian_filter(excess, max(1, psf_width(data) / data.pixel_scale)))
+        errors = np.hypot(
+            plain.errors * self._clumpiness(self.bins.of(excess) / plain.errors), _SOURCE_ROUGHNESS * smoothed
+        )
+        errors = np.hypot(errors, _UNEVEN_SKY * data.typical_noise / finest_side(data))
+        is_foreign = self.bins.of(1.0 * foreign) > 0.5
+        values = np.where(is_foreign, plain.values - self.bins.of(excess), plain.values)
+        return replace(plain, values=values, errors=np.where(is_foreign, np.hypot(3 * errors, 3 * smoothed), errors))
