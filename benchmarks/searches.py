@@ -14,10 +14,13 @@ from sublens._util.formats import QUESTION_FITS
 from sublens._util.storage import read_json
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._modes import Mode, ranked, refine
-from sublens.lens.parameters import with_centre
+from sublens.lens.parameters import parameters_of, with_centre, with_parameters
 from sublens.simulation._fitting import set_up_fit
 from sublens.studies._answers import REAL_MISS
 from sublens.studies._questions import read_question
+
+# Without the multipoles, which most fits lack.
+SMOOTH = ("b", "alpha", "q", "theta", "x", "y", "gamma1", "gamma2")
 
 scenarios = {
     f"{question}.{name}": scenario
@@ -36,7 +39,7 @@ for noise_seed in range(first, last + 1):
         stored = read_json(ROOT / f"results/published/questions/fits/{name}.json", QUESTION_FITS)["fits"]
         evidence, starts = image.evidence(plan.search_source), [Mode.from_dict(fit["best"]) for fit in stored[:2]]
         truth = scenarios[name].model
-        moved = starts[0].lens.model_copy(update={"host": truth.host, "shear": truth.shear})
+        moved = with_parameters(starts[0].lens, {key: parameters_of(truth)[key] for key in SMOOTH})
         for index, subhalo in enumerate(truth.subhalos[: len(moved.subhalos)]):
             moved = with_centre(moved, index, subhalo.centre)
         lenses = [moved, *(start.lens for start in starts)]

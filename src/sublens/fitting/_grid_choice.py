@@ -2,6 +2,8 @@
 
 import math
 
+from sublens.fitting._bounds import Bounds
+from sublens.fitting._modes import refine
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.inversion.settings import Source
@@ -32,13 +34,17 @@ def with_twice_the_rays(source: Source) -> Source:
     return source.model_copy(update={"rays_per_side": min(_MOST_RAYS_PER_SIDE, 2 * source.rays_per_side)})
 
 
-def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens) -> int:
-    """The number beyond which the evidence stops improving."""
+def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens, bounds: Bounds) -> int:
+    """The number beyond which the evidence stops improving.
+
+    The host is refitted on each grid, since it has settled where the nodes of its own suit the source's knots.
+    """
     best, least = _SIDES[0], math.inf
-    for side in _SIDES:
+    for index, side in enumerate(_SIDES):
         evidence = image.evidence(source.model_copy(update={"cells_per_side": side}))
-        inversion = evidence.invert(lens, evidence.best_regularization(lens))
-        if inversion is None or inversion.minus_2_ln_evidence > least - _WORTH_MORE_CELLS:
+        cost = refine(evidence, lens, evidence.best_regularization(lens), bounds, iterations=6, tolerance=2.0).cost
+        if cost < least - _WORTH_MORE_CELLS:
+            best, least = side, cost
+        elif index > _SIDES.index(best) + 1:
             break
-        best, least = side, inversion.minus_2_ln_evidence
     return best

@@ -58,10 +58,10 @@ def _focusing_host(arcs: Arcs, priors: Priors, random: np.random.Generator) -> L
     return _isothermal_lens(least_squares(spread, start, max_nfev=25).x)
 
 
-def with_slope_held(bounds: Bounds) -> Bounds:
-    """As near to isothermal as the prior allows."""
+def with_slope_held(bounds: Bounds, near: float = 1.0) -> Bounds:
+    """As `near` that value as the prior allows."""
     interval = interval_of(bounds["alpha"])
-    return {**bounds, "alpha": float(np.clip(1.0, *interval))} if interval else bounds
+    return {**bounds, "alpha": float(np.clip(near, *interval))} if interval else bounds
 
 
 def find_hosts(

@@ -12,6 +12,7 @@ from sublens.fitting._bounds import Bounds
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._modes import Mode, ranked
 from sublens.fitting._simple_source import SimpleFit
+from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.problem import Problem
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Evidence
@@ -29,6 +30,8 @@ _LEAST_MULTIPLY_IMAGED, _MOST_NEGATIVE, _MOST_UNEXPLAINED = 0.5, 0.15, 0.08
 _FURTHEST, _HARDEST_PULL = 4.5, 4.0
 # In Einstein radii: how far apart the first model's images may land before the host has let go of them.
 _LOOSEST_FOCUS = 0.15
+# The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
+_LARGEST_CHANGE = 0.06
 
 _POINT_TO_IT = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
 _CLEAN_IT = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
@@ -170,3 +173,15 @@ def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds:
             f"The host is against its prior, with {' and '.join(pressing)}.",
             "If this lens really is unusual, widen those `priors`. Give any massive galaxy nearby in `neighbours`.",
         )
+
+
+def doubts_of_the_candidate(result: SearchResult) -> tuple[Doubt, ...]:
+    """A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks."""
+    without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
+    if abs(beside / without - 1) < _LARGEST_CHANGE:
+        return ()
+    reason = (
+        f"The best candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f} arcsec."
+        " That is too much for a subhalo, so the host's model lacks something."
+    )
+    return (Doubt(reason, _CLEAN_IT),)

@@ -11,6 +11,7 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, Parameter
 from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._settings import Search
 from sublens.fitting._subhalo_search import SearchResult, search_for_subhalo
 from sublens.inversion.evidence import Evidence
@@ -91,7 +92,14 @@ def search_for_subhalos(
 
     def with_own_profiles(mode: Mode) -> Mode:
         subhalos = [_in_place_of(wanted, mode.lens, index) for index, wanted in enumerate(template.subhalos)]
-        lens = template.model_copy(update={"host": mode.lens.host, "shear": mode.lens.shear}).with_subhalos(*subhalos)
-        return refine(evidence, lens, mode.regularization, bounds, iterations=50, cache=cache)
+        lens = mode.lens.model_copy(
+            update={"redshifts": template.redshifts, "cosmology": template.cosmology}
+        ).with_subhalos(*subhalos)
+        places = {subhalo_parameter(axis, index) for axis in "xy" for index in range(len(subhalos))}
+        starts = [lens, matched_to(mode.lens, lens, evidence.dataset.arcs, bounds, held={"alpha", *places})]
+        best = ranked(
+            [refine(evidence, start, mode.regularization, bounds, tolerance=0.3, cache=cache) for start in starts]
+        )[0]
+        return refine(evidence, best.lens, best.regularization, bounds, iterations=50, cache=cache)
 
     return replace(found, modes=ranked(workers.map(with_own_profiles, found.modes)))

@@ -16,6 +16,7 @@ from sublens.fitting._decision import is_detected, threshold_for
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_fit import first_guesses
 from sublens.fitting._host_search import find_hosts, with_slope_held
+from sublens.fitting._host_tests import Doubt, doubts_of_the_candidate
 from sublens.fitting._modes import Mode, refine
 from sublens.fitting._multi_subhalo_search import search_for_subhalos
 from sublens.fitting._plan import Plan
@@ -67,6 +68,8 @@ class Outcome:
     light: np.ndarray
     """The unlensed light of the best fit."""
     priors: Priors | None = None
+    doubts: tuple[Doubt, ...] = ()
+    """Of the host, that only the search has raised."""
 
     @property
     def detected(self) -> bool:
@@ -78,7 +81,9 @@ def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Chec
     """The grid on which to search."""
     source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
     with stage_cache(checkpoint, "grid") as cache:
-        side = source.cells_per_side or cache.remember(lambda: best_cells_per_side(image, source, host), "side")
+        side = source.cells_per_side or cache.remember(
+            lambda: best_cells_per_side(image, source, host, plan.bounds), "side"
+        )
     log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.host.b, side**2)
     return source.model_copy(update={"cells_per_side": side})
 
@@ -234,13 +239,15 @@ def run(
     """
     decision = search(image, plan, rough_host=rough_host, workers=workers, checkpoint=checkpoint, label="searching")
     image, source, mode, checks = decision.image, decision.source, decision.result.no_subhalo, {}
-    if decision.detected:
+    doubts = doubts_of_the_candidate(decision.result) if decision.detected else ()
+    detected = decision.detected and not doubts
+    if detected:
         mode, checks = decision.result.modes[0], _check_detection(decision, plan, workers, checkpoint)
         if needs_more_rays(image, plan):
             # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
             source, mode = with_twice_the_rays(source), checks["more_rays"].modes[0]
 
-    log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
+    log.info("sampling the lens %s", "with the subhalo" if detected else "with no subhalo")
     posterior = sample(
         image,
         plan,
@@ -256,4 +263,4 @@ def run(
         source = plan.source
     light, _ = image.fit_light(source, posterior.lens, posterior.regularization)
     priors = Priors(posterior.lens, plan.bounds, image.evidence(source).hyperparameters)
-    return Outcome(image, source, decision.result, decision.threshold, checks, posterior, light, priors)
+    return Outcome(image, source, decision.result, decision.threshold, checks, posterior, light, priors, doubts)

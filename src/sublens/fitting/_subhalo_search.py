@@ -1,9 +1,9 @@
 """The blind search for one more subhalo. With every parameter free at once the best mode is a needle, so:
 
 1. Try a subhalo all along the arcs, letting the host respond to first order. This finds weak ones.
-2. A strong subhalo has distorted the host too much for that, so put one at each of the largest residuals too.
-   Descend from all these places with everything free, dropping the worse as they show.
-3. Move the best subhalo a little, or to the residuals that it leaves, for as long as that helps.
+2. A strong subhalo has distorted the host too much for that, so put one at each of the largest residuals too,
+   and massive ones beside them. Descend from all these places, dropping the worse as they show.
+3. Move the best subhalo a little, or to the residuals that it leaves, or change the slope, for as long as that helps.
 """
 
 from collections.abc import Sequence
@@ -18,17 +18,22 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.data.dataset import Dataset
 from sublens.fitting._bounds import Bounds, Parameter, interval_of
+from sublens.fitting._host_search import with_slope_held
 from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._settings import Search
 from sublens.fitting._subhalo_scan import STRONG_TRIAL, scan_for_subhalo, with_trial_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
-from sublens.lens.parameters import with_centre
+from sublens.lens.parameters import parameters_of, with_centre, with_parameters
 from sublens.lens.subhalos import PseudoJaffe
 
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
+# How far outward from a residual a massive subhalo is tried, and its b_s.
+_MASSIVE_TRIALS = ((-0.35, 0.1), (-0.15, 0.05), (0.15, 0.05), (0.35, 0.1))
 _PEAK_SPACING, _MOVE = 0.07, 0.035
+_SLOPE_STEPS = (-0.35, 0.35)
 # The iterations for which all candidates descend, and then the better ones.
 _ROUNDS = (3, 7)
 # The best subhalo is moved again if that has just lowered −2 ln E by this much.
@@ -119,31 +124,66 @@ class _Candidates:
                 kept.append(mode)
         return kept
 
-    def _descend(self, start: Mode, iterations: int) -> Mode:
+    def _descend(self, start: Mode, iterations: int, *, hold_slope: bool = False) -> Mode:
+        bounds = with_slope_held(self.bounds, near=start.lens.host.alpha) if hold_slope else self.bounds
         return refine(
             self.evidence,
             start.lens,
             start.regularization,
-            self.bounds,
+            bounds,
             iterations=iterations,
             tolerance=0.5,
             cache=self.cache,
         )
 
     def best_of(self, starts: list[Mode]) -> list[Mode]:
-        """All descend a little, and the better ones further."""
-        for iterations in _ROUNDS:
-            starts = self.distinct(self.workers.map(partial(self._descend, iterations=iterations), starts))
-        return starts
+        """All descend a little, and the better ones further. The slope is freed only once the subhalo has settled."""
+        first, second = _ROUNDS
+        starts = self.distinct(self.workers.map(partial(self._descend, iterations=first, hold_slope=True), starts))
+        starts = self.workers.map(partial(self._descend, iterations=first, hold_slope=True), starts)
+        return self.distinct(self.workers.map(partial(self._descend, iterations=second), starts))
+
+    def _planted(self, mode: Mode, host: Lens, position: complex, strength: float) -> Mode:
+        lens = with_trial_subhalo(host, position, strength)
+        own = set(parameters_of(lens)) - set(parameters_of(host.with_subhalos()))
+        return replace(mode, lens=matched_to(host, lens, self.evidence.dataset.arcs, self.bounds, held={"alpha", *own}))
 
     def at_residuals(self, misfit: Mode, host: Lens, *, count: int) -> list[Mode]:
         """`host` with a strong subhalo at each of the places where `misfit` fails worst."""
-        peaks = _residual_peaks(self.evidence, misfit, count)
-        return [replace(misfit, lens=with_trial_subhalo(host, peak, STRONG_TRIAL)) for peak in peaks]
+        return [
+            self._planted(misfit, host, peak, STRONG_TRIAL) for peak in _residual_peaks(self.evidence, misfit, count)
+        ]
 
     def planted_in(self, host: Mode, trials: list[Mode]) -> list[Mode]:
-        """From the best of its scan's `trials`, and from its largest residuals."""
-        return self.best_of(self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count))
+        """From the best of its scan's `trials`, from its largest residuals, and from massive ones beside those."""
+        b, centre = host.lens.host.b, host.lens.host.centre
+        massive = [
+            self._planted(host, host.lens, peak + outward * b * np.sign(peak - centre), strength)
+            for peak in _residual_peaks(self.evidence, host, (self.count + 1) // 2)
+            for outward, strength in _MASSIVE_TRIALS
+        ]
+        starts = self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count)
+        # Massive ones start further from their modes, and would be dropped before they got there.
+        return self.distinct(self.best_of(starts) + self.best_of(massive))
+
+    def _with_other_slopes(self, mode: Mode) -> list[Mode]:
+        """The evidence ripples along the slope, and a descent stops at the first trough."""
+        if not (interval := interval_of(self.bounds["alpha"])):
+            return []
+        slopes = {float(np.clip(mode.lens.host.alpha + step, *interval)) for step in _SLOPE_STEPS} - {
+            mode.lens.host.alpha
+        }
+        arcs, starts = self.evidence.dataset.arcs, []
+        for alpha in sorted(slopes):
+            starts.append(
+                replace(
+                    mode,
+                    lens=matched_to(
+                        mode.lens, with_parameters(mode.lens, {"alpha": alpha}), arcs, self.bounds, held={"alpha"}
+                    ),
+                )
+            )
+        return self.workers.map(partial(self._descend, iterations=_ROUNDS[0], hold_slope=True), starts)
 
     def after_moving_the_best(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
         for _ in range(_MOST_MOVES):
@@ -152,9 +192,11 @@ class _Candidates:
             host, centre = best.lens.without_subhalo(last), best.lens.subhalos[last].centre
             nearby = centre + _MOVE * host.host.b * np.exp(2j * np.pi * (np.arange(4) / 4 + random.random()))
             starts = [replace(best, lens=with_centre(best.lens, last, place)) for place in nearby]
+            starts += self._with_other_slopes(best)
             # These all count as one place, so `best_of` would keep the quickest to fall, and not the deepest.
             moved = self.workers.map(partial(self._descend, iterations=sum(_ROUNDS)), starts)
-            modes = self.distinct(modes + moved + self.best_of(self.at_residuals(best, host, count=self.count)))
+            unbent = matched_to(best.lens, host, self.evidence.dataset.arcs, self.bounds, held={"alpha"})
+            modes = self.distinct(modes + moved + self.best_of(self.at_residuals(best, unbent, count=self.count)))
             if modes[0].cost > best.cost - _WORTH_ANOTHER_MOVE:
                 break
         return modes

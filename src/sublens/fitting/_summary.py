@@ -1,6 +1,6 @@
 """What `summary.json` holds, with the warnings that a reader of its numbers needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
 from sublens.fitting._decision import is_detected
 from sublens.fitting._host_fit import Host
+from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode
 from sublens.fitting._pipeline import Outcome
 from sublens.fitting._plan import Plan
@@ -108,13 +109,16 @@ def _rivals(image: PreparedImage) -> list[dict[str, Any]]:
     ]
 
 
+def _inconclusive(doubts: Sequence[Doubt]) -> dict[str, Any]:
+    advice = list(dict.fromkeys(doubt.advice for doubt in doubts))
+    return {"verdict": "inconclusive", "reasons": [doubt.reason for doubt in doubts], "advice": advice}
+
+
 def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     """The whole summary of a doubtful host. It has every key, so that one program can read any fit."""
     image, mode = host.image, host.mode
     summary: dict[str, Any] = {
-        "verdict": "inconclusive",
-        "reasons": [doubt.reason for doubt in host.doubts],
-        "advice": list(dict.fromkeys(doubt.advice for doubt in host.doubts)),
+        **_inconclusive(host.doubts),
         "converged": False,
         "detected": False,
         **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "chi2_per_pixel", "max_rhat", "min_ess")),
@@ -143,21 +147,20 @@ def _gaussians(priors: Priors) -> dict[str, dict[str, float]]:
     return {name: {"mean": prior.mean, "sigma": prior.sigma} for name, prior in priors.gaussians.items()}
 
 
-def _reasons(outcome: Outcome) -> list[str]:
+def _decided(outcome: Outcome) -> dict[str, Any]:
     gain, side = outcome.search.delta_ln_evidence, "above" if outcome.detected else "not above"
-    return [
+    reasons = [
         "The host passes every test.",
         f"The best candidate has delta ln E = {gain:.1f}, which is {side} the threshold of {outcome.threshold:.1f}.",
     ]
+    return {"verdict": "detected" if outcome.detected else "not_detected", "reasons": reasons, "advice": []}
 
 
 def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     posterior, search = outcome.posterior, outcome.search
     chi2_per_pixel = float(np.nanmean(posterior.residuals.astype(float) ** 2))
     return {
-        "verdict": "detected" if outcome.detected else "not_detected",
-        "reasons": _reasons(outcome),
-        "advice": [],
+        **(_inconclusive(outcome.doubts) if outcome.doubts else _decided(outcome)),
         "converged": posterior.converged,
         "detected": outcome.detected,
         "delta_ln_evidence": search.delta_ln_evidence,

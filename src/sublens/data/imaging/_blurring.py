@@ -15,6 +15,7 @@ from sublens.data.imaging.observation import Observation
 # An unfitted pixel is traced too if the PSF carries this share of its light into the mask.
 _LEAST_SPILL = 0.02
 _CHUNK = 4
+_ROWS_AT_ONCE = 1000
 
 
 class Runs(NamedTuple):
@@ -92,6 +93,24 @@ def gather_block(
     return totals
 
 
+def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
+    """A band of rows at a time, since the whole product would take ten times the memory of what is kept."""
+    dense = matrix.astype(precision).toarray() if matrix.nnz > 0.15 * np.prod(matrix.shape) else None
+    transposed, bands = matrix.T.tocsr(), []
+    for begin in range(0, matrix.shape[0], _ROWS_AT_ONCE):
+        rows = slice(begin, begin + _ROWS_AT_ONCE)
+        product = matrix[rows] @ transposed if dense is None else sparse.csr_array(dense[rows] @ dense.T)
+        upper = sparse.triu(product, k=begin, format="coo")
+        upper.data[upper.col == upper.row + begin] /= 2
+        bands.append(_as_runs(upper.tocsr(), precision))
+    first_runs, columns, starts, values = zip(*bands, strict=True)
+
+    def joined(offsets: tuple[np.ndarray, ...]) -> np.ndarray:
+        return np.append(0, np.cumsum(np.concatenate([np.diff(each) for each in offsets])))
+
+    return Runs(joined(first_runs), np.concatenate(columns), joined(starts), np.concatenate(values))
+
+
 class Blurring:
     """`traced_pixels` marks those whose light reaches the mask. Matrices are in units of the typical noise."""
 
@@ -110,12 +129,7 @@ class Blurring:
         self.matrix = sparse.csr_array((weights, columns, starts), shape=(len(windows), int(mask.sum())))
         """(B/σ)ᵀ: a row for each traced pixel, a column for each fitted pixel."""
         self.runs = _as_runs(self.matrix, precision)
-        if self.matrix.nnz > 0.15 * np.prod(self.matrix.shape):
-            dense = self.matrix.astype(precision).toarray()
-            coupling = sparse.csr_array(np.triu(dense @ dense.T))
-        else:
-            coupling = sparse.triu(self.matrix @ self.matrix.T, format="csr")
-        self.half_coupling = _as_runs(coupling - sparse.diags_array(coupling.diagonal() / 2).tocsr(), precision)
+        self.half_coupling = _half_coupling(self.matrix, precision)
         """U, where W = U + Uᵀ."""
 
 
