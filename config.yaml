@@ -62,9 +62,6 @@ scenarios:
 
 seed: 1
 
-# With one arc and a small counter-image, only about a third of the guesses lead to the right host.
-search: {hosts: 16}
-
 runs:
   paper:
     sampling: {sampler: twalk, chains: 8, burn_in: 1000, max_steps: 30000, rhat: 1.01, effective_samples: 400}

@@ -5,6 +5,7 @@ import pytest
 
 import sublens
 from sublens.errors import InputError
+from sublens.fitting._bounds import interval_of
 from sublens.fitting._lens_file import read_lens_file
 from sublens.fitting._loading import read_prepared_image
 from sublens.fitting._plan import Plan
@@ -77,11 +78,13 @@ def test_one_component_of_the_shape_changes_alone(small_mock, name):
     assert (after["e1"], after["e2"]) == pytest.approx(tuple((before | {name: -0.2})[key] for key in ("e1", "e2")))
 
 
-def test_load_fit_and_scenarios_have_the_same_defaults(write_lens_file, small_mock, tmp_path):
+def test_load_fit_and_scenarios_have_the_same_default_ranges(write_lens_file, small_mock, tmp_path):
     given = {"q": [0.5, 1]}
     path = write_lens_file(priors=given)
     settings = read_lens_file(path)
-    of_fit = Plan.of_lens_file(settings, read_prepared_image(settings, tmp_path)).bounds
+    bounds = Plan.of_lens_file(settings, read_prepared_image(settings, tmp_path)).bounds
+    assert (bounds["alpha"].mean, bounds["gamma1"].sigma) == (1.08, 0.05)
+    of_fit = {name: interval_of(bound) for name, bound in bounds.items()}
     scenario = Scenario(**small_mock.model_dump(), redshifts=settings.redshifts, priors=given)
     assert set_up_fit(scenario)[1].bounds == of_fit
     assert {name: sublens.load(path).priors.bounds[name] for name in of_fit} == of_fit

@@ -150,7 +150,7 @@ def _near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleFit]:
     return starts
 
 
-def _with_another_clump(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
+def with_another_clump(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
     """Unchanged, if no clump is worth its parameters."""
     left = samples.excess - samples.projected(fit.brightness(samples.positions, samples.blur)[None])[0]
     (_, anywhere), (_, on_both_sides) = _best_sources(samples, fit, left)
@@ -177,5 +177,5 @@ def search_globally(
     )
     for count in (6, 3):
         hopeful = [fit for fit in fits[:count] if fit.score >= 0.4 * fits[0].score]
-        fits = _distinct(workers.map(partial(_with_another_clump, samples), hopeful) + fits[len(hopeful) :])
+        fits = _distinct(workers.map(partial(with_another_clump, samples), hopeful) + fits[len(hopeful) :])
     return fits

@@ -1,18 +1,16 @@
 """From the first model to the host with a pixelised source, on a coarse grid, and to any doubts about it."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting._first_model import find_first_model
 from sublens.fitting._grid_choice import coarse_grid
-from sublens.fitting._hints import Hints, centre_within, radii_within
 from sublens.fitting._host_search import find_hosts
-from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_search, keeps_to, shows_a_lens
+from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_search, keeps_to
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
@@ -71,23 +69,12 @@ def _descend(
     return mode
 
 
-def first_guesses(image: PreparedImage, plan: Plan, workers: Workers) -> list[Lens]:
-    """The global search's best hosts, for an image that has its mask already and no unlensed light left."""
-    hints = Hints(radii=radii_within(plan.bounds, (0, np.inf)), centre=centre_within(plan.bounds))
-    data = image.dataset.observation
-    frame = replace(data, mask=np.isfinite(data.image + data.noise))
-    model = find_first_model(
-        frame, hints, own_mask=data.mask, fits_light=False, guesses=plan.search.hosts, seed=plan.seed, workers=workers
-    )
-    return [fit.lens for fit in model.fits[:_MOST_STARTS]]
-
-
 def fit_host(
     image: PreparedImage, plan: Plan, *, workers: Workers = SERIAL, checkpoint: Checkpoint | None = None
 ) -> Host:
     """It starts from the plan's own lens, if there is one, as well as from the first model's."""
     fits = image.first_model.fits if image.first_model else []
-    if image.first_model and not shows_a_lens(fits) and plan.start is None:
+    if image.first_model and not image.first_model.shows_a_lens and plan.start is None:
         return Host(image, None, [NO_LENS])
     log.info("fitting the host to %d pixels", image.dataset.whitened.size)
     grid = coarse_grid(image)
@@ -113,5 +100,7 @@ def fit_host(
         best = _descend(evidence, best.lens, starts[modes.index(best)][1], plan, workers, cache)
     doubts = []
     if image.first_model:
-        doubts = [*doubts_of_the_search(image.first_model, tried, modes)] if shows_a_lens(fits) else [NO_LENS]
+        doubts = (
+            [*doubts_of_the_search(image.first_model, tried, modes)] if image.first_model.shows_a_lens else [NO_LENS]
+        )
     return Host(image, best, [*doubts, *doubts_of_the_fit(evidence, image.data, best, plan.bounds)])

@@ -20,7 +20,8 @@ from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
 from sublens.sampling._descent import local_model
 
-_LEAST_SCORE, _LEAST_COUNTER_IMAGE = 60.0, 4.5
+# In σ.
+_LEAST_COUNTER_IMAGE = 4.5
 # A rival has at least this share of the best score, or is within this of the best −2 ln E; and its radius differs by
 # this share of b, or its centre by twice that.
 _AS_GOOD, _AS_GOOD_IN_EVIDENCE, _DIFFERENT = 0.8, 12.0, 0.12
@@ -49,10 +50,6 @@ NO_LENS = Doubt(
 )
 
 
-def shows_a_lens(fits: list[SimpleFit]) -> bool:
-    return bool(fits) and fits[0].score > (0 if fits[0].prior.hints.images else _LEAST_SCORE)
-
-
 def _differ(one: Lens, other: Lens) -> bool:
     return max(abs(one.host.b - other.host.b), abs(one.host.centre - other.host.centre) / 2) > _DIFFERENT * one.host.b
 
@@ -66,6 +63,8 @@ def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[
             " light may not be lensed at all.",
             _POINT_TO_IT,
         )
+    if model.may_be_galaxies and not first.prior.hints.images:
+        yield Doubt("No lens galaxy is seen, and the images could as well be separate galaxies.", _POINT_TO_IT)
     untried = [fit for fit in model.fits if fit not in tried and fit.score > _AS_GOOD * first.score]
     as_good: list[SimpleFit | Mode] = [
         *model.rivals,

@@ -14,7 +14,7 @@ from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, parameters_to_fit
-from sublens.fitting._first_model import find_first_model
+from sublens.fitting._lens_choice import find_first_model
 from sublens.fitting._lens_file import LensFile, read_lens_file
 from sublens.fitting._prepared_image import PreparedImage, prepare_from_model, prepare_image
 from sublens.fitting.problem import Problem
@@ -55,6 +55,10 @@ def prepare_for_a_blind_fit(
             raise InputError(
                 f"{key}: ({outside[0].real:g}, {outside[0].imag:g}) lies outside the frame; give arcsec from its centre"
             )
+    if settings.einstein_radius and not data.pixel_scale < settings.einstein_radius < 2 * data.half_width:
+        raise InputError(
+            f"einstein_radius: a ring of {settings.einstein_radius:g} arcsec does not fit this frame and its pixels"
+        )
     own_mask = None if settings.mask is None else data.mask
     frame = replace(data, mask=usable)
     hits = cosmic_rays(frame)

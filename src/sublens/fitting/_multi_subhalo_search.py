@@ -13,11 +13,11 @@ from sublens.fitting._bounds import Bounds, Parameter
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._settings import Search
-from sublens.fitting._subhalo_search import SearchResult, search_for_subhalo
+from sublens.fitting._subhalo_search import SearchResult, at_distinct_places, residual_peaks, search_for_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
-from sublens.lens.parameters import subhalo_parameter
+from sublens.lens.parameters import parameters_of, subhalo_parameter, with_centre
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 ONE_PSEUDO_JAFFE = Lens(host=PowerLaw(b=1.0), subhalos=(PseudoJaffe(b_s=0.01, x=0.0, y=0.0),))
@@ -63,7 +63,7 @@ def search_for_subhalos(
     settings: Search,
     *,
     seed: int,
-    other_hosts: Sequence[Mode] = (),
+    other_starts: Sequence[Mode] = (),
     workers: Workers = SERIAL,
     label: str | None = None,
     cache: StepCache = NO_CACHE,
@@ -79,7 +79,7 @@ def search_for_subhalos(
                 _trial_bounds(template, bounds),
                 settings,
                 seed=seed,
-                other_hosts=() if searches else other_hosts,
+                other_starts=() if searches else other_starts,
                 workers=workers,
                 label=label,
                 cache=cache,
@@ -102,4 +102,15 @@ def search_for_subhalos(
         )[0]
         return refine(evidence, best.lens, best.regularization, bounds, iterations=50, cache=cache)
 
-    return replace(found, modes=ranked(workers.map(with_own_profiles, found.modes)))
+    modes = ranked(workers.map(with_own_profiles, found.modes))
+
+    def moved_to(place: complex) -> Mode:
+        without, best = last.no_subhalo, modes[0]
+        lens = with_centre(best.lens, len(best.lens.subhalos) - 1, place)
+        own = set(parameters_of(lens)) - set(parameters_of(lens.with_subhalos()))
+        lens = matched_to(without.lens, lens, evidence.dataset.arcs, bounds, held={"alpha", *own})
+        return refine(evidence, lens, best.regularization, bounds, tolerance=0.1, cache=cache)
+
+    # Another profile may fit best where a pseudo-Jaffe found no mode.
+    modes += workers.map(moved_to, residual_peaks(evidence, last.no_subhalo, settings.candidates))
+    return replace(found, modes=at_distinct_places(modes)[: settings.candidates])

@@ -14,14 +14,13 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, with_multipoles
 from sublens.fitting._decision import is_detected, threshold_for
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting._host_fit import first_guesses
-from sublens.fitting._host_search import find_hosts, with_slope_held
 from sublens.fitting._host_tests import Doubt, doubts_of_the_candidate
 from sublens.fitting._modes import Mode, refine
 from sublens.fitting._multi_subhalo_search import search_for_subhalos
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._sampling import sample_posterior
+from sublens.fitting._search_starts import starts_for_the_search
 from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.priors import Priors
@@ -35,8 +34,6 @@ from sublens.sampling._descent import local_model
 from sublens.sampling._settings import Sampling
 
 log = logging.getLogger(__name__)
-
-_ANOTHER_HOST = {"alpha": 0.15, "e1": 0.03, "e2": 0.03, "gamma1": 0.03, "gamma2": 0.03}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,29 +85,6 @@ def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Chec
     return source.model_copy(update={"cells_per_side": side})
 
 
-def _hosts_to_search(
-    image: PreparedImage, evidence: Evidence, plan: Plan, start: Lens | None, workers: Workers, cache: StepCache
-) -> tuple[Mode, list[Mode]]:
-    """The best lens with no subhalo; and the isothermal one near the first guess, if that is another.
-
-    A free slope and a free source can mimic much of a strong subhalo. A few Gaussians and a held slope cannot.
-    """
-    if start is None:
-        guesses = first_guesses(image, plan, workers)
-        host = find_hosts(
-            evidence, plan.bounds, plan.search, seed=plan.seed, guesses=guesses, workers=workers, cache=cache
-        )[0]
-    else:
-        start = start.with_subhalos()
-        guesses = [fit.lens for fit in image.first_model.fits] if image.first_model and not image.has_galaxy else []
-        host = refine(evidence, start, evidence.best_regularization(start), plan.bounds, workers=workers, cache=cache)
-    first = next(iter(guesses), host.lens)
-    held = refine(evidence, first, host.regularization, with_slope_held(plan.bounds), tolerance=0.5, cache=cache)
-    ours, theirs = parameters_of(host.lens), parameters_of(held.lens)
-    is_another = any(abs(ours[name] - theirs[name]) > least for name, least in _ANOTHER_HOST.items())
-    return host, [held] * is_another
-
-
 def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
     """The Δ ln E that this candidate needs, going by how much of their prior its own parameters leave."""
     problem = Problem(evidence, candidate.lens, candidate.regularization, bounds)
@@ -140,7 +114,7 @@ def search(
     evidence = image.evidence(source)
 
     with stage_cache(checkpoint, "search") as cache:
-        host, other_hosts = _hosts_to_search(image, evidence, plan, start, workers, cache)
+        host, others = starts_for_the_search(image, evidence, plan, start, workers, cache)
         result = search_for_subhalos(
             evidence,
             host,
@@ -148,7 +122,7 @@ def search(
             bounds,
             plan.search,
             seed=plan.seed,
-            other_hosts=other_hosts,
+            other_starts=others,
             workers=workers,
             label=label,
             cache=cache,

@@ -10,7 +10,7 @@ from sublens.lens.subhalos import profile_of
 
 
 class Search(Settings):
-    hosts: int = Field(default=6, ge=1, description="guesses at the host")
+    hosts: int = Field(default=6, ge=1, description="guesses at a host whose centre no light marks")
     candidates: int = Field(default=4, ge=1, description="places where a trial subhalo is fitted in full")
 
 

@@ -12,8 +12,11 @@ from sublens.fitting._sky_samples import SkySamples
 _STEP = 2e-4
 # The significance, in σ, at which a counter-image earns half its credit.
 _HALF_SEEN = 3.0
-# In Einstein radii. A larger clump is lensed into a smooth glow, which would pass for the galaxy.
-_SMALLEST_CLUMP, _LARGEST_CLUMP = 0.004, 0.22
+# Of a neighbour's Gaussians, over its distance from the host.
+_HALO_SIZES = (0.1, 0.22, 0.45)
+# Each parameter's limits and its scale. A larger clump is lensed into a smooth glow, which would pass for the galaxy.
+_CLUMP = [(-2, 2, 0.1), (-2, 2, 0.1), (math.log(0.004), math.log(0.22), 1), (-1.5, 1.5, 0.5), (-1.5, 1.5, 0.5)]
+_PERTURBER = [(math.log(0.002), math.log(0.2), 1), (-2.5, 2.5, 0.2), (-2.5, 2.5, 0.2)]
 
 
 def _solve(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> tuple[np.ndarray, np.ndarray]:
@@ -25,6 +28,34 @@ def _solve(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> tuple[np.nd
     return amplitudes, np.concatenate([samples.excess - amplitudes @ design, fit.penalties()])
 
 
+def _gain_beside(
+    samples: SkySamples, image: np.ndarray, other: np.ndarray, excess: np.ndarray, centre: complex
+) -> float:
+    """The fall in χ² from `image`, if the `other` were a galaxy instead.
+
+    Such a galaxy has a halo. Left out, it would tilt the sky, and so leave light just where a counter-image belongs.
+    """
+    place = samples.positions[other.argmax()]
+    distances = abs(samples.positions - place) / (abs(place - centre) + 1e-9)
+    own, *rest = samples.projected(
+        np.array([image, other, *(np.exp(-0.5 * (distances / size) ** 2) for size in _HALO_SIZES)])
+    )
+    basis, _ = np.linalg.qr(np.transpose(rest))
+    own = own - basis @ (own @ basis)
+    # An image earns less for being fainter than the lens predicts, and nothing more for being brighter.
+    seen, predicted = float(own @ excess), float(own @ own)
+    return max(min(seen, 2 * seen - predicted), 0)
+
+
+def _counter_gain(
+    samples: SkySamples, model: np.ndarray, excess: np.ndarray, centre: complex, source: complex
+) -> float:
+    """That of whichever side of the host is seen less well."""
+    is_near = ((samples.positions - centre) * (source - centre).conjugate()).real >= 0
+    near, far = model * is_near, model * ~is_near
+    return min(_gain_beside(samples, far, near, excess, centre), _gain_beside(samples, near, far, excess, centre))
+
+
 def _judged(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> SimpleFit:
     """With what each clump says of lensing. Any host can fit one patch of light, by hiding its other images."""
     host, offsets = fit.lens.host, samples.positions - fit.lens.host.centre
@@ -34,10 +65,8 @@ def _judged(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> SimpleFit:
     left = samples.excess - projected.sum(axis=0)
     gains, counter_gains, credits = np.zeros((3, len(models)))
     for k, (model, own, source, size) in enumerate(zip(models, projected, fit.sources, fit.clumps[:, 2], strict=True)):
-        towards = np.sum((model / samples.errors) ** 2 * np.exp(1j * np.angle(offsets)))
-        (near_side,) = samples.projected((model * ((offsets * towards.conjugate()).real > 0))[None])
-        gains[k], alone = ((part @ (left + own)) ** 2 / (part @ part + 1e-300) for part in (own, near_side))
-        counter_gains[k] = max(gains[k] - alone, 0)
+        gains[k] = (own @ (left + own)) ** 2 / (own @ own + 1e-300)
+        counter_gains[k] = _counter_gain(samples, model, left + own, host.centre, source - fit.prior.drift)
         # The brightest image lies outside the ring. A host that puts it off the frame has escaped its hardest test.
         miss = np.min(abs(mapping[0] - source)[abs(offsets) > 0.9 * host.b], initial=host.b)
         in_frame = math.exp(-0.5 * miss**2 / (size**2 + (0.06 * host.b) ** 2))
@@ -52,38 +81,28 @@ def _judged(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> SimpleFit:
 
 def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int) -> SimpleFit:
     """The optimum that lies downhill from `start`."""
-    prior = start.prior
+    prior, first = start.prior, start.perturber.size
 
-    def residuals(vector: np.ndarray, mapping: Mapping | None = None) -> np.ndarray:
-        fit = SimpleFit(prior, vector)
-        return _solve(samples, fit, mapping or mapping_of(fit.lens, samples.positions, samples.blur))[1]
+    def fit_at(point: np.ndarray) -> SimpleFit:
+        return SimpleFit(prior, point[first:].copy(), perturber=point[:first])
 
-    def jacobian(vector: np.ndarray) -> np.ndarray:
-        mapping = mapping_of(SimpleFit(prior, vector).lens, samples.positions, samples.blur)
-        here = residuals(vector, mapping)
-        moved = [
-            residuals(vector + step, mapping if index >= HOST_PARAMETERS else None)
-            for index, step in enumerate(_STEP * np.eye(vector.size))
-        ]
-        return (np.array(moved) - here).T / _STEP
+    def mapping_at(point: np.ndarray) -> Mapping:
+        return mapping_of(fit_at(point).lens, samples.positions, samples.blur)
 
-    count = len(start.clumps)
-    low = np.array(
-        [math.log(prior.hints.radii[0]), *[-1.0] * 6, *[-2, -2, math.log(_SMALLEST_CLUMP), -1.5, -1.5] * count]
-    )
-    high = np.array([math.log(prior.hints.radii[1]), *[1.0] * 6, *[2, 2, math.log(_LARGEST_CLUMP), 1.5, 1.5] * count])
-    scales = np.array([0.1] * 7 + [0.1, 0.1, 1, 0.5, 0.5] * count)
-    found = least_squares(
-        residuals,
-        start.vector.clip(low + 1e-6, high - 1e-6),
-        jacobian,
-        (low, high),
-        x_scale=scales,
-        ftol=2e-4,
-        max_nfev=evaluations,
-    )
-    fit = SimpleFit(prior, found.x)
-    mapping = mapping_of(fit.lens, samples.positions, samples.blur)
+    def residuals(point: np.ndarray, mapping: Mapping | None = None) -> np.ndarray:
+        return _solve(samples, fit_at(point), mapping or mapping_at(point))[1]
+
+    def jacobian(point: np.ndarray) -> np.ndarray:
+        # A clump's parameters move no ray.
+        mapping, steps = mapping_at(point), enumerate(_STEP * np.eye(point.size))
+        moved = [residuals(point + step, mapping if k >= first + HOST_PARAMETERS else None) for k, step in steps]
+        return (np.array(moved) - residuals(point, mapping)).T / _STEP
+
+    host = [(*np.log(prior.hints.radii), 0.1), *[(-1, 1, 0.1)] * (HOST_PARAMETERS - 1)]
+    low, high, scales = np.transpose([*_PERTURBER[:first], *host, *_CLUMP * len(start.clumps)])
+    point = np.append(start.perturber, start.vector).clip(low + 1e-6, high - 1e-6)
+    found = least_squares(residuals, point, jacobian, (low, high), x_scale=scales, ftol=2e-4, max_nfev=evaluations)
+    fit, mapping = fit_at(found.x), mapping_at(found.x)
     amplitudes, _ = _solve(samples, fit, mapping)
     fit = replace(fit, amplitudes=amplitudes, gain=float(samples.excess @ samples.excess - 2 * found.cost))
     return _judged(samples, fit, mapping)

@@ -17,6 +17,7 @@ from sublens.inversion._rays import RayTracer
 from sublens.lens._images import image_positions
 from sublens.lens.host import ExternalShear, PowerLaw
 from sublens.lens.model import Lens
+from sublens.lens.subhalos import PseudoJaffe
 
 # The widths of a clump's three Gaussians, over its size.
 _WIDTHS = np.array([0.4, 1.0, 2.4])
@@ -111,6 +112,8 @@ class SimpleFit:
     prior: HostPrior
     vector: np.ndarray
     amplitudes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    perturber: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Empty, or a pseudo-Jaffe's ln b_s and place, in the same units."""
     gain: float = 0.0
     """By how much it lowers χ² and the priors' penalties, from that of no lensed light."""
     counter_image: float = 0.0
@@ -133,7 +136,11 @@ class SimpleFit:
     @cached_property
     def lens(self) -> Lens:
         b, (centre, ellipticity, shear) = math.exp(self.vector[0]), self.vector[1:HOST_PARAMETERS].view(complex)
-        return isothermal_lens(b, self.prior.centre + b * centre, ellipticity, shear, self.prior.hints)
+        lens = isothermal_lens(b, self.prior.centre + b * centre, ellipticity, shear, self.prior.hints)
+        if not self.perturber.size:
+            return lens
+        place = self.prior.centre + b * complex(*self.perturber[1:])
+        return lens.with_subhalos(PseudoJaffe(b_s=b * math.exp(self.perturber[0]), x=place.real, y=place.imag))
 
     @cached_property
     def clumps(self) -> np.ndarray:
@@ -170,12 +177,12 @@ class SimpleFit:
         x, y, ln_size, e1, e2 = self.vector[-_CLUMP_PARAMETERS:]
         shift = math.exp(ln_size) * math.sqrt(1 + 2 * math.hypot(e1, e2)) * np.exp(0.5j * math.atan2(e2, e1))
         halves = [[x + sign * shift.real, y + sign * shift.imag, ln_size - 0.5, 0, 0] for sign in (1, -1)]
-        return SimpleFit(self.prior, np.append(self.vector[:-_CLUMP_PARAMETERS], halves))
+        return replace(self, vector=np.append(self.vector[:-_CLUMP_PARAMETERS], halves))
 
     def with_clump(self, source: complex, size: float = _SIZE) -> "SimpleFit":
         """With one more at `source`, whose size is in Einstein radii."""
         place = (source - self.prior.centre - self.prior.drift) / math.exp(self.vector[0])
-        return SimpleFit(self.prior, np.append(self.vector, [place.real, place.imag, math.log(size), 0, 0]))
+        return replace(self, vector=np.append(self.vector, [place.real, place.imag, math.log(size), 0, 0]))
 
     def penalties(self) -> np.ndarray:
         """The priors' residuals."""

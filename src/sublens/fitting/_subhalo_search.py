@@ -92,7 +92,7 @@ def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) ->
     return np.unique(inside_prior("x", positions.real) + 1j * inside_prior("y", positions.imag))
 
 
-def _residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
+def residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
     """Well-separated places on the arcs, in the order of how badly the lens fits there."""
     dataset, inversion = evidence.dataset, evidence.invert(mode.lens, mode.regularization)
     size = dataset.whitened.size
@@ -103,6 +103,16 @@ def _residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]
         peaks.append(remaining[0] + _OFF_CENTRE * dataset.resolution)
         remaining = remaining[abs(remaining - remaining[0]) > _PEAK_SPACING * mode.lens.host.b]
     return peaks
+
+
+def at_distinct_places(modes: list[Mode]) -> list[Mode]:
+    """Best first, without those whose last subhalo is near a better one's."""
+    kept: list[Mode] = []
+    for mode in ranked(modes):
+        place, apart = mode.lens.subhalos[-1].centre, _DISTINCT * mode.lens.host.b
+        if all(abs(place - other.lens.subhalos[-1].centre) > apart for other in kept):
+            kept.append(mode)
+    return kept
 
 
 @dataclass(frozen=True)
@@ -116,13 +126,7 @@ class _Candidates:
     cache: StepCache
 
     def distinct(self, modes: list[Mode]) -> list[Mode]:
-        """The best few whose last subhalos are well apart."""
-        kept: list[Mode] = []
-        for mode in ranked(modes):
-            place, apart = mode.lens.subhalos[-1].centre, _DISTINCT * mode.lens.host.b
-            if len(kept) < self.count and all(abs(place - other.lens.subhalos[-1].centre) > apart for other in kept):
-                kept.append(mode)
-        return kept
+        return at_distinct_places(modes)[: self.count]
 
     def _descend(self, start: Mode, iterations: int, *, hold_slope: bool = False) -> Mode:
         bounds = with_slope_held(self.bounds, near=start.lens.host.alpha) if hold_slope else self.bounds
@@ -151,7 +155,7 @@ class _Candidates:
     def at_residuals(self, misfit: Mode, host: Lens, *, count: int) -> list[Mode]:
         """`host` with a strong subhalo at each of the places where `misfit` fails worst."""
         return [
-            self._planted(misfit, host, peak, STRONG_TRIAL) for peak in _residual_peaks(self.evidence, misfit, count)
+            self._planted(misfit, host, peak, STRONG_TRIAL) for peak in residual_peaks(self.evidence, misfit, count)
         ]
 
     def planted_in(self, host: Mode, trials: list[Mode]) -> list[Mode]:
@@ -159,7 +163,7 @@ class _Candidates:
         b, centre = host.lens.host.b, host.lens.host.centre
         massive = [
             self._planted(host, host.lens, peak + outward * b * np.sign(peak - centre), strength)
-            for peak in _residual_peaks(self.evidence, host, (self.count + 1) // 2)
+            for peak in residual_peaks(self.evidence, host, (self.count + 1) // 2)
             for outward, strength in _MASSIVE_TRIALS
         ]
         starts = self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count)
@@ -209,14 +213,14 @@ def search_for_subhalo(
     settings: Search,
     *,
     seed: int,
-    other_hosts: Sequence[Mode] = (),
+    other_starts: Sequence[Mode] = (),
     workers: Workers = SERIAL,
     label: str | None = None,
     cache: StepCache = NO_CACHE,
 ) -> SearchResult:
     """Adds a pseudo-Jaffe to the fitted lens `host`, which may have subhalos already.
 
-    A strong subhalo drags the best lens without it far from the truth, so it is planted in any `other_hosts` too.
+    Of the `other_starts`, those that have a subhalo descend from it, and the rest are searched as `host` is.
     """
     candidates = _Candidates(evidence, bounds, settings.candidates, workers, cache)
     with progress_bar(label, total=3, unit="stages") as bar:
@@ -224,7 +228,10 @@ def search_for_subhalo(
         trials = scan_for_subhalo(evidence, host, positions, bounds, workers, cache)
         bar.update()
         modes = candidates.planted_in(host, trials)
-        for other in other_hosts:
+        modes = candidates.distinct(
+            modes + candidates.best_of([start for start in other_starts if start.lens.subhalos])
+        )
+        for other in (start for start in other_starts if not start.lens.subhalos):
             own_trials = scan_for_subhalo(evidence, other, positions, bounds, workers, cache)
             modes = candidates.distinct(modes + candidates.planted_in(other, own_trials))
         bar.update()

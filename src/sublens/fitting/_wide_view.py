@@ -26,6 +26,20 @@ def _with_roughness(noise: np.ndarray, light: np.ndarray) -> np.ndarray:
     return np.hypot(noise, ROUGHNESS * (light - np.quantile(light, 0.02)))
 
 
+def without_light(data: Observation, light: np.ndarray | None) -> Observation:
+    """Less a first fit to some galaxy, whose errors join the noise."""
+    if light is None:
+        return data
+    return replace(data, image=data.image - light, noise=_with_roughness(data.noise, 3 * light))
+
+
+def neighbours_light(data: Observation, peak: complex, reach: float) -> np.ndarray:
+    """Of the galaxy at `peak`, going by the pixels within `reach` arcsec. `data` is without the lens galaxy."""
+    bins = bins_about(data, peak, reach)
+    galaxy, blur = fit_galaxy_light(bins, peak, data.pixel_scale), psf_width(data) ** 2
+    return np.array([galaxy.brightness(row, blur) for row in data.positions])
+
+
 @dataclass(frozen=True, eq=False)
 class WideView:
     data: Observation
@@ -33,19 +47,24 @@ class WideView:
     galaxy: GalaxyLight | None
     has_sky: bool
     other_light: np.ndarray | None = None
-    """That of a brighter galaxy, which was fitted first. The `bins` are without it."""
+    """That of other galaxies, which were fitted first. The `bins` are without it."""
 
     @classmethod
     def of_galaxy(cls, data: Observation, peak: complex, other_light: np.ndarray | None = None) -> "WideView":
-        rest = data
-        if other_light is not None:
-            rest = replace(data, image=data.image - other_light, noise=_with_roughness(data.noise, 3 * other_light))
-        bins = bins_about(rest, peak, REACH_ARCSEC)
+        bins = bins_about(without_light(data, other_light), peak, REACH_ARCSEC)
         return cls(data, bins, fit_galaxy_light(bins, peak, data.pixel_scale), has_sky=True, other_light=other_light)
 
     @classmethod
-    def without_galaxy(cls, data: Observation, near: np.ndarray, lit: np.ndarray, *, has_sky: bool) -> "WideView":
-        return cls(data, square_bins(data, data.mask & near, lit, _MOST_SQUARE_BINS), None, has_sky)
+    def without_galaxy(
+        cls, data: Observation, near: np.ndarray, lit: np.ndarray, *, has_sky: bool, other_light: np.ndarray | None
+    ) -> "WideView":
+        return cls(
+            data,
+            square_bins(without_light(data, other_light), data.mask & near, lit, _MOST_SQUARE_BINS),
+            None,
+            has_sky,
+            other_light,
+        )
 
     def _components(self) -> Iterator[tuple[np.ndarray, float]]:
         if self.galaxy:
@@ -83,7 +102,9 @@ class WideView:
 
     def errors(self, light: np.ndarray) -> np.ndarray:
         """Each pixel's σ, with the part of the galaxy's `light` that no smooth model explains."""
-        return _with_roughness(self.data.noise, light) if self.galaxy else self.data.noise
+        return (
+            _with_roughness(self.data.noise, light) if self.galaxy or self.other_light is not None else self.data.noise
+        )
 
     def _clumpiness(self, excess: np.ndarray) -> np.ndarray:
         """By how much spiral arms and dust widen the scatter, at each bin's distance from the galaxy.

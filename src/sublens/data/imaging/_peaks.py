@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging.observation import Observation
 
@@ -39,16 +38,16 @@ def find_peaks(observation: Observation) -> list[Peak]:
         np.where(usable, observation.image - sky_level(observation), 0),
         max(1, psf_width(observation) / scale),
     )
-    smoothed = ndimage.gaussian_filter(image, width) / ndimage.gaussian_filter(1.0 * usable, width).clip(1e-3)
-    ratio = significance(Observation(smoothed, observation.noise, observation.psf, usable, scale))
-    is_peak = (smoothed == ndimage.maximum_filter(smoothed, 2 * round(2 * width) + 1)) & (
-        ratio > _LEAST_SIGNIFICANCE / width
-    )
+    coverage = ndimage.gaussian_filter(1.0 * usable, width)
+    # A saturated core leaves a hole, and the peak is then in it.
+    smoothed = np.where(coverage > 0.02, ndimage.gaussian_filter(image, width) / coverage.clip(0.02), 0)
+    ratio = smoothed * 2 * np.sqrt(np.pi * coverage.clip(0.3)) * width / observation.typical_noise
+    is_peak = (smoothed == ndimage.maximum_filter(smoothed, 2 * round(2 * width) + 1)) & (ratio > _LEAST_SIGNIFICANCE)
     centrality = np.exp(-0.5 * (abs(observation.positions) / (0.45 * observation.half_width)) ** 2)
     order = np.argsort(-(smoothed * centrality)[is_peak])[:_MOST_PEAKS]
 
     radii = np.arange(0.5, max(_REACH_ARCSEC / scale, 10))
-    known = np.where(ndimage.gaussian_filter(1.0 * usable, width) > 0.1, smoothed, np.nan)
+    known = np.where(coverage > 0.02, smoothed, np.nan)
     peaks = []
     for row, column in np.argwhere(is_peak)[order]:
         offsets = np.outer(radii, _DIRECTIONS)

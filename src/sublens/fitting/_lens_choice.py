@@ -1,0 +1,244 @@
+"""Which light is the lens, which are neighbours, and which are images. Each such reading is searched in turn."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sublens._util.parallel import SERIAL, Workers
+from sublens.data.imaging._arcs import patches_of, significance
+from sublens.data.imaging._binning import psf_width
+from sublens.data.imaging._peaks import Peak, find_peaks, sky_level
+from sublens.data.imaging.observation import Observation
+from sublens.fitting._first_model import FirstModel
+from sublens.fitting._global_search import search_globally, starts_about_a_galaxy, starts_without_a_galaxy
+from sublens.fitting._hints import Hints
+from sublens.fitting._real_galaxies import (
+    CENTRE_SCATTER,
+    ELLIPTICITY_SCATTER,
+    SHEAR_SCATTER,
+    UNSEEN_ELLIPTICITY_SCATTER,
+    expected_ellipticity,
+)
+from sublens.fitting._simple_source import HostPrior, SimpleFit
+from sublens.fitting._wide_view import WideView, neighbours_light, without_light
+
+# A peak's `share`, above which it may be a galaxy, probably is one, and looks just like one.
+_MAY_BE_A_GALAXY, _PROBABLY_A_GALAXY, _IS_A_GALAXY = 0.12, 0.35, 0.55
+# Over the first galaxy's flux: the faintest that could be the lens instead, and the faintest whose light is modelled.
+_FAINTEST_LENS, _FAINTEST_NEIGHBOUR = 0.1, 0.02
+_MOST_OTHER_GALAXIES = 3
+# With this much conviction no stranger reading is tried. One with this share of the best's is a rival.
+_CONVINCING, _RIVAL = 300.0, 0.75
+# The plausibility of an image's being a neighbour, and of a lens that is dark though the frame holds a galaxy.
+_IMAGE_IS_A_NEIGHBOUR, _DARK_BESIDE_A_GALAXY = 0.7, 0.4
+# In Einstein radii.
+_UNSEEN_CENTRE_SCATTER = 0.3
+
+
+def _is_a_ring(fit: SimpleFit, data: Observation) -> bool:
+    """One that is as small as it may be, or as bright in its middle as at its images, only draws a single galaxy."""
+    if (
+        fit.lens.host.b < max(1.05 * fit.prior.hints.radii[0], 3 * psf_width(data))
+        and fit.prior.hints.radii[1] > 2 * fit.lens.host.b
+    ):
+        return False
+    middle, *at_images = (
+        data.image.flat[abs(data.positions - place).argmin()] for place in (fit.lens.host.centre, *fit.images)
+    )
+    return bool(middle < 0.8 * max(at_images, default=0) or middle < 3 * data.typical_noise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    data: Observation
+    foreign: np.ndarray
+    hints: Hints
+    guesses: int
+    seed: int
+    workers: Workers
+
+    def _prior(self, centre: complex) -> HostPrior:
+        """For a host that has no light to go by."""
+        low, high = self.hints.radii
+        resolved = replace(self.hints, radii=(min(max(low, 2 * psf_width(self.data)), high / 1.1), high))
+        return HostPrior(
+            centre, _UNSEEN_CENTRE_SCATTER, lambda _: 0j, UNSEEN_ELLIPTICITY_SCATTER, SHEAR_SCATTER, resolved
+        )
+
+    def with_galaxy(self, view: WideView, plausibility: float = 1.0) -> FirstModel:
+        assert view.galaxy
+        prior = replace(
+            self._prior(view.galaxy.centre),
+            centre_scatter=CENTRE_SCATTER,
+            ellipticity=expected_ellipticity(view.galaxy),
+            ellipticity_scatter=ELLIPTICITY_SCATTER,
+        )
+        samples = view.samples(self.foreign)
+        fits = search_globally(samples, starts_about_a_galaxy(samples, prior, self.seed), self.seed, self.workers)
+        return FirstModel(view, fits, self.foreign, plausibility)
+
+    def without_galaxy(
+        self, *, has_sky: bool = True, other_light: np.ndarray | None = None, plausibility: float = 1.0
+    ) -> FirstModel:
+        data = without_light(self.data, other_light)
+        data = replace(data, image=data.image - (sky_level(data) if has_sky else 0))
+        lit = np.any([np.zeros(data.mask.shape, bool), *patches_of(significance(data))], axis=0) & ~self.foreign
+        near = data.mask
+        if lit.any():
+            # Empty sky counts too, wherever a wrong host could put an image.
+            distance = abs(data.positions - data.positions[lit].mean())
+            near = distance < 1.7 * distance[lit].max() + 10 * data.pixel_scale
+        view = WideView.without_galaxy(self.data, near, lit, has_sky=has_sky, other_light=other_light)
+        if not lit.any():
+            return FirstModel(view, [], self.foreign)
+        samples = view.samples(self.foreign)
+        starts = starts_without_a_galaxy(samples, self._prior(0j), self.guesses, self.seed)
+        fits = search_globally(samples, starts, self.seed, self.workers)
+        return FirstModel(view, [fit for fit in fits if _is_a_ring(fit, data)], self.foreign, plausibility)
+
+    def beside_neighbours(self, places: list[complex], view: WideView, plausibility: float = 1.0) -> FirstModel:
+        """As `with_galaxy`. That galaxy is fitted again without them, and they without it."""
+        assert view.galaxy
+        data, centre, lights = self.data, view.galaxy.centre, np.zeros(self.foreign.shape)
+        for _ in range(2):
+            rest, foreign = without_light(data, view.first_light - lights), self.foreign
+            lights = np.zeros(lights.shape)
+            for place in places:
+                reach = max(0.8 * abs(place - centre), 6 * data.pixel_scale)
+                own = neighbours_light(replace(rest, image=rest.image - lights), place, reach)
+                # The core is left out, since a few Gaussians do not fit it.
+                foreign, lights = foreign | (own > max(2 * data.typical_noise, 0.15 * own.max())), lights + own
+            view = WideView.of_galaxy(data, centre, lights)
+        return replace(self, foreign=foreign).with_galaxy(view, plausibility)
+
+
+def _possible_lenses(peaks: list[Peak], hints: Hints) -> list[Peak]:
+    if (centre := hints.centre) is not None:
+        nearest = sorted(peaks, key=lambda peak: abs(peak.position - centre))[:1]
+        return [peak for peak in nearest if abs(peak.position - centre) < 0.4 * min(hints.radii[1], 1.2)]
+    if hints.images:
+        images = np.array(hints.images)
+        reach = abs(images - images.mean()).max()
+        among = [peak for peak in peaks if abs(peak.position - images.mean()) < reach]
+        peaks = [peak for peak in among if abs(peak.position - images).min() > 0.1 * reach]
+    others = np.array([each.centre for each in hints.neighbours])
+    return [peak for peak in peaks if peak.share > _MAY_BE_A_GALAXY and not (abs(others - peak.position) < 0.3).any()]
+
+
+def _is_an_image(place: complex, model: FirstModel) -> bool:
+    lensed = model.lensed_light
+    return bool(lensed.flat[abs(model.view.data.positions - place).argmin()] > 0.15 * lensed.max())
+
+
+def _explains_more(as_a_neighbour: FirstModel, as_an_image: FirstModel) -> bool:
+    """Both fit that one light. Beyond it one has only its counter-image, and the other a whole lens."""
+    counter_image = max((fit.counter_image for fit in as_an_image.fits[:1]), default=0)
+    return any(fit.score > 3 * counter_image**2 + 100 for fit in as_a_neighbour.fits[:1])
+
+
+def _lies_apart(model: FirstModel, galaxy: Peak) -> bool:
+    """A brighter galaxy inside the ring would be the lens itself."""
+    return any(abs(fit.lens.host.centre - galaxy.position) > 1.3 * fit.lens.host.b for fit in model.fits[:1])
+
+
+def _is_settled(models: list[FirstModel]) -> bool:
+    return any(model.conviction > _CONVINCING for model in models)
+
+
+def _readings_with(search: _Search, galaxy: Peak) -> list[FirstModel]:
+    """With this galaxy as the lens, and with the other lights as images, as neighbours, or as the lens instead."""
+    data, hints = search.data, search.hints
+    view = WideView.of_galaxy(data, galaxy.position)
+    rest = without_light(data, view.first_light)
+    others = [
+        peak
+        for peak in find_peaks(rest)
+        if peak.share > _PROBABLY_A_GALAXY
+        and peak.flux > _FAINTEST_NEIGHBOUR * galaxy.flux
+        and abs(peak.position - galaxy.position) > 5 * psf_width(data)
+    ]
+    others = sorted(others, key=lambda peak: -peak.flux)[:_MOST_OTHER_GALAXIES]
+    known = [
+        peak.position for peak in others if any(abs(peak.position - each.centre) < 0.3 for each in hints.neighbours)
+    ]
+
+    first = search.beside_neighbours(known, view) if known else search.with_galaxy(view)
+    models = [first]
+    unlensed = [peak.position for peak in others if peak.position in known or not _is_an_image(peak.position, first)]
+    if unlensed != known:
+        # It explains more of the frame, so it wins a tie.
+        models.append(search.beside_neighbours(unlensed, view, plausibility=1.15))
+    if hints.images:
+        return models
+    # What was taken for the main image may be a neighbour, which has outshone the real arcs.
+    suspects = [peak.position for peak in others if peak.position not in unlensed and peak.share > _IS_A_GALAXY]
+    if not suspects and not _is_settled(models):
+        suspects = [complex(data.positions.flat[(data.mask * first.lensed_light).argmax()])]
+    if suspects:
+        other = search.beside_neighbours([*unlensed, suspects[0]], view, _IMAGE_IS_A_NEIGHBOUR)
+        models = [other] if _explains_more(other, first) else [*models, other]
+    if hints.centre is not None:
+        return models
+
+    elsewhere = [
+        search.with_galaxy(
+            WideView.of_galaxy(data, peak.position, view.first_light), min(1, math.sqrt(peak.flux / galaxy.flux))
+        )
+        for peak in _possible_lenses(others, hints)
+        if peak.flux > _FAINTEST_LENS * galaxy.flux
+    ]
+    if not any(model.shows_a_lens for model in models + elsewhere):
+        elsewhere.append(search.without_galaxy(other_light=view.first_light, plausibility=_DARK_BESIDE_A_GALAXY))
+    return models + [model for model in elsewhere if _lies_apart(model, galaxy)]
+
+
+def _reading_without(search: _Search, peaks: list[Peak], *, has_sky: bool, plausibility: float) -> FirstModel:
+    """The arcs alone, or with a faint galaxy that is known only by its place inside them."""
+    bare = search.without_galaxy(has_sky=has_sky, plausibility=plausibility)
+    for host in (fit.lens.host for fit in bare.fits[:1]):
+        if inside := [peak for peak in peaks if abs(peak.position - host.centre) < 0.25 * host.b]:
+            lit = search.with_galaxy(WideView.of_galaxy(search.data, inside[0].position))
+            if inside[0].share > _MAY_BE_A_GALAXY or lit.conviction > 0.5 * bare.conviction:
+                return lit
+    return bare
+
+
+def find_first_model(
+    data: Observation,
+    hints: Hints,
+    *,
+    own_mask: np.ndarray | None = None,
+    fits_light: bool = True,
+    guesses: int,
+    seed: int,
+    workers: Workers = SERIAL,
+) -> FirstModel:
+    """The most convincing reading.
+
+    `data.mask` marks all the usable pixels. Lensed light is sought only in `own_mask`, if there is one.
+    """
+    foreign = np.zeros(data.mask.shape, bool) if own_mask is None else ~own_mask
+    search = _Search(data, foreign, hints, guesses, seed, workers)
+    peaks = find_peaks(data) if fits_light else []
+    if not (galaxies := _possible_lenses(peaks, hints)):
+        return _reading_without(search, peaks, has_sky=fits_light, plausibility=1.0)
+
+    galaxy, models = galaxies[0], []
+    likeness = max(peak.share for peak in galaxies if peak.flux >= galaxy.flux)
+    if likeness < _IS_A_GALAXY and hints.centre is None:
+        plausibility = min(1, (_IS_A_GALAXY - likeness) / (_IS_A_GALAXY - _PROBABLY_A_GALAXY))
+        bare = _reading_without(search, peaks, has_sky=True, plausibility=plausibility)
+        # Without a second image, it is only a way to draw the galaxy.
+        models += [bare for fit in bare.fits[:1] if fit.multiply_imaged > 0.5]
+    if likeness > _PROBABLY_A_GALAXY or not _is_settled(models):
+        models += _readings_with(search, galaxy)
+    has_a_twin = any(peak.flux > 0.15 * galaxy.flux and peak.share > _PROBABLY_A_GALAXY for peak in galaxies[1:])
+    if likeness >= _IS_A_GALAXY and has_a_twin and all(model.conviction < _CONVINCING / 4 for model in models):
+        bare = search.without_galaxy()
+        if any(fit.multiply_imaged > 0.8 for fit in bare.fits[:1]):
+            models.append(replace(bare, may_be_galaxies=True))
+
+    best, *others = sorted(models, key=lambda model: (not model.shows_a_lens, -model.conviction))
+    rivals = [other.fits[0] for other in others if other.shows_a_lens and other.conviction > _RIVAL * best.conviction]
+    return replace(best, rivals=tuple(rivals))

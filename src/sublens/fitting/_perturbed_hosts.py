@@ -1,0 +1,59 @@
+"""Guesses at a subhalo so strong that no host fits without it, from the simple source.
+
+A free source hides much of such a subhalo, and leaves a descent many false optima. A few Gaussians hide nothing.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from sublens._util.parallel import Workers
+from sublens.fitting._first_model import FirstModel
+from sublens.fitting._global_search import with_another_clump
+from sublens.fitting._simple_descent import fit_simple_source
+from sublens.fitting._simple_source import SimpleFit
+from sublens.fitting._sky_samples import SkySamples
+from sublens.lens.model import Lens
+
+_HOSTS, _PLACES, _KEPT = 3, 14, (8, 4)
+# In Einstein radii: a trial's b_s, how far it starts from the arcs, and how far apart two that differ lie.
+_STRENGTH, _BESIDE, _DISTINCT = 0.035, 0.12, 0.1
+
+
+def _places_along_the_arcs(samples: SkySamples, fit: SimpleFit) -> np.ndarray:
+    """Each as far as it can be from those before it."""
+    brightness = fit.brightness(samples.positions, samples.blur)
+    lit = samples.positions[brightness >= 0.2 * brightness.max()]
+    places = [samples.positions[brightness.argmax()]]
+    while len(places) < _PLACES:
+        places.append(lit[abs(lit[:, None] - places).min(axis=1).argmax()])
+    return np.array(places)
+
+
+def _best_apart(fits: list[SimpleFit], count: int) -> list[SimpleFit]:
+    kept: list[SimpleFit] = []
+    for fit in sorted(fits, key=lambda fit: -fit.gain):
+        if all(np.linalg.norm(fit.perturber[1:] - other.perturber[1:]) > _DISTINCT for other in kept):
+            kept.append(fit)
+    return kept[:count]
+
+
+def perturbed_hosts(model: FirstModel, workers: Workers) -> list[Lens]:
+    """Isothermal hosts, each with one pseudo-Jaffe, best first."""
+    if not model.fits:
+        return []
+    samples, starts = model.view.samples(model.foreign), []
+    hosts = [fit for fit in model.fits[:_HOSTS] if fit.score > 0.7 * model.fits[0].score]
+    for turn, fit in enumerate(hosts):
+        host = fit.lens.host
+        for index, place in enumerate(_places_along_the_arcs(samples, fit)):
+            # The hosts take turns at trying inside, on and outside the arcs.
+            outward = _BESIDE * ((index + turn) % 3 - 1) * np.sign(place - host.centre)
+            offset = (place - fit.prior.centre) / host.b + outward + 0.003
+            starts.append(replace(fit, perturber=np.array([math.log(_STRENGTH), offset.real, offset.imag])))
+    fits = _best_apart(workers.map(partial(fit_simple_source, samples, evaluations=8), starts), _KEPT[0])
+    fits = workers.map(lambda fit: with_another_clump(samples, fit) if len(fit.clumps) == 1 else fit, fits)
+    fits = workers.map(partial(fit_simple_source, samples, evaluations=15), fits)
+    return [fit.lens for fit in _best_apart(fits, _KEPT[1])]

@@ -1,0 +1,197 @@
+"""The host is found blind in images like real ones, and doubted where it should be."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from astropy.io import fits
+from astropy.wcs import WCS
+from survey_like import sersic, simulate
+
+import sublens
+from sublens.cli import main
+from sublens.data.imaging._reading import read_data
+from sublens.data.imaging.files import read_image, write_image
+from sublens.errors import InputError
+from sublens.fitting._host_fit import fit_host
+from sublens.fitting._host_tests import NO_LENS, doubts_of_the_candidate, doubts_of_the_fit, keeps_to
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._loading import prepare_for_a_blind_fit
+from sublens.fitting._modes import Mode
+from sublens.fitting._plan import Plan
+from sublens.fitting._subhalo_search import SearchResult
+from sublens.lens._images import image_positions
+from sublens.lens.parameters import with_parameters
+
+REDSHIFTS = {"lens": 0.3, "source": 1.5}
+
+
+def host_of(data, **keys):
+    settings = LensFile(**{"redshifts": REDSHIFTS} | keys)
+    image = prepare_for_a_blind_fit(settings, data, data.mask)
+    return fit_host(image, Plan.of_lens_file(settings, image))
+
+
+def reasons(doubts):
+    return " ".join(doubt.reason for doubt in doubts)
+
+
+def small(kind, seed=21, b=1.0):
+    return simulate(kind, seed, b=b, pixels_per_radius=14)
+
+
+def write_files(folder, data, **keys):
+    for name in ("image", "noise", "psf"):
+        write_image(folder / f"{name}.fits", getattr(data, name))
+    files = {name: f"{name}.fits" for name in ("image", "noise", "psf")}
+    (folder / "lens.yaml").write_text(
+        yaml.safe_dump(files | {"pixel_scale": data.pixel_scale, "redshifts": REDSHIFTS} | keys)
+    )
+    return folder / "lens.yaml"
+
+
+@pytest.fixture(scope="module")
+def double():
+    case = small("double")
+    return case, host_of(case.data)
+
+
+@pytest.mark.parametrize(
+    ("kind", "b"), [("disc", 0.3), ("cosmic_rays", 4.0), ("neighbour", 0.7), ("no_galaxy", 2.2), ("off_centre", 1.3)]
+)
+def test_the_host_is_found_and_trusted(kind, b):
+    case = small(kind, b=b)
+    host = host_of(case.data)
+    assert host.mode.lens.host.b == pytest.approx(b, rel=0.06)
+    assert abs(host.mode.lens.host.centre - case.lens.host.centre) < 0.1 * b
+    assert not host.doubts
+
+
+@pytest.mark.parametrize(("name", "b"), [("J0935-0003", 0.87), ("J0955+0101", 0.91), ("J1432+6317", 1.26)])
+def test_real_doubles_have_boltons_radius(shared, name, b):
+    settings = LensFile(image="image.fits", noise="noise.fits", psf="psf.fits", pixel_scale=0.05)
+    host = host_of(read_data(settings, shared / "data/slacs" / name)[0])
+    assert (host.mode.lens.host.b, host.doubts) == (pytest.approx(b, rel=0.1), [])
+
+
+def test_the_mask_holds_every_image(double):
+    case, host = double
+    data = host.image.data
+    images = image_positions(case.lens.trace, case.lens.host, case.source)
+    assert images.size >= 2 and all(data.mask.flat[abs(data.positions - image).argmin()] for image in images)
+    assert case.arcs[data.mask].sum() > 0.9 * case.arcs.sum() and data.mask.mean() < 0.5
+
+
+def test_a_brighter_galaxy_nearby_is_not_taken_for_the_lens():
+    case = small("ring")
+    other = 40 * sersic(case.data.positions, case.lens.host.centre + 2.1 + 1.9j, 0.9, 2, 0.8)
+    host = host_of(replace(case.data, image=case.data.image + other, noise=np.sqrt(case.data.noise**2 + other / 30)))
+    assert host.mode.lens.host.b == pytest.approx(1, rel=0.06)
+
+
+@pytest.mark.parametrize("kind", ["galaxy_and_neighbour", "sky"])
+def test_an_image_with_no_lens_says_so(kind, tmp_path, capsys):
+    out = tmp_path / "out"
+    out.mkdir()
+    for stale in ("chains.npz", "model.fits"):
+        (out / stale).write_text("an earlier fit's")
+    assert main(["fit", str(write_files(tmp_path, small(kind).data)), "--out", str(out)]) == 0
+    result = sublens.FitResult.read(out)
+    assert (result.verdict, result.detected, result.summary["model"]) == ("inconclusive", False, None)
+    assert NO_LENS.reason in capsys.readouterr().out
+    assert (out / "overview.png").is_file() and not (out / "model.fits").exists()
+    with pytest.raises(InputError, match="holds no chains"):
+        _ = result.posterior
+
+
+def test_one_arc_alone_is_doubted_and_not_searched(double, tmp_path):
+    case, _ = double
+    far_side = ((case.data.positions - case.lens.host.centre) / (case.source - case.lens.host.centre)).real < 0
+    lens_file = write_files(tmp_path, replace(case.data, image=case.data.image - case.arcs * far_side))
+    summary = sublens.fit(lens_file, tmp_path / "out").summary
+    assert (summary["verdict"], summary["detected"], summary["candidates"]) == ("inconclusive", False, [])
+    assert "counter-image" in summary["reasons"][0] and "image_positions" in summary["advice"][0]
+    assert summary["model"] and summary["hosts"] and np.isfinite(read_image(tmp_path / "out/residuals.fits")).any()
+
+
+def test_two_rings_are_rivals_until_the_user_chooses():
+    case = simulate("ring", 21, b=1.0, pixels_per_radius=20)
+    bare = replace(case.data, image=case.data.image - case.arcs)
+    rings = (
+        8
+        * sersic(
+            with_parameters(case.lens, {"b": b}).trace(bare.positions),
+            case.lens.host.centre + 0.1 * b * towards,
+            0.05 * b,
+            0.5,
+        )
+        for b, towards in ((0.9, 1), (1.6, 1j))
+    )
+    data = replace(bare, image=bare.image + sum(rings))
+    assert "A rival host" in reasons(host_of(data).doubts)
+    chosen = host_of(data, einstein_radius=0.8)
+    assert chosen.mode.lens.host.b == pytest.approx(0.9, rel=0.05) and "rival" not in reasons(chosen.doubts)
+
+
+def test_image_positions_and_a_neighbours_mass_are_used():
+    case = small("double")
+    neighbour = {"b": 0.5, "x": 2.4, "y": 1.0}
+    lens = type(case.lens).model_validate(case.lens.model_dump() | {"neighbours": [neighbour]})
+    source = case.source - lens.neighbours[0].deflection(lens.host.centre)
+    arcs = 3 * sersic(lens.trace(case.data.positions), source, 0.13, 0.7)
+    data = replace(case.data, image=case.data.image - case.arcs + arcs)
+    images = [[round(image.real, 1), round(image.imag, 1)] for image in image_positions(lens.trace, lens.host, source)]
+    host = host_of(data, neighbours=[neighbour], image_positions=images)
+    assert host.mode.lens.neighbours == lens.neighbours and not host.doubts
+    assert host.mode.lens.host.b == pytest.approx(1, rel=0.05)
+
+
+def test_a_prior_that_excludes_the_host_is_named(double):
+    assert "against its prior, with b = 0.8" in reasons(host_of(double[0].data, priors={"b": [0.6, 0.8]}).doubts)
+
+
+def test_each_test_of_the_pixelised_source_can_fail(double):
+    _, host = double
+    image, mode = host.image, host.mode
+    bounds = Plan.of_lens_file(LensFile(), image).bounds
+
+    def doubted(changed, lens, regularization=mode.regularization):
+        return reasons(
+            doubts_of_the_fit(changed.evidence(host.grid), changed.data, Mode(lens, regularization, 0), bounds)
+        )
+
+    assert not doubted(image, mode.lens)
+    dark = replace(image, data=replace(image.data, image=2 * image.light - image.data.image))
+    assert "signal is negative" in doubted(dark, mode.lens)
+    weak = with_parameters(mode.lens, {"b": 0.2})
+    assert "multiply imaged" in doubted(image, weak)
+    assert "residuals are not noise" in doubted(image, mode.lens, 1e3 * mode.regularization)
+
+    evidence = image.evidence(host.grid)
+    admits, best = keeps_to(evidence, image.first_model.fits[0]), evidence.invert(mode.lens, mode.regularization)
+    assert admits(mode.lens, best) and not admits(weak, best)
+    dark_evidence = dark.evidence(host.grid)
+    assert not keeps_to(dark_evidence, image.first_model.fits[0])(
+        mode.lens, dark_evidence.invert(mode.lens, mode.regularization)
+    )
+
+    for change, count in ((0.98, 0), (0.9, 1)):
+        candidate = replace(mode, lens=with_parameters(mode.lens, {"b": change * mode.lens.host.b}))
+        assert len(doubts_of_the_candidate(SearchResult(mode, [candidate], np.zeros(0), np.zeros(0)))) == count
+
+
+def test_a_subhalo_has_sky_coordinates(write_lens_file, small_mock, tmp_path):
+    lens_file = write_lens_file(
+        source={"rays_per_side": 1, "cells_per_side": 12}, sampling={"burn_in": 20, "max_steps": 20}
+    )
+    wcs, (rows, columns), scale = WCS(naxis=2), small_mock.shape, small_mock.pixel_scale
+    wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.crpix = ["RA---TAN", "DEC--TAN"], [146.7, 10.1], [3, 5]
+    wcs.wcs.cd = scale / 3600 * np.array([[-0.8, 0.6], [0.6, 0.8]])
+    fits.writeto(tmp_path / "image.fits", small_mock.observe().image, wcs.to_header(), overwrite=True)
+    result = sublens.fit(lens_file, tmp_path / "out")
+    truth = small_mock.model.subhalos[0]
+    expected = wcs.pixel_to_world_values(truth.x / scale + (columns - 1) / 2, truth.y / scale + (rows - 1) / 2)
+    assert result.verdict == "detected" and "RA 146.69" in str(result)
+    assert (result.subhalos[0]["ra"], result.subhalos[0]["dec"]) == pytest.approx(expected, abs=0.05 / 3600)
+    assert result.summary["sky"]["north"] == pytest.approx([0.6, 0.8], abs=1e-3)
