@@ -14,22 +14,12 @@ from sublens.fitting._first_model import FirstModel
 from sublens.fitting._global_search import with_another_clump
 from sublens.fitting._simple_descent import fit_simple_source
 from sublens.fitting._simple_source import SimpleFit
-from sublens.fitting._sky_samples import SkySamples
+from sublens.fitting._subhalo_search import spread_along
 from sublens.lens.model import Lens
 
 _HOSTS, _PLACES, _KEPT = 3, 14, (8, 4)
 # In Einstein radii: a trial's b_s, how far it starts from the arcs, and how far apart two that differ lie.
 _STRENGTH, _BESIDE, _DISTINCT = 0.035, 0.12, 0.1
-
-
-def _places_along_the_arcs(samples: SkySamples, fit: SimpleFit) -> np.ndarray:
-    """Each as far as it can be from those before it."""
-    brightness = fit.brightness(samples.positions, samples.blur)
-    lit = samples.positions[brightness >= 0.2 * brightness.max()]
-    places = [samples.positions[brightness.argmax()]]
-    while len(places) < _PLACES:
-        places.append(lit[abs(lit[:, None] - places).min(axis=1).argmax()])
-    return np.array(places)
 
 
 def _best_apart(fits: list[SimpleFit], count: int) -> list[SimpleFit]:
@@ -48,7 +38,8 @@ def perturbed_hosts(model: FirstModel, workers: Workers) -> list[Lens]:
     hosts = [fit for fit in model.fits[:_HOSTS] if fit.score > 0.7 * model.fits[0].score]
     for turn, fit in enumerate(hosts):
         host = fit.lens.host
-        for index, place in enumerate(_places_along_the_arcs(samples, fit)):
+        brightness = fit.brightness(samples.positions, samples.blur)
+        for index, place in enumerate(spread_along(samples.positions[brightness >= 0.2 * brightness.max()], _PLACES)):
             # The hosts take turns at trying inside, on and outside the arcs.
             outward = _BESIDE * ((index + turn) % 3 - 1) * np.sign(place - host.centre)
             offset = (place - fit.prior.centre) / host.b + outward + 0.003

@@ -2,8 +2,8 @@
 
 1. Try a subhalo all along the arcs, letting the host respond to first order. This finds weak ones.
 2. A strong subhalo has distorted the host too much for that, so put one at each of the largest residuals too,
-   and massive ones beside them. Descend from all these places, dropping the worse as they show.
-3. Move the best subhalo a little, or to the residuals that it leaves, or change the slope, for as long as that helps.
+   and massive ones beside the arcs. Descend from all these places, dropping the worse as they show.
+3. Move the best subhalo a little, or to the residuals that it leaves, or change the host, for as long as that helps.
 """
 
 from collections.abc import Sequence
@@ -25,15 +25,16 @@ from sublens.fitting._settings import Search
 from sublens.fitting._subhalo_scan import STRONG_TRIAL, scan_for_subhalo, with_trial_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
-from sublens.lens.parameters import parameters_of, with_centre, with_parameters
+from sublens.lens.parameters import parameters_of, subhalo_parameter, with_centre, with_parameters
 from sublens.lens.subhalos import PseudoJaffe
 
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH, _DISTINCT = 0.06, 0.12, 0.12
-# How far outward from a residual a massive subhalo is tried, and its b_s.
-_MASSIVE_TRIALS = ((-0.35, 0.1), (-0.15, 0.05), (0.15, 0.05), (0.35, 0.1))
+# How far from the arcs a massive subhalo is tried, and its b_s.
+_BESIDE, _MASSIVE_TRIAL = 0.25, 0.05
 _PEAK_SPACING, _MOVE = 0.07, 0.035
-_SLOPE_STEPS = (-0.35, 0.35)
+_RADIAL_STEPS = (-0.2, 0.2, 0.4)
+_HOST_STEPS = [(name, sign * step) for name, step in (("alpha", 0.35), ("e1", 0.1), ("e2", 0.1)) for sign in (1, -1)]
 # The iterations for which all candidates descend, and then the better ones.
 _ROUNDS = (3, 7)
 # The best subhalo is moved again if that has just lowered −2 ln E by this much.
@@ -105,6 +106,14 @@ def residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
     return peaks
 
 
+def spread_along(positions: np.ndarray, count: int) -> list[complex]:
+    """Some of them, each as far as it can be from those before it."""
+    places = [positions[positions.size // 2]]
+    while len(places) < count:
+        places.append(positions[abs(positions[:, None] - places).min(axis=1).argmax()])
+    return places
+
+
 def at_distinct_places(modes: list[Mode]) -> list[Mode]:
     """Best first, without those whose last subhalo is near a better one's."""
     kept: list[Mode] = []
@@ -159,46 +168,69 @@ class _Candidates:
         ]
 
     def planted_in(self, host: Mode, trials: list[Mode]) -> list[Mode]:
-        """From the best of its scan's `trials`, from its largest residuals, and from massive ones beside those."""
-        b, centre = host.lens.host.b, host.lens.host.centre
-        massive = [
-            self._planted(host, host.lens, peak + outward * b * np.sign(peak - centre), strength)
-            for peak in residual_peaks(self.evidence, host, (self.count + 1) // 2)
-            for outward, strength in _MASSIVE_TRIALS
-        ]
-        starts = self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count)
-        # Massive ones start further from their modes, and would be dropped before they got there.
-        return self.distinct(self.best_of(starts) + self.best_of(massive))
+        """From the best of its scan's `trials`, and from its largest residuals."""
+        return self.best_of(self.distinct(trials) + self.at_residuals(host, host.lens, count=2 * self.count))
 
-    def _with_other_slopes(self, mode: Mode) -> list[Mode]:
-        """The evidence ripples along the slope, and a descent stops at the first trough."""
-        if not (interval := interval_of(self.bounds["alpha"])):
-            return []
-        slopes = {float(np.clip(mode.lens.host.alpha + step, *interval)) for step in _SLOPE_STEPS} - {
-            mode.lens.host.alpha
-        }
-        arcs, starts = self.evidence.dataset.arcs, []
-        for alpha in sorted(slopes):
+    def massive_in(self, host: Mode) -> list[Mode]:
+        """From well inside and outside the arcs. Such a subhalo leaves no residual at its own place."""
+        b, centre = host.lens.host.b, host.lens.host.centre
+        places = [
+            *residual_peaks(self.evidence, host, 1),
+            *spread_along(self.evidence.dataset.arcs.positions, 2 * self.count),
+        ]
+        sides = [[place + side * _BESIDE * b * np.sign(place - centre) for place in places] for side in (-1, 1)]
+        return [
+            mode
+            for side in sides
+            for mode in self.best_of([self._planted(host, host.lens, place, _MASSIVE_TRIAL) for place in side])
+        ]
+
+    def in_other_hosts(self, best: Mode, hosts: list[Mode]) -> list[Mode]:
+        """A subhalo may be found in a host that pairs the images wrongly."""
+        subhalo = best.lens.perturbers[-1]
+        assert isinstance(subhalo, PseudoJaffe)
+        starts = [self._planted(best, host.lens, subhalo.centre, subhalo.b_s / host.lens.host.b) for host in hosts]
+        return self.workers.map(partial(self._descend, iterations=sum(_ROUNDS), hold_slope=True), starts)
+
+    def _with_other_hosts(self, mode: Mode) -> list[Mode]:
+        """Hosts that bend the rays alike lie along the slope, and along the trade of ellipticity for shear.
+
+        The evidence ripples along both, and a descent stops at the first trough.
+        """
+        own, starts = parameters_of(mode.lens), []
+        for name, step in _HOST_STEPS:
+            held = {"alpha"} if name == "alpha" else {"alpha", "q", "theta", "e1", "e2"}
+            lens = with_parameters(mode.lens, {name: float(np.clip(own[name] + step, -0.6, 1.9))})
             starts.append(
-                replace(
-                    mode,
-                    lens=matched_to(
-                        mode.lens, with_parameters(mode.lens, {"alpha": alpha}), arcs, self.bounds, held={"alpha"}
-                    ),
-                )
+                replace(mode, lens=matched_to(mode.lens, lens, self.evidence.dataset.arcs, self.bounds, held=held))
             )
         return self.workers.map(partial(self._descend, iterations=_ROUNDS[0], hold_slope=True), starts)
 
+    def _further_and_nearer(self, mode: Mode) -> list[Mode]:
+        """A massive subhalo far from the arc bends it much as a lighter one does beside it."""
+        last, host = len(mode.lens.subhalos) - 1, mode.lens.host
+        centre, held = mode.lens.subhalos[last].centre, {"alpha", *(subhalo_parameter(axis, last) for axis in "xy")}
+        starts = []
+        for step in _RADIAL_STEPS:
+            lens = with_centre(mode.lens, last, centre + step * host.b * np.sign(centre - host.centre))
+            starts.append(
+                replace(mode, lens=matched_to(mode.lens, lens, self.evidence.dataset.arcs, self.bounds, held=held))
+            )
+        return starts
+
     def after_moving_the_best(self, modes: list[Mode], random: np.random.Generator) -> list[Mode]:
+        # These all count as one place, so `best_of` would keep the quickest to fall, and not the deepest.
+        descend = partial(self._descend, iterations=sum(_ROUNDS))
+        modes = self.distinct(
+            modes + self.workers.map(descend, [start for mode in modes[1:] for start in self._further_and_nearer(mode)])
+        )
         for _ in range(_MOST_MOVES):
             best = modes[0]
             last = len(best.lens.subhalos) - 1
             host, centre = best.lens.without_subhalo(last), best.lens.subhalos[last].centre
             nearby = centre + _MOVE * host.host.b * np.exp(2j * np.pi * (np.arange(4) / 4 + random.random()))
             starts = [replace(best, lens=with_centre(best.lens, last, place)) for place in nearby]
-            starts += self._with_other_slopes(best)
-            # These all count as one place, so `best_of` would keep the quickest to fall, and not the deepest.
-            moved = self.workers.map(partial(self._descend, iterations=sum(_ROUNDS)), starts)
+            moved = self.workers.map(descend, starts + self._with_other_hosts(best) + self._further_and_nearer(best))
             unbent = matched_to(best.lens, host, self.evidence.dataset.arcs, self.bounds, held={"alpha"})
             modes = self.distinct(modes + moved + self.best_of(self.at_residuals(best, unbent, count=self.count)))
             if modes[0].cost > best.cost - _WORTH_ANOTHER_MOVE:
@@ -227,13 +259,12 @@ def search_for_subhalo(
         positions = _trial_positions(evidence.dataset, host.lens, bounds, seed)
         trials = scan_for_subhalo(evidence, host, positions, bounds, workers, cache)
         bar.update()
-        modes = candidates.planted_in(host, trials)
-        modes = candidates.distinct(
-            modes + candidates.best_of([start for start in other_starts if start.lens.subhalos])
-        )
-        for other in (start for start in other_starts if not start.lens.subhalos):
-            own_trials = scan_for_subhalo(evidence, other, positions, bounds, workers, cache)
-            modes = candidates.distinct(modes + candidates.planted_in(other, own_trials))
+        modes, hosts = candidates.planted_in(host, trials), [start for start in other_starts if not start.lens.subhalos]
+        modes += candidates.best_of([start for start in other_starts if start.lens.subhalos])
+        for other in hosts:
+            modes += candidates.planted_in(other, scan_for_subhalo(evidence, other, positions, bounds, workers, cache))
+        modes = candidates.distinct(modes + candidates.massive_in([*hosts, host][0]))
+        modes = candidates.distinct(modes + candidates.in_other_hosts(modes[0], [host, *hosts]))
         bar.update()
         best, *others = candidates.after_moving_the_best(modes, np.random.default_rng(seed))
         best = refine(evidence, best.lens, best.regularization, bounds, workers=workers, cache=cache)

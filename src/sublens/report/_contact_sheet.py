@@ -25,7 +25,7 @@ def _title(row: pd.Series) -> str:
 
 def _draw_lens(arcs: Any, residuals: Any, folder: Path) -> None:
     summary = read_json(folder / "summary.json", SUMMARY)
-    images = FitImages.read(folder, summary, with_rivals=True)
+    images = FitImages.read(folder, summary, with_rivals=not summary["candidates"])
     images.show_neighbourhood(arcs)
     images.outline_mask(arcs)
     if images.lens:
