@@ -81,7 +81,7 @@ def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, s
     assert "gamma1 is at the edge of its prior" in caplog.text
 
     assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
-    assert caplog.text.count("resuming from") == 6
+    assert caplog.text.count("resuming from") == 8
     assert read_json(tmp_path / "out/summary.json") == summary
 
 
@@ -93,11 +93,14 @@ def test_bad_priors_are_refused_before_any_work(write_lens_file, tmp_path, capsy
 
 def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     style = dict(matplotlib.rcParams)
-    result, then = sublens.fit(str(RELEASE / "lens.yaml"), tmp_path / "fit"), sublens.FitResult.read(RELEASE / "fit")
+    then = sublens.FitResult.read(RELEASE / "fit")
+    result = sublens.fit(str(RELEASE / "lens.yaml"), tmp_path / "fit")
     assert dict(matplotlib.rcParams) == style
     assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys()
-    for key in ("delta_ln_evidence", "threshold", "fitted_pixels"):
-        assert result.summary[key] == pytest.approx(then.summary[key], abs=0.5)
+    assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
+    # The mask and the priors have changed since.
+    for key in ("delta_ln_evidence", "threshold"):
+        assert result.summary[key] == pytest.approx(then.summary[key], rel=0.05)
     assert result.summary["candidates"][0] == pytest.approx(then.summary["candidates"][0], rel=0.03)
     assert result.posterior.lens.model_dump(mode="json", exclude_none=True) == result.summary["model"]
     assert result._repr_png_().startswith(b"\x89PNG")

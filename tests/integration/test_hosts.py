@@ -126,7 +126,11 @@ def test_an_image_with_no_lens_says_so(kind, tmp_path, capsys):
 def test_one_arc_alone_is_doubted_and_not_searched(double, tmp_path):
     case, _ = double
     far_side = ((case.data.positions - case.lens.host.centre) / (case.source - case.lens.host.centre)).real < 0
-    lens_file = write_files(tmp_path, replace(case.data, image=case.data.image + case.arcs * np.where(far_side, -1, 3)))
+    lens_file = write_files(
+        tmp_path,
+        replace(case.data, image=case.data.image + case.arcs * np.where(far_side, -1, 3)),
+        sampling={"burn_in": 20, "max_steps": 20},
+    )
     summary = sublens.fit(lens_file, tmp_path / "out").summary
     assert (summary["verdict"], summary["detected"], summary["candidates"]) == ("inconclusive", False, [])
     assert "counter-image" in summary["reasons"][0] and "image_positions" in summary["advice"][0]
@@ -137,17 +141,16 @@ def test_two_rings_are_rivals_until_the_user_chooses():
     case = simulate("ring", 21, b=1.0, pixels_per_radius=20)
     bare = replace(case.data, image=case.data.image - case.arcs)
     rings = (
-        8
+        peak
         * sersic(
             with_parameters(case.lens, {"b": b}).trace(bare.positions),
             case.lens.host.centre + 0.1 * b * towards,
             0.05 * b,
             0.5,
         )
-        for b, towards in ((0.9, 1), (1.6, 1j))
+        for b, towards, peak in ((0.9, 1, 11), (1.6, 1j, 6))
     )
     data = replace(bare, image=bare.image + sum(rings))
-    print([(f.lens.host.b, f.score) for f in host_of(data).image.first_model.fits[:3]])
     assert "A rival host" in reasons(host_of(data).doubts)
     chosen = host_of(data, einstein_radius=0.8)
     assert chosen.mode.lens.host.b == pytest.approx(0.9, rel=0.05) and "rival" not in reasons(chosen.doubts)

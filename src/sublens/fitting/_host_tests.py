@@ -22,13 +22,14 @@ from sublens.sampling._descent import local_model
 
 # In σ.
 _LEAST_COUNTER_IMAGE = 4.5
+_LEAST_EXPLAINED = 0.55
 # A rival has at least this share of the best score, or is within this of the best −2 ln E; and its radius differs by
 # this share of b, or its centre by twice that.
 _AS_GOOD, _AS_GOOD_IN_EVIDENCE, _DIFFERENT = 0.8, 12.0, 0.12
 # Shares of the lensed light, each weighted by its squared signal-to-noise ratio.
 _LEAST_MULTIPLY_IMAGED, _MOST_NEGATIVE, _MOST_UNEXPLAINED = 0.5, 0.15, 0.08
 # In σ: how far from a Gaussian's mean a parameter may lie, and how hard it may pull on an interval's end.
-_FURTHEST, _HARDEST_PULL = 4.5, 4.0
+_FURTHEST, _HARDEST_PULL = 4.0, 2.5
 # In Einstein radii: how far apart the first model's images may land before the host has let go of them.
 _LOOSEST_FOCUS = 0.15
 # The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
@@ -62,6 +63,10 @@ def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[
             f"No counter-image is seen: the best host's stands out by only {first.counter_image:.1f} sigma, so the"
             " light may not be lensed at all.",
             _POINT_TO_IT,
+        )
+    if first.explained < _LEAST_EXPLAINED:
+        yield Doubt(
+            f"The best host accounts for only {first.explained:.0%} of the signal around the galaxy.", _CLEAN_IT
         )
     if model.may_be_galaxies and not first.prior.hints.images:
         yield Doubt("No lens galaxy is seen, and the images could as well be separate galaxies.", _POINT_TO_IT)

@@ -50,10 +50,17 @@ def _gain_beside(
 def _counter_gain(
     samples: SkySamples, model: np.ndarray, excess: np.ndarray, centre: complex, source: complex
 ) -> float:
-    """That of whichever side of the host is seen less well."""
-    is_near = ((samples.positions - centre) * (source - centre).conjugate()).real >= 0
-    near, far = model * is_near, model * ~is_near
-    return min(_gain_beside(samples, far, near, excess, centre), _gain_beside(samples, near, far, excess, centre))
+    """That of whichever side of the host is seen least well.
+
+    The sides face the source, and then the light that is seen, since one arc may straddle the first pair.
+    """
+    offsets, gains = samples.positions - centre, []
+    seen = np.sum(model / samples.errors * excess[: model.size].clip(0) * np.sign(offsets))
+    for towards in (source - centre, seen):
+        is_near = (offsets * np.conjugate(towards)).real >= 0
+        near, far = model * is_near, model * ~is_near
+        gains += [_gain_beside(samples, far, near, excess, centre), _gain_beside(samples, near, far, excess, centre)]
+    return min(gains)
 
 
 def _judged(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> SimpleFit:
