@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sublens._util.parallel import SERIAL, Workers
-from sublens.data.imaging._arcs import patches_of, significance
+from sublens.data.imaging._arcs import in_patches, significance
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._peaks import Peak, find_peaks, sky_level
 from sublens.data.imaging.observation import Observation
@@ -83,7 +83,7 @@ class _Search:
     ) -> FirstModel:
         data = without_light(self.data, other_light)
         data = replace(data, image=data.image - (sky_level(data) if has_sky else 0))
-        lit = np.any([np.zeros(data.mask.shape, bool), *patches_of(significance(data))], axis=0) & ~self.foreign
+        lit = in_patches(significance(data)) & ~self.foreign
         near = data.mask
         if lit.any():
             # Empty sky counts too, wherever a wrong host could put an image.

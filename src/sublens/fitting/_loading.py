@@ -34,11 +34,13 @@ def _fits_light(settings: LensFile) -> bool:
 
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
-    """That of a lens file, whose files lie in `folder`."""
+    """That of a lens file, whose files lie in `folder`. Its mask does not depend on any model."""
     data, usable = read_data(settings, folder)
-    return _not_too_large(
-        prepare_image(data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None)
+    image = prepare_image(
+        data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None
     )
+    _check_size(image.data.mask)
+    return image
 
 
 def prepare_for_a_blind_fit(
@@ -60,6 +62,8 @@ def prepare_for_a_blind_fit(
             f"einstein_radius: a ring of {settings.einstein_radius:g} arcsec does not fit this frame and its pixels"
         )
     own_mask = None if settings.mask is None else data.mask
+    if own_mask is not None:
+        _check_size(own_mask)
     frame = replace(data, mask=usable)
     hits = cosmic_rays(frame)
     if own_mask is not None and (count := np.count_nonzero(hits & own_mask)):
@@ -74,13 +78,14 @@ def prepare_for_a_blind_fit(
         workers=workers,
     )
     image = prepare_from_model(model, own_mask)
-    return _not_too_large(image) if model.fits else image
-
-
-def _not_too_large(image: PreparedImage) -> PreparedImage:
-    if (count := np.count_nonzero(image.data.mask)) > _MOST_FITTED_PIXELS:
-        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
+    if model.fits:
+        _check_size(image.data.mask)
     return image
+
+
+def _check_size(mask: np.ndarray) -> None:
+    if (count := np.count_nonzero(mask)) > _MOST_FITTED_PIXELS:
+        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")
 
 
 class LoadedLens(NamedTuple):

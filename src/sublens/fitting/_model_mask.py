@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from sublens.data.imaging._arcs import arc_weights, patches_of, significance
+from sublens.data.imaging._arcs import arc_weights, in_patches, significance
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging.observation import Observation, ray_offsets
 from sublens.inversion._rays import RayTracer
@@ -28,8 +28,8 @@ def _model_significance(arcs: Observation, lensed: np.ndarray) -> np.ndarray:
 
 def _seen_with(arcs: Observation, predicted: np.ndarray) -> np.ndarray:
     """The significant patches of light that touch the model's arcs. A few Gaussians miss the source's outskirts."""
-    touching = [patch for patch in patches_of(significance(arcs)) if predicted[patch].mean() > 0.1]
-    return np.any([np.zeros(predicted.shape, bool), *touching], axis=0)
+    labels, count = ndimage.label(in_patches(significance(arcs)))
+    return np.append(False, ndimage.mean(predicted, labels, np.arange(1, count + 1)) > 0.1)[labels]
 
 
 def mask_from_model(arcs: Observation, lens: Lens, lensed: np.ndarray) -> np.ndarray:

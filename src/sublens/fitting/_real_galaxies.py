@@ -18,7 +18,7 @@ UNSEEN_ELLIPTICITY_SCATTER = 0.12
 CENTRE_SCATTER = 0.04
 """Along each axis, about the light's centre, in Einstein radii."""
 UNUSUAL_DISPERSION_KM_S = 350.0
-"""Few single galaxies have more (Sheth et al. 2003)."""
+"""2σ above the mean of the SLACS lenses (Koopmans et al. 2006)."""
 # Dark matter is rounder than a disc.
 _MASS_OVER_LIGHT = 0.8
 _RADII_ARCSEC = np.geomspace(0.1, 10, 17)

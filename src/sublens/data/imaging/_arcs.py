@@ -27,6 +27,12 @@ def patches_of(ratio: np.ndarray) -> list[np.ndarray]:
     return [labels == label for label in np.unique(labels[ratio > _PATCH_PEAK])]
 
 
+def in_patches(ratio: np.ndarray) -> np.ndarray:
+    """All of `patches_of` in one mask."""
+    labels, _ = ndimage.label(ratio > PATCH_EDGE)
+    return np.isin(labels, labels[ratio > _PATCH_PEAK])
+
+
 def arc_weights(observation: Observation) -> np.ndarray:
     """How surely each pixel holds lensed light: zero off the arcs, and rising slowly with their brightness."""
     ratio = significance(observation)

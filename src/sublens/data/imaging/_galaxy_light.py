@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 from scipy.optimize import approx_fprime, least_squares, nnls
 
 from sublens.data.imaging._binning import Bins, psf_width
@@ -52,8 +53,10 @@ class GalaxyLight:
         ln_radii = [np.interp(-level, -np.log(profile), np.log(steps)) for profile in profiles]
         return complex(2 * np.mean(ln_radii * directions**2))
 
-    def _unblurred_components(self, observation: Observation) -> Iterator[tuple[np.ndarray, float]]:
-        offsets, scale = (observation.positions - self.centre).ravel(), observation.pixel_scale
+    def _unblurred_components(
+        self, observation: Observation, offsets: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, float]]:
+        scale = observation.pixel_scale
         light = np.zeros(offsets.size)
         for shape, amplitude in zip(self.shapes, self.amplitudes, strict=True):
             # The PSF holds the pixel's own width. This much more only keeps the narrowest from falling between pixels.
@@ -71,10 +74,15 @@ class GalaxyLight:
         """Frames that the PSF has blurred, each with the σ of its amplitude's prior. The Gaussians' are free."""
         from scipy.signal import oaconvolve  # It would add a third of a second to every job that fits no galaxy.
 
-        margins = [(size // 2, size // 2) for size in observation.psf.shape]
-        for component, prior in self._unblurred_components(observation):
-            extended = np.pad(component.reshape(observation.image.shape), margins, mode="edge")
-            yield oaconvolve(extended.astype(np.float32), observation.psf.astype(np.float32), "valid"), prior
+        offsets, psf = observation.positions - self.centre, observation.psf.astype(np.float32)
+        # Beyond its reach nothing is known of the galaxy, and a wide frame would cost dear.
+        (window,) = ndimage.find_objects(1 * (abs(offsets) < 1.1 * self.reach))
+        margins = [(size // 2, size // 2) for size in psf.shape]
+        for component, prior in self._unblurred_components(observation, offsets[window].ravel()):
+            frame = np.zeros(offsets.shape, np.float32)
+            extended = np.pad(component.reshape(frame[window].shape).astype(np.float32), margins, mode="edge")
+            frame[window] = oaconvolve(extended, psf, "valid")
+            yield frame, prior
 
 
 def robust_weights(excess: np.ndarray) -> np.ndarray:
