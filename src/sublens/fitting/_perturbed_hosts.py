@@ -3,6 +3,7 @@
 A free source hides much of such a subhalo, and leaves a descent many false optima. A few Gaussians hide nothing.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -17,9 +18,9 @@ from sublens.fitting._simple_source import SimpleFit
 from sublens.fitting._subhalo_search import spread_along
 from sublens.lens.model import Lens
 
-_HOSTS, _PLACES, _KEPT = 3, 14, (8, 4)
-# In Einstein radii: a trial's b_s, how far it starts from the arcs, and how far apart two that differ lie.
-_STRENGTH, _BESIDE, _DISTINCT = 0.035, 0.12, 0.1
+_HOSTS, _PLACES, _KEPT = 3, 10, (8, 5)
+# In Einstein radii: how far outside the arcs each trial starts, and its b_s; and how far apart two that differ lie.
+_TRIALS, _DISTINCT = ((0.01, 0.025), (-0.22, 0.04), (0.22, 0.04)), 0.1
 
 
 def _best_apart(fits: list[SimpleFit], count: int) -> list[SimpleFit]:
@@ -36,14 +37,12 @@ def perturbed_hosts(model: FirstModel, workers: Workers) -> list[Lens]:
         return []
     samples, starts = model.view.samples(model.foreign), []
     hosts = [fit for fit in model.fits[:_HOSTS] if fit.score > 0.7 * model.fits[0].score]
-    for turn, fit in enumerate(hosts):
-        host = fit.lens.host
-        brightness = fit.brightness(samples.positions, samples.blur)
-        for index, place in enumerate(spread_along(samples.positions[brightness >= 0.2 * brightness.max()], _PLACES)):
-            # The hosts take turns at trying inside, on and outside the arcs.
-            outward = _BESIDE * ((index + turn) % 3 - 1) * np.sign(place - host.centre)
-            offset = (place - fit.prior.centre) / host.b + outward + 0.003
-            starts.append(replace(fit, perturber=np.array([math.log(_STRENGTH), offset.real, offset.imag])))
+    for fit in hosts:
+        host, brightness = fit.lens.host, fit.brightness(samples.positions, samples.blur)
+        places = spread_along(samples.positions[brightness >= 0.2 * brightness.max()], _PLACES)
+        for place, (outward, strength) in itertools.product(places, _TRIALS if fit is hosts[0] else _TRIALS[:1]):
+            offset = (place - fit.prior.centre) / host.b + outward * np.sign(place - host.centre)
+            starts.append(replace(fit, perturber=np.array([math.log(strength), offset.real, offset.imag])))
     fits = _best_apart(workers.map(partial(fit_simple_source, samples, evaluations=8), starts), _KEPT[0])
     fits = workers.map(lambda fit: with_another_clump(samples, fit) if len(fit.clumps) == 1 else fit, fits)
     fits = workers.map(partial(fit_simple_source, samples, evaluations=15), fits)

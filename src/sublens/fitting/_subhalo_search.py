@@ -156,6 +156,11 @@ class _Candidates:
         starts = self.workers.map(partial(self._descend, iterations=first, hold_slope=True), starts)
         return self.distinct(self.workers.map(partial(self._descend, iterations=second), starts))
 
+    def in_full(self, starts: list[Mode]) -> list[Mode]:
+        """For good guesses, which may have a long valley to go down."""
+        starts = self.workers.map(partial(self._descend, iterations=_ROUNDS[0], hold_slope=True), starts)
+        return self.workers.map(partial(self._descend, iterations=3 * _ROUNDS[1]), starts)
+
     def _planted(self, mode: Mode, host: Lens, position: complex, strength: float) -> Mode:
         lens = with_trial_subhalo(host, position, strength)
         own = set(parameters_of(lens)) - set(parameters_of(host.with_subhalos()))
@@ -260,7 +265,7 @@ def search_for_subhalo(
         trials = scan_for_subhalo(evidence, host, positions, bounds, workers, cache)
         bar.update()
         modes, hosts = candidates.planted_in(host, trials), [start for start in other_starts if not start.lens.subhalos]
-        modes += candidates.best_of([start for start in other_starts if start.lens.subhalos])
+        modes += candidates.in_full([start for start in other_starts if start.lens.subhalos])
         for other in hosts:
             modes += candidates.planted_in(other, scan_for_subhalo(evidence, other, positions, bounds, workers, cache))
         modes = candidates.distinct(modes + candidates.massive_in([*hosts, host][0]))
