@@ -22,6 +22,7 @@ from sublens.sampling._descent import local_model
 
 # In σ.
 _LEAST_COUNTER_IMAGE = 4.5
+# Of the signal around the host, by the first model.
 _LEAST_EXPLAINED = 0.55
 # A rival has at least this share of the best score, or is within this of the best −2 ln E; and its radius differs by
 # this share of b, or its centre by twice that.

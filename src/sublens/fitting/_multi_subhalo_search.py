@@ -10,10 +10,11 @@ from sublens import estimator
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, Parameter
+from sublens.fitting._candidates import at_distinct_places, residual_peaks
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._settings import Search
-from sublens.fitting._subhalo_search import SearchResult, at_distinct_places, residual_peaks, search_for_subhalo
+from sublens.fitting._subhalo_search import SearchResult, search_for_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens

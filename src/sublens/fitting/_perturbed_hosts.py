@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from sublens._util.parallel import Workers
+from sublens.fitting._candidates import spread_along
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._global_search import with_another_clump
 from sublens.fitting._simple_descent import fit_simple_source
 from sublens.fitting._simple_source import SimpleFit
-from sublens.fitting._subhalo_search import spread_along
 from sublens.lens.model import Lens
 
 _HOSTS, _PLACES, _KEPT = 3, 10, (8, 5)

@@ -117,7 +117,7 @@ class SimpleFit:
     gain: float = 0.0
     """By how much it lowers χ² and the priors' penalties, from that of no lensed light."""
     counter_image: float = 0.0
-    """The significance, in σ, of the images on the far side of the host from the brightest."""
+    """The significance, in σ, of the images on whichever side of the host is seen less well."""
     multiply_imaged: float = 0.0
     """The share of the gain that comes from clumps which are seen on both sides of the host."""
     credits: np.ndarray = field(default_factory=lambda: np.zeros(0))

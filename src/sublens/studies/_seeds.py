@@ -63,8 +63,8 @@ def fit_seeds(
 ) -> list[dict[str, Any]]:
     """Noise seeds count from 1. The host and the subhalos are sought blind in every image.
 
-    Each image is then also fitted from the other images' results, so
-    that a search which misses the best mode is not taken for a bias. `missed_by` is what that gains in cost.
+    Each image is then also fitted from the other images' results, so that a search which misses the best mode is not
+    taken for a bias. `missed_by` is what that gains in cost.
     """
     noiseless = scenario.observation_of(scenario.noiseless_image())
     checkpoints = {noise_seed: checkpoint.part(str(noise_seed), noise_seed) for noise_seed in range(1, count + 1)}
