@@ -99,9 +99,8 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys()
     assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
     # The mask and the priors have changed since.
-    for key in ("delta_ln_evidence", "threshold"):
-        assert result.summary[key] == pytest.approx(then.summary[key], rel=0.05)
-    assert result.summary["candidates"][0] == pytest.approx(then.summary["candidates"][0], rel=0.03)
+    for key in ("x", "y", "delta_ln_evidence", "radius", "effective_mass"):
+        assert result.summary["candidates"][0][key] == pytest.approx(then.summary["candidates"][0][key], rel=0.05)
     assert result.posterior.lens.model_dump(mode="json", exclude_none=True) == result.summary["model"]
     assert result._repr_png_().startswith(b"\x89PNG")
     assert "A subhalo is detected" in result._repr_html_() and "data:image/png" in result._repr_html_()

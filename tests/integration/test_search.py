@@ -22,7 +22,7 @@ from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.studies._recovery import Truth, counterparts
 
-EFFORT = Search(hosts=3, candidates=3)
+EFFORT = Search(candidates=3)
 
 
 def scenario_of(mock, **changes):
@@ -86,7 +86,7 @@ def test_the_search_finds_two_subhalos_and_gives_them_their_profiles(small_mock)
     fitted = {"subhalos": [{"profile": "cuspy", "gamma": 1.7, "r_t": 0.25}] * 2}
     more = {"redshifts": {"lens": 0.4, "source": 1.7}, "noise": 0.04, "fitted": fitted}
     scenario = Scenario.model_validate(written | more | {"source": {"cells_per_side": 16}})
-    found = pipeline.search(*set_up_fit(scenario, search=Search(hosts=3, candidates=2))).result
+    found = pipeline.search(*set_up_fit(scenario, search=Search(candidates=2))).result
     best = found.modes[0]
     assert [(s.profile, s.r_t) for s in best.lens.subhalos] == [("cuspy", 0.25)] * 2
     assert sorted(counterparts(scenario.model, best.lens)) == [0, 1]

@@ -29,8 +29,9 @@ _LEAST_EXPLAINED = 0.55
 _AS_GOOD, _AS_GOOD_IN_EVIDENCE, _DIFFERENT = 0.8, 12.0, 0.12
 # Shares of the lensed light, each weighted by its squared signal-to-noise ratio.
 _LEAST_MULTIPLY_IMAGED, _MOST_NEGATIVE, _MOST_UNEXPLAINED = 0.5, 0.15, 0.08
-# In σ: how far from a Gaussian's mean a parameter may lie, and how hard it may pull on an interval's end.
-_FURTHEST, _HARDEST_PULL = 4.0, 2.5
+# In σ: how far a parameter may lie from a Gaussian's mean, or its optimum beyond an interval's end. The others
+# hide much of the pull on b.
+_FURTHEST, _FURTHEST_RADIUS = 4.0, 2.5
 # In Einstein radii: how far apart the first model's images may land before the host has let go of them.
 _LOOSEST_FOCUS = 0.15
 # The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
@@ -150,7 +151,7 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
         is_far = prior is not None and abs(value - prior.mean) > _FURTHEST * prior.sigma
         # A round host has q = 1 in earnest.
         if (
-            (is_far or strength > _HARDEST_PULL)
+            (is_far or strength > (_FURTHEST_RADIUS if name == "b" else _FURTHEST))
             and name not in evidence.hyperparameters
             and (name, round(value, 2)) != ("q", 1)
         ):
