@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import chdtrc
 
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging.observation import Observation
@@ -32,6 +33,8 @@ _LEAST_MULTIPLY_IMAGED, _MOST_NEGATIVE, _MOST_UNEXPLAINED = 0.5, 0.15, 0.08
 # In σ: how far a parameter may lie from a Gaussian's mean, or its optimum beyond an interval's end. The others
 # hide much of the pull on b.
 _FURTHEST, _FURTHEST_RADIUS = 4.0, 2.5
+# That a draw from the priors lies as far out as the host; and the σ beyond which a parameter is then named.
+_LEAST_CHANCE, _STRAINED = 1e-3, 1.5
 # In Einstein radii: how far apart the first model's images may land before the host has let go of them.
 _LOOSEST_FOCUS = 0.15
 # The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
@@ -146,15 +149,14 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
             inward = np.copysign(0.5, 0.5 - point[index]) * covariance[index] / np.sqrt(covariance[index, index])
             if moved := problem.residuals_at((point + inward).clip(0, 1)):
                 pull[index] = moved[0] - mode.cost - 0.25
+    # A wrong host may strain several priors, and none of them far.
+    is_unlikely = chdtrc(max(len(problem.priors.gaussians), 1), mode.prior_penalty) < _LEAST_CHANCE
     for name, value, strength in zip(problem.parameter_names, problem.start, pull, strict=True):
         prior = problem.priors.gaussians.get(name)
-        is_far = prior is not None and abs(value - prior.mean) > _FURTHEST * prior.sigma
+        is_far = prior is not None and abs(value - prior.mean) > (_STRAINED if is_unlikely else _FURTHEST) * prior.sigma
+        is_pulling = strength > (_FURTHEST_RADIUS if name == "b" else _FURTHEST)
         # A round host has q = 1 in earnest.
-        if (
-            (is_far or strength > (_FURTHEST_RADIUS if name == "b" else _FURTHEST))
-            and name not in evidence.hyperparameters
-            and (name, round(value, 2)) != ("q", 1)
-        ):
+        if (is_far or is_pulling) and name not in evidence.hyperparameters and (name, round(value, 2)) != ("q", 1):
             yield f"{name} = {value:.3g}"
 
 
