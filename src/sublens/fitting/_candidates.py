@@ -12,6 +12,7 @@ from sublens.fitting._host_search import with_slope_held
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._subhalo_scan import STRONG_TRIAL, with_trial_subhalo
+from sublens.fitting._thinning import best_of_each_kind, highest_apart, spread_along
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, subhalo_parameter, with_centre, with_parameters
@@ -36,30 +37,17 @@ def residual_peaks(evidence: Evidence, mode: Mode, count: int) -> list[complex]:
     dataset, inversion = evidence.dataset, evidence.invert(mode.lens, mode.regularization)
     size = dataset.whitened.size
     misfit = dataset.misfit_on_arcs(np.zeros(size) if inversion is None else inversion.residuals[:size])
-    remaining = dataset.arcs.positions[np.argsort(-misfit)]
-    peaks: list[complex] = []
-    while remaining.size and len(peaks) < count:
-        peaks.append(remaining[0] + OFF_CENTRE * dataset.resolution)
-        remaining = remaining[abs(remaining - remaining[0]) > _PEAK_SPACING * mode.lens.host.b]
-    return peaks
-
-
-def spread_along(positions: np.ndarray, count: int) -> list[complex]:
-    """Some of them, each as far as it can be from those before it."""
-    places = [positions[positions.size // 2]]
-    while len(places) < count:
-        places.append(positions[abs(positions[:, None] - places).min(axis=1).argmax()])
-    return places
+    peaks = highest_apart(dataset.arcs.positions, misfit, count=count, apart=_PEAK_SPACING * mode.lens.host.b)
+    return [peak + OFF_CENTRE * dataset.resolution for peak in peaks]
 
 
 def at_distinct_places(modes: list[Mode]) -> list[Mode]:
     """Best first, without those whose last subhalo is near a better one's."""
-    kept: list[Mode] = []
-    for mode in ranked(modes):
-        place, apart = mode.lens.subhalos[-1].centre, _DISTINCT * mode.lens.host.b
-        if all(abs(place - other.lens.subhalos[-1].centre) > apart for other in kept):
-            kept.append(mode)
-    return kept
+
+    def are_alike(one: Mode, other: Mode) -> bool:
+        return abs(one.lens.subhalos[-1].centre - other.lens.subhalos[-1].centre) <= _DISTINCT * one.lens.host.b
+
+    return best_of_each_kind(ranked(modes), are_alike)
 
 
 @dataclass(frozen=True)

@@ -30,15 +30,19 @@ class FirstModel:
     """Whether there is no lens galaxy, and the images look like galaxies themselves."""
 
     @property
+    def best(self) -> SimpleFit | None:
+        return self.fits[0] if self.fits else None
+
+    @property
     def shows_a_lens(self) -> bool:
         """A user who points to the images has said so."""
-        return any(fit.score > (0 if fit.prior.hints.images else _LEAST_SCORE) for fit in self.fits[:1])
+        return self.best is not None and self.best.score > (0 if self.best.prior.hints.images else _LEAST_SCORE)
 
     @cached_property
     def lensed_light(self) -> np.ndarray:
         """The best fit's, over the frame."""
         data, lensed = self.view.data, np.zeros(self.view.data.image.shape)
-        for fit in self.fits[:1]:
+        if fit := self.best:
             host = fit.lens.host
             near = abs(data.positions - host.centre) < 3 * host.b
             blur = np.full(np.count_nonzero(near), psf_width(data) ** 2)
@@ -53,6 +57,5 @@ class FirstModel:
     @property
     def conviction(self) -> float:
         """For choosing between models of different light, whose scores cannot be compared."""
-        return self.plausibility * max(
-            (fit.counter_image * math.sqrt(fit.score * fit.explained) for fit in self.fits[:1]), default=0.0
-        )
+        fit = self.best
+        return self.plausibility * fit.counter_image * math.sqrt(fit.score * fit.explained) if fit else 0.0

@@ -10,6 +10,7 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._simple_descent import fit_simple_source
 from sublens.fitting._simple_source import HostPrior, SimpleFit
 from sublens.fitting._sky_samples import SkySamples
+from sublens.fitting._thinning import best_of_each_kind
 from sublens.inversion._rays import RayTracer
 
 _RADIUS_STEP, _HOSTS_A_RADIUS, _RADII_A_RANGE = 0.04, 14, 4
@@ -120,20 +121,17 @@ def starts_without_a_galaxy(samples: SkySamples, prior: HostPrior, guesses: int,
     return starts
 
 
+def _are_alike(one: SimpleFit, other: SimpleFit) -> bool:
+    apart = _DISTINCT * one.lens.host.b
+    return bool(
+        abs(other.lens.host.b - one.lens.host.b) <= apart
+        and abs(other.sources[0] - one.sources[0]) <= 3 * apart
+        and abs(other.vector[3:7] - one.vector[3:7]).max() <= _DISTINCT
+    )
+
+
 def _distinct(fits: list[SimpleFit]) -> list[SimpleFit]:
-    """The best of each kind, best first."""
-    kept: list[SimpleFit] = []
-    for fit in sorted(fits, key=lambda fit: -fit.score):
-        host = fit.lens.host
-        apart = _DISTINCT * host.b
-        if all(
-            abs(other.lens.host.b - host.b) > apart
-            or abs(other.sources[0] - fit.sources[0]) > 3 * apart
-            or abs(other.vector[3:7] - fit.vector[3:7]).max() > _DISTINCT
-            for other in kept
-        ):
-            kept.append(fit)
-    return kept
+    return best_of_each_kind(sorted(fits, key=lambda fit: -fit.score), _are_alike)
 
 
 def _near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleFit]:
@@ -152,7 +150,7 @@ def _near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleFit]:
 
 def with_another_clump(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
     """Unchanged, if no clump is worth its parameters."""
-    left = samples.excess - samples.projected(fit.brightness(samples.positions, samples.blur)[None])[0]
+    left = samples.left_by(fit.brightness(samples.positions, samples.blur))
     (_, anywhere), (_, on_both_sides) = _best_sources(samples, fit, left)
     size = min(_FILTER_SIZE, fit.clumps[:, 2].min() / fit.lens.host.b)
     starts = [fit.split(), *(fit.with_clump(source, size) for source in dict.fromkeys([anywhere, on_both_sides]))]

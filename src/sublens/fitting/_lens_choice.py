@@ -133,13 +133,14 @@ def _is_an_image(place: complex, model: FirstModel) -> bool:
 
 def _explains_more(as_a_neighbour: FirstModel, as_an_image: FirstModel) -> bool:
     """Both fit that one light. Beyond it one has only its counter-image, and the other a whole lens."""
-    counter_image = max((fit.counter_image for fit in as_an_image.fits[:1]), default=0)
-    return any(fit.score > 3 * counter_image**2 + 100 for fit in as_a_neighbour.fits[:1])
+    counter_image = as_an_image.best.counter_image if as_an_image.best else 0.0
+    return as_a_neighbour.best is not None and as_a_neighbour.best.score > 3 * counter_image**2 + 100
 
 
 def _lies_apart(model: FirstModel, galaxy: Peak) -> bool:
     """A brighter galaxy inside the ring would be the lens itself."""
-    return any(abs(fit.lens.host.centre - galaxy.position) > 1.3 * fit.lens.host.b for fit in model.fits[:1])
+    fit = model.best
+    return fit is not None and abs(fit.lens.host.centre - galaxy.position) > 1.3 * fit.lens.host.b
 
 
 def _is_settled(models: list[FirstModel]) -> bool:
@@ -196,7 +197,8 @@ def _readings_with(search: _Search, galaxy: Peak) -> list[FirstModel]:
 def _reading_without(search: _Search, peaks: list[Peak], *, has_sky: bool, plausibility: float) -> FirstModel:
     """The arcs alone, or with a faint galaxy that is known only by its place inside them."""
     bare = search.without_galaxy(has_sky=has_sky, plausibility=plausibility)
-    for host in (fit.lens.host for fit in bare.fits[:1]):
+    if bare.best:
+        host = bare.best.lens.host
         if inside := [peak for peak in peaks if abs(peak.position - host.centre) < 0.25 * host.b]:
             lit = search.with_galaxy(WideView.of_galaxy(search.data, inside[0].position))
             if inside[0].share > _MAY_BE_A_GALAXY or lit.conviction > 0.5 * bare.conviction:
@@ -230,13 +232,14 @@ def find_first_model(
         plausibility = min(1, (_IS_A_GALAXY - likeness) / (_IS_A_GALAXY - _PROBABLY_A_GALAXY))
         bare = _reading_without(search, peaks, has_sky=True, plausibility=plausibility)
         # Without a second image, it is only a way to draw the galaxy.
-        models += [bare for fit in bare.fits[:1] if fit.multiply_imaged > 0.5]
+        if bare.best and bare.best.multiply_imaged > 0.5:
+            models.append(bare)
     if likeness > _PROBABLY_A_GALAXY or not _is_settled(models):
         models += _readings_with(search, galaxy)
     has_a_twin = any(peak.flux > 0.15 * galaxy.flux and peak.share > _PROBABLY_A_GALAXY for peak in galaxies[1:])
     if likeness >= _IS_A_GALAXY and has_a_twin and all(model.conviction < _CONVINCING / 4 for model in models):
         bare = search.without_galaxy()
-        if any(fit.multiply_imaged > 0.8 for fit in bare.fits[:1]):
+        if bare.best and bare.best.multiply_imaged > 0.8:
             models.append(replace(bare, may_be_galaxies=True))
 
     best, *others = sorted(models, key=lambda model: (not model.shows_a_lens, -model.conviction))

@@ -49,9 +49,9 @@ def starts_for_the_search(
     if start is None:
         model = model or _first_model_of(image, plan, workers)
         guesses = [fit.lens for fit in model.fits[:_GUESSES]]
-        host = find_hosts(evidence, bounds, plan.search, seed=plan.seed, guesses=guesses, workers=workers, cache=cache)[
-            0
-        ]
+        host, *_ = find_hosts(
+            evidence, bounds, plan.search, seed=plan.seed, guesses=guesses, workers=workers, cache=cache
+        )
     else:
         start = start.with_subhalos()
         host = refine(evidence, start, evidence.best_regularization(start), bounds, workers=workers, cache=cache)
@@ -61,11 +61,13 @@ def starts_for_the_search(
 
     others: list[Mode] = []
     # A galaxy's light has pinned the host's centre and shape, so only its slope can have strayed.
-    unlit = [fit.lens for fit in model.fits[:1]] if model and not image.has_galaxy else []
+    unlit = [model.best.lens] if model and model.best and not image.has_galaxy else []
     for mode in workers.map(held, [*unlit, host.lens]):
         if np.isfinite(mode.cost) and all(_differ(mode, other) for other in (host, *others)):
             others.append(mode)
     if model:
-        found = cache.remember(lambda: [lens.model_dump() for lens in perturbed_hosts(model, workers)], "perturbed")
+        found = cache.remember(
+            lambda: [lens.model_dump() for lens in perturbed_hosts(model, plan.seed, workers)], "perturbed"
+        )
         others += [replace(host, lens=Lens.model_validate(lens)) for lens in found]
     return host, others

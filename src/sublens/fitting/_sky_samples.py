@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
+
+_NEARBY = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,19 @@ class SkySamples:
         orthogonal, _ = self._foreground_factors
         whitened = np.append(self.values / self.errors, np.zeros(len(self.foreground)))
         return whitened - orthogonal @ (orthogonal.T @ whitened)
+
+    def left_by(self, lensed: np.ndarray) -> np.ndarray:
+        """The projected residuals of this lensed light."""
+        return self.excess - self.projected(lensed[None])[0]
+
+    @cached_property
+    def _nearest(self) -> np.ndarray:
+        places = np.column_stack([self.positions.real, self.positions.imag])
+        return KDTree(places).query(places, list(range(1, min(_NEARBY, len(places)) + 1)))[1]
+
+    def summed_nearby(self, values: np.ndarray) -> np.ndarray:
+        """Over each sample and its nearest, scaled so that white noise keeps its σ."""
+        return values[self._nearest].sum(axis=1) / np.sqrt(self._nearest.shape[1])
 
     def foreground_amplitudes(self, lensed: np.ndarray | float) -> np.ndarray:
         """Those that go best with this lensed light."""

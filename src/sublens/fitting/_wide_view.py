@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from sublens.data.imaging._binning import Bins, bins_about, finest_side, psf_width, square_bins
 from sublens.data.imaging._galaxy_light import ROUGHNESS, GalaxyLight, fit_galaxy_light, robust_weights
@@ -113,9 +112,7 @@ class WideView:
         """
         if self.galaxy is None:
             return np.ones(excess.size)
-        places = np.column_stack([self.bins.positions.real, self.bins.positions.imag])
-        _, nearest = KDTree(places).query(places, min(9, excess.size))
-        excess = excess[nearest].sum(axis=1) / np.sqrt(nearest.shape[1])
+        excess = self._plain_samples.summed_nearby(excess)
         order = np.argsort(abs(self.bins.positions - self.galaxy.centre))
         depth = np.empty(excess.size)
         depth[order] = -ndimage.percentile_filter(excess[order], 10, size=min(350, excess.size)) / 1.28

@@ -8,6 +8,7 @@ import numpy as np
 from sublens._linalg.sparse import Rows, widen_envelope
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix
 from sublens.data.imaging.observation import ray_offsets
+from sublens.errors import InputError
 from sublens.inversion._rays import Tracer
 from sublens.inversion.settings import Source
 from sublens.inversion.sources._warp import Warp, bilinear_rows, fit_warp, grid_places, node_index, node_outlines
@@ -57,6 +58,9 @@ class SmoothSource(SourceModel):
         super().__init__(dataset)
         self._arcs = arcs or dataset.arcs
         self.side = settings.cells_per_side or _default_side(self._arcs)
+        # `model_copy` does not validate, and the kernels would write beyond their arrays.
+        if self.side % 4:
+            raise InputError(f"cells_per_side must be a multiple of 4, not {self.side}")
         self.prior = _curvature_prior(self.side)
         offsets = ray_offsets(dataset.resolution, settings.rays_per_side)
         self._rays = (dataset.positions[:, None] + offsets).ravel()
