@@ -12,6 +12,8 @@ from sublens.fitting._sky_samples import SkySamples
 _STEP = 2e-4
 # The significance, in σ, at which a counter-image earns half its credit.
 _HALF_SEEN = 3.0
+# In χ²: nine in ten draws of a host and one clump from their priors cost less.
+_USUAL_PENALTY = 15.0
 # Of a neighbour's Gaussians, over its distance from the host.
 _HALO_SIZES = (0.1, 0.22, 0.45)
 # Each parameter's limits and its scale. A larger clump is lensed into a smooth glow, which would pass for the galaxy.
@@ -70,14 +72,17 @@ def _judged(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> SimpleFit:
     models = gaussians.reshape(len(fit.clumps), -1, offsets.size).sum(axis=1)
     projected = samples.projected(models)
     left = samples.excess - projected.sum(axis=0)
-    gains, counter_gains, credits = np.zeros((3, len(models)))
+    gains, counter_gains, in_frame = np.zeros((3, len(models)))
     for k, (model, own, source, size) in enumerate(zip(models, projected, fit.sources, fit.clumps[:, 2], strict=True)):
         gains[k] = (own @ (left + own)) ** 2 / (own @ own + 1e-300)
         counter_gains[k] = _counter_gain(samples, model, left + own, host.centre, source - fit.prior.drift)
         # The brightest image lies outside the ring. A host that puts it off the frame has escaped its hardest test.
         miss = np.min(abs(mapping[0] - source)[abs(offsets) > 0.9 * host.b], initial=host.b)
-        in_frame = math.exp(-0.5 * miss**2 / (size**2 + (0.06 * host.b) ** 2))
-        credits[k] = in_frame * counter_gains[k] / (counter_gains[k] + _HALF_SEEN**2)
+        in_frame[k] = math.exp(-0.5 * miss**2 / (size**2 + (0.06 * host.b) ** 2))
+    # Unrelated light can be made a counter-image by straining the priors, so that is paid for out of its gain.
+    strain = max(float(np.sum(fit.penalties() ** 2)) - _USUAL_PENALTY, 0)
+    earned = counter_gains * max(1 - strain / (counter_gains.sum() + 1e-300), 0)
+    credits = in_frame * earned / (earned + _HALF_SEEN**2)
     credit = float(np.average(credits, weights=gains + 1e-300))
     around = left[: offsets.size][abs(offsets) < 2 * host.b]
     explained = gains.sum() / (gains.sum() + max(around @ around - around.size, 0) + 1e-300)
