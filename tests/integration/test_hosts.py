@@ -76,7 +76,7 @@ def test_two_images_and_no_galaxy_are_found_but_doubted():
     assert "could as well be separate galaxies" in reasons(host.doubts)
 
 
-@pytest.mark.parametrize(("name", "b"), [("J0935-0003", 0.87), ("J0955+0101", 0.91)])
+@pytest.mark.parametrize(("name", "b"), [("J0935-0003", 0.87), ("J0955+0101", 0.91), ("J0841+3824", 1.41)])
 def test_real_doubles_have_boltons_radius(shared, name, b):
     settings = LensFile(image="image.fits", noise="noise.fits", psf="psf.fits", pixel_scale=0.05)
     host = host_of(read_data(settings, shared / "data/slacs" / name)[0])
@@ -224,3 +224,14 @@ def test_a_subhalo_has_sky_coordinates(write_lens_file, small_mock, tmp_path):
 
 def test_a_parameter_that_pulls_on_its_limit_is_named():
     assert "with b = 0.95" in reasons(host_of(small("ring").data, priors={"b": [0.5, 0.95]}).doubts)
+
+
+def test_a_given_neighbours_light_is_fitted_beside_a_dark_lens():
+    case = small("ring")
+    neighbour = {"b": 0.1, "x": case.lens.host.x + 1.9, "y": case.lens.host.y + 1.2}
+    light = 25 * sersic(case.data.positions, complex(neighbour["x"], neighbour["y"]), 0.3, 2)
+    noise = np.sqrt(1 + (case.arcs + light) / 30)
+    image = case.arcs + light + np.random.default_rng(0).normal(0, noise)
+    host = host_of(replace(case.data, image=image, noise=noise), neighbours=[neighbour])
+    assert (host.mode.lens.host.b, host.doubts) == (pytest.approx(1, rel=0.06), [])
+    assert np.sum(host.image.light - np.median(host.image.light)) == pytest.approx(light.sum(), rel=0.25)

@@ -1,16 +1,20 @@
 """The blind search and the fit that follows it."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from fourier_samples import FourierSamples
 
 from sublens import estimator
-from sublens._util.parallel import Workers
+from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_search import find_hosts
+from sublens.fitting._modes import Mode
+from sublens.fitting._perturbed_hosts import perturbed_hosts
 from sublens.fitting._sampling import sample_posterior
+from sublens.fitting._search_starts import _first_model_of
 from sublens.fitting._settings import Search
 from sublens.fitting._subhalo_search import search_for_subhalo
 from sublens.fitting.posterior import Posterior
@@ -20,6 +24,7 @@ from sublens.inversion.sources.smooth import SmoothSource
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
+from sublens.studies._questions import read_question
 from sublens.studies._recovery import Truth, counterparts
 
 EFFORT = Search(candidates=3)
@@ -71,6 +76,28 @@ def test_a_smooth_lens_gives_no_detection(small_mock, config):
     decision = search_with(small_mock)
     assert not decision.detected
     assert decision.result.delta_ln_evidence < config.detection_threshold
+
+
+def test_a_subhalo_pays_for_straining_the_hosts_priors_and_earns_nothing_by_easing_them(small_mock):
+    image, plan = set_up_fit(scenario_of(small_mock))
+    evidence = image.evidence(plan.search_source)
+    candidate = Mode(small_mock.model, evidence.best_regularization(small_mock.model), 0, prior_penalty=20)
+
+    def threshold(penalty_without):
+        without = replace(candidate, lens=candidate.lens.with_subhalos(), prior_penalty=penalty_without)
+        return pipeline.detection_threshold(evidence, without, candidate, plan.bounds)
+
+    assert threshold(14) - 3 == pytest.approx(threshold(20)) == threshold(60)
+
+
+def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config):
+    scenario = read_question(Path(__file__).parents[2] / config.questions["multipoles"], config.scenarios).scenarios[
+        "wavy_sim1_m"
+    ]
+    image, plan = set_up_fit(scenario.with_noise_seed(302), seed=302)
+    guess = perturbed_hosts(_first_model_of(image, plan, SERIAL), plan.seed, SERIAL)[0]
+    assert abs(guess.subhalos[0].centre - scenario.model.subhalos[0].centre) < 0.05
+    assert abs(guess.host.centre - scenario.model.host.centre) < 0.04
 
 
 def test_a_prior_on_the_tidal_radius_is_part_of_the_search(small_mock):

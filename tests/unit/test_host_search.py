@@ -17,13 +17,16 @@ from sublens.data.dataset import Arcs
 from sublens.data.imaging._binning import bins_about, psf_width
 from sublens.data.imaging._blurring import Blurring, spread
 from sublens.data.imaging._cosmic_rays import cosmic_rays
+from sublens.data.imaging._galaxy import Galaxy, light_corrections
 from sublens.data.imaging._peaks import find_peaks
 from sublens.data.imaging.observation import Observation, pixel_centres, ray_offsets
 from sublens.exchange._coolest import read_coolest
 from sublens.fitting._hints import Hints
+from sublens.fitting._knots import Pairings
 from sublens.fitting._lens_file import read_lens_file
 from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._real_galaxies import with_real_galaxies_priors
+from sublens.fitting._simple_descent import fit_simple_source
 from sublens.fitting._simple_source import HostPrior, SimpleFit
 from sublens.fitting._sky_samples import SkySamples
 from sublens.fitting._wide_view import WideView
@@ -117,6 +120,29 @@ def test_carrying_the_psf_to_the_source_plane_is_like_convolving():
         < 0.03 * np.linalg.norm(plain)
         < 0.1 * np.linalg.norm(unblurred(POSITIONS) - plain)
     )
+
+
+def test_a_pairing_finds_two_knots_and_knows_what_they_gain():
+    prior, positions = HostPrior(0j, 1, lambda _: 0j, 1, 1, Hints()), POSITIONS[::2, ::2].ravel()
+    bare, blur = SimpleFit(prior, np.array([0.1, 0, 0, 0.1, -0.05, 0.03, 0])), np.full(positions.size, 0.05**2)
+    knots = (0.3 + 0.1j, 0.2 + 0.25j)
+    truth = replace(bare.with_clump(knots[0], 0.025).with_clump(knots[1], 0.025), amplitudes=np.array([0, 90, 0] * 2))
+    values = truth.brightness(positions, blur) + np.random.default_rng(6).normal(size=positions.size)
+    samples = SkySamples(positions, blur, values, np.ones(values.size), np.ones((1, values.size)), np.array([np.inf]))
+    (found,) = Pairings(samples, truth).best([bare.perturber] * 100, 1, np.random.default_rng(7))
+
+    first, second = (replace(found, amplitudes=np.eye(6)[k]).brightness(positions, blur) for k in (1, 4))
+    _, (chi2,), *_ = np.linalg.lstsq(np.transpose([first, second, np.ones(values.size)]), values)
+    assert found.gain == pytest.approx(values.size * values.var() - chi2, rel=0.01)
+    assert np.sort_complex(fit_simple_source(samples, found, 20).sources) == pytest.approx(
+        np.sort_complex(knots), abs=0.02
+    )
+
+
+def test_a_galaxys_corrections_are_the_same_from_a_window_as_from_the_frame():
+    data = replace(observed(POSITIONS.real), mask=abs(abs(POSITIONS - 0.9) - 0.7) < 0.2)
+    whole = Galaxy(np.array([0.9, 0, 0.1, -0.2, 0.1, -0.2]), data.image).corrections(data, 0.7)
+    assert light_corrections(data, 0.9 + 0j, 0.1 - 0.2j, 0.7)[:, data.mask] == pytest.approx(whole[:, data.mask])
 
 
 def test_projecting_the_galaxy_out_is_a_joint_fit():

@@ -8,6 +8,7 @@ from scipy.signal import fftconvolve
 
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import ray_offsets
+from sublens.errors import InputError
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
@@ -105,3 +106,8 @@ def test_several_rays_a_pixel_fit_an_undersampled_image_better(small_mock):
         evidence.invert(lens, evidence.best_regularization(lens)).minus_2_ln_evidence for evidence in evidences
     )
     assert many < one - 50
+
+
+def test_a_side_that_has_escaped_validation_is_refused(small_mock):
+    with pytest.raises(InputError, match="multiple of 4"):
+        SmoothSource(Imaging(small_mock.observe()), Source().model_copy(update={"cells_per_side": 10}))

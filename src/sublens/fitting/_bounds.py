@@ -48,6 +48,17 @@ class Gaussian(Settings):
             raise ValueError(f"sigma is too small to tell from 0 (got {self.sigma:g}); one number fixes a parameter")
         return self
 
+    def penalty(self, value: float) -> float:
+        """What this prior adds to −2 ln p.
+
+        Args:
+            value: In the parameter's units.
+
+        Returns:
+            ((value − mean)/σ)².
+        """
+        return ((value - self.mean) / self.sigma) ** 2
+
 
 def _is_near(prior: Gaussian, low: float, high: float) -> bool:
     return low - _FURTHEST_MEAN * prior.sigma <= prior.mean <= high + _FURTHEST_MEAN * prior.sigma

@@ -34,6 +34,20 @@ _CONVINCING, _RIVAL = 300.0, 0.75
 _IMAGE_IS_A_NEIGHBOUR, _DARK_BESIDE_A_GALAXY = 0.7, 0.4
 # In Einstein radii.
 _UNSEEN_CENTRE_SCATTER = 0.3
+_SAME_PLACE_ARCSEC = 0.3
+# Of the lensed light's peak: a place with more is one of its images.
+_IMAGE_SHARE = 0.15
+# A neighbour's light is fitted within this share of its distance from the lens; with no lens galaxy, within this reach.
+_NEIGHBOURS_REACH, _LONE_REACH_ARCSEC = 0.8, 2.0
+
+
+def _value_at(frame: np.ndarray, data: Observation, place: complex) -> float:
+    return float(frame.flat[abs(data.positions - place).argmin()])
+
+
+def _is_given(peak: Peak, hints: Hints) -> bool:
+    """Whether the user has called it a neighbour."""
+    return any(abs(peak.position - each.centre) < _SAME_PLACE_ARCSEC for each in hints.neighbours)
 
 
 def _is_a_ring(fit: SimpleFit, data: Observation) -> bool:
@@ -43,9 +57,7 @@ def _is_a_ring(fit: SimpleFit, data: Observation) -> bool:
         and fit.prior.hints.radii[1] > 2 * fit.lens.host.b
     ):
         return False
-    middle, *at_images = (
-        data.image.flat[abs(data.positions - place).argmin()] for place in (fit.lens.host.centre, *fit.images)
-    )
+    middle, *at_images = (_value_at(data.image, data, place) for place in (fit.lens.host.centre, *fit.images))
     return bool(middle < 0.8 * max(at_images, default=0) or middle < 3 * data.typical_noise)
 
 
@@ -97,18 +109,27 @@ class _Search:
         fits = search_globally(samples, starts, self.seed, self.workers)
         return FirstModel(view, [fit for fit in fits if _is_a_ring(fit, data)], self.foreign, plausibility)
 
+    def _neighbours(self, rest: Observation, reaches: dict[complex, float]) -> tuple[np.ndarray, np.ndarray]:
+        """The foreign pixels, and the light of galaxies at these places, each fitted within its reach in arcsec."""
+        foreign, lights = self.foreign, np.zeros(self.foreign.shape)
+        for place, reach in reaches.items():
+            own = neighbours_light(replace(rest, image=rest.image - lights), place, max(reach, 6 * rest.pixel_scale))
+            # The core is left out, since a few Gaussians do not fit it.
+            foreign, lights = foreign | (own > max(2 * self.data.typical_noise, 0.15 * own.max())), lights + own
+        return foreign, lights
+
+    def dark_beside_neighbours(self, places: list[complex], plausibility: float) -> FirstModel:
+        """As `without_galaxy`."""
+        foreign, lights = self._neighbours(self.data, dict.fromkeys(places, _LONE_REACH_ARCSEC))
+        return replace(self, foreign=foreign).without_galaxy(other_light=lights, plausibility=plausibility)
+
     def beside_neighbours(self, places: list[complex], view: WideView, plausibility: float = 1.0) -> FirstModel:
         """As `with_galaxy`. That galaxy is fitted again without them, and they without it."""
         assert view.galaxy
         data, centre, lights = self.data, view.galaxy.centre, np.zeros(self.foreign.shape)
         for _ in range(2):
-            rest, foreign = without_light(data, view.first_light - lights), self.foreign
-            lights = np.zeros(lights.shape)
-            for place in places:
-                reach = max(0.8 * abs(place - centre), 6 * data.pixel_scale)
-                own = neighbours_light(replace(rest, image=rest.image - lights), place, reach)
-                # The core is left out, since a few Gaussians do not fit it.
-                foreign, lights = foreign | (own > max(2 * data.typical_noise, 0.15 * own.max())), lights + own
+            reaches = {place: _NEIGHBOURS_REACH * abs(place - centre) for place in places}
+            foreign, lights = self._neighbours(without_light(data, view.first_light - lights), reaches)
             view = WideView.of_galaxy(data, centre, lights)
         return replace(self, foreign=foreign).with_galaxy(view, plausibility)
 
@@ -122,13 +143,12 @@ def _possible_lenses(peaks: list[Peak], hints: Hints) -> list[Peak]:
         reach = abs(images - images.mean()).max()
         among = [peak for peak in peaks if abs(peak.position - images.mean()) < reach]
         peaks = [peak for peak in among if abs(peak.position - images).min() > 0.1 * reach]
-    others = np.array([each.centre for each in hints.neighbours])
-    return [peak for peak in peaks if peak.share > _MAY_BE_A_GALAXY and not (abs(others - peak.position) < 0.3).any()]
+    return [peak for peak in peaks if peak.share > _MAY_BE_A_GALAXY and not _is_given(peak, hints)]
 
 
 def _is_an_image(place: complex, model: FirstModel) -> bool:
     lensed = model.lensed_light
-    return bool(lensed.flat[abs(model.view.data.positions - place).argmin()] > 0.15 * lensed.max())
+    return bool(_value_at(lensed, model.view.data, place) > _IMAGE_SHARE * lensed.max())
 
 
 def _explains_more(as_a_neighbour: FirstModel, as_an_image: FirstModel) -> bool:
@@ -160,9 +180,7 @@ def _readings_with(search: _Search, galaxy: Peak) -> list[FirstModel]:
         and abs(peak.position - galaxy.position) > 5 * psf_width(data)
     ]
     others = sorted(others, key=lambda peak: -peak.flux)[:_MOST_OTHER_GALAXIES]
-    known = [
-        peak.position for peak in others if any(abs(peak.position - each.centre) < 0.3 for each in hints.neighbours)
-    ]
+    known = [peak.position for peak in others if _is_given(peak, hints)]
 
     first = search.beside_neighbours(known, view) if known else search.with_galaxy(view)
     models = [first]
@@ -196,11 +214,14 @@ def _readings_with(search: _Search, galaxy: Peak) -> list[FirstModel]:
 
 def _reading_without(search: _Search, peaks: list[Peak], *, has_sky: bool, plausibility: float) -> FirstModel:
     """The arcs alone, or with a faint galaxy that is known only by its place inside them."""
-    bare = search.without_galaxy(has_sky=has_sky, plausibility=plausibility)
+    if given := [peak.position for peak in peaks if _is_given(peak, search.hints)]:
+        bare = search.dark_beside_neighbours(given, plausibility)
+    else:
+        bare = search.without_galaxy(has_sky=has_sky, plausibility=plausibility)
     if bare.best:
         host = bare.best.lens.host
         if inside := [peak for peak in peaks if abs(peak.position - host.centre) < 0.25 * host.b]:
-            lit = search.with_galaxy(WideView.of_galaxy(search.data, inside[0].position))
+            lit = search.with_galaxy(WideView.of_galaxy(search.data, inside[0].position, bare.view.other_light))
             if inside[0].share > _MAY_BE_A_GALAXY or lit.conviction > 0.5 * bare.conviction:
                 return lit
     return bare

@@ -37,6 +37,6 @@ def marginal(
             rest = Problem(evidence, best.lens, best.regularization, {**bounds, name: value})
             _, ln_determinant = np.linalg.slogdet(local_model(rest.residuals_at, rest.start_point).curvature)
             if prior := priors.gaussians.get(name):
-                best = replace(best, prior_penalty=best.prior_penalty + ((value - prior.mean) / prior.sigma) ** 2)
+                best = replace(best, prior_penalty=best.prior_penalty + prior.penalty(value))
             knots.append(Knot(value, best, ln_density=-float(best.cost + ln_determinant) / 2))
     return sorted(knots, key=lambda knot: knot.value)

@@ -46,8 +46,17 @@ class Decision:
     threshold: float
 
     @property
-    def detected(self) -> bool:
+    def _passes(self) -> bool:
         return bool(is_detected(self.result.delta_ln_evidence, threshold=self.threshold))
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those that a candidate which passes the threshold raises about the host."""
+        return doubts_of_the_candidate(self.result) if self._passes else ()
+
+    @property
+    def detected(self) -> bool:
+        return self._passes and not self.doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +100,10 @@ def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, b
     covariance = np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)
     shared = {*parameters_of(no_subhalo.lens), *evidence.hyperparameters}
     own = [place for place, name in enumerate(problem.parameter_names) if name not in shared]
-    # A subhalo that drags the host away from its priors has that to pay for too.
-    return threshold_for(covariance[np.ix_(own, own)]) + (candidate.prior_penalty - no_subhalo.prior_penalty) / 2
+    # A subhalo that drags the host away from its priors has that to pay for too. One that eases them earns nothing by
+    # it, or an unusual host would pass for a subhalo.
+    strain = max(candidate.prior_penalty - no_subhalo.prior_penalty, 0.0)
+    return threshold_for(covariance[np.ix_(own, own)]) + strain / 2
 
 
 def search(
@@ -213,15 +224,13 @@ def run(
     """
     decision = search(image, plan, rough_host=rough_host, workers=workers, checkpoint=checkpoint, label="searching")
     image, source, mode, checks = decision.image, decision.source, decision.result.no_subhalo, {}
-    doubts = doubts_of_the_candidate(decision.result) if decision.detected else ()
-    detected = decision.detected and not doubts
-    if detected:
+    if decision.detected:
         mode, checks = decision.result.modes[0], _check_detection(decision, plan, workers, checkpoint)
         if needs_more_rays(image, plan):
             # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
             source, mode = with_twice_the_rays(source), checks["more_rays"].modes[0]
 
-    log.info("sampling the lens %s", "with the subhalo" if detected else "with no subhalo")
+    log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
     posterior = sample(
         image,
         plan,
@@ -237,4 +246,6 @@ def run(
         source = plan.source
     light, _ = image.fit_light(source, posterior.lens, posterior.regularization)
     priors = Priors(posterior.lens, plan.bounds, image.evidence(source).hyperparameters)
-    return Outcome(image, source, decision.result, decision.threshold, checks, posterior, light, priors, doubts)
+    return Outcome(
+        image, source, decision.result, decision.threshold, checks, posterior, light, priors, decision.doubts
+    )

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sublens.data.imaging._galaxy import MODEL_ERROR, Galaxy, find_galaxy, fit_galaxy, fit_light_corrections
+from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections, light_corrections
 from sublens.data.imaging._ring import REACH, find_ring, unexplained_light
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
@@ -91,18 +91,16 @@ def prepare_from_model(model: FirstModel, own_mask: np.ndarray | None = None) ->
     data = replace(view.data, noise=view.errors(light))
     if own_mask is not None:
         data = replace(data, mask=own_mask)
-    if not model.fits:
+    if not model.best:
         return PreparedImage(data, light, None, 0j, data.half_width / 2, has_galaxy=False, first_model=model)
 
-    lens = model.fits[0].lens
+    lens = model.best.lens
     if own_mask is None:
         arcs = replace(data, image=data.image - light, mask=data.mask & ~model.foreign)
         data = replace(data, mask=mask_from_model(arcs, lens, model.lensed_light))
     corrections = np.ones((1, *light.shape)) if view.has_sky else None
     if galaxy:
-        flattening = galaxy.ellipticity(lens.host.b)
-        shape = np.array([galaxy.centre, flattening, flattening]).view(float)
-        corrections = Galaxy(shape, light).corrections(data, lens.host.b)
+        corrections = light_corrections(data, galaxy.centre, galaxy.ellipticity(lens.host.b), lens.host.b)
     return PreparedImage(
         data,
         light,

@@ -34,7 +34,7 @@ def _penalty_of_last_subhalo(lens: Lens, bounds: Bounds) -> float:
     for field in ("b_s", "x", "y"):
         prior = Parameter.of_subhalo(PseudoJaffe, field, len(lens.subhalos) - 1).bound_in(bounds)
         if isinstance(prior, Gaussian):
-            penalty += ((getattr(lens.subhalos[-1], field) - prior.mean) / prior.sigma) ** 2
+            penalty += prior.penalty(getattr(lens.subhalos[-1], field))
     return penalty
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json
 from sublens.report._fit_images import RESIDUAL_LIMIT, FitImages
-from sublens.report._style import GREEN, RED
+from sublens.report._style import GREEN, MARK, RED
 
 _LENSES_A_ROW = 4
 # In inches. The layout is by hand, since matplotlib's own is slow for so many panels and cannot title a pair.
@@ -32,7 +32,7 @@ def _draw_lens(arcs: Any, residuals: Any, folder: Path) -> None:
         images.draw_critical_curves(arcs, images.lens)
         images.show_residuals(residuals)
     for subhalo in summary["subhalos"]:
-        arcs.plot(subhalo["x"]["median"], subhalo["y"]["median"], "o", markersize=8, fillstyle="none", color="#00E090")
+        arcs.plot(subhalo["x"]["median"], subhalo["y"]["median"], "o", **MARK)
     arcs.text(0.03, 0.03, f"{2 * images.reach:.1f}″ wide", transform=arcs.transAxes, color="white", size=7)
 
 

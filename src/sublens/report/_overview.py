@@ -13,9 +13,8 @@ from sublens.lens.model import Lens
 from sublens.report._colour_bars import add_colour_bar
 from sublens.report._fit_images import BLANK, FitImages
 from sublens.report._images import BRIGHTNESS, show_cells, zoom
-from sublens.report._style import PAGE, panels
+from sublens.report._style import MARK, PAGE, panels
 
-_MARK: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "#00E090"}
 # As shares of the panel's side.
 _ARROW, _LETTER = 0.11, 0.15
 
@@ -73,7 +72,7 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     _draw_scan(scan, pd.read_csv(folder / "scan.csv"), images)
     best = summary["candidates"][0]
     for panel in (data, arcs, model, residuals, scan):
-        panel.plot(best["x"], best["y"], "o", **_MARK)
+        panel.plot(best["x"], best["y"], "o", **MARK)
     return figure
 
 
@@ -90,7 +89,7 @@ def overview_of_hosts(folder: Path, summary: dict[str, Any]) -> Figure:
         lens = Lens.model_validate(host["model"])
         images.show_neighbourhood(panel)
         images.draw_critical_curves(panel, lens)
-        panel.plot(*np.reshape(host["images"], (-1, 2)).T, "o", **_MARK)
+        panel.plot(*np.reshape(host["images"], (-1, 2)).T, "o", **MARK)
         panel.set_title(f"host {rank}: $b$ = {lens.host.b:.2f}″, score ${host['score']:.1f}$")
     if images.lens:
         _draw_model(axes[-2], axes[-1], images, images.lens)

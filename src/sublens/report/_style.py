@@ -14,6 +14,8 @@ from sublens._util.storage import replacing
 COLUMN, PAGE = 3.5, 7.2
 # From Okabe and Ito's palette, which survives colour blindness.
 BLUE, RED, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
+MARK: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "#00E090"}
+"""A ring around a place in an image."""
 GRID_COLOURS = {"paper": BLUE, "smooth": RED}
 GRID_NAMES = {"paper": "paper's grid", "smooth": "smooth grid"}
 UNCONVERGED = "Unconverged chains: do not cite"

@@ -8,7 +8,6 @@ import numpy as np
 from sublens._util.checkpoints import Checkpoint
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import fit_host
-from sublens.fitting._host_tests import doubts_of_the_candidate
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode, ranked
@@ -66,7 +65,7 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
         "noise_seed": noise_seed,
         "delta_ln_evidence": result.delta_ln_evidence,
         "threshold": decision.threshold,
-        "detected": decision.detected and not (host.doubts or doubts_of_the_candidate(result)),
+        "detected": decision.detected and not host.doubts,
         "best": result.modes[0].as_dict(),
         "no_subhalo": result.no_subhalo.as_dict(),
     }

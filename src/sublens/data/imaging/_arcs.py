@@ -27,15 +27,13 @@ def patches_of(ratio: np.ndarray) -> list[np.ndarray]:
     return [labels == label for label in np.unique(labels[ratio > _PATCH_PEAK])]
 
 
-def in_patches(ratio: np.ndarray) -> np.ndarray:
-    """All of `patches_of` in one mask."""
-    labels, _ = ndimage.label(ratio > PATCH_EDGE)
-    return np.isin(labels, labels[ratio > _PATCH_PEAK])
+def in_patches(ratio: np.ndarray, *, peak: float = _PATCH_PEAK, edge: float = PATCH_EDGE) -> np.ndarray:
+    """By default, all of `patches_of` in one mask."""
+    labels, _ = ndimage.label(ratio > edge)
+    return np.isin(labels, labels[ratio > peak])
 
 
 def arc_weights(observation: Observation) -> np.ndarray:
     """How surely each pixel holds lensed light: zero off the arcs, and rising slowly with their brightness."""
     ratio = significance(observation)
-    patches, _ = ndimage.label(ratio > _EDGE)
-    on_arcs = np.isin(patches, patches[ratio > _PEAK])
-    return np.sqrt(np.where(on_arcs, ratio - _EDGE, 0.0))
+    return np.sqrt(np.where(in_patches(ratio, peak=_PEAK, edge=_EDGE), ratio - _EDGE, 0.0))

@@ -56,18 +56,33 @@ class Galaxy:
         return complex(*self.shape[:2])
 
     def corrections(self, observation: Observation, ring_radius: float) -> np.ndarray:
-        """Components that correct the light near the arcs, and are fitted along with the source.
+        """As `light_corrections`, over the whole frame."""
+        flattening = 0.3 * complex(*self.shape[2:4]) + 0.7 * complex(*self.shape[4:6])
+        return _corrections(observation.positions - self.centre, flattening, ring_radius, observation.psf)
 
-        They are Gaussians of a few sizes, the larger ones also lopsided, flattened and boxy, and a flat sky.
-        """
-        offsets = _circularised(observation.positions, self.shape, outer=0.7)
-        radius, phase = abs(offsets) / ring_radius, np.exp(1j * np.angle(offsets))
-        images = [np.exp(-0.5 * (radius / size) ** 2) for size in (0.07, 0.14, 0.28, 0.56, 1.1)]
-        for order, sizes in ((1, (0.12, 0.3, 0.6, 1.2)), (2, (0.1, 0.22, 0.45, 0.9)), (3, (0.35,)), (4, (0.35,))):
-            for size in sizes:
-                term = np.exp(-0.5 * (radius / size) ** 2) * (radius / size) ** min(order, 2) * phase**order
-                images += [term.real, term.imag]
-        return _blurred([*images, np.ones(radius.shape)], observation.psf)
+
+def _corrections(offsets: np.ndarray, flattening: complex, ring_radius: float, psf: np.ndarray) -> np.ndarray:
+    offsets = offsets - flattening * offsets.conjugate()
+    radius, phase = abs(offsets) / ring_radius, np.exp(1j * np.angle(offsets))
+    images = [np.exp(-0.5 * (radius / size) ** 2) for size in (0.07, 0.14, 0.28, 0.56, 1.1)]
+    for order, sizes in ((1, (0.12, 0.3, 0.6, 1.2)), (2, (0.1, 0.22, 0.45, 0.9)), (3, (0.35,)), (4, (0.35,))):
+        for size in sizes:
+            term = np.exp(-0.5 * (radius / size) ** 2) * (radius / size) ** min(order, 2) * phase**order
+            images += [term.real, term.imag]
+    return _blurred([*images, np.ones(radius.shape)], psf)
+
+
+def light_corrections(observation: Observation, centre: complex, flattening: complex, ring_radius: float) -> np.ndarray:
+    """Components that correct a galaxy's light near the arcs, and are fitted along with the source.
+
+    They are Gaussians of a few sizes, the larger ones also lopsided, flattened and boxy, and a flat sky. They hold only
+    in the mask, so that a wide frame costs no more than a narrow one.
+    """
+    (window,) = ndimage.find_objects(ndimage.maximum_filter(observation.mask.astype(np.uint8), observation.psf.shape))
+    near = _corrections(observation.positions[window] - centre, flattening, ring_radius, observation.psf)
+    frames = np.zeros((len(near), *observation.image.shape))
+    frames[:, *window] = near
+    return frames
 
 
 def fit_galaxy(observation: Observation, centre: complex) -> Galaxy:
