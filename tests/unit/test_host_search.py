@@ -122,21 +122,21 @@ def test_carrying_the_psf_to_the_source_plane_is_like_convolving():
     )
 
 
-def test_a_pairing_finds_two_knots_and_knows_what_they_gain():
+def test_a_pairing_leaves_a_false_optimum_and_knows_what_its_knots_gain():
     prior, positions = HostPrior(0j, 1, lambda _: 0j, 1, 1, Hints()), POSITIONS[::2, ::2].ravel()
     bare, blur = SimpleFit(prior, np.array([0.1, 0, 0, 0.1, -0.05, 0.03, 0])), np.full(positions.size, 0.05**2)
-    knots = (0.3 + 0.1j, 0.2 + 0.25j)
+    knots = (0.05 - 0.06j, -0.04 + 0.09j)
     truth = replace(bare.with_clump(knots[0], 0.025).with_clump(knots[1], 0.025), amplitudes=np.array([0, 90, 0] * 2))
     values = truth.brightness(positions, blur) + np.random.default_rng(6).normal(size=positions.size)
     samples = SkySamples(positions, blur, values, np.ones(values.size), np.ones((1, values.size)), np.array([np.inf]))
-    (found,) = Pairings(samples, truth).best([bare.perturber] * 100, 1, np.random.default_rng(7))
+    astray = replace(truth, vector=truth.vector + 0.09 * (np.arange(truth.vector.size) == 6))
+    (found,) = Pairings(samples, astray).best([bare.perturber], 1)
 
     first, second = (replace(found, amplitudes=np.eye(6)[k]).brightness(positions, blur) for k in (1, 4))
     _, (chi2,), *_ = np.linalg.lstsq(np.transpose([first, second, np.ones(values.size)]), values)
     assert found.gain == pytest.approx(values.size * values.var() - chi2, rel=0.01)
-    assert np.sort_complex(fit_simple_source(samples, found, 20).sources) == pytest.approx(
-        np.sort_complex(knots), abs=0.02
-    )
+    best = fit_simple_source(samples, truth, 20).gain
+    assert fit_simple_source(samples, astray, 20).gain < 0.9 * best < 0.91 * fit_simple_source(samples, found, 20).gain
 
 
 def test_a_galaxys_corrections_are_the_same_from_a_window_as_from_the_frame():

@@ -1,9 +1,11 @@
-"""Tries other ways to pair the knots of an arc with those of its counter-image.
+"""Tries every way to pair an image's peaks, as the images of two knots in the source.
 
 Hosts that draw the same ring can slide a knot along it, onto another's place. One smooth clump then fits better than
-any knots do, and no descent leaves it. So the host is shaken, by as much as moves the rays across the source.
+any knots do, a free source gives each image a knot of its own, and no descent leaves either. But for a given pairing,
+the host that brings each knot's images together follows from linear least squares.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -21,8 +23,12 @@ _FAINTEST = 0.15
 _PEAKS, _PEAK_SPACING = 8, 0.1
 # A knot's size over the whole source's.
 _KNOT_SIZE = 0.25
-# The σ of any host parameter that the arcs leave free, and the range of the factor on each whole shake.
-_WIDEST_SHAKE, _BOLDNESS = 0.08, (0.3, 1.5)
+# In the same units: how far from their knot its images may land. Each is tried, since a peak on a long arc is vague.
+_MISSES = (0.15, 0.05)
+# The σ by which a host may change: in how far its rays move, over the source's size; and in any one parameter.
+_MOVE, _CHANGE = 0.75, 0.16
+# For each miss, how many of the best-focused pairings are compared with the whole image.
+_COMPARED = 8
 
 
 class Pairings:
@@ -38,17 +44,50 @@ class Pairings:
         self._host, self._landed = fit.vector[:HOST_PARAMETERS], RayTracer(fit.lens)(self._arcs)
         self._source_size = max(float(self._landed.std()), 0.01 * fit.lens.host.b)
 
-    def _moved_by(self, host: np.ndarray, perturber: np.ndarray) -> np.ndarray:
-        """How far the arcs' rays move across the source, scaled so that each parameter may add 1 to its square."""
-        moved = RayTracer(SimpleFit(self._fit.prior, host, perturber=perturber).lens)(self._arcs) - self._landed
-        return (moved - moved.mean()).view(float) * np.sqrt(HOST_PARAMETERS / moved.size) / self._source_size
+    def _traced(self, positions: np.ndarray, host: np.ndarray, perturber: np.ndarray) -> np.ndarray:
+        """In units of the source's size."""
+        return RayTracer(SimpleFit(self._fit.prior, host, perturber=perturber).lens)(positions) / self._source_size
+
+    def _slopes(self, positions: np.ndarray) -> np.ndarray:
+        """Of `_traced`, with a row for each of the host's parameters."""
+        steps = _STEP * np.eye(HOST_PARAMETERS + 1, HOST_PARAMETERS, k=-1)
+        here, *moved = (self._traced(positions, self._host + step, self._fit.perturber) for step in steps)
+        return (np.array(moved) - here) / _STEP
 
     @cached_property
-    def _response(self) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives of `_moved_by`, and the covariance of the shakes."""
-        steps = _STEP * np.eye(HOST_PARAMETERS)
-        slopes = np.array([self._moved_by(self._host + step, self._fit.perturber) for step in steps]) / _STEP
-        return slopes, np.linalg.inv(slopes @ slopes.T + np.eye(HOST_PARAMETERS) / _WIDEST_SHAKE**2)
+    def _arcs_slopes(self) -> np.ndarray:
+        """Less their mean, since the source may move as a whole."""
+        slopes = self._slopes(self._arcs)
+        return slopes - slopes.mean(axis=1, keepdims=True)
+
+    @cached_property
+    def _peaks_slopes(self) -> np.ndarray:
+        return self._slopes(self._peaks)
+
+    @cached_property
+    def _from_own_knot(self) -> np.ndarray:
+        """For each way to part the peaks in two, the matrix that takes from each the mean of its own part."""
+        count = self._peaks.size
+        parts = np.arange(2 ** (count - 1))[:, None] >> np.arange(count) & 1
+        together = parts[:, :, None] == parts[:, None, :]
+        return np.eye(count) - together / together.sum(axis=2, keepdims=True)
+
+    def _focusing_hosts(self, perturber: np.ndarray) -> Iterator[np.ndarray]:
+        # Without this pull the ring would change its shape, or the whole source plane shrink to a point.
+        weight = 1 / (_MOVE**2 * self._arcs.size)
+        pull = weight * (self._arcs_slopes @ self._arcs_slopes.conj().T).real + np.eye(HOST_PARAMETERS) / _CHANGE**2
+        # A new mass moves every ray. The host first takes back what it can of that.
+        moved = self._traced(self._arcs, self._host, perturber) - self._landed / self._source_size
+        host = self._host - np.linalg.solve(pull, weight * (self._arcs_slopes @ moved.conj()).real)
+
+        misses = self._from_own_knot @ self._traced(self._peaks, host, perturber)
+        slopes = self._peaks_slopes @ self._from_own_knot
+        curvatures = (slopes @ self._peaks_slopes.conj().T).real
+        gradients = np.einsum("kip,kp->ki", slopes, misses.conj()).real
+        for allowed in _MISSES:
+            steps = -np.linalg.solve(curvatures + allowed**2 * pull, gradients[..., None])[..., 0]
+            costs = np.sum(abs(misses) ** 2, axis=1) + np.sum(gradients * steps, axis=1)
+            yield from host + steps[np.argsort(costs)[:_COMPARED]]
 
     def _with_best_knots(self, trial: SimpleFit) -> SimpleFit:
         """At the two of the traced peaks that lower χ² most together. Its `gain` is that fall."""
@@ -67,14 +106,11 @@ class Pairings:
             trial = trial.with_clump(complex(sources[index]), size / trial.lens.host.b)
         return replace(trial, gain=float(gains.max()))
 
-    def best(self, perturbers: list[np.ndarray], count: int, random: np.random.Generator) -> list[SimpleFit]:
-        """The best of one shake for each of `perturbers`, which takes the place of the fit's own."""
-        slopes, covariance = self._response
-        shakes = random.multivariate_normal(np.zeros(HOST_PARAMETERS), covariance, len(perturbers), method="cholesky")
-        trials = []
-        for perturber, shake in zip(perturbers, shakes, strict=True):
-            # A new mass moves every ray. The host first takes back what it can of that.
-            host = self._host - covariance @ slopes @ self._moved_by(self._host, perturber)
-            host += random.uniform(*_BOLDNESS) * shake
-            trials.append(self._with_best_knots(SimpleFit(self._fit.prior, host, perturber=perturber)))
+    def best(self, perturbers: Iterable[np.ndarray], count: int) -> list[SimpleFit]:
+        """Of all the pairings, with each of `perturbers` in turn in place of the fit's own."""
+        trials = [
+            self._with_best_knots(SimpleFit(self._fit.prior, host, perturber=perturber))
+            for perturber in perturbers
+            for host in self._focusing_hosts(perturber)
+        ]
         return sorted(trials, key=lambda trial: -trial.gain)[:count]
