@@ -122,7 +122,7 @@ def test_carrying_the_psf_to_the_source_plane_is_like_convolving():
     )
 
 
-def test_a_pairing_leaves_a_false_optimum_and_knows_what_its_knots_gain():
+def test_a_pairing_refocuses_a_host_and_knows_what_its_knots_gain():
     prior, positions = HostPrior(0j, 1, lambda _: 0j, 1, 1, Hints()), POSITIONS[::2, ::2].ravel()
     bare, blur = SimpleFit(prior, np.array([0.1, 0, 0, 0.1, -0.05, 0.03, 0])), np.full(positions.size, 0.05**2)
     knots = (0.05 - 0.06j, -0.04 + 0.09j)
@@ -136,7 +136,8 @@ def test_a_pairing_leaves_a_false_optimum_and_knows_what_its_knots_gain():
     _, (chi2,), *_ = np.linalg.lstsq(np.transpose([first, second, np.ones(values.size)]), values)
     assert found.gain == pytest.approx(values.size * values.var() - chi2, rel=0.01)
     best = fit_simple_source(samples, truth, 20).gain
-    assert fit_simple_source(samples, astray, 20).gain < 0.9 * best < 0.91 * fit_simple_source(samples, found, 20).gain
+    assert fit_simple_source(samples, astray, 1).gain < 0.7 * best < found.gain
+    assert fit_simple_source(samples, found, 20).gain == pytest.approx(best, rel=0.002)
 
 
 def test_a_galaxys_corrections_are_the_same_from_a_window_as_from_the_frame():
