@@ -10,6 +10,7 @@ from fourier_samples import FourierSamples
 from sublens import estimator
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._decision import LN_ODDS
 from sublens.fitting._host_search import find_hosts
 from sublens.fitting._modes import Mode
 from sublens.fitting._perturbed_hosts import perturbed_hosts
@@ -78,7 +79,7 @@ def test_a_smooth_lens_gives_no_detection(small_mock, config):
     assert decision.result.delta_ln_evidence < config.detection_threshold
 
 
-def test_a_subhalo_pays_for_straining_the_hosts_priors_and_earns_nothing_by_easing_them(small_mock):
+def test_a_subhalo_pays_for_straining_the_hosts_priors_and_cannot_pass_by_easing_them_alone(small_mock):
     image, plan = set_up_fit(scenario_of(small_mock))
     evidence = image.evidence(plan.search_source)
     candidate = Mode(small_mock.model, evidence.best_regularization(small_mock.model), 0, prior_penalty=20)
@@ -87,7 +88,8 @@ def test_a_subhalo_pays_for_straining_the_hosts_priors_and_earns_nothing_by_easi
         without = replace(candidate, lens=candidate.lens.with_subhalos(), prior_penalty=penalty_without)
         return pipeline.detection_threshold(evidence, without, candidate, plan.bounds)
 
-    assert threshold(14) - 3 == pytest.approx(threshold(20)) == threshold(60)
+    assert threshold(14) - 3 == pytest.approx(threshold(20)) == threshold(22) + 1
+    assert threshold(200) == LN_ODDS
 
 
 def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config):

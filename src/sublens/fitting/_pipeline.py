@@ -100,10 +100,8 @@ def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, b
     covariance = np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)
     shared = {*parameters_of(no_subhalo.lens), *evidence.hyperparameters}
     own = [place for place, name in enumerate(problem.parameter_names) if name not in shared]
-    # A subhalo that drags the host away from its priors has that to pay for too. One that eases them earns nothing by
-    # it, or an unusual host would pass for a subhalo.
-    strain = max(candidate.prior_penalty - no_subhalo.prior_penalty, 0.0)
-    return threshold_for(covariance[np.ix_(own, own)]) + strain / 2
+    strain = candidate.prior_penalty - no_subhalo.prior_penalty
+    return threshold_for(covariance[np.ix_(own, own)], strain)
 
 
 def search(
