@@ -157,6 +157,8 @@ def test_projecting_the_galaxy_out_is_a_joint_fit():
     amplitude = ours @ samples.excess / (ours @ ours)
     assert [amplitude, *samples.foreground_amplitudes(amplitude * model)] == pytest.approx(joint, abs=1e-5)
     assert np.sum((samples.excess - amplitude * ours) ** 2) == pytest.approx(chi2[0], rel=1e-5)
+    held = samples.with_light_held(amplitude * model, kept=np.arange(50) > 9)
+    assert held.values == pytest.approx((values - joint[1:] @ np.array(foreground))[10:], abs=1e-4)
 
 
 def test_bins_know_their_noise_and_the_psfs_width():

@@ -28,6 +28,8 @@ _TRIALS, _DISTINCT = ((0.01, 0.025), (-0.22, 0.04), (0.22, 0.04)), 0.1
 _RESIDUALS, _DRAWS, _SCATTER = 3, 8, (0.4, 0.025, 0.025)
 # How many of the best pairings descend.
 _PAIRINGS = 4
+# In Einstein radii from the host: no image that has a counter-image lies further out.
+_REACH = 2.6
 
 
 def _best_apart(fits: list[SimpleFit], count: int) -> list[SimpleFit]:
@@ -73,7 +75,12 @@ def perturbed_hosts(model: FirstModel, seed: int, workers: Workers) -> list[Lens
         return []
     samples = model.view.samples(model.foreign)
     hosts = [fit for fit in model.fits[:_HOSTS] if fit.score > 0.7 * model.best.score]
-    if (knotty := _paired_anew(samples, model.best)) is not model.best:
+    if model.view.galaxy:
+        # The galaxy's hundred components would be most of the cost, and a subhalo hardly changes them.
+        near = abs(samples.positions - model.best.lens.host.centre) < _REACH * model.best.lens.host.b
+        samples = samples.with_light_held(model.best.brightness(samples.positions, samples.blur), near)
+        hosts = [fit_simple_source(samples, fit, evaluations=1) for fit in hosts]
+    if (knotty := _paired_anew(samples, hosts[0])) is not hosts[0]:
         hosts = [knotty, *hosts[: _HOSTS - 1]]
     along = [_along_the_arcs(samples, fit, _TRIALS if fit is hosts[0] else _TRIALS[:1]) for fit in hosts]
     starts = [replace(fit, perturber=each) for fit, perturbers in zip(hosts, along, strict=True) for each in perturbers]

@@ -60,6 +60,12 @@ class SkySamples:
         """Over each sample and its nearest, scaled so that white noise keeps its σ."""
         return values[self._nearest].sum(axis=1) / np.sqrt(self._nearest.shape[1])
 
+    def with_light_held(self, lensed: np.ndarray, kept: np.ndarray) -> "SkySamples":
+        """Those `kept`, less the unlensed light that goes with `lensed`. Only a flat sky is left to project out."""
+        values = (self.values - self.foreground_amplitudes(lensed) @ self.foreground)[kept]
+        flat = np.ones((1, values.size))
+        return SkySamples(self.positions[kept], self.blur[kept], values, self.errors[kept], flat, np.array([np.inf]))
+
     def foreground_amplitudes(self, lensed: np.ndarray | float) -> np.ndarray:
         """Those that go best with this lensed light."""
         orthogonal, triangle = self._foreground_factors

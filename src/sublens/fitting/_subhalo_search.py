@@ -6,6 +6,7 @@
 3. Move the best subhalo a little, or to the residuals that it leaves, or change the host, for as long as that helps.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -27,6 +28,8 @@ from sublens.lens.subhalos import PseudoJaffe
 
 # In units of the host's Einstein radius.
 _TRIAL_SPACING, _TRIAL_REACH = 0.06, 0.12
+# Only the best host's scan is a map. The others need only find a start.
+_MOST_TRIALS_IN_ANOTHER_HOST = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +105,9 @@ def search_for_subhalo(
         bar.update()
         modes, hosts = candidates.planted_in(host, trials), [start for start in other_starts if not start.lens.subhalos]
         modes += candidates.in_full([start for start in other_starts if start.lens.subhalos])
+        fewer = positions[:: math.ceil(positions.size / _MOST_TRIALS_IN_ANOTHER_HOST)]
         for other in hosts:
-            modes += candidates.planted_in(other, scan_for_subhalo(evidence, other, positions, bounds, workers, cache))
+            modes += candidates.planted_in(other, scan_for_subhalo(evidence, other, fewer, bounds, workers, cache))
         modes = candidates.distinct(modes + candidates.massive_in([*hosts, host][0]))
         modes = candidates.distinct(modes + candidates.in_other_hosts(modes[0], [host, *hosts]))
         bar.update()
