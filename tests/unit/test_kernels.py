@@ -7,6 +7,7 @@ from sublens._linalg import skyline
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.sources._coverage import pixels_per_area, triangle_edges
 from sublens.inversion.sources._footprint import TILE, Footprint
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.model import Lens
 
 
@@ -16,7 +17,7 @@ def random_lens(random):
 
     host = {"b": random.uniform(0.5, 1.5), "alpha": random.uniform(0.4, 1.6), "q": min(1, random.uniform(0.2, 1.2))}
     host |= {"theta": random.uniform(-180, 180), "x": random.normal(0, 0.2), "y": random.normal(0, 0.2)}
-    host |= {name: random.normal(0, 0.02) for name in ("a3", "b3", "a4", "b4") if random.random() < 0.3}
+    host |= {name: random.normal(0, 0.02) for name in MULTIPOLES if random.random() < 0.3}
     subhalos = [subhalo(profile="pseudo_jaffe", b_s=random.uniform(0, 0.2)) for _ in range(random.integers(3))]
     subhalos += [subhalo(profile="cuspy", kappa0=0.2, gamma=1, r_t=0.3)] * random.integers(2)
     return Lens(host=host, shear={"gamma1": random.normal(0, 0.1), "gamma2": random.normal(0, 0.1)}, subhalos=subhalos)
@@ -27,6 +28,14 @@ def test_compiled_rays_match_the_closed_forms(seed):
     random = np.random.default_rng(seed)
     lens, points = random_lens(random), np.geomspace(1e-4, 30, 700) * np.exp(7j * random.random(700))
     np.testing.assert_allclose(RayTracer(lens)(points), lens.trace(points), rtol=0, atol=2e-8)
+
+
+@pytest.mark.parametrize("alpha", [1, 1 + 1e-12, 1 - 9e-4, 1 + 1.1e-3])
+def test_compiled_rays_keep_order_1_in_a_nearly_isothermal_host(alpha):
+    lens = Lens(host={"b": 1.3, "alpha": alpha, "q": 0.8, "x": 0.1, "a1": 0.03, "b1": -0.02})
+    points = 0.1 + np.geomspace(1e-3, 30, 300) * np.exp(1j * np.arange(300))
+    np.testing.assert_allclose(RayTracer(lens)(points), lens.trace(points), rtol=0, atol=2e-8)
+    assert np.isfinite(RayTracer(lens)(np.array([0.1 + 0j]))).all()
 
 
 def test_the_footprint_misses_no_pixel_that_lands_in_the_box(small_mock):

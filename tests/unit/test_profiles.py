@@ -24,6 +24,7 @@ PSEUDO_JAFFE = PseudoJaffe(b_s=0.04, r_t=0.27, **AT)
 HOSTS = [
     PowerLaw(b=1.3, alpha=1.39, q=0.69, theta=25, **AT),
     PowerLaw(b=0.7, alpha=0.6, q=0.35, theta=-70, a3=0.02, b3=-0.01, a4=0.03, b4=0.015, **AT),
+    *(PowerLaw(b=1.2, alpha=alpha, q=0.8, a1=0.04, b1=-0.03, a3=0.01, **AT) for alpha in (0.7, 1, 1.3)),
 ]
 
 
@@ -45,6 +46,19 @@ def test_host_and_shear_match_lenstronomy(alpha, q):
     host = {"theta_E": 1.6, "gamma": alpha + 1, "e1": e1, "e2": e2, "center_x": 0.3, "center_y": -0.2}
     shear = {"gamma1": 0.04, "gamma2": -0.07, "ra_0": 0.3, "dec_0": -0.2}
     assert_matches_lenstronomy(lens, ["EPL", "SHEAR"], [host, shear], 1e-6)
+
+
+def test_order_1_matches_lenstronomy_in_an_isothermal_host():
+    host = {"theta_E": 1.6, "center_x": 0.3, "center_y": -0.2}
+    dipole = {
+        "m": 1,
+        "a_m": 1.6 * 0.05,
+        "phi_m": np.arctan2(-0.03, 0.04),
+        "r_E": 1.6,
+        "center_x": 0.3,
+        "center_y": -0.2,
+    }
+    assert_matches_lenstronomy(PowerLaw(b=1.6, a1=0.04, b1=-0.03, **AT), ["SIS", "MULTIPOLE"], [host, dipole], 1e-6)
 
 
 def test_pseudo_jaffe_matches_lenstronomy():

@@ -20,6 +20,7 @@ from sublens.errors import InputError
 from sublens.exchange._conventions import PROFILES, UNTRUNCATED_ARCSEC, convert
 from sublens.exchange._models import Model
 from sublens.exchange._tabulated import TabulatedSubhalo
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.subhalos import PseudoJaffe
 
 log = logging.getLogger(__name__)
@@ -117,7 +118,7 @@ def write_coolest(model: Model, path: Path) -> None:
         else:
             extra.setdefault("subhalos", []).append(subhalo.model_dump(exclude_none=True))
     if host.multipoles:
-        extra["multipoles"] = host.model_dump(include={"a3", "b3", "a4", "b4"})
+        extra["multipoles"] = host.model_dump(include=set(MULTIPOLES))
     if lens.neighbours:
         # As COOLEST's own isothermal spheres they would be read back as subhalos.
         extra["neighbours"] = [each.model_dump() for each in lens.neighbours]

@@ -18,6 +18,8 @@ Tracer = Callable[[np.ndarray], np.ndarray]
 
 _BATCH = 256
 _SERIES_TOLERANCE = 1e-10
+# With α this near 1, a series replaces the difference that order 1's deflection would lose in rounding.
+_NEARLY_ISOTHERMAL = 1e-3
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _TWO_TO_52_BITS = int(np.float64(2.0**52).view(np.int64))
 
@@ -97,11 +99,28 @@ def _trace(positions: np.ndarray, smooth: np.ndarray, multipoles: np.ndarray, ps
             _raise(radial[:count], -alpha / 2)
             for i in range(count):
                 phase = complex(cos2[i], sin2[i])
-                third, fourth = multipoles[0] * phase * phase * phase, multipoles[1] * phase * phase * phase * phase
+                third, fourth = multipoles[1] * phase * phase * phase, multipoles[2] * phase * phase * phase * phase
                 along = radial[i] * (2 - alpha) * (third.real + fourth.real)
                 around = -radial[i] * (3 * third.imag + 4 * fourth.imag)
                 u[i] += along * x[i] - around * y[i]
                 v[i] += along * y[i] + around * x[i]
+        if multipoles.size and multipoles[0]:
+            # In the terms of `PowerLaw._dipole`, `real` holds the growth and `imag` holds L.
+            scale, excess = b ** (alpha - 1), 1 - alpha
+            for i in range(count):
+                real[i] = scale * radial[i] * (x[i] * cos2[i] + y[i] * sin2[i])
+            if abs(excess) > _NEARLY_ISOTHERMAL:
+                for i in range(count):
+                    imag[i] = (real[i] - 1) / excess
+            else:
+                for i in range(count):
+                    ln_radius = math.log(max(x[i] * cos2[i] + y[i] * sin2[i], TINY_ARCSEC) / b)
+                    imag[i] = ln_radius * (1 + excess * ln_radius / 2 * (1 + excess * ln_radius / 3))
+            for i in range(count):
+                first = multipoles[0] * complex(cos2[i], sin2[i])
+                along, around = (imag[i] + real[i]) * first.real, -imag[i] * first.imag
+                u[i] += along * cos2[i] - around * sin2[i]
+                v[i] += along * sin2[i] + around * cos2[i]
         for b_s, r_t, subhalo_x, subhalo_y in pseudo_jaffes:
             for i in range(count):
                 dx, dy = x[i] + (host_x - subhalo_x), y[i] + (host_y - subhalo_y)
@@ -116,11 +135,12 @@ def _trace(positions: np.ndarray, smooth: np.ndarray, multipoles: np.ndarray, ps
 
 
 def _multipole_coefficients(host: PowerLaw) -> np.ndarray:
-    """Those of the potential, for m = 3 and 4; empty if the host has neither."""
+    """Those of the potential, for m = 1, 3 and 4; empty if the host has none."""
     if not (multipoles := host.multipoles):
         return np.zeros(0, complex)
     power = 2 - host.alpha
-    return np.array([multipoles.get(m, 0) * host.b**host.alpha * power / (power**2 - m**2) for m in (3, 4)], complex)
+    higher = (multipoles.get(m, 0) * host.b**host.alpha * power / (power**2 - m**2) for m in (3, 4))
+    return np.array([multipoles.get(1, 0) * host.b * power / (power + 1), *higher], complex)
 
 
 class RayTracer:

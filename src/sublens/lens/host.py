@@ -2,21 +2,24 @@
 
 import numpy as np
 from pydantic import Field
-from scipy.special import hyp2f1
+from scipy.special import exprel, hyp2f1
 
 from sublens._util.validation import Settings
 from sublens.lens.arrays import Complex, Real
 
-__all__ = ["TINY_ARCSEC", "ExternalShear", "PowerLaw"]
+__all__ = ["MULTIPOLES", "TINY_ARCSEC", "ExternalShear", "PowerLaw"]
 
 TINY_ARCSEC = 1e-15
 """A ray through a singular centre is moved this far, so that it gives a number."""
+MULTIPOLES = ("a1", "b1", "a3", "b3", "a4", "b4")
+"""The names of the host's multipoles' coefficients."""
 
 
 class PowerLaw(Settings):
     """The host galaxy: κ = (1 − α/2)·b^α·(q·x′² + y′²/q)^(−α/2), with x′ along the major axis.
 
-    Multipoles add (1 − α/2)·(b/r)^α·(a_m·cos mφ + b_m·sin mφ) for m = 3 and 4, with φ measured from x.
+    Multipoles add (1 − α/2)·(b/r)^α·(a_m·cos mφ + b_m·sin mφ) for m = 1, 3 and 4, with φ measured from x. Order 1
+    leaves a constant deflection free, which no image can show. It is chosen so that the potential is zero at r = b.
 
     Args:
         b: The mean Einstein radius, in arcsec.
@@ -24,7 +27,7 @@ class PowerLaw(Settings):
         q: The minor axis over the major axis.
         theta: The major axis, in degrees counter-clockwise from y.
         x, y: The centre, in arcsec.
-        a3, b3, a4, b4: The multipoles' coefficients.
+        a1, b1, a3, b3, a4, b4: The multipoles' coefficients.
     """
 
     b: float = Field(gt=0, description="mean Einstein radius, arcsec")
@@ -33,6 +36,8 @@ class PowerLaw(Settings):
     theta: float = Field(default=0.0, description="major axis, degrees counter-clockwise from y")
     x: float = 0.0
     y: float = 0.0
+    a1: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    b1: float = Field(default=0.0, gt=-0.5, lt=0.5)
     a3: float = Field(default=0.0, gt=-0.5, lt=0.5)
     b3: float = Field(default=0.0, gt=-0.5, lt=0.5)
     a4: float = Field(default=0.0, gt=-0.5, lt=0.5)
@@ -51,7 +56,7 @@ class PowerLaw(Settings):
     @property
     def multipoles(self) -> dict[int, Complex]:
         """a_m − i·b_m, for each order that is present."""
-        coefficients = {3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
+        coefficients = {1: self.a1 - 1j * self.b1, 3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
         return {order: value for order, value in coefficients.items() if isinstance(value, np.ndarray) or value}
 
     def _offset(self, position: Complex) -> Complex:
@@ -62,6 +67,18 @@ class PowerLaw(Settings):
         """The offset in the frame where contours of κ are circles, scaled so that κ̄ is 1 near radius b."""
         aligned = self._offset(position) / self.major_axis
         return aligned.real * np.sqrt(self.q) + 1j * aligned.imag / np.sqrt(self.q)
+
+    def _dipole(self, offset: Complex) -> tuple[Complex, Complex]:
+        """Order 1's deflection, and r times its derivative along r.
+
+        Its potential is b·p/(p + 1)·r·L·(a1·cos φ + b1·sin φ), with p = 2 − α and L = [(r/b)^(1 − α) − 1]/(1 − α).
+        That stays finite in an isothermal host, where L is ln(r/b) and the form of the other orders diverges.
+        """
+        power, phase, ln_radius = 2 - self.alpha, offset / abs(offset), np.log(abs(offset) / self.b)
+        term = self.b * power / (power + 1) * (self.a1 - 1j * self.b1) * phase
+        growth, bent_log = np.exp((power - 1) * ln_radius), ln_radius * exprel((power - 1) * ln_radius)
+        deflection = phase * (bent_log * term.conjugate() + growth * term.real)
+        return deflection, phase * growth * (power * term.real - 1j * term.imag)
 
     def convergence(self, position: Complex) -> Real:
         """Equation 18 of the paper, plus the multipoles.
@@ -88,6 +105,11 @@ class PowerLaw(Settings):
         Returns:
             αx + iαy, in arcsec.
         """
+        deflection = self._homogeneous_deflection(position)
+        return deflection + self._dipole(self._offset(position))[0] if 1 in self.multipoles else deflection
+
+    def _homogeneous_deflection(self, position: Complex) -> Complex:
+        """All but order 1's. It goes as r^(1 − α)."""
         circular = self._circularised(position)
         radius = abs(circular)
         phase = circular / radius
@@ -97,6 +119,8 @@ class PowerLaw(Settings):
         deflection = radial * angular * self.major_axis
         power = 2 - self.alpha
         for order, amplitude in self.multipoles.items():
+            if order == 1:
+                continue
             offset = self._offset(position)
             radius = abs(offset)
             term = amplitude * (offset / radius) ** order * power / (power**2 - order**2)
@@ -104,7 +128,7 @@ class PowerLaw(Settings):
         return deflection
 
     def shear(self, position: Complex) -> Complex:
-        """The potential is homogeneous in the offset, so Euler's theorem gives γ from κ and the deflection.
+        """Along the offset z the deflection changes by κ·z + γ·z*, which gives γ from κ and the radial slope.
 
         Args:
             position: x + iy, in arcsec.
@@ -113,8 +137,10 @@ class PowerLaw(Settings):
             γ1 + iγ2.
         """
         offset = self._offset(position)
-        numerator = (1 - self.alpha) * self.deflection(position) - self.convergence(position) * offset
-        return numerator / offset.conjugate()
+        slope = (1 - self.alpha) * self._homogeneous_deflection(position)
+        if 1 in self.multipoles:
+            slope = slope + self._dipole(offset)[1]
+        return (slope - self.convergence(position) * offset) / offset.conjugate()
 
     def enclosed_mass(self, radius: Real) -> Real:
         """The mass inside the contour of area π·radius²: that area times Equation 4 of the paper.

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sublens.fitting.posterior import Posterior
+from sublens.lens.host import MULTIPOLES
 from sublens.report._style import BLUE, LABELS, PAGE, RED
 
-_NOT_SHOWN = ("x", "y", "regularization", "a3", "b3", "a4", "b4")
+_NOT_SHOWN = ("x", "y", "regularization", *MULTIPOLES)
 
 
 def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, pd.DataFrame]:
