@@ -10,6 +10,7 @@ from fourier_samples import FourierSamples
 from sublens import estimator
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._checks import detection_threshold
 from sublens.fitting._decision import LN_ODDS
 from sublens.fitting._host_search import find_hosts
 from sublens.fitting._modes import Mode
@@ -86,7 +87,7 @@ def test_a_subhalo_pays_for_straining_the_hosts_priors_and_cannot_pass_by_easing
 
     def threshold(penalty_without):
         without = replace(candidate, lens=candidate.lens.with_subhalos(), prior_penalty=penalty_without)
-        return pipeline.detection_threshold(evidence, without, candidate, plan.bounds)
+        return detection_threshold(evidence, without, candidate, plan.bounds)
 
     assert threshold(14) - 3 == pytest.approx(threshold(20)) == threshold(22) + 1
     assert threshold(200) == LN_ODDS

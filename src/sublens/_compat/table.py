@@ -153,7 +153,7 @@ MOVED: dict[str, str | Changed] = {
     "measuring.procedure:LN_ODDS": "fitting._decision:LN_ODDS",
     "measuring.procedure:choose_bounds": "_compat.fitting:choose_bounds",
     "measuring.procedure:detection_threshold": Changed(
-        "fitting._pipeline:detection_threshold", "grid=evidence smooth=no_subhalo candidate bounds"
+        "fitting._checks:detection_threshold", "grid=evidence smooth=no_subhalo candidate bounds"
     ),
     "measuring.procedure:measure_lens": "_compat.fitting:measure_lens",
     "measuring.reading": "data.imaging._reading",

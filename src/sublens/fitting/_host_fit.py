@@ -73,6 +73,7 @@ def fit_host(
     image: PreparedImage, plan: Plan, *, workers: Workers = SERIAL, checkpoint: Checkpoint | None = None
 ) -> Host:
     """It starts from the plan's own lens, if there is one, as well as from the first model's."""
+    plan = plan.with_plain_host()
     fits = image.first_model.fits if image.first_model else []
     if image.first_model and not image.first_model.shows_a_lens and plan.start is None:
         return Host(image, None, [NO_LENS])

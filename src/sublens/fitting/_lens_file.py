@@ -46,7 +46,7 @@ class LensFile(ImageFiles):
     image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
     source: Source = Source()
     lens_light: bool = True
-    multipoles: bool = False
+    multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
     priors: dict[str, WrittenBound] = {}
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
@@ -108,7 +108,7 @@ class LensFile(ImageFiles):
     @property
     def bounds(self) -> Bounds:
         """The priors that the file states."""
-        return with_multipoles(self.priors, self.multipoles)
+        return with_multipoles(self.priors, bool(self.multipoles))
 
     def data_files(self) -> list[str]:
         return [*super().data_files(), *self.profiles]

@@ -1,16 +1,16 @@
 """All that may differ between two runs of the pipeline on one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from sublens.fitting._bounds import Bounds, check_bounds
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE
 from sublens.fitting._prepared_image import PreparedImage
-from sublens.fitting._real_galaxies import with_real_galaxies_priors
+from sublens.fitting._real_galaxies import multipole_priors, with_real_galaxies_priors
 from sublens.fitting._settings import Search
 from sublens.inversion.settings import Source
-from sublens.lens.host import PowerLaw
+from sublens.lens.host import MULTIPOLES, PowerLaw
 from sublens.lens.model import Lens
 
 
@@ -34,7 +34,8 @@ class Plan:
     """The host starts from this lens's, and is not sought blind. Any subhalos that it has are the candidate."""
     threshold: float | None = None
     """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
-    multipoles_are_free: bool = False
+    unstated_multipoles: tuple[str, ...] = ()
+    """Those for which the user has given no prior. They have the default one, or are held."""
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
@@ -44,15 +45,21 @@ class Plan:
         bounds = with_real_galaxies_priors(
             image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
         )
+        unstated = tuple(name for name in MULTIPOLES if name not in settings.bounds)
         return cls(
-            bounds=bounds,
+            bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
             source=settings.source,
             search=settings.search,
             seed=settings.seed,
             start=settings.lens,
             threshold=settings.detection_threshold,
-            multipoles_are_free=settings.multipoles,
+            unstated_multipoles=unstated,
         )
+
+    def with_plain_host(self) -> Self:
+        """For finding and testing the host. Until a subhalo is fitted, multipoles would strain to mimic it."""
+        kept = {name: bound for name, bound in self.bounds.items() if name not in self.unstated_multipoles}
+        return replace(self, bounds=kept)
 
     @property
     def search_source(self) -> Source:

@@ -10,6 +10,7 @@ from sublens.data.dataset import Arcs
 from sublens.fitting._bounds import Bounds
 from sublens.fitting.priors import Priors
 from sublens.inversion._rays import RayTracer
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters
 
@@ -25,6 +26,8 @@ def matched_to(target: Lens, lens: Lens, arcs: Arcs, bounds: Bounds, *, held: se
     priors = Priors(lens, {name: bound for name, bound in bounds.items() if "regularization" not in name}, {})
     given = np.array([values[name] for name in priors.names], float)
     whole = priors.to_unit(np.where(np.isnan(given), priors.medians, given)).clip(1e-6, 1 - 1e-6)
+    # Small multipoles are all that their priors allow, and this fit does not know that.
+    held = held | (priors.gaussians.keys() & MULTIPOLES)
     is_free = np.array([name not in held for name in priors.names], bool)
     start = whole[is_free]
 

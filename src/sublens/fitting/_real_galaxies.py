@@ -1,6 +1,6 @@
 """What real lens galaxies are like, as the default priors of `sublens fit`. docs/lens-file.md gives the sources."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,6 +17,8 @@ UNSEEN_ELLIPTICITY_SCATTER = 0.12
 """The same about zero, for a host that shows no light."""
 CENTRE_SCATTER = 0.04
 """Along each axis, about the light's centre, in Einstein radii."""
+MULTIPOLE_SCATTER = 0.01
+"""Of each coefficient."""
 UNUSUAL_DISPERSION_KM_S = 350.0
 """2σ above the mean of the SLACS lenses (Koopmans et al. 2006)."""
 # Dark matter is rounder than a disc.
@@ -28,6 +30,10 @@ def expected_ellipticity(galaxy: GalaxyLight) -> Callable[[float], complex]:
     """The mass's, for any Einstein radius, as `GalaxyLight.ellipticity` defines it."""
     of_light = [galaxy.ellipticity(radius) for radius in _RADII_ARCSEC.clip(None, galaxy.reach / 2)]
     return lambda b: _MASS_OVER_LIGHT * complex(np.interp(b, _RADII_ARCSEC, of_light))
+
+
+def multipole_priors(names: Iterable[str], scatter: float = MULTIPOLE_SCATTER) -> dict[str, Bound]:
+    return dict.fromkeys(names, Gaussian(mean=0, sigma=scatter))
 
 
 def with_real_galaxies_priors(

@@ -10,7 +10,6 @@ from sublens._util.intervals import interval
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
-from sublens.fitting._decision import is_detected
 from sublens.fitting._host_fit import Host
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode
@@ -81,9 +80,6 @@ def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
     for name, (lowest, highest) in posterior.bounds.items():
         if _presses_on_its_prior(posterior, name):
             yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
-    for name, check in outcome.checks.items():
-        if not is_detected(check.delta_ln_evidence, threshold=outcome.threshold):
-            yield f"With {name.replace('_', ' ')} the detection fails: delta ln E is {check.delta_ln_evidence:.1f}."
     yield from missing_radius_warnings(posterior)
 
 
@@ -131,7 +127,7 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
     }
     if mode is None:
         return summary
-    priors = Priors(mode.lens, plan.bounds, image.evidence(host.grid).hyperparameters)
+    priors = Priors(mode.lens, plan.with_plain_host().bounds, image.evidence(host.grid).hyperparameters)
     return summary | {
         "model": _dump(mode.lens),
         "hosts": _rivals(image),
@@ -153,6 +149,8 @@ def _decided(outcome: Outcome) -> dict[str, Any]:
         "The host passes every test.",
         f"The best candidate has delta ln E = {gain:.1f}, which is {side} the threshold of {outcome.threshold:.1f}.",
     ]
+    if outcome.checks:
+        reasons.append(f"It passes every check: {' and '.join(f'`{name}`' for name in outcome.checks)}.")
     return {"verdict": "detected" if outcome.detected else "not_detected", "reasons": reasons, "advice": []}
 
 
@@ -173,7 +171,8 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
         "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
         "checks": {
-            name: _candidate(check.modes[0], check.no_subhalo, distances) for name, check in outcome.checks.items()
+            name: _candidate(check.result.modes[0], check.result.no_subhalo, distances) | {"threshold": check.threshold}
+            for name, check in outcome.checks.items()
         },
         "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
         "fitted_pixels": int(outcome.image.data.mask.sum()),

@@ -18,5 +18,4 @@ def set_up_fit(
         search=search or Search(),
         seed=seed,
         template=scenario.template,
-        multipoles_are_free=scenario.fitted.multipoles,
     )

@@ -50,7 +50,7 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
         mask=scenario.mask,
         lens_light=False,
         priors=scenario.priors,
-        multipoles=scenario.fitted.multipoles,
+        multipoles=scenario.fitted.multipoles or None,
         search=search,
         seed=seed,
     )
@@ -60,6 +60,7 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
     host = fit_host(image, plan)
     # A doubtful host is searched all the same, so that every image has its Δ ln E.
     decision = pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
+    decision = pipeline.checked(decision, plan)
     result = decision.result
     return {
         "noise_seed": noise_seed,
