@@ -37,7 +37,7 @@ def test_the_tutorial_on_images(tmp_path):
     assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
-    assert set(summary["checks"]) == {"more_rays", "multipoles"}
+    assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles"}
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
     for folder in ("fit", "results/lenses/ring"):
         assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")

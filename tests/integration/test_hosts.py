@@ -15,12 +15,11 @@ from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
 from sublens.fitting._host_fit import fit_host
-from sublens.fitting._host_tests import NO_LENS, doubts_of_the_candidate, doubts_of_the_fit, keeps_to
+from sublens.fitting._host_tests import NO_LENS, doubts_of_the_fit, keeps_to
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode
 from sublens.fitting._plan import Plan
-from sublens.fitting._subhalo_search import SearchResult
 from sublens.lens._images import image_positions
 from sublens.lens.parameters import with_parameters
 
@@ -200,10 +199,6 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     assert not keeps_to(dark_evidence, image.first_model.fits[0])(
         mode.lens, dark_evidence.invert(mode.lens, mode.regularization)
     )
-
-    for change, count in ((0.98, 0), (0.9, 1)):
-        candidate = replace(mode, lens=with_parameters(mode.lens, {"b": change * mode.lens.host.b}))
-        assert len(doubts_of_the_candidate(SearchResult(mode, [candidate], np.zeros(0), np.zeros(0)))) == count
 
 
 def test_a_subhalo_has_sky_coordinates(write_lens_file, small_mock, tmp_path):

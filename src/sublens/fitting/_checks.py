@@ -1,27 +1,32 @@
-"""A candidate that passes the threshold is fitted again under other assumptions, and must pass under each."""
+"""Whether a candidate is a subhalo. It must pass the threshold, at one place, and again under other assumptions."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
+from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._decision import is_detected, threshold_for
-from sublens.fitting._grid_choice import with_twice_the_rays
-from sublens.fitting._host_tests import Doubt
-from sublens.fitting._modes import Mode, refine
+from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
+from sublens.fitting._host_tests import CLEAN_IT, Doubt
+from sublens.fitting._modes import Mode
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
-from sublens.fitting._subhalo_search import SearchResult
+from sublens.fitting._subhalo_search import SearchResult, refitted
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.parameters import parameters_of
 from sublens.sampling._descent import local_model
 
+# The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
+_LARGEST_CHANGE = 0.06
+# Another place is a rival if its cost is within this of the candidate's, which is odds of 20 to 1; and if it lies so
+# many Einstein radii away.
+_AS_GOOD, _ELSEWHERE = 6.0, 0.2
 # A disc or a merger has larger multipoles than the usual elliptical galaxy.
 _WIDE_MULTIPOLE_SCATTER = 3 * MULTIPOLE_SCATTER
 # For each check, what it assumes, and what to do if the candidate fails it.
@@ -29,6 +34,10 @@ _IN_WORDS = {
     "more_rays": (
         "twice the rays along each side of a pixel",
         "Raise `source.rays_per_side`, since the candidate depends on how finely the pixels are traced.",
+    ),
+    "more_cells": (
+        "twice the cells in the source",
+        "Raise `source.cells_per_side`, since the candidate may only make up for a source that is drawn too coarsely.",
     ),
     "multipoles": (
         f"multipoles of about {_WIDE_MULTIPOLE_SCATTER:.0%} allowed in the host",
@@ -65,14 +74,6 @@ class Comparison:
         return bool(is_detected(self.result.delta_ln_evidence, threshold=self.threshold))
 
 
-def _refitted(evidence: Evidence, result: SearchResult, plan: Plan, workers: Workers, cache: StepCache) -> Comparison:
-    def refit(mode: Mode) -> Mode:
-        return refine(evidence, mode.lens, mode.regularization, plan.bounds, iterations=15, tolerance=0.2, cache=cache)
-
-    no_subhalo, candidate = workers.map(refit, [result.no_subhalo, result.modes[0]])
-    return Comparison.of(replace(result, no_subhalo=no_subhalo, modes=[candidate]), evidence, plan)
-
-
 def check_candidate(
     image: PreparedImage,
     source: Source,
@@ -82,14 +83,49 @@ def check_candidate(
     checkpoint: Checkpoint | None,
 ) -> dict[str, Comparison]:
     """`result` is that of a search on `source`."""
-    assumptions = {"more_rays": (with_twice_the_rays(source), plan)}
+    assumptions = {"more_rays": (with_twice_the_rays(source), plan), "more_cells": (with_twice_the_cells(source), plan)}
     if wide := multipole_priors(plan.unstated_multipoles, _WIDE_MULTIPOLE_SCATTER):
         assumptions["multipoles"] = (source, replace(plan, bounds={**plan.bounds, **wide}))
-    checks = {}
+    checks, result = {}, replace(result, modes=result.modes[:1])
     for name, (grid, changed) in assumptions.items():
         with stage_cache(checkpoint, name) as cache:
-            checks[name] = _refitted(image.evidence(grid), result, changed, workers, cache)
+            evidence = image.evidence(grid)
+            checks[name] = Comparison.of(refitted(evidence, result, changed.bounds, workers, cache), evidence, changed)
     return checks
+
+
+def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]:
+    """Where another subhalo fits about as well: elsewhere along the ring, or else only further in or out.
+
+    One of the second kind bends the same stretch of arc, so it is the same detection.
+    """
+    best, *others = result.modes
+    host, own = best.lens.host, best.lens.subhalos[0].centre
+    return [
+        place
+        for mode in others
+        if abs(mode.cost - best.cost) < _AS_GOOD
+        and abs((place := mode.lens.subhalos[0].centre) - own) > _ELSEWHERE * host.b
+        and (abs(np.sign(place - host.centre) - np.sign(own - host.centre)) > _ELSEWHERE) == along_the_ring
+    ]
+
+
+def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
+    """Those that need no further fit."""
+    without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
+    # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
+    if abs(beside / without - 1) >= _LARGEST_CHANGE:
+        yield Doubt(
+            f"The best candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f}"
+            " arcsec. That is too much for a subhalo, so the host's model lacks something.",
+            CLEAN_IT,
+        )
+    if rivals := rival_places(result, along_the_ring=True):
+        yield Doubt(
+            f"The best candidate passes the threshold, but one at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) fits"
+            " about as well. So its place is not known, and nor is its effective mass.",
+            "If other data say where the subhalo is, state that in `priors`, as `x_s` and `y_s`.",
+        )
 
 
 def doubts_of_the_checks(checks: dict[str, Comparison]) -> Iterator[Doubt]:

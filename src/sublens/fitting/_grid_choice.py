@@ -14,7 +14,7 @@ _SIDES = (16, 20, 24, 28, 36, 44)
 _WORTH_MORE_CELLS = 10.0
 # One ray a pixel is enough for a ring whose radius is this many pixels.
 _FINE_RING = 80
-_MOST_RAYS_PER_SIDE = 8
+_MOST_RAYS_PER_SIDE, _MOST_CELLS_PER_SIDE = 8, 128
 
 
 def coarse_grid(image: PreparedImage) -> Source:
@@ -32,6 +32,12 @@ def needs_more_rays(image: PreparedImage, plan: Plan) -> bool:
 
 def with_twice_the_rays(source: Source) -> Source:
     return source.model_copy(update={"rays_per_side": min(_MOST_RAYS_PER_SIDE, 2 * source.rays_per_side)})
+
+
+def with_twice_the_cells(source: Source) -> Source:
+    assert source.cells_per_side
+    side = 4 * math.ceil(math.sqrt(2) * source.cells_per_side / 4)
+    return source.model_copy(update={"cells_per_side": min(_MOST_CELLS_PER_SIDE, side)})
 
 
 def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens, bounds: Bounds) -> int:

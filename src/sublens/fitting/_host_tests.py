@@ -13,7 +13,6 @@ from sublens.fitting._bounds import Bounds
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._modes import Mode, ranked
 from sublens.fitting._simple_source import SimpleFit
-from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.problem import Problem
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Evidence
@@ -37,11 +36,9 @@ _FURTHEST, _FURTHEST_RADIUS = 4.0, 2.5
 _LEAST_CHANCE, _STRAINED = 1e-3, 1.5
 # In Einstein radii: how far apart the first model's images may land before the host has let go of them.
 _LOOSEST_FOCUS = 0.15
-# The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
-_LARGEST_CHANGE = 0.06
 
 _POINT_TO_IT = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
-_CLEAN_IT = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
+CLEAN_IT = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
 
 
 @dataclass(frozen=True)
@@ -70,9 +67,7 @@ def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[
             _POINT_TO_IT,
         )
     if first.explained < _LEAST_EXPLAINED:
-        yield Doubt(
-            f"The best host accounts for only {first.explained:.0%} of the signal around the galaxy.", _CLEAN_IT
-        )
+        yield Doubt(f"The best host accounts for only {first.explained:.0%} of the signal around the galaxy.", CLEAN_IT)
     if model.may_be_galaxies and not first.prior.hints.images:
         yield Doubt("No lens galaxy is seen, and the images could as well be separate galaxies.", _POINT_TO_IT)
     untried = [fit for fit in model.fits if fit not in tried and fit.score > _AS_GOOD * first.score]
@@ -171,25 +166,11 @@ def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds:
             _POINT_TO_IT,
         )
     if (share := _negative_share(model)) > _MOST_NEGATIVE:
-        yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", _CLEAN_IT)
+        yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", CLEAN_IT)
     if (share := _unexplained_share(data, inversion.residuals, model)) > _MOST_UNEXPLAINED:
-        yield Doubt(
-            f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.", _CLEAN_IT
-        )
+        yield Doubt(f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.", CLEAN_IT)
     if pressing := list(_against_their_priors(evidence, mode, bounds)):
         yield Doubt(
             f"The host is against its prior, with {' and '.join(pressing)}.",
             "If this lens really is unusual, widen those `priors`. Give any massive galaxy nearby in `neighbours`.",
         )
-
-
-def doubts_of_the_candidate(result: SearchResult) -> tuple[Doubt, ...]:
-    """A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks."""
-    without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
-    if abs(beside / without - 1) < _LARGEST_CHANGE:
-        return ()
-    reason = (
-        f"The best candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f} arcsec."
-        " That is too much for a subhalo, so the host's model lacks something."
-    )
-    return (Doubt(reason, _CLEAN_IT),)

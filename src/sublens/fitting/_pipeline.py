@@ -11,16 +11,17 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting._checks import Comparison, check_candidate, doubts_of_the_checks
+from sublens.fitting._candidates import at_distinct_places
+from sublens.fitting._checks import Comparison, check_candidate, doubts_of_the_candidate, doubts_of_the_checks
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting._host_tests import Doubt, doubts_of_the_candidate
+from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode, refine
 from sublens.fitting._multi_subhalo_search import search_for_subhalos
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._sampling import sample_posterior
 from sublens.fitting._search_starts import starts_for_the_search
-from sublens.fitting._subhalo_search import SearchResult
+from sublens.fitting._subhalo_search import SearchResult, refitted
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
@@ -80,7 +81,7 @@ def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Chec
     source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
     with stage_cache(checkpoint, "grid") as cache:
         side = source.cells_per_side or cache.remember(
-            lambda: best_cells_per_side(image, source, host, plan.with_plain_host().bounds), "side"
+            lambda: best_cells_per_side(image, source, host, plan.bounds), "side"
         )
     log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.host.b, side**2)
     return source.model_copy(update={"cells_per_side": side})
@@ -99,13 +100,15 @@ def search(
 
     The grid is chosen to suit a `rough_host`. With none it is the plan's, and the host is found on it.
     """
-    source, start, bounds = plan.search_source, rough_host or plan.start, plan.bounds
+    # The places are sought in a plain host, at half the cost, and then compared with the multipoles free.
+    plain = plan.with_plain_host()
+    source, start, bounds = plan.search_source, rough_host or plan.start, plain.bounds
     if rough_host:
-        source = _adapted_grid(image, plan, rough_host, checkpoint)
+        source = _adapted_grid(image, plain, rough_host, checkpoint)
     evidence = image.evidence(source)
 
     with stage_cache(checkpoint, "search") as cache:
-        host, others = starts_for_the_search(image, evidence, plan, start, workers, cache)
+        host, others = starts_for_the_search(image, evidence, plain, start, workers, cache)
         result = search_for_subhalos(
             evidence,
             host,
@@ -118,8 +121,11 @@ def search(
             label=label,
             cache=cache,
         )
+        if plan.bounds != bounds:
+            result = refitted(evidence, result, plan.bounds, workers, cache)
+            result = replace(result, modes=at_distinct_places(result.modes))
         if plan.start and plan.start.subhalos:
-            given = refine(evidence, plan.start, host.regularization, bounds, workers=workers, cache=cache)
+            given = refine(evidence, plan.start, host.regularization, plan.bounds, workers=workers, cache=cache)
             result = replace(result, modes=[given, *result.modes])
 
     threshold = Comparison.of(result, evidence, plan).threshold

@@ -8,7 +8,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -119,3 +119,17 @@ def search_for_subhalo(
         bar.update()
     gains = (host.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
     return SearchResult(ranked([host, rival_host])[0], [best, *others], positions, gains)
+
+
+def refitted(
+    evidence: Evidence, result: SearchResult, bounds: Bounds, workers: Workers, cache: StepCache
+) -> SearchResult:
+    """Its lenses, in the same order, on another grid or with other priors."""
+
+    def refit(mode: Mode) -> Mode:
+        return refine(evidence, mode.lens, mode.regularization, bounds, iterations=15, tolerance=0.2, cache=cache)
+
+    # As in the search, the candidate's own host may lead to the better lens without it.
+    bared = replace(result.modes[0], lens=result.modes[0].lens.with_subhalos())
+    *modes, no_subhalo, rival = workers.map(refit, [*result.modes, result.no_subhalo, bared])
+    return replace(result, no_subhalo=ranked([no_subhalo, rival])[0], modes=modes)

@@ -10,6 +10,7 @@ from sublens._util.intervals import interval
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
+from sublens.fitting._checks import rival_places
 from sublens.fitting._host_fit import Host
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode
@@ -80,6 +81,11 @@ def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
     for name, (lowest, highest) in posterior.bounds.items():
         if _presses_on_its_prior(posterior, name):
             yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
+    if outcome.detected and (rivals := rival_places(outcome.search, along_the_ring=False)):
+        yield (
+            f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains may"
+            " not reach it, so compare its effective mass in `candidates`."
+        )
     yield from missing_radius_warnings(posterior)
 
 
