@@ -30,7 +30,8 @@
 )
 
 #let candidate-row(label, row) = (
-  label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1), fixed(row.radius, 3),
+  label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1),
+  fixed(row.at("threshold", default: none), 1), fixed(row.radius, 3),
   fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
 )
 
@@ -56,11 +57,14 @@
 
   #figure(
     ruled(
-      ([], $x$, $y$, lne, $delta theta_c$, [$tilde(m)$ [#msun]], [total [#msun]]),
+      ([], $x$, $y$, lne, [threshold], $delta theta_c$, [$tilde(m)$ [#msun]], [total [#msun]]),
       fit.candidates.enumerate(start: 1).map(((rank, row)) => candidate-row([candidate #rank], row))
         + fit.checks.pairs().map(((name, row)) => candidate-row([candidate 1, with #name.replace("_", " ")], row)),
     ),
-    caption: [The search's best fits at distinct places. A detection is fitted again under other assumptions.],
+    caption: [
+      The search's best fits at distinct places. One that passes the threshold is fitted again under other assumptions,
+      and is a detection only if it passes under each.
+    ],
   )
 
   #if fit.detected {

@@ -16,6 +16,7 @@ from sublens._util.storage import read_json
 from sublens.cli import main
 from sublens.data.imaging.files import read_image, write_image
 from sublens.fitting._settings import Search
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import parameters_of
 from sublens.report._lens import write_report
 from sublens.simulation._scenario import Scenario
@@ -96,7 +97,8 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     then = sublens.FitResult.read(RELEASE / "fit")
     result = sublens.fit(str(RELEASE / "lens.yaml"), tmp_path / "fit")
     assert dict(matplotlib.rcParams) == style
-    assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys()
+    assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys() | set(MULTIPOLES)
+    assert then.summary["checks"]["multipoles"].keys() == result.summary["checks"]["multipoles"].keys()
     assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
     # The mask and the priors have changed since.
     for key in ("x", "y", "delta_ln_evidence", "radius", "effective_mass"):

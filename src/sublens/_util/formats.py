@@ -45,7 +45,10 @@ def split_version(content: Any, *, newest: int, kind: str) -> tuple[int, Content
 
 
 def _with_a_verdict(summary: Content) -> Content:
-    """Version 1 decided by the threshold alone."""
+    """Version 1 decided by the threshold alone, and held its checks to the same one."""
+    if checks := summary.get("checks"):
+        threshold = {"threshold": summary["threshold"]}
+        summary = summary | {"checks": {name: check | threshold for name, check in checks.items()}}
     return {
         "verdict": "detected" if summary.get("detected") else "not_detected",
         "reasons": ["The threshold alone decided: the release that made this fit did not test the host."],

@@ -1,0 +1,95 @@
+"""What fakes a subhalo is modelled, and a candidate that fails a check is no detection."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sublens
+from sublens.cli import main
+from sublens.data.imaging.files import write_image
+from sublens.exchange._coolest import read_coolest
+from sublens.fitting._checks import Comparison, doubts_of_the_candidate, rival_places
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._modes import Mode
+from sublens.fitting._pipeline import Decision
+from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting._subhalo_search import SearchResult
+from sublens.fitting.priors import Gaussian
+from sublens.lens.host import MULTIPOLES
+from sublens.lens.parameters import with_centre, with_parameters
+
+BRIEF = {
+    "source": {"rays_per_side": 1, "cells_per_side": 16},
+    "search": {"hosts": 2, "candidates": 2},
+    "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20},
+}
+WAVY = {"a1": 0.01, "b3": -0.012, "a4": 0.015}
+
+
+def result_with(lens, *others):
+    """A candidate that gains 100 in ln E, and others, each as its lens and what it costs over the candidate."""
+    modes = [Mode(lens, 1, -200), *(Mode(other, 1, -200 + cost) for other, cost in others)]
+    return SearchResult(Mode(with_parameters(lens.with_subhalos(), {"b": 0.9}), 1, 0), modes, np.zeros(0), np.zeros(0))
+
+
+def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_file, small_mock, tmp_path):
+    bare = small_mock.model.with_subhalos()
+    write_image(
+        tmp_path / "image.fits", small_mock.model_copy(update={"model": with_parameters(bare, WAVY)}).observe().image
+    )
+    free = sublens.fit(write_lens_file(model=bare.model_dump(), **BRIEF), tmp_path / "free")
+    assert free.verdict == "not_detected"
+    for name in ("b3", "a4"):
+        assert free.summary["model"]["host"][name] == pytest.approx(WAVY[name], abs=0.005)
+
+    held = sublens.fit(write_lens_file(model=bare.model_dump(), multipoles=False, **BRIEF), tmp_path / "held")
+    assert held.summary["delta_ln_evidence"] > held.summary["threshold"]
+    assert (held.verdict, held.detected, held.subhalos) == ("inconclusive", False, [])
+    assert "fails the check `multipoles`" in str(held) and "A subhalo is detected" not in str(held)
+    assert not set(MULTIPOLES) & set(held.summary["parameters"])
+
+
+def test_only_fit_frees_multipoles_unasked_and_a_stated_prior_is_kept(write_lens_file, small_mock):
+    image, usual = prepare_image(small_mock.observe()), Gaussian(mean=0, sigma=0.01)
+
+    def priors(**keys):
+        plan = Plan.of_lens_file(LensFile(**keys), image)
+        return [[each.bounds.get(name) for name in ("a1", "b3", "a4")] for each in (plan, plan.with_plain_host())]
+
+    assert priors() == [[usual] * 3, [None] * 3]
+    assert priors(priors={"a4": 0.02}) == [[usual, usual, 0.02], [None, None, 0.02]]
+    assert priors(multipoles=True) == [[usual, (-0.1, 0.1), (-0.1, 0.1)], [None, (-0.1, 0.1), (-0.1, 0.1)]]
+    assert priors(multipoles=False) == [[None] * 3] * 2
+    assert not set(MULTIPOLES) & set(sublens.load(write_lens_file()).parameter_names)
+
+
+def test_order_1_survives_export(write_lens_file, small_mock, tmp_path):
+    path = write_lens_file(model=with_parameters(small_mock.model, WAVY).model_dump(mode="json"))
+    assert main(["radius", str(path), "--coolest", str(tmp_path / "model.json")]) == 0
+    assert read_coolest(tmp_path / "model.json")["model"]["host"].items() >= WAVY.items()
+
+
+@pytest.mark.parametrize(("b", "count"), [(0.88, 0), (0.81, 1)])
+def test_a_candidate_may_not_reshape_the_host(small_mock, b, count):
+    assert len(list(doubts_of_the_candidate(result_with(with_parameters(small_mock.model, {"b": b}))))) == count
+
+
+@pytest.mark.parametrize(
+    ("factor", "cost", "along", "across"), [(1j, 4, 1, 0), (1j, 9, 0, 0), (1.4, 4, 0, 1), (1.05, 1, 0, 0)]
+)
+def test_a_rival_along_the_ring_is_a_doubt_and_one_further_out_is_not(small_mock, factor, cost, along, across):
+    lens = small_mock.model
+    result = result_with(lens, (with_centre(lens, 0, factor * lens.subhalos[0].centre), cost))
+    assert len(list(doubts_of_the_candidate(result))) == along
+    assert len(rival_places(result, along_the_ring=False)) == across
+
+
+@pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles"])
+def test_any_one_check_can_take_a_detection_away(small_mock, name):
+    result = result_with(small_mock.model)
+    decision = Decision(result, 20, image=None, source=None, checks={name: Comparison(result, 99)})
+    assert decision.detected
+    failed = replace(decision, checks={name: Comparison(result, 101)})
+    assert not failed.detected and f"`{name}`" in failed.doubts[0].reason
