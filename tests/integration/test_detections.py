@@ -66,7 +66,7 @@ def test_only_fit_frees_multipoles_unasked_and_a_stated_prior_is_kept(write_lens
 
 
 def test_order_1_survives_export(write_lens_file, small_mock, tmp_path):
-    path = write_lens_file(model=with_parameters(small_mock.model, WAVY).model_dump(mode="json"))
+    path = write_lens_file(model=with_parameters(small_mock.model, WAVY).model_dump(mode="json", exclude_none=True))
     assert main(["radius", str(path), "--coolest", str(tmp_path / "model.json")]) == 0
     assert read_coolest(tmp_path / "model.json")["model"]["host"].items() >= WAVY.items()
 

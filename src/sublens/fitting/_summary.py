@@ -83,8 +83,8 @@ def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
             yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
     if outcome.detected and (rivals := rival_places(outcome.search, along_the_ring=False)):
         yield (
-            f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains may"
-            " not reach it, so compare its effective mass in `candidates`."
+            f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains"
+            " may not reach it, so compare its effective mass in `candidates`."
         )
     yield from missing_radius_warnings(posterior)
 
