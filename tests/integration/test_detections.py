@@ -51,6 +51,15 @@ def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_fi
     assert not set(MULTIPOLES) & set(held.summary["parameters"])
 
 
+def test_a_candidate_that_leaves_a_patch_unexplained_is_inconclusive(write_lens_file, small_mock, tmp_path):
+    data = small_mock.observe()
+    dust = 0.9 * np.exp(-0.5 * abs((data.positions + 0.9 + 0.1j) / 0.05) ** 2)
+    write_image(tmp_path / "image.fits", data.image - dust)
+    result = sublens.fit(write_lens_file(**BRIEF), tmp_path / "out")
+    assert all(check["delta_ln_evidence"] > check["threshold"] for check in result.summary["checks"].values())
+    assert result.verdict == "inconclusive" and "does not explain the image" in result.reasons[0]
+
+
 def test_only_fit_frees_multipoles_unasked_and_a_stated_prior_is_kept(write_lens_file, small_mock):
     image, usual = prepare_image(small_mock.observe()), Gaussian(mean=0, sigma=0.01)
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
+from sublens.data.imaging._arcs import significance
+from sublens.data.imaging.observation import Observation
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._decision import is_detected, threshold_for
 from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
@@ -27,6 +29,8 @@ _LARGEST_CHANGE = 0.06
 # Another place is a rival if its cost is within this of the candidate's, which is odds of 20 to 1; and if it lies so
 # many Einstein radii away.
 _AS_GOOD, _ELSEWHERE = 6.0, 0.2
+# Of poor residuals: χ² a pixel, beyond its own scatter; and the worst patch, in σ.
+_POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 # A disc or a merger has larger multipoles than the usual elliptical galaxy.
 _WIDE_MULTIPOLE_SCATTER = 3 * MULTIPOLE_SCATTER
 # For each check, what it assumes, and what to do if the candidate fails it.
@@ -126,6 +130,24 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
             " about as well. So its place is not known, and nor is its effective mass.",
             "If other data say where the subhalo is, state that in `priors`, as `x_s` and `y_s`.",
         )
+
+
+def poor_residuals(residuals: np.ndarray, data: Observation) -> str | None:
+    """A warning, unless they are like noise. They are a frame in σ, which is NaN outside the mask."""
+    chi2_per_pixel = float(np.nanmean(residuals.astype(float) ** 2))
+    peak = abs(significance(replace(data, image=np.nan_to_num(residuals), noise=np.ones(data.mask.shape)))).max()
+    if chi2_per_pixel <= _POOR_CHI2 + 4 * (2 / data.mask.sum()) ** 0.5 and peak <= _POOR_PEAK:
+        return None
+    return (
+        f"The residuals are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and the worst patch is {peak:.1f} sigma."
+        " What the model lacks can pass for a subhalo."
+    )
+
+
+def doubts_of_the_residuals(image: PreparedImage, source: Source, candidate: Mode) -> Iterator[Doubt]:
+    _, residuals = image.fit_light(source, candidate.lens, candidate.regularization)
+    if misfit := poor_residuals(np.where(image.data.mask, residuals / image.data.noise, np.nan), image.data):
+        yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)
 
 
 def doubts_of_the_checks(checks: dict[str, Comparison]) -> Iterator[Doubt]:

@@ -12,7 +12,13 @@ import numpy as np
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._candidates import at_distinct_places
-from sublens.fitting._checks import Comparison, check_candidate, doubts_of_the_candidate, doubts_of_the_checks
+from sublens.fitting._checks import (
+    Comparison,
+    check_candidate,
+    doubts_of_the_candidate,
+    doubts_of_the_checks,
+    doubts_of_the_residuals,
+)
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode, refine
@@ -41,11 +47,15 @@ class Decision(Comparison):
     source: Source
     checks: dict[str, Comparison] = field(default_factory=dict)
     """Those that `checked` has made."""
+    misfit: tuple[Doubt, ...] = ()
+    """What `checked` found of the candidate's residuals."""
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         """Why a candidate that passes the threshold is no detection."""
-        return (*doubts_of_the_candidate(self.result), *doubts_of_the_checks(self.checks)) if self.passes else ()
+        if not self.passes:
+            return ()
+        return (*doubts_of_the_candidate(self.result), *doubts_of_the_checks(self.checks), *self.misfit)
 
     @property
     def detected(self) -> bool:
@@ -140,7 +150,9 @@ def checked(
     if not decision.detected:
         return decision
     checks = check_candidate(decision.image, decision.source, decision.result, plan, workers, checkpoint)
-    return replace(decision, checks=checks)
+    traced_finely = with_twice_the_rays(decision.source)
+    misfit = doubts_of_the_residuals(decision.image, traced_finely, checks["more_rays"].result.modes[0])
+    return replace(decision, checks=checks, misfit=tuple(misfit))
 
 
 def evidences(image: PreparedImage, plan: Plan, search_source: Source | None = None) -> tuple[Evidence, Evidence]:

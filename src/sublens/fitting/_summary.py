@@ -7,10 +7,8 @@ import numpy as np
 
 from sublens import estimator
 from sublens._util.intervals import interval
-from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._sky import Sky
-from sublens.data.imaging.observation import Observation
-from sublens.fitting._checks import rival_places
+from sublens.fitting._checks import poor_residuals, rival_places
 from sublens.fitting._host_fit import Host
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode
@@ -25,7 +23,6 @@ from sublens.lens.parameters import subhalo_parameter
 
 # A posterior presses on its prior if its 95 % interval comes within this share of its own width of the edge.
 _NEAR_EDGE = 0.03
-_POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 _DRAWS = 2000
 _MOST_HOSTS = 4
 
@@ -62,22 +59,15 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
     return bool(min(low - lowest, room_above) < _NEAR_EDGE * (high - low))
 
 
-def _warnings(outcome: Outcome, chi2_per_pixel: float) -> Iterator[str]:
-    posterior, data = outcome.posterior, outcome.image.data
+def _warnings(outcome: Outcome) -> Iterator[str]:
+    posterior = outcome.posterior
     if not posterior.converged:
         yield (
             f"The chains have not converged (R-hat {posterior.max_rhat:.3f}, {posterior.min_ess:.0f} effective"
             " samples). Raise sampling.max_steps and run again, which extends them."
         )
-    residuals = Observation(
-        np.nan_to_num(posterior.residuals), np.ones(data.mask.shape), data.psf, data.mask, pixel_scale=1.0
-    )
-    peak = abs(significance(residuals)).max()
-    if chi2_per_pixel > _POOR_CHI2 + 4 * (2 / data.mask.sum()) ** 0.5 or peak > _POOR_PEAK:
-        yield (
-            f"The residuals are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and the worst patch is"
-            f" {peak:.1f} sigma. What the model lacks can pass for a subhalo."
-        )
+    if misfit := poor_residuals(posterior.residuals, outcome.image.data):
+        yield misfit
     for name, (lowest, highest) in posterior.bounds.items():
         if _presses_on_its_prior(posterior, name):
             yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
@@ -162,7 +152,6 @@ def _decided(outcome: Outcome) -> dict[str, Any]:
 
 def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     posterior, search = outcome.posterior, outcome.search
-    chi2_per_pixel = float(np.nanmean(posterior.residuals.astype(float) ** 2))
     return {
         **(_inconclusive(outcome.doubts) if outcome.doubts else _decided(outcome)),
         "converged": posterior.converged,
@@ -182,12 +171,12 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         },
         "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
         "fitted_pixels": int(outcome.image.data.mask.sum()),
-        "chi2_per_pixel": chi2_per_pixel,
+        "chi2_per_pixel": float(np.nanmean(posterior.residuals.astype(float) ** 2)),
         "max_rhat": min(posterior.max_rhat, 1e9),
         "min_ess": posterior.min_ess,
         "kpc_per_arcsec": distances.kpc_per_arcsec,
         "pixel_scale": outcome.image.data.pixel_scale,
-        "warnings": [*earlier_warnings, *_warnings(outcome, chi2_per_pixel)],
+        "warnings": [*earlier_warnings, *_warnings(outcome)],
     }
 
 
