@@ -15,8 +15,10 @@ from sublens.fitting._modes import Mode
 from sublens.fitting._pipeline import Decision
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting._sampling import optimise
 from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.priors import Gaussian
+from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import with_centre, with_parameters
 
@@ -72,6 +74,14 @@ def test_only_fit_frees_multipoles_unasked_and_a_stated_prior_is_kept(write_lens
     assert priors(multipoles=True) == [[usual, (-0.1, 0.1), (-0.1, 0.1)], [None, (-0.1, 0.1), (-0.1, 0.1)]]
     assert priors(multipoles=False) == [[None] * 3] * 2
     assert not set(MULTIPOLES) & set(sublens.load(write_lens_file()).parameter_names)
+
+
+def test_the_ridge_does_not_follow_a_multipole_that_only_fills_its_prior(small_mock, small_priors):
+    evidence = prepare_image(small_mock.observe()).evidence(Source(cells_per_side=12))
+    bounds = small_priors | {"a1": Gaussian(mean=0, sigma=1e-4)}
+    mode = Mode(small_mock.model, evidence.best_regularization(small_mock.model), 0)
+    best = optimise(evidence, evidence, mode, bounds, evaluations=1, seed=1)
+    assert best.problem.parameter_names[best.ridge.pivot] == "alpha"
 
 
 def test_order_1_survives_export(write_lens_file, small_mock, tmp_path):

@@ -17,6 +17,7 @@ from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.lens.distances import Distances
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import subhalo_parameter
 from sublens.sampling._chains import Chains, sample
 from sublens.sampling._cma_es import optimise_by_cma_es
@@ -71,7 +72,13 @@ def optimise(
     point = searched.start_point
     covariance = np.linalg.inv(local_model(searched.residuals_at, point).curvature)
     optimum = Optimum(point, mode.minus_2_ln_evidence + searched.penalty_at(point), covariance)
-    ridge = trace_ridge(searched.residuals_at, optimum, workers, cache)
+    # A multipole fills much of its narrow prior, and so looks loose, but the ridge does not bend along it.
+    narrow = [
+        place
+        for place, name in enumerate(searched.parameter_names)
+        if name in searched.priors.gaussians.keys() & MULTIPOLES
+    ]
+    ridge = trace_ridge(searched.residuals_at, optimum, workers, cache, never_pivots=narrow)
     if evidence is search_evidence:
         return BestFit(searched, point, mode.minus_2_ln_evidence, ridge)
     problem = Problem(evidence, mode.lens, evidence.best_regularization(mode.lens), bounds)

@@ -5,6 +5,7 @@ the way along it, and is coordinate 0. The other coordinates are offsets from th
 covariance across it at that place.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -37,9 +38,11 @@ class Ridge:
     """The Cholesky factors of their covariance there."""
 
     @classmethod
-    def straight(cls, centre: np.ndarray, covariance: np.ndarray) -> Self:
+    def straight(cls, centre: np.ndarray, covariance: np.ndarray, never_pivots: Sequence[int] = ()) -> Self:
         """That of a Gaussian."""
-        pivot = int(covariance.diagonal().argmax())
+        variances = covariance.diagonal().copy()
+        variances[list(never_pivots)] = 0
+        pivot = int(variances.argmax())
         others, slope = np.arange(centre.size) != pivot, covariance[pivot] / covariance[pivot, pivot]
         root = np.linalg.cholesky((covariance - np.outer(slope, covariance[pivot]))[np.ix_(others, others)])
         curve = centre + (_TABLE[:, None] - centre[pivot]) * slope
@@ -68,10 +71,14 @@ class Ridge:
 
 
 def trace_ridge(
-    objective: Objective, optimum: Optimum, workers: Workers = SERIAL, cache: StepCache = NO_CACHE
+    objective: Objective,
+    optimum: Optimum,
+    workers: Workers = SERIAL,
+    cache: StepCache = NO_CACHE,
+    never_pivots: Sequence[int] = (),
 ) -> Ridge:
     """Follows the ridge both ways from an optimum, fitting the other parameters at each of a few pivots."""
-    line = Ridge.straight(optimum.point, optimum.covariance)
+    line = Ridge.straight(optimum.point, optimum.covariance, never_pivots)
     pivot, origin = line.pivot, optimum.point[line.pivot]
     stride = min(1.2 * line.spread, 0.15)
 
