@@ -146,7 +146,7 @@ def _decided(outcome: Outcome) -> dict[str, Any]:
         f"The best candidate has delta ln E = {gain:.1f}, which is {side} the threshold of {outcome.threshold:.1f}.",
     ]
     if outcome.checks:
-        reasons.append(f"It passes every check: {' and '.join(f'`{name}`' for name in outcome.checks)}.")
+        reasons.append(f"It passes every check: {', '.join(f'`{name}`' for name in outcome.checks)}.")
     return {"verdict": "detected" if outcome.detected else "not_detected", "reasons": reasons, "advice": []}
 
 

@@ -60,7 +60,8 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
     host = fit_host(image, plan)
     # A doubtful host is searched all the same, so that every image has its Δ ln E.
     decision = pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
-    decision = pipeline.checked(decision, plan)
+    if not host.doubts:
+        decision = pipeline.checked(decision, plan)
     result = decision.result
     return {
         "noise_seed": noise_seed,
