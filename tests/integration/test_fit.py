@@ -98,7 +98,7 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     result = sublens.fit(str(RELEASE / "lens.yaml"), tmp_path / "fit")
     assert dict(matplotlib.rcParams) == style
     assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys() | set(MULTIPOLES)
-    assert then.summary["checks"]["multipoles"].keys() == result.summary["checks"]["multipoles"].keys()
+    assert {*then.summary["checks"]["multipoles"], "threshold"} == set(result.summary["checks"]["multipoles"])
     assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
     # The mask and the priors have changed since.
     for key in ("x", "y", "delta_ln_evidence", "radius", "effective_mass"):

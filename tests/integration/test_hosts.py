@@ -175,7 +175,7 @@ def test_a_prior_that_excludes_the_host_is_named(double):
 def test_each_test_of_the_pixelised_source_can_fail(double):
     _, host = double
     image, mode = host.image, host.mode
-    bounds = Plan.of_lens_file(LensFile(), image).bounds
+    bounds = Plan.of_lens_file(LensFile(), image).with_plain_host().bounds
 
     def doubted(changed, lens, regularization=mode.regularization):
         return reasons(

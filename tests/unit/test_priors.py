@@ -82,7 +82,7 @@ def test_load_fit_and_scenarios_have_the_same_default_ranges(write_lens_file, sm
     given = {"q": [0.5, 1]}
     path = write_lens_file(priors=given)
     settings = read_lens_file(path)
-    bounds = Plan.of_lens_file(settings, read_prepared_image(settings, tmp_path)).bounds
+    bounds = Plan.of_lens_file(settings, read_prepared_image(settings, tmp_path)).with_plain_host().bounds
     assert (bounds["alpha"].mean, bounds["gamma1"].sigma) == (1.08, 0.05)
     of_fit = {name: interval_of(bound) for name, bound in bounds.items()}
     scenario = Scenario(**small_mock.model_dump(), redshifts=settings.redshifts, priors=given)

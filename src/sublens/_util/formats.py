@@ -45,10 +45,7 @@ def split_version(content: Any, *, newest: int, kind: str) -> tuple[int, Content
 
 
 def _with_a_verdict(summary: Content) -> Content:
-    """Version 1 decided by the threshold alone, and held its checks to the same one."""
-    if checks := summary.get("checks"):
-        threshold = {"threshold": summary["threshold"]}
-        summary = summary | {"checks": {name: check | threshold for name, check in checks.items()}}
+    """Version 1 decided by the threshold alone."""
     return {
         "verdict": "detected" if summary.get("detected") else "not_detected",
         "reasons": ["The threshold alone decided: the release that made this fit did not test the host."],

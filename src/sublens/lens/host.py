@@ -1,5 +1,7 @@
 """The host: a power-law ellipsoid and an external shear."""
 
+import operator
+
 import numpy as np
 from pydantic import Field
 from scipy.special import exprel, hyp2f1
@@ -36,8 +38,9 @@ class PowerLaw(Settings):
     theta: float = Field(default=0.0, description="major axis, degrees counter-clockwise from y")
     x: float = 0.0
     y: float = 0.0
-    a1: float = Field(default=0.0, gt=-0.5, lt=0.5)
-    b1: float = Field(default=0.0, gt=-0.5, lt=0.5)
+    # Left out of a dump when 0, so that a stored lens without them is written again as it was read.
+    a1: float = Field(default=0.0, gt=-0.5, lt=0.5, exclude_if=operator.not_)
+    b1: float = Field(default=0.0, gt=-0.5, lt=0.5, exclude_if=operator.not_)
     a3: float = Field(default=0.0, gt=-0.5, lt=0.5)
     b3: float = Field(default=0.0, gt=-0.5, lt=0.5)
     a4: float = Field(default=0.0, gt=-0.5, lt=0.5)
