@@ -1,10 +1,10 @@
 """The blind search and the fit that follows it."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from fourier_samples import FourierSamples
 
 from sublens import estimator
@@ -94,9 +94,7 @@ def test_a_subhalo_pays_for_straining_the_hosts_priors_and_cannot_pass_by_easing
 
 
 def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config):
-    scenario = read_question(Path(__file__).parents[2] / config.questions["multipoles"], config.scenarios).scenarios[
-        "wavy_sim1_m"
-    ]
+    scenario = read_question(ROOT / config.questions["multipoles"], config.scenarios).scenarios["wavy_sim1_m"]
     image, plan = set_up_fit(scenario.with_noise_seed(302), seed=302)
     guess = perturbed_hosts(_first_model_of(image, plan, SERIAL), plan.seed, SERIAL)[0]
     assert abs(guess.subhalos[0].centre - scenario.model.subhalos[0].centre) < 0.05

@@ -60,18 +60,19 @@ def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, b
     return threshold_for(covariance[np.ix_(own, own)], strain)
 
 
+def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan) -> float:
+    """The plan's own, if it states one."""
+    if plan.threshold is not None:
+        return plan.threshold
+    return detection_threshold(evidence, result.no_subhalo, result.modes[0], plan.bounds)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The best lenses with a subhalo and without, under one set of assumptions."""
 
     result: SearchResult
     threshold: float
-
-    @classmethod
-    def of(cls, result: SearchResult, evidence: Evidence, plan: Plan) -> "Comparison":
-        if plan.threshold is not None:
-            return cls(result, plan.threshold)
-        return cls(result, detection_threshold(evidence, result.no_subhalo, result.modes[0], plan.bounds))
 
     @property
     def passes(self) -> bool:
@@ -94,7 +95,8 @@ def check_candidate(
     for name, (grid, changed) in assumptions.items():
         with stage_cache(checkpoint, name) as cache:
             evidence = image.evidence(grid)
-            checks[name] = Comparison.of(refitted(evidence, result, changed.bounds, workers, cache), evidence, changed)
+            again = refitted(evidence, result, changed.bounds, workers, cache)
+            checks[name] = Comparison(again, threshold_of(again, evidence, changed))
     return checks
 
 
@@ -145,8 +147,9 @@ def poor_residuals(residuals: np.ndarray, data: Observation) -> str | None:
 
 
 def doubts_of_the_residuals(image: PreparedImage, source: Source, candidate: Mode) -> Iterator[Doubt]:
-    _, residuals = image.fit_light(source, candidate.lens, candidate.regularization)
-    if misfit := poor_residuals(np.where(image.data.mask, residuals / image.data.noise, np.nan), image.data):
+    inversion = image.evidence(source).invert(candidate.lens, candidate.regularization)
+    assert inversion is not None
+    if misfit := poor_residuals(image.dataset.residual_image(inversion.residuals), image.data):
         yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)
 
 

@@ -127,8 +127,8 @@ class _Search:
         """As `with_galaxy`. That galaxy is fitted again without them, and they without it."""
         assert view.galaxy
         data, centre, lights = self.data, view.galaxy.centre, np.zeros(self.foreign.shape)
+        reaches = {place: _NEIGHBOURS_REACH * abs(place - centre) for place in places}
         for _ in range(2):
-            reaches = {place: _NEIGHBOURS_REACH * abs(place - centre) for place in places}
             foreign, lights = self._neighbours(without_light(data, view.first_light - lights), reaches)
             view = WideView.of_galaxy(data, centre, lights)
         return replace(self, foreign=foreign).with_galaxy(view, plausibility)

@@ -18,6 +18,7 @@ from sublens.fitting._checks import (
     doubts_of_the_candidate,
     doubts_of_the_checks,
     doubts_of_the_residuals,
+    threshold_of,
 )
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_tests import Doubt
@@ -138,7 +139,7 @@ def search(
             given = refine(evidence, plan.start, host.regularization, plan.bounds, workers=workers, cache=cache)
             result = replace(result, modes=[given, *result.modes])
 
-    threshold = Comparison.of(result, evidence, plan).threshold
+    threshold = threshold_of(result, evidence, plan)
     log.info("the best candidate has Δ ln E = %.1f, against a threshold of %.1f", result.delta_ln_evidence, threshold)
     return Decision(result, threshold, image, source)
 

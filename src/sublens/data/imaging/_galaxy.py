@@ -38,10 +38,14 @@ def _blurred(images: list[np.ndarray], psf: np.ndarray) -> np.ndarray:
     return fftconvolve(np.pad(images, margins, mode="edge"), psf[None], mode="valid", axes=(1, 2))
 
 
-def _circularised(positions: np.ndarray, shape: np.ndarray, outer: float) -> np.ndarray:
-    """Offsets in which the isophotes are circles. The ellipticity runs from its inner value to its outer one."""
-    offsets = positions - complex(*shape[:2])
-    return offsets - ((1 - outer) * complex(*shape[2:4]) + outer * complex(*shape[4:6])) * offsets.conjugate()
+def _flattening(shape: np.ndarray, outer: float) -> complex:
+    """The ellipticity runs from its inner value to its outer one."""
+    return (1 - outer) * complex(*shape[2:4]) + outer * complex(*shape[4:6])
+
+
+def _circularised(offsets: np.ndarray, flattening: complex) -> np.ndarray:
+    """Offsets in which the isophotes are circles."""
+    return offsets - flattening * offsets.conjugate()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +61,12 @@ class Galaxy:
 
     def corrections(self, observation: Observation, ring_radius: float) -> np.ndarray:
         """As `light_corrections`, over the whole frame."""
-        flattening = 0.3 * complex(*self.shape[2:4]) + 0.7 * complex(*self.shape[4:6])
+        flattening = _flattening(self.shape, outer=0.7)
         return _corrections(observation.positions - self.centre, flattening, ring_radius, observation.psf)
 
 
 def _corrections(offsets: np.ndarray, flattening: complex, ring_radius: float, psf: np.ndarray) -> np.ndarray:
-    offsets = offsets - flattening * offsets.conjugate()
+    offsets = _circularised(offsets, flattening)
     radius, phase = abs(offsets) / ring_radius, np.exp(1j * np.angle(offsets))
     images = [np.exp(-0.5 * (radius / size) ** 2) for size in (0.07, 0.14, 0.28, 0.56, 1.1)]
     for order, sizes in ((1, (0.12, 0.3, 0.6, 1.2)), (2, (0.1, 0.22, 0.45, 0.9)), (3, (0.35,)), (4, (0.35,))):
@@ -94,7 +98,8 @@ def fit_galaxy(observation: Observation, centre: complex) -> Galaxy:
     sampled = (abs(observation.positions - centre) < 50 * scale) | ((rows + columns) % 3 == 0)
 
     def model(shape: np.ndarray, kept: np.ndarray, error: np.ndarray) -> np.ndarray:
-        radii = [abs(_circularised(observation.positions, shape, k / (_GAUSSIANS - 1))) for k in range(_GAUSSIANS)]
+        offsets = observation.positions - complex(*shape[:2])
+        radii = [abs(_circularised(offsets, _flattening(shape, k / (_GAUSSIANS - 1)))) for k in range(_GAUSSIANS)]
         gaussians = [np.exp(-0.5 * (radius / size) ** 2) for radius, size in zip(radii, sizes, strict=True)]
         sky_of_either_sign = [np.ones(image.shape), -np.ones(image.shape)]
         basis = np.concatenate([_blurred(gaussians, observation.psf), sky_of_either_sign])
