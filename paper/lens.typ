@@ -10,24 +10,36 @@
 #let on-sky(row) = if fit.sky != none [, or RA #fixed(row.ra, 6)°, Dec #fixed(row.dec, 6)° (ICRS)]
 #let compass = if fit.sky != none [The arrows point north and east.]
 
-#let subhalo-table(subhalo) = figure(
-  ruled(
-    ([], [median], [2.5 %], [97.5 %]),
-    (
-      ([$x$ [arcsec]], ..ends(subhalo.x, 3)),
-      ([$y$ [arcsec]], ..ends(subhalo.y, 3)),
-      ([perturbation radius $delta theta_c$ [arcsec]], ..ends(subhalo.radius, 3)),
-      ([*effective mass* $tilde(m)$ [#msun]], ..ends(subhalo.effective_mass, 3, scale: 1e-9)),
-      ([projected mass within 1 kpc [#msun]], ..ends(subhalo.mass_within_1_kpc, 3, scale: 1e-9)),
-      ([total mass [#msun]], ..ends(subhalo.total_mass, 3, scale: 1e-9)),
+#let subhalo-table(subhalo) = {
+  let plain = subhalo.at("pseudo_jaffe", default: none)
+  let row(label, key, scale: 1) = {
+    let beside = if plain == none { () } else if key in plain {
+      let (median, low, high) = ends(plain.at(key), 3, scale: scale)
+      ([#median (#low to #high)],)
+    } else { ([],) }
+    (label, ..ends(subhalo.at(key), 3, scale: scale), ..beside)
+  }
+  figure(
+    ruled(
+      ([], [median], [2.5 %], [97.5 %], ..if plain != none { ([as a pseudo-Jaffe],) }),
+      (
+        row([$x$ [arcsec]], "x"),
+        row([$y$ [arcsec]], "y"),
+        row([perturbation radius $delta theta_c$ [arcsec]], "radius"),
+        row([*effective mass* $tilde(m)$ [#msun]], "effective_mass", scale: 1e-9),
+        row([projected mass within 1 kpc [#msun]], "mass_within_1_kpc", scale: 1e-9),
+        row([total mass [#msun]], "total_mass", scale: 1e-9),
+        ..if plain != none { (row([inner slope $gamma$], "inner_slope"), row([tidal radius [arcsec]], "tidal_radius")) },
+      ),
     ),
-  ),
-  caption: [
-    The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo). Quote $tilde(m)$
-    with $delta theta_c$, as Minor, Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One
-    arcsec is #fixed(fit.kpc_per_arcsec, 2) kpc.
-  ],
-)
+    caption: [
+      The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo).
+      #if plain != none [Its inner slope and its tidal radius are free.] Quote $tilde(m)$ with $delta theta_c$, as Minor,
+      Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One arcsec is
+      #fixed(fit.kpc_per_arcsec, 2) kpc.
+    ],
+  )
+}
 
 #let candidate-row(label, row) = (
   label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1),
@@ -35,8 +47,9 @@
   fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
 )
 
+#let quoted = if fit.free_profile == none { fit } else { fit.free_profile }
 #let prior(name) = {
-  let limits = fit.priors.at(name).map(significant).join(" to ")
+  let limits = quoted.priors.at(name).map(significant).join(" to ")
   let gaussian = fit.gaussian_priors.at(name, default: none)
   if gaussian == none { limits } else [Gaussian, #significant(gaussian.mean) ± #significant(gaussian.sigma), in #limits]
 }
@@ -45,8 +58,9 @@
   The best candidate lies at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec#on-sky(best), with
   #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of #fixed(fit.threshold, 1). #lne is the log evidence of
   the best lens with a subhalo, less that of the best without, each with the source integrated out. The threshold charges
-  for the subhalo's parameters over the whole area searched, and then asks for odds of about 150 to 1. It assumes that
-  the host's model and the noise are right.
+  for the subhalo's parameters over the whole area searched, and then asks for odds of about 150 to 1.
+  #if fit.ln_bayes_factor != none [The log Bayes factor is #fixed(fit.ln_bayes_factor, 1).] It assumes that the host's
+  model and the noise are right.
 
   #fit.subhalos.map(subhalo-table).join()
 
@@ -54,6 +68,15 @@
     The best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. The ring marks the
     best candidate. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
+
+  #if fit.potential_corrections != none {
+    let peak = fit.potential_corrections
+    plot("corrections")[
+      Corrections to the best lens with no subhalo, which assume no profile. They peak at (#fixed(peak.x, 2),
+      #fixed(peak.y, 2)) arcsec, at #fixed(peak.significance, 1)$sigma$. Noise alone reaches about 3$sigma$ somewhere.
+      The map is linear and smoothed, so it gives a place and not a mass.
+    ]
+  }
 
   #figure(
     ruled(
@@ -76,13 +99,13 @@
   #figure(
     ruled(
       ([], [median], [2.5 %], [97.5 %], [prior]),
-      fit.parameters.pairs().map(((name, value)) => (
+      quoted.parameters.pairs().map(((name, value)) => (
         raw(name), ..(value.median, value.low, value.high).map(significant), prior(name),
       )),
     ),
     caption: [
       The free parameters, in arcsec and degrees. The largest $hat(R)$ is #fixed(fit.max_rhat, 3), and the fewest
-      effective samples #fixed(fit.min_ess, 0).
+      effective samples #fixed(fit.min_ess, 0)#if fit.min_tail_ess != none [, or #fixed(fit.min_tail_ess, 0) in a tail].
     ],
   )
   #figure(image("corner.pdf", width: 100%), caption: [Joint posteriors, with 68~% and 95~% contours.])

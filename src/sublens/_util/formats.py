@@ -53,6 +53,7 @@ def _with_a_verdict(summary: Content) -> Content:
         "hosts": [],
         "gaussian_priors": {},
         "sky": None,
+        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections", "noise")),
     } | summary
 
 

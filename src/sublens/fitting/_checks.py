@@ -10,17 +10,16 @@ from sublens._util.parallel import Workers
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging.observation import Observation
 from sublens.fitting._bounds import Bounds
-from sublens.fitting._decision import is_detected, threshold_for
+from sublens.fitting._decision import LN_ODDS, is_detected, ln_occam_factor, threshold_for
 from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
 from sublens.fitting._host_tests import CLEAN_IT, Doubt
-from sublens.fitting._modes import Mode
+from sublens.fitting._likelihood import Likelihood
+from sublens.fitting._modes import Mode, ranked
 from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
 from sublens.fitting._subhalo_search import SearchResult, refitted
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
-from sublens.inversion.settings import Source
 from sublens.lens.parameters import parameters_of
 from sublens.sampling._descent import local_model
 
@@ -33,6 +32,8 @@ _AS_GOOD, _ELSEWHERE = 6.0, 0.2
 _POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 # A disc or a merger has larger multipoles than the usual elliptical galaxy.
 _WIDE_MULTIPOLE_SCATTER = 3 * MULTIPOLE_SCATTER
+# Of the number of places near the arcs at which a small galaxy could be told apart.
+_LN_PLACES = 5.0
 # For each check, what it assumes, and what to do if the candidate fails it.
 _IN_WORDS = {
     "more_rays": (
@@ -47,17 +48,26 @@ _IN_WORDS = {
         f"multipoles of about {_WIDE_MULTIPOLE_SCATTER:.0%} allowed in the host",
         "If the galaxy's isophotes limit its multipoles, state that in `priors`. Otherwise it takes sharper data.",
     ),
+    "light": (
+        "light or dust allowed at its place",
+        "Look for a small galaxy or dust there in another band, and leave it out with `mask`.",
+    ),
 }
 
 
-def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
-    """The Δ ln E that this candidate needs, going by how much of their prior its own parameters leave."""
+def occam_factor(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
+    """Its logarithm, going by how much of their prior the candidate's own parameters leave."""
     problem = Problem(evidence, candidate.lens, candidate.regularization, bounds)
     covariance = np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)
     shared = {*parameters_of(no_subhalo.lens), *evidence.hyperparameters}
     own = [place for place, name in enumerate(problem.parameter_names) if name not in shared]
     strain = candidate.prior_penalty - no_subhalo.prior_penalty
-    return threshold_for(covariance[np.ix_(own, own)], strain)
+    return ln_occam_factor(covariance[np.ix_(own, own)], strain)
+
+
+def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
+    """The Δ ln E that this candidate needs."""
+    return threshold_for(occam_factor(evidence, no_subhalo, candidate, bounds))
 
 
 def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan) -> float:
@@ -80,24 +90,35 @@ class Comparison:
 
 
 def check_candidate(
-    image: PreparedImage,
-    source: Source,
-    result: SearchResult,
-    plan: Plan,
-    workers: Workers,
-    checkpoint: Checkpoint | None,
+    likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
 ) -> dict[str, Comparison]:
-    """`result` is that of a search on `source`."""
-    assumptions = {"more_rays": (with_twice_the_rays(source), plan), "more_cells": (with_twice_the_cells(source), plan)}
+    """`found` is what this likelihood gave."""
+    source, result = likelihood.source, replace(found.result, modes=found.result.modes[:1])
+    assumptions = {
+        "more_rays": (replace(likelihood, source=with_twice_the_rays(source)), plan),
+        "more_cells": (replace(likelihood, source=with_twice_the_cells(source)), plan),
+    }
     if wide := multipole_priors(plan.unstated_multipoles, _WIDE_MULTIPOLE_SCATTER):
-        assumptions["multipoles"] = (source, replace(plan, bounds={**plan.bounds, **wide}))
-    checks, result = {}, replace(result, modes=result.modes[:1])
-    for name, (grid, changed) in assumptions.items():
+        assumptions["multipoles"] = (likelihood, replace(plan, bounds={**plan.bounds, **wide}))
+    checks = {}
+    for name, (other, changed) in assumptions.items():
         with stage_cache(checkpoint, name) as cache:
-            evidence = image.evidence(grid)
-            again = refitted(evidence, result, changed.bounds, workers, cache)
-            checks[name] = Comparison(again, threshold_of(again, evidence, changed))
-    return checks
+            again = refitted(other, result, changed.bounds, workers, cache)
+            checks[name] = Comparison(again, threshold_of(again, other.evidence, changed))
+    with stage_cache(checkpoint, "light") as cache:
+        lit = refitted(with_light_at(likelihood, result.modes[0]), result, plan.bounds, workers, cache)
+    # The candidate may be dark or lit. Light with no mass could have been anywhere, and must pay for its place too.
+    lit = replace(lit, modes=ranked([*result.modes, *lit.modes])[:1])
+    return checks | {"light": Comparison(lit, max(min(LN_ODDS, found.threshold), found.threshold - _LN_PLACES))}
+
+
+def with_light_at(likelihood: Likelihood, candidate: Mode) -> Likelihood:
+    return replace(likelihood, lit_place=complex(candidate.lens.subhalos[0].centre))
+
+
+def is_luminous(candidate: Mode, checks: dict[str, Comparison]) -> bool:
+    """Whether light at its place is detected too."""
+    return "light" in checks and candidate.cost - checks["light"].result.modes[0].cost > 2 * LN_ODDS
 
 
 def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]:
@@ -146,8 +167,8 @@ def poor_residuals(residuals: np.ndarray, data: Observation) -> str | None:
     )
 
 
-def doubts_of_the_residuals(image: PreparedImage, source: Source, candidate: Mode) -> Iterator[Doubt]:
-    inversion = image.evidence(source).invert(candidate.lens, candidate.regularization)
+def doubts_of_the_residuals(likelihood: Likelihood, candidate: Mode) -> Iterator[Doubt]:
+    image, inversion = likelihood.image, likelihood.evidence.invert(candidate.lens, candidate.regularization)
     assert inversion is not None
     if misfit := poor_residuals(image.dataset.residual_image(inversion.residuals), image.data):
         yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)

@@ -8,15 +8,22 @@ LN_ODDS = 5.0
 """The log Bayes factor that a detection needs: odds of about 150 to 1."""
 
 
-def threshold_for(covariance: np.ndarray, strain: float = 0.0) -> float:
-    """The Δ ln E that gives `LN_ODDS`, once the subhalo's prior volume over its posterior volume is paid for.
+def ln_occam_factor(covariance: np.ndarray, strain: float = 0.0) -> float:
+    """Δ ln E less the log Bayes factor: the subhalo's prior volume over its posterior volume.
 
     `covariance` is that of the subhalo's parameters in the unit cube, whose volume holds every place searched. The
     posterior's volume is Laplace's approximation. `strain` is what the subhalo adds to the Gaussian priors' penalty.
-    However much it eases them, the data alone must give those odds, or an unusual host would pass for a subhalo.
     """
     _, ln_determinant = np.linalg.slogdet(2 * np.pi * covariance)
-    return LN_ODDS + max(0.0, max(0.0, -float(ln_determinant)) / 2 + strain / 2)
+    return max(0.0, -float(ln_determinant)) / 2 + strain / 2
+
+
+def threshold_for(occam: float) -> float:
+    """The Δ ln E that gives `LN_ODDS`, with this `ln_occam_factor`.
+
+    However much a subhalo eases the priors, the data alone must give those odds, or an unusual host would pass for one.
+    """
+    return LN_ODDS + max(0.0, occam)
 
 
 def is_detected(delta_ln_evidence: Any, *, threshold: Any) -> Any:

@@ -1,8 +1,10 @@
 """Chooses how finely a real image's source is pixelised, and its pixels are traced."""
 
 import math
+from dataclasses import replace
 
 from sublens.fitting._bounds import Bounds
+from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import refine
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
@@ -10,6 +12,7 @@ from sublens.inversion.settings import Source
 from sublens.lens.model import Lens
 
 _SIDES = (16, 20, 24, 28, 36, 44)
+_FEWEST_ADAPTIVE = 24
 # More cells cost time, so they must lower −2 ln E by this much.
 _WORTH_MORE_CELLS = 10.0
 # One ray a pixel is enough for a ring whose radius is this many pixels.
@@ -26,7 +29,7 @@ def coarse_grid(image: PreparedImage) -> Source:
 
 def needs_more_rays(image: PreparedImage, plan: Plan) -> bool:
     """Whether the pixels are coarse, and the number of rays is ours to choose."""
-    is_ours = plan.source.grid == "smooth" and "rays_per_side" not in plan.source.model_fields_set
+    is_ours = plan.source.grid != "paper" and "rays_per_side" not in plan.source.model_fields_set
     return is_ours and image.radius < _FINE_RING * image.dataset.resolution
 
 
@@ -53,4 +56,18 @@ def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens, bounds
             best, least = side, cost
         elif index > _SIDES.index(best) + 1:
             break
+    return best
+
+
+def best_adaptive_side(likelihood: Likelihood) -> int:
+    """As `best_cells_per_side`, upward from the likelihood's own. An adaptive prior pays little for more cells."""
+    assert likelihood.source.cells_per_side
+    sides = [side for side in _SIDES if side >= max(likelihood.source.cells_per_side, _FEWEST_ADAPTIVE)]
+    best, least = sides[0], math.inf
+    for side in sides:
+        finer = replace(likelihood, source=likelihood.source.model_copy(update={"cells_per_side": side}))
+        if (cost := finer.mean_cost) > least:
+            break
+        if cost < least - _WORTH_MORE_CELLS:
+            best, least = side, cost
     return best

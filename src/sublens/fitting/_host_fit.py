@@ -40,11 +40,11 @@ class Host:
 
     @cached_property
     def light_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
-        """The unlensed light, and (data − model)/σ, which is NaN outside the mask."""
+        """The unlensed light, and the whitened residuals, which are NaN outside the mask."""
         assert self.mode
-        data = self.image.data
-        light, residuals = self.image.fit_light(self.grid, self.mode.lens, self.mode.regularization)
-        return light, np.where(data.mask, residuals / data.noise, np.nan)
+        dataset = self.image.dataset
+        light, residuals = self.image.rough.fit_light(self.grid, self.mode.lens, self.mode.regularization)
+        return light, dataset.residual_image(dataset.whiten(residuals))
 
 
 def _close_to_the_best(fits: list[SimpleFit]) -> list[SimpleFit]:
@@ -79,7 +79,7 @@ def fit_host(
         return Host(image, None, [NO_LENS])
     log.info("fitting the host to %d pixels", image.dataset.whitened.size)
     grid = coarse_grid(image)
-    evidence = image.evidence(grid)
+    evidence = image.rough.evidence(grid)
     tried = _close_to_the_best(fits) if fits else []
     starts: list[tuple[Lens, SimpleFit | None]] = [(fit.lens, fit) for fit in tried]
     if plan.start:
@@ -96,7 +96,7 @@ def fit_host(
     best = ranked(modes)[0]
 
     image = image.update_light_and_mask(grid, best.lens, best.regularization)
-    evidence = image.evidence(grid)
+    evidence = image.rough.evidence(grid)
     with stage_cache(checkpoint, "host_again") as cache:
         best = _descend(evidence, best.lens, starts[modes.index(best)][1], plan, workers, cache)
     doubts = []

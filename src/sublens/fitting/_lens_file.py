@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from sublens._util.messages import naming
 from sublens._util.validation import validate
@@ -31,6 +31,7 @@ from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
+_BY_SURROGATE = {"sampler": "surrogate", "burn_in": 250}
 
 
 class LensFile(ImageFiles):
@@ -46,11 +47,13 @@ class LensFile(ImageFiles):
     image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
     source: Source = Source()
     lens_light: bool = True
+    psf_error: float = Field(default=0.05, ge=0, le=0.5, description="`fit`: the share by which its shape may be wrong")
     multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
     priors: dict[str, WrittenBound] = {}
+    free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
-    sampling: Sampling = Sampling.model_validate(_SAMPLING)
+    sampling: Sampling = Field(default={}, validate_default=True)  # type: ignore[assignment]
     seed: NonNegativeInt = Field(default=1, lt=2**31)
 
     @model_validator(mode="before")
@@ -60,8 +63,12 @@ class LensFile(ImageFiles):
 
     @field_validator("sampling", mode="before")
     @classmethod
-    def _over_the_defaults(cls, given: Any) -> Any:
-        return _SAMPLING | given if isinstance(given, dict) else given
+    def _over_the_defaults(cls, given: Any, known: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return given
+        is_rough = getattr(known.data.get("source"), "grid", None) == "paper"
+        by_surrogate = given.get("sampler", "twalk" if is_rough else "surrogate") == "surrogate"
+        return _SAMPLING | (_BY_SURROGATE if by_surrogate else {}) | given
 
     @field_validator("image_positions")
     @classmethod
@@ -75,6 +82,20 @@ class LensFile(ImageFiles):
         if self.redshifts is None and any(each.velocity_dispersion for each in self.neighbours):
             raise ValueError("neighbours: a velocity_dispersion needs redshifts")
         return self
+
+    @model_validator(mode="after")
+    def _noise_suits_the_grid(self) -> Self:
+        if self.source.grid == "paper" and self.noise_correlation not in (None, "none"):
+            raise ValueError("noise_correlation: the paper's grid takes only independent noise")
+        return self
+
+    @property
+    def source_to_fit(self) -> Source:
+        """`sublens fit` adapts the prior, unless the grid is named, or a λ is, which would have another meaning."""
+        is_named = "grid" in self.source.model_fields_set or self.source.regularization
+        if is_named or "regularization" in self.priors:
+            return self.source
+        return self.source.model_copy(update={"grid": "adaptive"})
 
     @property
     def _distances(self) -> Distances | None:

@@ -30,7 +30,7 @@ _MOST_FITTED_PIXELS = 250_000
 
 
 def _fits_light(settings: LensFile) -> bool:
-    return settings.lens_light and settings.source.grid == "smooth"
+    return settings.lens_light and settings.source.grid != "paper"
 
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
@@ -103,7 +103,7 @@ def load_lens(path: Path) -> LoadedLens:
         if (lens := settings.lens) is None:
             raise InputError("model: required to evaluate the evidence")
         image = read_prepared_image(settings, path.parent)
-        evidence = image.evidence(settings.source)
+        evidence = image.evidence(settings.source).adapted_to(lens)
     regularization = settings.source.regularization or evidence.best_regularization(lens)
     return LoadedLens(settings, lens, image, evidence, regularization)
 

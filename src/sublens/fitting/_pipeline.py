@@ -18,23 +18,30 @@ from sublens.fitting._checks import (
     doubts_of_the_candidate,
     doubts_of_the_checks,
     doubts_of_the_residuals,
-    threshold_of,
+    is_luminous,
+    occam_factor,
+    with_light_at,
 )
-from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
+from sublens.fitting._decision import threshold_for
+from sublens.fitting._free_profile import best_with_free_profiles, free_profile_bounds
+from sublens.fitting._grid_choice import best_adaptive_side, best_cells_per_side, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_tests import Doubt
-from sublens.fitting._modes import Mode, refine
-from sublens.fitting._multi_subhalo_search import search_for_subhalos
+from sublens.fitting._likelihood import Likelihood
+from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE, search_for_subhalos
 from sublens.fitting._plan import Plan
+from sublens.fitting._potential_map import PotentialMap, potential_map
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._sampling import sample_posterior
 from sublens.fitting._search_starts import starts_for_the_search
-from sublens.fitting._subhalo_search import SearchResult, refitted
+from sublens.fitting._subhalo_search import SearchResult, refitted, scanned_again
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
+from sublens.lens.subhalos import PseudoJaffe
 from sublens.sampling._settings import Sampling
 
 log = logging.getLogger(__name__)
@@ -44,8 +51,9 @@ log = logging.getLogger(__name__)
 class Decision(Comparison):
     """What `search` found, and on what."""
 
-    image: PreparedImage
-    source: Source
+    likelihood: Likelihood
+    ln_bayes_factor: float
+    """The candidate's, over the lens with no subhalo."""
     checks: dict[str, Comparison] = field(default_factory=dict)
     """Those that `checked` has made."""
     misfit: tuple[Doubt, ...] = ()
@@ -80,6 +88,12 @@ class Outcome:
     priors: Priors | None = None
     doubts: tuple[Doubt, ...] = ()
     """Those that only the search and the checks have raised."""
+    ln_bayes_factor: float | None = None
+    is_luminous: bool = False
+    """Whether the subhalo was sampled with light of its own."""
+    free_profile: Posterior | None = None
+    """That of a detected subhalo, with its inner slope and its truncation free."""
+    corrections: PotentialMap | None = None
 
     @property
     def detected(self) -> bool:
@@ -98,6 +112,33 @@ def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Chec
     return source.model_copy(update={"cells_per_side": side})
 
 
+def _likelihood(image: PreparedImage, plan: Plan, source: Source, *guides: Mode) -> Likelihood:
+    """On the cells and rays of `source`."""
+    if plan.source.grid == "paper":
+        return Likelihood(image.rough, source, tuple(mode.lens for mode in guides))
+    source = source.model_copy(update={"grid": plan.source.grid})
+    return Likelihood(image, source, tuple(mode.lens for mode in guides), plan.psf_error)
+
+
+def _compared(
+    likelihood: Likelihood, found: SearchResult, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
+) -> tuple[Likelihood, SearchResult]:
+    """What the rough search has `found`, fitted again with all that could pass for a subhalo."""
+    with stage_cache(checkpoint, "compare") as cache:
+        if plan.source.grid == "adaptive" and likelihood.source.cells_per_side and not plan.source.cells_per_side:
+            side = cache.remember(lambda: best_adaptive_side(likelihood), "side")
+            likelihood = replace(likelihood, source=likelihood.source.model_copy(update={"cells_per_side": side}))
+        found = refitted(likelihood, found, plan.bounds, workers, cache)
+        if likelihood.is_plain:
+            return likelihood, replace(found, modes=at_distinct_places(found.modes))
+        if plan.template == ONE_PSEUDO_JAFFE:
+            found = scanned_again(likelihood.evidence, found, plan.bounds, plan.search, workers, cache)
+    likelihood = likelihood.guided_by(found.no_subhalo, ranked(found.modes)[0])
+    with stage_cache(checkpoint, "compare_again") as cache:
+        found = refitted(likelihood, replace(found, modes=ranked(found.modes)), plan.bounds, workers, cache)
+    return likelihood, replace(found, modes=at_distinct_places(found.modes))
+
+
 def search(
     image: PreparedImage,
     plan: Plan,
@@ -111,15 +152,15 @@ def search(
 
     The grid is chosen to suit a `rough_host`. With none it is the plan's, and the host is found on it.
     """
-    # The places are sought in a plain host, at half the cost, and then compared with the multipoles free.
-    plain = plan.with_plain_host()
+    # The places are sought in a plain host and a rough image, at a fraction of the cost, and then compared in full.
+    plain, rough = plan.with_plain_host(), image.rough
     source, start, bounds = plan.search_source, rough_host or plan.start, plain.bounds
     if rough_host:
-        source = _adapted_grid(image, plain, rough_host, checkpoint)
-    evidence = image.evidence(source)
+        source = _adapted_grid(rough, plain, rough_host, checkpoint)
+    evidence = rough.evidence(source)
 
     with stage_cache(checkpoint, "search") as cache:
-        host, others = starts_for_the_search(image, evidence, plain, start, workers, cache)
+        host, others = starts_for_the_search(rough, evidence, plain, start, workers, cache)
         result = search_for_subhalos(
             evidence,
             host,
@@ -132,16 +173,19 @@ def search(
             label=label,
             cache=cache,
         )
-        if plan.bounds != bounds:
-            result = refitted(evidence, result, plan.bounds, workers, cache)
-            result = replace(result, modes=at_distinct_places(result.modes))
-        if plan.start and plan.start.subhalos:
-            given = refine(evidence, plan.start, host.regularization, plan.bounds, workers=workers, cache=cache)
-            result = replace(result, modes=[given, *result.modes])
+    likelihood = _likelihood(image, plan, source, result.no_subhalo, result.modes[0])
+    if plan.bounds != bounds or not likelihood.is_plain:
+        likelihood, result = _compared(likelihood, result, plan, workers, checkpoint)
+    if plan.start and plan.start.subhalos:
+        with stage_cache(checkpoint, "given") as cache:
+            regularization = likelihood.start_at(host).regularization
+            given = refine(likelihood.evidence, plan.start, regularization, plan.bounds, workers=workers, cache=cache)
+        result = replace(result, modes=[given, *result.modes])
 
-    threshold = threshold_of(result, evidence, plan)
+    occam = occam_factor(likelihood.evidence, result.no_subhalo, result.modes[0], plan.bounds)
+    threshold = threshold_for(occam) if plan.threshold is None else plan.threshold
     log.info("the best candidate has Δ ln E = %.1f, against a threshold of %.1f", result.delta_ln_evidence, threshold)
-    return Decision(result, threshold, image, source)
+    return Decision(result, threshold, likelihood, result.delta_ln_evidence - occam)
 
 
 def checked(
@@ -150,16 +194,21 @@ def checked(
     """With the checks, if there is a detection to check."""
     if not decision.detected:
         return decision
-    checks = check_candidate(decision.image, decision.source, decision.result, plan, workers, checkpoint)
-    traced_finely = with_twice_the_rays(decision.source)
-    misfit = doubts_of_the_residuals(decision.image, traced_finely, checks["more_rays"].result.modes[0])
-    return replace(decision, checks=checks, misfit=tuple(misfit))
+    checks = check_candidate(decision.likelihood, decision, plan, workers, checkpoint)
+    likelihood, candidate = _with_any_light(decision, checks), checks["more_rays"].result.modes[0]
+    traced_finely = replace(likelihood, source=with_twice_the_rays(likelihood.source))
+    return replace(decision, checks=checks, misfit=tuple(doubts_of_the_residuals(traced_finely, candidate)))
 
 
-def evidences(image: PreparedImage, plan: Plan, search_source: Source | None = None) -> tuple[Evidence, Evidence]:
-    """The evidence to sample, and the one that was searched. They are the same object unless the first is rough."""
-    searched = image.evidence(search_source or plan.search_source)
-    return (searched if plan.source.grid == "smooth" else image.evidence(plan.source)), searched
+def _with_any_light(decision: Decision, checks: dict[str, Comparison]) -> Likelihood:
+    candidate = decision.result.modes[0]
+    return with_light_at(decision.likelihood, candidate) if is_luminous(candidate, checks) else decision.likelihood
+
+
+def evidences(image: PreparedImage, plan: Plan) -> tuple[Evidence, Evidence]:
+    """For a scan: the evidence to fit, and the one to search. They are the same object unless the first is rough."""
+    searched = image.evidence(plan.search_source)
+    return (image.evidence(plan.source) if plan.source.grid == "paper" else searched), searched
 
 
 def sample(
@@ -169,14 +218,33 @@ def sample(
     distances: Distances,
     settings: Sampling,
     *,
-    search_source: Source | None = None,
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
     label: str | None = None,
 ) -> Posterior:
-    """The posterior around a mode, which was found on `search_source` if the grid was adapted."""
-    sampled, searched = evidences(image, plan, search_source)
-    return sample_posterior(
+    """The posterior around a mode, on the plan's own cells and rays."""
+    likelihood = _likelihood(image, plan, plan.search_source, mode)
+    return _sampled(likelihood, plan, mode, distances, settings, workers, checkpoint, label)[0]
+
+
+def _sampled(
+    likelihood: Likelihood,
+    plan: Plan,
+    mode: Mode,
+    distances: Distances,
+    settings: Sampling,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
+    label: str | None,
+) -> tuple[Posterior, Evidence]:
+    """With the evidence that was sampled, which `mode` alone has guided."""
+    likelihood = likelihood.guided_by(mode)
+    searched = likelihood.evidence
+    if not likelihood.is_plain:
+        with stage_cache(checkpoint, "guided", mode.as_dict()) as cache:
+            mode = refine(searched, mode.lens, likelihood.regularization, plan.bounds, tolerance=0.1, cache=cache)
+    sampled = likelihood.image.evidence(plan.source) if plan.source.grid == "paper" else searched
+    posterior = sample_posterior(
         sampled,
         searched,
         mode,
@@ -188,6 +256,7 @@ def sample(
         checkpoint=checkpoint,
         label=label,
     )
+    return posterior, sampled
 
 
 def run(
@@ -206,29 +275,42 @@ def run(
     """
     decision = search(image, plan, rough_host=rough_host, workers=workers, checkpoint=checkpoint, label="searching")
     decision = checked(decision, plan, workers=workers, checkpoint=checkpoint)
-    image, source, mode, checks = decision.image, decision.source, decision.result.no_subhalo, decision.checks
+    result, checks = decision.result, decision.checks
+    corrections = potential_map(decision.likelihood, result.no_subhalo, plan.bounds, plan.seed)
+    likelihood, mode = decision.likelihood, result.no_subhalo
     if decision.detected:
-        mode = decision.result.modes[0]
-        if needs_more_rays(image, plan):
-            # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
-            source, mode = with_twice_the_rays(source), checks["more_rays"].result.modes[0]
+        likelihood, mode = _with_any_light(decision, checks), result.modes[0]
+    coarser = likelihood
+    if decision.detected and needs_more_rays(image, plan):
+        # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
+        likelihood, mode = (
+            replace(likelihood, source=with_twice_the_rays(likelihood.source)),
+            checks["more_rays"].result.modes[0],
+        )
 
     log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
-    posterior = sample(
-        image,
-        plan,
-        mode,
-        distances,
-        settings,
-        search_source=source,
-        workers=workers,
-        checkpoint=checkpoint,
-        label="sampling",
-    )
-    if plan.source.grid == "paper":
-        source = plan.source
-    light, _ = image.fit_light(source, posterior.lens, posterior.regularization)
-    priors = Priors(posterior.lens, plan.bounds, image.evidence(source).hyperparameters)
+    posterior, evidence = _sampled(likelihood, plan, mode, distances, settings, workers, checkpoint, "sampling")
+    free = None
+    if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in mode.lens.subhalos):
+        log.info("sampling it again, with its inner slope and its truncation free")
+        freed = replace(plan, bounds=free_profile_bounds(plan.bounds, mode.lens.host.b))
+        own = checkpoint and checkpoint.part("free_profile")
+        with stage_cache(own, "start") as cache:
+            mode = best_with_free_profiles(coarser, result.modes[0], freed.bounds, workers, cache)
+        free, _ = _sampled(likelihood, freed, mode, distances, settings, workers, own, "sampling the free profile")
+    light, _ = likelihood.image.light_and_residuals(evidence, posterior.lens, posterior.regularization)
     return Outcome(
-        image, source, decision.result, decision.threshold, checks, posterior, light, priors, decision.doubts
+        image=likelihood.image,
+        source=plan.source if plan.source.grid == "paper" else likelihood.source,
+        search=result,
+        threshold=decision.threshold,
+        checks=checks,
+        posterior=posterior,
+        light=light,
+        priors=Priors(posterior.lens, plan.bounds, evidence.hyperparameters),
+        doubts=decision.doubts,
+        ln_bayes_factor=decision.ln_bayes_factor,
+        is_luminous=likelihood.lit_place is not None,
+        free_profile=free,
+        corrections=corrections,
     )

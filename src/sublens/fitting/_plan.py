@@ -36,6 +36,10 @@ class Plan:
     """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
     unstated_multipoles: tuple[str, ...] = ()
     """Those for which the user has given no prior. They have the default one, or are held."""
+    psf_error: float = 0.0
+    """The share by which the PSF's width and shape may be wrong."""
+    free_profile: bool = False
+    """Whether a detected pseudo-Jaffe is sampled again, with its inner slope and its truncation free."""
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
@@ -48,12 +52,14 @@ class Plan:
         unstated = tuple(name for name in MULTIPOLES if name not in settings.bounds)
         return cls(
             bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
-            source=settings.source,
+            source=settings.source_to_fit,
             search=settings.search,
             seed=settings.seed,
             start=settings.lens,
             threshold=settings.detection_threshold,
             unstated_multipoles=unstated,
+            free_profile=settings.free_profile and settings.source.grid != "paper",
+            psf_error=0.0 if settings.source.grid == "paper" else settings.psf_error,
         )
 
     def with_plain_host(self) -> Self:
@@ -63,5 +69,5 @@ class Plan:
 
     @property
     def search_source(self) -> Source:
-        """The search takes derivatives, so a smooth grid stands in for the paper's."""
-        return self.source if self.source.grid == "smooth" else Source()
+        """The search takes derivatives, and tries lenses far from any that an adaptive prior would suit."""
+        return Source() if self.source.grid == "paper" else self.source.model_copy(update={"grid": "smooth"})

@@ -14,11 +14,11 @@ from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, Bounds
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._model_mask import arc_weights_from_model, mask_from_model
+from sublens.fitting._nuisance import galaxy_departures, in_mask
 from sublens.fitting.priors import with_default_priors
-from sublens.inversion.evidence import Band, Evidence
+from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.result import Regularization
 from sublens.inversion.settings import Source
-from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
 
 
@@ -42,6 +42,21 @@ class PreparedImage:
     """If the light and the mask come from one."""
     arc_weights: np.ndarray | None = None
     """By default they come from the data alone."""
+    has_departures: bool = False
+    """Whether the first model's galaxy may depart from `light` in more ways than the `corrections` allow."""
+
+    @cached_property
+    def rough(self) -> Self:
+        """With independent noise. Finding the host and the candidates is then quicker, and less upset by a poor fit."""
+        if self.data.covariance is None and not self.has_departures:
+            return self
+        return replace(self, data=replace(self.data, covariance=None), has_departures=False)
+
+    @cached_property
+    def departures(self) -> np.ndarray:
+        """Components with priors of 0 ± 1."""
+        galaxy = self.first_model.view.galaxy if self.first_model and self.has_departures else None
+        return in_mask(galaxy_departures(galaxy, self.data) if galaxy else (), self.data.mask)
 
     @cached_property
     def dataset(self) -> Imaging:
@@ -51,7 +66,7 @@ class PreparedImage:
     def evidence(self, source: Source) -> Evidence:
         if source.grid == "paper":
             return Evidence.of_image(self.data, source)
-        return Evidence(Band(SmoothSource(self.dataset, source), foreground=self.corrections))
+        return Evidence(Band(smooth_source(self.dataset, source), foreground=self.corrections))
 
     def with_default_priors(self, given: Bounds, *, ellipticity: bool = False) -> dict[str, Bound]:
         return with_default_priors(
@@ -60,19 +75,23 @@ class PreparedImage:
 
     def fit_light(self, source: Source, lens: Lens, regularization: Regularization) -> tuple[np.ndarray, np.ndarray]:
         """The unlensed light that goes with this lens, and the residuals, both in the image's units."""
-        evidence, mask = self.evidence(source), self.data.mask
+        return self.light_and_residuals(self.evidence(source), lens, regularization)
+
+    def light_and_residuals(
+        self, evidence: Evidence, lens: Lens, regularization: Regularization
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As `fit_light`, for any evidence of this image. The light includes whatever its nuisance fits."""
         inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
         assert inversion is not None
-        residuals = np.zeros(mask.shape)
-        residuals[mask] = inversion.residuals * self.data.noise[mask]
+        residuals = self.dataset.unwhiten(inversion.residuals)
         if foreground is None or inversion.foreground is None:
             return self.light, residuals
         # Outside the mask nothing constrains the corrections.
-        return self.light + mask * foreground.image(inversion.foreground), residuals
+        return self.light + self.data.mask * foreground.image(inversion.foreground), residuals
 
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
         """With the light improved by a first lens model, and without the pixels of light that it does not explain."""
-        light, residuals = self.fit_light(source, lens, regularization)
+        light, residuals = self.rough.fit_light(source, lens, regularization)
         data, lensed = self.data, self.data.mask * (self.data.image - light - residuals)
         if self.first_model and self.has_galaxy:
             light = self.first_model.view.unlensed_light(
@@ -111,6 +130,7 @@ def prepare_from_model(model: FirstModel, own_mask: np.ndarray | None = None) ->
         mask_is_proposed=own_mask is None,
         first_model=model,
         arc_weights=arc_weights_from_model(replace(data, image=data.image - light), model.lensed_light),
+        has_departures=galaxy is not None,
     )
 
 

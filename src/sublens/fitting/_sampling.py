@@ -5,6 +5,7 @@ The search needs a continuous evidence. The one that is sampled may be that same
 
 import math
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from sublens.inversion.evidence import Evidence
 from sublens.lens.distances import Distances
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import subhalo_parameter
-from sublens.sampling._chains import Chains, sample
+from sublens.sampling._chains import Chains, sample, sample_by_surrogate
 from sublens.sampling._cma_es import optimise_by_cma_es
 from sublens.sampling._descent import Optimum, descend, local_model
 from sublens.sampling._ridge import Ridge, trace_ridge
@@ -56,6 +57,18 @@ def _best_along_ridge(problem: Problem, ridge: Ridge, around: np.ndarray, worker
     return points[int(np.argmax(workers.map(problem.log_evidence_at, points)))]
 
 
+def _around(evidence: Evidence, mode: Mode, bounds: Bounds) -> tuple[Problem, Optimum, list[int]]:
+    """A mode as an optimum in the cube, and the parameters that only look loose there.
+
+    A multipole fills much of its narrow prior, but the posterior does not bend along it.
+    """
+    problem = Problem(evidence, mode.lens, mode.regularization, bounds)
+    point, narrow = problem.start_point, problem.priors.gaussians.keys() & MULTIPOLES
+    covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
+    optimum = Optimum(point, mode.minus_2_ln_evidence + problem.penalty_at(point), covariance)
+    return problem, optimum, [place for place, name in enumerate(problem.parameter_names) if name in narrow]
+
+
 def optimise(
     evidence: Evidence,
     search_evidence: Evidence,
@@ -68,16 +81,8 @@ def optimise(
     cache: StepCache = NO_CACHE,
 ) -> BestFit:
     """The optimum of `evidence` near a mode of `search_evidence`. If they differ it costs `evaluations`."""
-    searched = Problem(search_evidence, mode.lens, mode.regularization, bounds)
-    point = searched.start_point
-    covariance = np.linalg.inv(local_model(searched.residuals_at, point).curvature)
-    optimum = Optimum(point, mode.minus_2_ln_evidence + searched.penalty_at(point), covariance)
-    # A multipole fills much of its narrow prior, and so looks loose, but the ridge does not bend along it.
-    narrow = [
-        place
-        for place, name in enumerate(searched.parameter_names)
-        if name in searched.priors.gaussians.keys() & MULTIPOLES
-    ]
+    searched, optimum, narrow = _around(search_evidence, mode, bounds)
+    point = optimum.point
     ridge = trace_ridge(searched.residuals_at, optimum, workers, cache, never_pivots=narrow)
     if evidence is search_evidence:
         return BestFit(searched, point, mode.minus_2_ln_evidence, ridge)
@@ -157,27 +162,32 @@ def sample_posterior(
 ) -> Posterior:
     """Optimise from `mode`, sample the posterior around the optimum, and polish the best sample."""
     evaluations = settings.optimiser_evaluations
-    with stage_cache(checkpoint, "climb", mode.as_dict()) as cache:
-        start = optimise(
-            evidence, search_evidence, mode, bounds, evaluations=evaluations, seed=seed, workers=workers, cache=cache
+    if settings.sampler == "surrogate" and evidence is search_evidence:
+        problem, optimum, narrow = _around(evidence, mode, bounds)
+        start = BestFit(
+            problem, optimum.point, mode.minus_2_ln_evidence, Ridge.straight(optimum.point, optimum.covariance)
         )
+        run = partial(sample_by_surrogate, problem.residuals_at, optimum, narrow=narrow)
+    else:
+        with stage_cache(checkpoint, "climb", mode.as_dict()) as cache:
+            start = optimise(
+                evidence,
+                search_evidence,
+                mode,
+                bounds,
+                evaluations=evaluations,
+                seed=seed,
+                workers=workers,
+                cache=cache,
+            )
+        run = partial(sample, start.problem.log_evidence_at, start.point, start.ridge)
 
     def measured(point: np.ndarray) -> list[float]:
         lens, _ = start.problem.model_at(point)
         each_subhalo = (estimator.measure(lens, distances, index) for index in range(len(lens.subhalos)))
         return [value for measurement in each_subhalo for value in astuple(measurement)]
 
-    chains = sample(
-        start.problem.log_evidence_at,
-        start.point,
-        start.ridge,
-        settings,
-        seed=seed,
-        derive=measured,
-        workers=workers,
-        checkpoint=checkpoint,
-        label=label,
-    )
+    chains = run(settings, seed=seed, derive=measured, workers=workers, checkpoint=checkpoint, label=label)
     with stage_cache(checkpoint, "polish", mode.as_dict()) as cache:
         best = _polished(start, chains, evaluations=evaluations, seed=seed, workers=workers, cache=cache)
     return _as_stored(start.problem, chains, best, seed)

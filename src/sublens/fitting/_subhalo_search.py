@@ -19,6 +19,7 @@ from sublens._util.progress import progress_bar
 from sublens.data.dataset import Dataset
 from sublens.fitting._bounds import Bounds, Parameter, interval_of
 from sublens.fitting._candidates import OFF_CENTRE, Candidates
+from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._settings import Search
 from sublens.fitting._subhalo_scan import scan_for_subhalo
@@ -82,6 +83,10 @@ def _trial_positions(dataset: Dataset, host: Lens, bounds: Bounds, seed: int) ->
     return np.unique(inside_prior("x", positions.real) + 1j * inside_prior("y", positions.imag))
 
 
+def _gains(host: Mode, trials: list[Mode]) -> np.ndarray:
+    return (host.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
+
+
 def search_for_subhalo(
     evidence: Evidence,
     host: Mode,
@@ -117,19 +122,34 @@ def search_for_subhalo(
         without = best.lens.without_subhalo(len(host.lens.subhalos))
         rival_host = refine(evidence, without, best.regularization, bounds, workers=workers, cache=cache)
         bar.update()
-    gains = (host.minus_2_ln_evidence - np.array([trial.minus_2_ln_evidence for trial in trials])) / 2
-    return SearchResult(ranked([host, rival_host])[0], [best, *others], positions, gains)
+    return SearchResult(ranked([host, rival_host])[0], [best, *others], positions, _gains(host, trials))
 
 
 def refitted(
-    evidence: Evidence, result: SearchResult, bounds: Bounds, workers: Workers, cache: StepCache
+    likelihood: Likelihood, result: SearchResult, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> SearchResult:
-    """Its lenses, in the same order, on another grid or with other priors."""
+    """Its lenses, in the same order, with another likelihood or other priors."""
+    evidence = likelihood.evidence
 
     def refit(mode: Mode) -> Mode:
-        return refine(evidence, mode.lens, mode.regularization, bounds, iterations=15, tolerance=0.2, cache=cache)
+        start = likelihood.start_at(mode)
+        return refine(evidence, start.lens, start.regularization, bounds, iterations=15, tolerance=0.2, cache=cache)
 
     # As in the search, the candidate's own host may lead to the better lens without it.
     bared = replace(result.modes[0], lens=result.modes[0].lens.with_subhalos())
     *modes, no_subhalo, rival = workers.map(refit, [*result.modes, result.no_subhalo, bared])
-    return replace(result, no_subhalo=ranked([no_subhalo, rival])[0], modes=modes)
+    one_fewer = result.one_fewer and refit(result.one_fewer)
+    return replace(result, no_subhalo=ranked([no_subhalo, rival])[0], modes=modes, one_fewer=one_fewer)
+
+
+def scanned_again(
+    evidence: Evidence, result: SearchResult, bounds: Bounds, settings: Search, workers: Workers, cache: StepCache
+) -> SearchResult:
+    """With a new map, and any better candidates that it shows. `result` has been `refitted` with this evidence.
+
+    A rougher evidence's candidates may all be its own faults, which then hide a weak subhalo.
+    """
+    host, candidates = result.no_subhalo, Candidates(evidence, bounds, settings.candidates, workers, cache)
+    trials = scan_for_subhalo(evidence, host, result.trial_positions, bounds, workers, cache)
+    modes = candidates.distinct(result.modes + candidates.best_of(candidates.distinct(trials)))
+    return replace(result, modes=modes, trial_gains=_gains(host, trials))

@@ -8,6 +8,7 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import interval
 from sublens.data.imaging._sky import Sky
+from sublens.data.imaging.observation import Observation
 from sublens.fitting._checks import poor_residuals, rival_places
 from sublens.fitting._host_fit import Host
 from sublens.fitting._host_tests import Doubt
@@ -20,6 +21,7 @@ from sublens.fitting.priors import Priors
 from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter
+from sublens.sampling._convergence import diagnose
 
 # A posterior presses on its prior if its 95 % interval comes within this share of its own width of the edge.
 _NEAR_EDGE = 0.03
@@ -45,6 +47,54 @@ def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str
     return intervals | {"share_without_radius": posterior.share_without_radius(index)}
 
 
+def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any]:
+    """With the free profile if it was sampled, and the pseudo-Jaffe's intervals beside it."""
+    own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
+    if free is None:
+        return own | {"luminous": outcome.is_luminous}
+    best = free.lens.subhalos[index]
+    shape = {
+        key: interval(free.samples.get(subhalo_parameter(field, index), getattr(best, field)))
+        for key, field in (("inner_slope", "gamma"), ("tidal_radius", "r_t"))
+    }
+    return _subhalo(free, index, distances) | shape | {"luminous": outcome.is_luminous, "pseudo_jaffe": own}
+
+
+def _fit(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "model": _dump(posterior.lens),
+        "parameters": {name: interval(posterior.samples[name]) for name in posterior.bounds},
+        "priors": posterior.bounds,
+    }
+
+
+def _convergence(*posteriors: Posterior) -> dict[str, Any]:
+    """The worst of them. The tails' sizes are those of the stored samples, from which the intervals come."""
+    tails = [
+        diagnose(np.stack([each.samples[name] for name in each.bounds], axis=2), _measured(each)) for each in posteriors
+    ]
+    return {
+        "converged": all(each.converged for each in posteriors),
+        "max_rhat": min(max(each.max_rhat for each in posteriors), 1e9),
+        "min_ess": min(each.min_ess for each in posteriors),
+        "min_tail_ess": min(each.min_tail_size for each in tails),
+    }
+
+
+def _measured(posterior: Posterior) -> np.ndarray | None:
+    names = [subhalo_parameter(name, index) for index in range(len(posterior.lens.subhalos)) for name in MEASURED]
+    return np.stack([posterior.samples[name] for name in names], axis=2) if names else None
+
+
+def _noise(data: Observation) -> dict[str, Any]:
+    """As the fit took it: one pixel's typical σ, and the correlation at each lag."""
+    covariance = np.ones((1, 1)) if data.covariance is None else data.covariance
+    return {
+        "sigma": data.typical_noise * covariance.max() ** 0.5,
+        "correlation": (covariance / covariance.max()).tolist(),
+    }
+
+
 def _candidate(mode: Mode, no_subhalo: Mode, distances: Distances) -> dict[str, Any]:
     subhalo, gain = mode.lens.subhalos[0], (no_subhalo.minus_2_ln_evidence - mode.minus_2_ln_evidence) / 2
     return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | vars(estimator.measure(mode.lens, distances))
@@ -59,13 +109,15 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
     return bool(min(low - lowest, room_above) < _NEAR_EDGE * (high - low))
 
 
-def _warnings(outcome: Outcome) -> Iterator[str]:
+def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
     posterior = outcome.posterior
-    if not posterior.converged:
+    if not convergence["converged"]:
         yield (
-            f"The chains have not converged (R-hat {posterior.max_rhat:.3f}, {posterior.min_ess:.0f} effective"
-            " samples). Raise sampling.max_steps and run again, which extends them."
-        )
+            "The chains have not converged (R-hat {max_rhat:.3f}, {min_ess:.0f} effective samples, {min_tail_ess:.0f} in"
+            " the tails). Raise sampling.max_steps and run again, which extends them."
+        ).format(**convergence)
+    if outcome.is_luminous:
+        yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."
     if misfit := poor_residuals(posterior.residuals, outcome.image.data):
         yield misfit
     for name, (lowest, highest) in posterior.bounds.items():
@@ -76,7 +128,7 @@ def _warnings(outcome: Outcome) -> Iterator[str]:
             f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains"
             " may not reach it, so compare its effective mass in `candidates`."
         )
-    yield from missing_radius_warnings(posterior)
+    yield from missing_radius_warnings(outcome.free_profile or posterior)
 
 
 def missing_radius_warnings(posterior: Posterior) -> Iterator[str]:
@@ -114,6 +166,8 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
         "converged": False,
         "detected": False,
         **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "chi2_per_pixel", "max_rhat", "min_ess")),
+        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections")),
+        "noise": _noise(image.data),
         **{key: [] for key in ("hosts", "subhalos", "candidates")},
         **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
         "fitted_pixels": 0,
@@ -152,17 +206,21 @@ def _decided(outcome: Outcome) -> dict[str, Any]:
 
 def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     posterior, search = outcome.posterior, outcome.search
+    free = outcome.free_profile
+    convergence = _convergence(posterior, *([free] if free else []))
     return {
         **(_inconclusive(outcome.doubts) if outcome.doubts else _decided(outcome)),
-        "converged": posterior.converged,
+        **convergence,
         "detected": outcome.detected,
         "delta_ln_evidence": search.delta_ln_evidence,
         "threshold": outcome.threshold,
-        "model": _dump(posterior.lens),
+        "ln_bayes_factor": outcome.ln_bayes_factor,
+        **_fit(posterior),
+        "free_profile": free and _fit(free),
         "hosts": _rivals(outcome.image),
-        "subhalos": [_subhalo(posterior, index, distances) for index in range(len(posterior.lens.subhalos))],
-        "parameters": {name: interval(posterior.samples[name]) for name in posterior.bounds},
-        "priors": posterior.bounds,
+        "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
+        "potential_corrections": outcome.corrections and outcome.corrections.peak,
+        "noise": _noise(outcome.image.data),
         "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
         "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
         "checks": {
@@ -172,11 +230,9 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
         "fitted_pixels": int(outcome.image.data.mask.sum()),
         "chi2_per_pixel": float(np.nanmean(posterior.residuals.astype(float) ** 2)),
-        "max_rhat": min(posterior.max_rhat, 1e9),
-        "min_ess": posterior.min_ess,
         "kpc_per_arcsec": distances.kpc_per_arcsec,
         "pixel_scale": outcome.image.data.pixel_scale,
-        "warnings": [*earlier_warnings, *_warnings(outcome)],
+        "warnings": [*earlier_warnings, *_warnings(outcome, convergence)],
     }
 
 

@@ -12,7 +12,10 @@ from sublens._util.storage import read_json
 from sublens.errors import InputError
 from sublens.fitting.posterior import Posterior
 
-__all__ = ["FitResult"]
+__all__ = ["FREE_PROFILE_CHAINS", "FitResult"]
+
+FREE_PROFILE_CHAINS = "chains_free_profile.npz"
+"""The file, in a fit's folder, from which a detected subhalo's intervals come."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,6 +69,11 @@ class FitResult:
             raise InputError(f"{self.folder} holds no chains, since its host is in doubt. {self.reasons[0]}")
         return Posterior.read(self.folder / "chains.npz")
 
+    @cached_property
+    def free_profile(self) -> Posterior | None:
+        """The chains with the subhalo's inner slope and truncation free, if there are any. `subhalos` come from them."""
+        return Posterior.read(self.folder / FREE_PROFILE_CHAINS) if self.summary.get("free_profile") else None
+
     def _verdict_lines(self) -> list[str]:
         if self.verdict == "inconclusive":
             return ["The verdict is inconclusive.", *self.reasons, *self.summary["advice"]]
@@ -78,6 +86,10 @@ class FitResult:
             if (mass := subhalo["effective_mass"])["median"] is not None:
                 lines.append(
                     "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
+                )
+            if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
+                lines.append(
+                    "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)
                 )
         return lines
 

@@ -48,6 +48,12 @@ def _signs(size: int) -> np.ndarray:
     return signs
 
 
+def probes_of(solution: Solution) -> np.ndarray:
+    """A block Z of unknowns, in units of the noise. With F = C·Cᵀ, Z = C⁻ᵀ·W has Z·Zᵀ ≈ F⁻¹, their covariance."""
+    inversion = solution.inversion
+    return solve_upper(*solution.factor, _signs(inversion.source.size + np.size(inversion.foreground)))
+
+
 def _ratio_of_sums(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """For each column. It is 0 for one that has nothing left to solve."""
     total = below.sum(axis=0)
@@ -68,8 +74,8 @@ class Expansion:
         scaled = self._inversion.source / self._unit
         self._unknowns = np.append(scaled, np.asarray(self._inversion.foreground))
 
-        # With F = C·Cᵀ, Z = C⁻ᵀ·W has Z·Zᵀ ≈ F⁻¹. So Δ ln det F = tr(F⁻¹·ΔF) ≈ 2·Σ (A·Z)·(ΔA·Z).
-        probes = solve_upper(*self._factor, _signs(self._unknowns.size)).astype(response.precision)
+        # With the probes Z, Δ ln det F = tr(F⁻¹·ΔF) ≈ 2·Σ (A·Z)·(ΔA·Z).
+        probes = probes_of(solution).astype(response.precision)
         weights = 2 * response.backward(self._lit, self._design.forward(probes))
         self._held = HeldSource(source.locator(self._lit), lens, scaled, probes=probes[: self._cells], weights=weights)
         self._occam_per_ln_regularization = np.square(self._roughness(probes), dtype=float).sum() - self._cells
@@ -79,9 +85,16 @@ class Expansion:
         return self._stiffness * block_times(*self._prior.differences, unknowns[: self._cells])
 
     def _restoring(self, unknowns: np.ndarray) -> np.ndarray:
-        """λR·s, for a block."""
+        """λR·s, and the pull of any nuisance's priors, for a block."""
         bent = self._stiffness * self._roughness(unknowns)
-        return block_transposed_times(*self._prior.differences, bent, len(unknowns))
+        pull = block_transposed_times(*self._prior.differences, bent, len(unknowns))
+        if self._foreground:
+            pull[self._cells :] += self._foreground.stiffness[:, None] ** 2 * unknowns[self._cells :]
+        return pull
+
+    def _strain(self, unknowns: np.ndarray) -> np.ndarray:
+        amplitudes = unknowns[self._cells :]
+        return self._foreground.strain(amplitudes) if self._foreground else amplitudes
 
     def _solved(self, right_sides: np.ndarray) -> np.ndarray:
         """F⁻¹, times a block."""
@@ -94,7 +107,8 @@ class Expansion:
     def changes(self, models: Sequence[tuple[Lens, Regularization]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each lens and λ, what it adds to `stacked_residuals` and to `occam`, and its `held_change`."""
         size, inversion = self._inversion.residuals.size, self._inversion
-        stacked = np.empty((len(models), size + inversion.curvature.size), self._response.precision)
+        bends = slice(size, size + inversion.curvature.size)
+        stacked = np.empty((len(models), bends.stop + inversion.strain.size), self._response.precision)
         held, occam = np.empty((len(models), size), stacked.dtype), np.empty(len(models))
         for begin in range(0, len(models), WIDTH):
             rows, skies = slice(begin, begin + WIDTH), np.zeros((self._lit.size, WIDTH), stacked.dtype)
@@ -104,10 +118,11 @@ class Expansion:
             refit = self._solved(self._design.backward(lost))
             held[rows] = lost.T[: len(batch)]
             stacked[rows, :size] = (lost - self._design.forward(refit)).T[: len(batch)]
-            stacked[rows, size:] = self._roughness(refit).T[: len(batch)]
+            stacked[rows, bends] = self._roughness(refit).T[: len(batch)]
+            stacked[rows, bends.stop :] = self._strain(refit).T[: len(batch)]
         # When λ changes the source is held. Projecting would keep the slope, but lose much of the curvature.
         regularizations = np.ravel([regularization for _, regularization in models])
-        stacked[:, size:] += np.outer(regularizations**0.5 - inversion.regularization**0.5, inversion.curvature)
+        stacked[:, bends] += np.outer(regularizations**0.5 - inversion.regularization**0.5, inversion.curvature)
         occam += self._occam_per_ln_regularization * np.log(regularizations / inversion.regularization)
         return stacked, occam, held
 
@@ -140,6 +155,7 @@ class Expansion:
                 curvature=times(*self._prior.differences, source),
                 ln_det_f=self._inversion.ln_det_f + self._held.change(lens)[1],
                 foreground=solved[self._cells :],
+                strain=self._strain(solved),
             )
 
         return list(map(inversion, lenses, unknowns.T.astype(float), residuals))

@@ -64,4 +64,5 @@ def joined_inversions(parts: Sequence[Inversion]) -> Inversion:
         ln_det_f=sum(part.ln_det_f for part in parts),
         penalty_factor=penalised / unpenalised,
         foreground=np.concatenate(amplitudes) if amplitudes else None,
+        strain=np.concatenate([part.strain for part in parts]),
     )

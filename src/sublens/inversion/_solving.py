@@ -55,8 +55,9 @@ def solve(
         curvature=times(*prior.differences, source),
         regularization=regularization,
         ln_det_r=prior.ln_determinant,
-        ln_det_f=solved.ln_determinant - 2 * cells * math.log(unit),
+        ln_det_f=solved.ln_determinant - 2 * cells * math.log(unit) + (foreground.ln_determinant if foreground else 0),
         penalty_factor=penalty(source) if penalty else 1.0,
         foreground=amplitudes,
+        strain=foreground.strain(amplitudes) if foreground else amplitudes,
     )
     return Solution(inversion, pixelisation, factor)

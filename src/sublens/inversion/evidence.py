@@ -1,5 +1,6 @@
 """The Bayesian evidence of a lens, with every source and all unlensed light integrated out."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from sublens.inversion._joining import joined_inversions, joined_sources
 from sublens.inversion._solving import solve
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.inversion.settings import Source
+from sublens.inversion.sources.adaptive import AdaptiveSource
 from sublens.inversion.sources.base import SourceModel
 from sublens.inversion.sources.paper import PaperSource
 from sublens.inversion.sources.smooth import SmoothSource
@@ -26,6 +28,12 @@ __all__ = ["Band", "Evidence"]
 
 # Above the asinh of any finite −2 ln E.
 _COST_OF_A_REJECTED_LENS = 700.0
+_ROUGH_LN_REGULARIZATION = 2.0
+
+
+def smooth_source(dataset: Dataset, settings: Source) -> SmoothSource:
+    """That of `grid: smooth` or `grid: adaptive`."""
+    return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(dataset, settings)
 
 
 class Band:
@@ -35,13 +43,17 @@ class Band:
         *sources: One or more, all made for that dataset.
         foreground: Components of unlensed light, each in the data's own shape and units. Their amplitudes are
             solved for along with the sources, under flat priors.
+        nuisance: More such components, for what may be slightly wrong with the model. Their priors are 0 ± 1.
     """
 
-    def __init__(self, *sources: SourceModel, foreground: np.ndarray | None = None) -> None:
+    def __init__(
+        self, *sources: SourceModel, foreground: np.ndarray | None = None, nuisance: np.ndarray | None = None
+    ) -> None:
         if len({id(source.dataset) for source in sources}) != 1:
             raise InputError("a band needs one source or more, all made for the same dataset")
         self.sources, self.dataset = sources, sources[0].dataset
-        self.foreground = None if foreground is None else Foreground(foreground, self.dataset)
+        is_dark = foreground is None and nuisance is None
+        self.foreground = None if is_dark else Foreground(foreground, self.dataset, nuisance)
 
     def invert(self, lens: Lens, regularizations: Sequence[float]) -> Inversion | None:
         """Solves for this band's light.
@@ -88,11 +100,11 @@ class Evidence:
             single_precision: As for any `Dataset`.
 
         Returns:
-            The evidence on the grid that `settings` names.
+            The evidence on the grid that `settings` names. An adaptive one has yet to be `adapted_to` a lens.
         """
         if settings.grid == "paper":
             return cls(Band(PaperSource(PaperImaging(observation, single_precision=single_precision), settings)))
-        return cls(Band(SmoothSource(Imaging(observation, single_precision=single_precision), settings)))
+        return cls(Band(smooth_source(Imaging(observation, single_precision=single_precision), settings)))
 
     @property
     def dataset(self) -> Dataset:
@@ -125,14 +137,15 @@ class Evidence:
             parts.append(part)
         return joined_inversions(parts)
 
-    def best_regularization(self, lens: Lens) -> Regularization:
+    def best_regularization(self, lens: Lens, *, tolerance: float = 0.02) -> Regularization:
         """Maximises one lens's evidence over λ. Several sources are taken in turn, once each.
 
         Args:
             lens: The lens.
+            tolerance: In ln λ.
 
         Returns:
-            λ as `invert` takes it, to about 2 %.
+            λ as `invert` takes it.
         """
         values = [math.sqrt(low) * math.sqrt(high) for low, high in self.hyperparameters.values()]
 
@@ -140,10 +153,38 @@ class Evidence:
             inversion = self.invert(lens, (*values[:index], math.exp(ln_regularization), *values[index + 1 :]))
             return _COST_OF_A_REJECTED_LENS if inversion is None else math.asinh(inversion.minus_2_ln_evidence)
 
-        for index, (low, high) in enumerate(self.hyperparameters.values()):
-            best = minimize_scalar(cost, bounds=(math.log(low), math.log(high)), args=(index,), options={"xatol": 0.02})
+        for index, limits in enumerate(self.hyperparameters.values()):
+            best = minimize_scalar(
+                cost, bounds=tuple(map(math.log, limits)), args=(index,), options={"xatol": tolerance}
+            )
             values[index] = math.exp(best.x)
         return as_regularization(values)
+
+    def adapted_to(self, lens: Lens, *others: Lens) -> "Evidence":
+        """Suits each adaptive source's prior to its brightness behind some lenses.
+
+        Args:
+            lens: One that fits well.
+            *others: Its rivals. The prior then favours none of them.
+
+        Returns:
+            A new evidence, whose λ has another scale; or this one if no source adapts, or every lens is rejected.
+        """
+        if not any(source.adapts for source in self.sources):
+            return self
+        regularization = self.best_regularization(lens, tolerance=_ROUGH_LN_REGULARIZATION)
+        fits = [(each, fit) for each in (lens, *others) if (fit := self.invert(each, regularization))]
+        if not fits:
+            return self
+        by_source = zip(*(self._by_source(*fit) for fit in fits), strict=True)
+        bands = [copy.copy(band) for band in self.bands]
+        for band in bands:
+            band.sources = tuple(source.adapted_to(next(by_source)) for source in band.sources)
+        return Evidence(*bands)
+
+    def _by_source(self, lens: Lens, inversion: Inversion) -> list[np.ndarray]:
+        ends = np.cumsum([len(source.outlines(lens)) for source in self.sources])
+        return np.split(inversion.source, ends[:-1])
 
     def outlines(self, lens: Lens) -> np.ndarray:
         """The cells' places, for drawing them.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Inversion:
         ln_det_f: ln det F, where F = AᵀA + λR.
         penalty_factor: What −2 ln E is multiplied by, for a source that would show where it is not seen.
         foreground: The amplitudes of any unlensed light.
+        strain: The amplitudes of any nuisance components, each over its prior's σ.
     """
 
     source: np.ndarray
@@ -51,6 +52,7 @@ class Inversion:
     ln_det_f: float
     penalty_factor: float = 1.0
     foreground: np.ndarray | None = None
+    strain: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
     def chi2(self) -> float:
@@ -64,8 +66,8 @@ class Inversion:
 
     @property
     def stacked_residuals(self) -> np.ndarray:
-        """The vector whose squares sum to χ² + λ·sᵀRs."""
-        return np.concatenate([self.residuals, math.sqrt(self.regularization) * self.curvature])
+        """The vector whose squares sum to χ² + λ·sᵀRs, and the square of any `strain`."""
+        return np.concatenate([self.residuals, math.sqrt(self.regularization) * self.curvature, self.strain])
 
     @property
     def occam(self) -> float:
@@ -75,4 +77,4 @@ class Inversion:
     @property
     def minus_2_ln_evidence(self) -> float:
         """−2 ln E, without the constant Σ ln 2πσ²."""
-        return (self.chi2 + self.roughness + self.occam) * self.penalty_factor
+        return (self.chi2 + self.roughness + float(self.strain @ self.strain) + self.occam) * self.penalty_factor

@@ -8,7 +8,7 @@ from sublens._util.validation import Interval, Settings
 
 __all__ = ["GridName", "Limits", "Source"]
 
-GridName = Literal["paper", "smooth"]
+GridName = Literal["paper", "smooth", "adaptive"]
 """The kinds of source grid."""
 
 
@@ -27,7 +27,7 @@ class Source(Settings):
     """How the source is pixelised.
 
     Args:
-        grid: `smooth` or `paper`.
+        grid: `smooth`, `adaptive` or `paper`. The second is a smooth grid too, with another prior.
         regularization: λ, in the inverse square of the data's units. By default the best one.
         limits: Paper's grid: where the source may lie.
         split_magnification: Paper's grid: μ0, which sets where cells split.
@@ -45,5 +45,5 @@ class Source(Settings):
     @model_validator(mode="after")
     def _fits_the_grid(self) -> Self:
         if self.grid == "paper" and (self.cells_per_side or self.rays_per_side > 1):
-            raise ValueError("cells_per_side and rays_per_side need grid: smooth")
+            raise ValueError("cells_per_side and rays_per_side need grid: smooth or adaptive")
         return self

@@ -18,6 +18,7 @@ from sublens.lens.host import TINY_ARCSEC, PowerLaw
 __all__ = [
     "PROFILES",
     "AnySubhalo",
+    "ApertureCusp",
     "CuspyHalo",
     "PseudoJaffe",
     "SphericalHalo",
@@ -314,6 +315,37 @@ class CuspyHalo(Subhalo):
 
     def total_mass(self) -> float:
         return self.kappa0 * self.tidal_radius**2 * beta(0.5, (3 - self.gamma) / 2)
+
+
+class ApertureCusp(Subhalo):
+    """A `CuspyHalo` that is given by its mass within an aperture, which an image fixes whatever the halo's shape.
+
+    Args:
+        kappa_mean: The strength: the mean convergence within the aperture.
+        aperture: Its radius, in arcsec.
+        gamma: The inner log-slope of the density. At 2 the halo is a pseudo-Jaffe.
+    """
+
+    examples = tuple({"kappa_mean": 0.2, "aperture": 0.15, "gamma": gamma, "r_t": 0.4} for gamma in (0.5, 1.3, 2.5))
+
+    profile: Literal["aperture_cusp"] = "aperture_cusp"
+    r_t: float = Field(gt=0, description="tidal radius, arcsec")
+    kappa_mean: float = Field(gt=0)
+    aperture: float = Field(gt=0, description="arcsec")
+    gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
+
+    def _as_cuspy(self) -> CuspyHalo:
+        unit = CuspyHalo.model_construct(x=self.x, y=self.y, kappa0=1.0, gamma=self.gamma, r_t=self.r_t)
+        return unit.model_copy(update={"kappa0": self.kappa_mean / unit.mean_convergence(self.aperture)})
+
+    def radial_convergence(self, radius: Real) -> Real:
+        return self._as_cuspy().radial_convergence(radius)
+
+    def enclosed_mass(self, radius: Real) -> Real:
+        return self._as_cuspy().enclosed_mass(radius)
+
+    def total_mass(self) -> float:
+        return self._as_cuspy().total_mass()
 
 
 @lru_cache(maxsize=16)

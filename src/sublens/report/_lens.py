@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json, write_bytes
-from sublens.fitting.posterior import Posterior
-from sublens.report._overview import overview_of_hosts, overview_of_search
+from sublens.fitting.result import FitResult
+from sublens.report._overview import overview_of_hosts, overview_of_search, potential_corrections
 from sublens.report._posteriors import corner_plot, draw_mass_profile
 from sublens.report._style import COLUMN, panels, save, use_style
 from sublens.report._typesetting import typeset
@@ -17,11 +17,14 @@ from sublens.studies._mass_profiles import mass_profile
 
 
 def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figure]:
-    posterior = Posterior.read(folder / "chains.npz")
-    figures = {"overview": overview_of_search(folder, summary, posterior), "corner": corner_plot(posterior, {})[0]}
+    result = FitResult(folder, summary)
+    quoted = result.free_profile or result.posterior
+    figures = {"overview": overview_of_search(folder, summary, result.posterior), "corner": corner_plot(quoted, {})[0]}
+    if summary["potential_corrections"]:
+        figures["corrections"] = potential_corrections(folder, summary)
     if summary["detected"]:
         figures["profile"], (axes,) = panels(1, columns=1, width=1.3 * COLUMN, row_height=3.0)
-        draw_mass_profile(axes, mass_profile(posterior))
+        draw_mass_profile(axes, mass_profile(quoted))
         axes.legend(loc="lower right")
     return figures
 

@@ -47,16 +47,31 @@ def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> No
     residuals.set_title(r"residuals [$\sigma$]")
 
 
-def _draw_scan(axes: Any, scan: pd.DataFrame, images: FitImages) -> None:
-    spacing = np.median(np.diff(np.unique(scan["x"]))) if scan["x"].nunique() > 1 else images.pixel_scale
+def _draw_map(axes: Any, places: pd.DataFrame, values: pd.Series, images: FitImages, title: str, **style: Any) -> None:
+    spacing = np.median(np.diff(np.unique(places["x"]))) if places["x"].nunique() > 1 else images.pixel_scale
     corners = spacing / 2 * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
-    squares = (scan["x"] + 1j * scan["y"]).to_numpy()[:, None] + corners
-    gains = scan["delta_ln_evidence"].clip(lower=0)
-    cells = show_cells(axes, squares, gains.to_numpy(), cmap="viridis", clim=(0, max(1, gains.max())))
+    cells = show_cells(axes, (places["x"] + 1j * places["y"]).to_numpy()[:, None] + corners, values.to_numpy(), **style)
     cells.set_edgecolor("face")  # White edges would wash out cells this small.
     add_colour_bar(axes, cells)
-    axes.set(title=r"$\Delta\ln\mathcal{E}$ of a trial subhalo", facecolor=BLANK)
+    axes.set(title=title, facecolor=BLANK)
     zoom(axes, images.centre, images.reach)
+
+
+def _draw_scan(axes: Any, scan: pd.DataFrame, images: FitImages) -> None:
+    gains, title = scan["delta_ln_evidence"].clip(lower=0), r"$\Delta\ln\mathcal{E}$ of a trial subhalo"
+    _draw_map(axes, scan, gains, images, title, cmap="viridis", clim=(0, max(1, gains.max())))
+
+
+def potential_corrections(folder: Path, summary: dict[str, Any]) -> Figure:
+    """Their convergence and its significance. The scales never shrink so far that noise looks like a signal."""
+    images, table = FitImages.read(folder, summary), pd.read_csv(folder / "convergence.csv")
+    figure, axes = panels(2, columns=2, width=PAGE, row_height=2.9)
+    views = (("convergence", r"correction $\delta\kappa$", 0.1), ("significance", r"its significance [$\sigma$]", 5.0))
+    for panel, (column, title, least) in zip(axes, views, strict=True):
+        limit = max(least, table[column].abs().max())
+        _draw_map(panel, table, table[column], images, title, cmap="RdBu_r", clim=(-limit, limit))
+        panel.plot(summary["candidates"][0]["x"], summary["candidates"][0]["y"], "o", **MARK)
+    return figure
 
 
 def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Figure:

@@ -2,26 +2,32 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from sublens._util.checkpoints import Checkpoint, StepCache
+from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.sampling._convergence import PointwiseMap, diagnose, is_time_to_check
+from sublens.sampling._descent import Objective, Optimum
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._emcee import Emcee
+from sublens.sampling._guided import GuidedWalk, train
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
 from sublens.sampling._twalk import LogDensity, TWalk
 from sublens.sampling._whitening import Whitening, fit_whitening
 
+# A density that has no residuals can have no surrogate, and the tuned T-Walk takes its place.
+_TUNED = ("twalk", "surrogate")
 # The tuned T-Walk refits its coordinates at these fractions of the burn-in, and never after it.
 _ADAPTATIONS = (0.0, 0.12, 0.25, 0.45, 0.7, 1.0)
+# Chains that a surrogate guides start in the posterior's bulk, and drop only this many steps.
+_SETTLING = BLOCK
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +79,7 @@ class _Mover:
     def __init__(self, target: _Target, settings: Sampling, guesses: np.ndarray) -> None:
         self._target, self._guesses = target, guesses
         self._sampler: TWalk | Emcee = Emcee(target) if settings.sampler == "emcee" else TWalk(target)
-        fractions = _ADAPTATIONS if settings.sampler == "twalk" else ()
+        fractions = _ADAPTATIONS if settings.sampler in _TUNED else ()
         self._adaptations = [BLOCK * round(fraction * settings.burn_in / BLOCK) for fraction in fractions]
         self._adapted_at = -1
 
@@ -125,7 +131,7 @@ def _set_up(
     log_density: LogDensity, centre: np.ndarray, ridge: Ridge, settings: Sampling, seed: int, checkpoint: Checkpoint
 ) -> tuple[_Target, History, _Mover]:
     """The tuned T-Walk runs in the ridge's coordinates. The other samplers run in the cube, with more chains."""
-    tuned = settings.sampler == "twalk"
+    tuned = settings.sampler in _TUNED
     target = _Target(log_density, ridge if tuned else None)
     chains = settings.chains if tuned else max(settings.chains, 2 * centre.size + 2)
     history = History(checkpoint, steps=settings.burn_in + settings.max_steps, chains=chains, dimensions=centre.size)
@@ -157,8 +163,65 @@ def sample(
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, centre, ridge.curve, seed)
     target, history, mover = _set_up(log_density, centre, ridge, settings, seed, checkpoint)
-    derived_at = partial(PointwiseMap(derive).resumably, cache=StepCache(checkpoint.part("derived")))
+    advance = partial(mover.advance, seed=seed, workers=workers)
+    return _run(target, history, advance, settings, derive, checkpoint, label)
 
+
+def sample_by_surrogate(
+    objective: Objective,
+    optimum: Optimum,
+    settings: Sampling,
+    *,
+    seed: int,
+    narrow: Sequence[int] = (),
+    derive: Callable[[np.ndarray], list[float]] = lambda _: [],
+    workers: Workers = SERIAL,
+    checkpoint: Checkpoint | None = None,
+    label: str | None = None,
+) -> Chains:
+    """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate."""
+    identity = settings.model_dump(exclude={"max_steps"})
+    checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
+    target = _Target(lambda point: -value[0] / 2 if (value := objective(point)) else -math.inf, ridge=None)
+    chains, evaluations = settings.chains, settings.chains * settings.burn_in
+    history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
+    with stage_cache(checkpoint, "training") as cache:
+        surrogate, pool, starts = train(
+            objective,
+            optimum,
+            evaluations=evaluations,
+            chains=chains,
+            seed=seed,
+            narrow=narrow,
+            workers=workers,
+            cache=cache,
+            label=label and f"{label}: burn-in",
+        )
+    if history.is_empty:
+        history.append(starts[None], np.array([workers.map(target, starts)]))
+    walk = GuidedWalk(target, surrogate, pool)
+
+    def advance(history: History) -> None:
+        last = history.states[-1], history.log_densities[-1]
+        history.append(*walk.advance(*last, steps=BLOCK, seed=[seed, 1, history.steps_done], workers=workers))
+
+    found = _run(
+        target, history, advance, settings.model_copy(update={"burn_in": _SETTLING}), derive, checkpoint, label
+    )
+    return replace(found, evaluations=found.evaluations + evaluations)
+
+
+def _run(
+    target: _Target,
+    history: History,
+    advance: Callable[[History], None],
+    settings: Sampling,
+    derive: Callable[[np.ndarray], list[float]],
+    checkpoint: Checkpoint,
+    label: str | None,
+) -> Chains:
+    """`advance` adds one block of steps."""
+    derived_at = partial(PointwiseMap(derive).resumably, cache=StepCache(checkpoint.part("derived")))
     budget = settings.burn_in + settings.max_steps
     with progress_bar(label, total=budget, unit="steps", initial=history.steps_done) as bar:
         while history.steps_done < budget:
@@ -171,7 +234,7 @@ def sample(
                 # The derived quantities are dear, so they wait until the parameters pass.
                 if so_far.passes(settings) and diagnose(points, derived_at(points)).passes(settings):
                     break
-            mover.advance(history, seed=seed, workers=workers)
+            advance(history)
             bar.update(BLOCK)
             if checkpoint.due:
                 history.save(target.evaluations)

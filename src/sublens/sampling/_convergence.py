@@ -8,19 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sublens._util.checkpoints import StepCache
-from sublens.sampling._diagnostics import effective_size, split_rhat
+from sublens.sampling._diagnostics import effective_size, split_rhat, tail_effective_size
 from sublens.sampling._settings import BLOCK, Sampling
 
 _FIRST_CHECK, _GROWTH_BETWEEN_CHECKS = 10 * BLOCK, 1.08
 _STEPS_IN_A_PIECE = 10 * BLOCK
+# Of the effective samples that the bulk needs. With 200, the end of a 95 % interval is good to a fifth of σ.
+_TAIL_SHARE = 0.5
 
 
 class Diagnosis(NamedTuple):
     max_rhat: float
     min_effective_size: float
+    min_tail_size: float = math.inf
 
     def passes(self, settings: Sampling) -> bool:
-        return self.max_rhat < settings.rhat and self.min_effective_size >= settings.effective_samples
+        fewest = min(self.min_effective_size, self.min_tail_size / _TAIL_SHARE)
+        return self.max_rhat < settings.rhat and fewest >= settings.effective_samples
 
 
 def diagnose(points: np.ndarray, derived: np.ndarray | None = None) -> Diagnosis:
@@ -30,7 +34,9 @@ def diagnose(points: np.ndarray, derived: np.ndarray | None = None) -> Diagnosis
         # What follows from fixed parameters alone never moves, and has nothing to converge to.
         ranked = np.moveaxis(np.nan_to_num(derived, nan=-1e300), 2, 0)
         columns += [column for column in ranked if np.ptp(column) > 0]
-    return Diagnosis(max(map(split_rhat, columns)), min(map(effective_size, columns)))
+    return Diagnosis(
+        max(map(split_rhat, columns)), min(map(effective_size, columns)), min(map(tail_effective_size, columns))
+    )
 
 
 def is_time_to_check(steps_after_burn_in: int) -> bool:

@@ -30,8 +30,19 @@ def split_rhat(draws: np.ndarray) -> float:
 
 
 def effective_size(draws: np.ndarray) -> float:
-    """The bulk effective sample size, by Geyer's initial monotone sequence."""
-    scores = _normal_scores(_split(draws))
+    """The bulk effective sample size."""
+    return _effective_size_of_the_mean(_normal_scores(_split(draws)))
+
+
+def tail_effective_size(draws: np.ndarray) -> float:
+    """The smaller of those of the 5 % and 95 % quantiles. An end that very many draws share is known exactly."""
+    low, high = np.quantile(draws, [0.05, 0.95])
+    sizes = [_effective_size_of_the_mean(_split(1.0 * tail)) for tail in (draws < low, draws > high) if tail.any()]
+    return min(sizes, default=0.0)
+
+
+def _effective_size_of_the_mean(scores: np.ndarray) -> float:
+    """By Geyer's initial monotone sequence."""
     steps = len(scores)
     within, total = _variances(scores)
     if within <= 1e-20:

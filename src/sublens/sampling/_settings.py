@@ -13,7 +13,7 @@ BLOCK = 10
 class Sampling(Settings):
     """Steps are counted per chain."""
 
-    sampler: Literal["twalk", "plain_twalk", "emcee"] = "twalk"
+    sampler: Literal["twalk", "plain_twalk", "emcee", "surrogate"] = "twalk"
     chains: int = Field(default=8, ge=4, le=1000, description="the untuned samplers use at least 2d + 2")
     burn_in: int = Field(default=600, ge=2 * BLOCK, multiple_of=BLOCK)
     max_steps: int = Field(default=20000, ge=2 * BLOCK, multiple_of=BLOCK, description="after the burn-in")

@@ -20,7 +20,6 @@ from sublens._util.storage import replacing, write_json
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
-from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import Host, fit_host
@@ -29,6 +28,7 @@ from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._plan import Plan, check_priors
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._summary import summarise, summarise_host, with_sky
+from sublens.fitting.result import FREE_PROFILE_CHAINS
 from sublens.lens.distances import Distances
 
 log = logging.getLogger("sublens")
@@ -55,31 +55,44 @@ def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str)
     return fingerprint(code, profiles, image.dataset.digest(), settings.model_dump(exclude={"sampling"}), stated)
 
 
-def _write_images(out: Path, data: Observation, light: np.ndarray, residuals: np.ndarray | None) -> None:
-    """`residuals` are None if nothing was fitted."""
+def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals: np.ndarray | None) -> None:
+    """`residuals` are whitened, and None if nothing was fitted."""
+    data = image.data
     images = {"data": np.where(np.isfinite(data.noise), data.image, np.nan), "lens_light": light}
     if residuals is not None:
-        images |= {"model": data.image - residuals * data.noise, "residuals": residuals}
-    for name, image in images.items():
-        write_image(out / f"{name}.fits", image.astype(np.float32))
+        model = np.where(data.mask, data.image - image.dataset.unwhiten(residuals[data.mask]), np.nan)
+        images |= {"model": model, "residuals": residuals}
+    for name, frame in images.items():
+        write_image(out / f"{name}.fits", frame.astype(np.float32))
     write_image(out / "mask.fits", (data.mask & (residuals is not None)).astype(np.uint8))
 
 
 def _write_doubtful(host: Host, out: Path) -> None:
     light, residuals = host.light_and_residuals if host.mode else (host.image.light, None)
-    _write_images(out, host.image.data, light, residuals)
+    _write_images(out, host.image, light, residuals)
     # Those of an earlier fit in this folder would pass for this one's.
-    for name in ("chains.npz", "scan.csv", *(() if host.mode else ("model.fits", "residuals.fits"))):
+    of_a_search = ("chains.npz", FREE_PROFILE_CHAINS, "scan.csv", "convergence.csv")
+    for name in (*of_a_search, *(() if host.mode else ("model.fits", "residuals.fits"))):
         (out / name).unlink(missing_ok=True)
 
 
+def _write_map(path: Path, places: np.ndarray, **columns: np.ndarray) -> None:
+    with replacing(path) as partial:
+        pd.DataFrame({"x": places.real, "y": places.imag, **columns}).to_csv(partial, index=False, float_format="%.5g")
+
+
 def _write(outcome: pipeline.Outcome, out: Path) -> None:
-    _write_images(out, outcome.image.data, outcome.light, outcome.posterior.residuals)
+    _write_images(out, outcome.image, outcome.light, outcome.posterior.residuals)
     outcome.posterior.save(out / "chains.npz")
-    places = outcome.search.trial_positions
-    with replacing(out / "scan.csv") as partial:
-        scan = pd.DataFrame({"x": places.real, "y": places.imag, "delta_ln_evidence": outcome.search.trial_gains})
-        scan.to_csv(partial, index=False, float_format="%.5g")
+    if outcome.free_profile:
+        outcome.free_profile.save(out / FREE_PROFILE_CHAINS)
+    else:
+        (out / FREE_PROFILE_CHAINS).unlink(missing_ok=True)
+    _write_map(out / "scan.csv", outcome.search.trial_positions, delta_ln_evidence=outcome.search.trial_gains)
+    if found := outcome.corrections:
+        _write_map(
+            out / "convergence.csv", found.positions, convergence=found.convergence, significance=found.significance
+        )
 
 
 def fit_into(
@@ -95,7 +108,7 @@ def fit_into(
     check_priors(settings)
     workers = Workers(threads)
     with _noting_warnings() as input_warnings:
-        data, usable = read_data(settings, folder)
+        data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
         sky = read_sky(settings, folder)
         image = prepare_for_a_blind_fit(settings, data, usable, workers)
     plan = Plan.of_lens_file(settings, image)

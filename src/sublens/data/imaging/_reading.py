@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,14 @@ from astropy.wcs.utils import proj_plane_pixel_scales
 from scipy import ndimage
 
 from sublens._util.text import read_text
-from sublens.data.imaging._settings import ImageFiles, split_extension
+from sublens.data.imaging._noise_maps import as_sigma, check_noise_map, covariance_of, with_covariance
+from sublens.data.imaging._settings import Cutout, ImageFiles, split_extension
 from sublens.data.imaging.files import read_hdu
 from sublens.data.imaging.observation import Observation, pixel_centres
 from sublens.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# A pixel this many times noisier than the median is one that its maker meant to leave out.
-_FLAGGED_NOISE = 1e4
 # The cost of an inversion grows as the PSF's area, so wings that hold less than this share of the light go.
 _PSF_WINGS = 2e-3
 _LARGEST_PSF = 41
@@ -39,6 +39,13 @@ def _celestial(header: Any) -> WCS | None:
     return wcs if wcs.has_celestial else None
 
 
+def _window(cutout: Cutout | None, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    rows, columns = (cutout.rows, cutout.columns) if cutout else ((0, shape[0]), (0, shape[1]))
+    if rows[1] > shape[0] or columns[1] > shape[1]:
+        raise InputError(f"cutout: it reaches beyond the image, which has {shape[0]} rows and {shape[1]} columns")
+    return slice(*rows), slice(*columns)
+
+
 def _pixel_scale(given: float | None, wcs: WCS | None) -> float:
     if wcs is None:
         if given is None:
@@ -52,44 +59,14 @@ def _pixel_scale(given: float | None, wcs: WCS | None) -> float:
     return given or float(x)
 
 
-def sky_scatter(image: np.ndarray, noise: np.ndarray, good: np.ndarray, lag: int = 1) -> float:
-    """The pixel-to-pixel scatter in units of `noise`, from differences that smooth light barely enters."""
-    both = good[:, lag:] & good[:, :-lag]
-    steps = (image[:, lag:][both] - image[:, :-lag][both]) / np.hypot(noise[:, lag:][both], noise[:, :-lag][both])
-    return float(1.4826 * np.median(abs(steps))) if steps.size else 0.0
-
-
-def _sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """σ, and where it is usable."""
-    with np.errstate(all="ignore"):
-        sigma = values ** {"sigma": 1, "variance": 0.5, "weight": -0.5}[kind]
-    usable = np.isfinite(sigma) & (sigma > 0)
-    if not usable.any():
-        raise InputError("noise: no pixel has a finite value above 0")
-    # The lower quartile, since more than half of a frame may be flagged.
-    return sigma, usable & (sigma < _FLAGGED_NOISE * np.quantile(sigma[usable], 0.25))
-
-
-def _noise(values: np.ndarray, declared: str | None, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    def scatter_as(kind: str, lag: int = 1) -> float:
-        sigma, usable = _sigma(values, kind)
-        return sky_scatter(image, sigma, usable & np.isfinite(image), lag)
-
-    kind = declared or "sigma"
-    near, far = scatter_as(kind), scatter_as(kind, lag=4)
-    if near > 0 and not 1 / 3 < near < 3:
-        fitting = [other for other in ("sigma", "variance", "weight") if 0.5 < scatter_as(other) < 1.5]
-        message = f"noise: taken as {kind}, it is {1 / near:.3g} times the sky's scatter"
-        if declared is None and fitting:
-            raise InputError(f"{message}, but it fits as a {fitting[0]}; set noise_type")
-        log.warning("%s; check its units", message)
-    elif near > 0 and (near < 0.8 or (near < 0.9 and far > 1.15 * near)):
-        log.warning(
-            "neighbouring pixels differ by only %.2f of what the noise predicts, as happens when it is correlated."
-            " The fit treats it as independent, so intervals and evidences are approximate",
-            near,
+def _gaussian_psf(fwhm: float, pixel_scale: float) -> np.ndarray:
+    """The width is that of a star in the image, and so holds the pixels' own."""
+    sigma = fwhm / pixel_scale / np.sqrt(8 * np.log(2))
+    if (side := 2 * int(np.ceil(3.5 * sigma)) + 1) > _LARGEST_PSF:
+        raise InputError(
+            f"psf_fwhm: {fwhm:g} arcsec is {fwhm / pixel_scale:.3g} pixels, which is too wide; bin the image"
         )
-    return _sigma(values, kind)
+    return np.exp(-0.5 * (abs(pixel_centres((side, side), 1)) / sigma) ** 2)
 
 
 def _centred_psf(psf: np.ndarray) -> np.ndarray:
@@ -117,7 +94,7 @@ def _centred_psf(psf: np.ndarray) -> np.ndarray:
     return cut / cut.sum()
 
 
-def _ds9_mask(path: Path, shape: tuple[int, ...], wcs: WCS | None) -> np.ndarray:
+def _ds9_mask(path: Path, window: tuple[slice, slice], wcs: WCS | None) -> np.ndarray:
     """Inside any included region, or anywhere if there is none, and outside every excluded one."""
     from regions import PixCoord, Regions, SkyRegion
 
@@ -128,7 +105,7 @@ def _ds9_mask(path: Path, shape: tuple[int, ...], wcs: WCS | None) -> np.ndarray
             shapes = Regions.parse(text, format="ds9")
     except (ValueError, Warning, IndexError, TypeError) as error:
         raise InputError(f"mask: {path} is not a DS9 region file that can be read ({error})") from None
-    rows, columns = np.indices(shape)
+    rows, columns = np.mgrid[window]
     covered: dict[bool, list[np.ndarray]] = {True: [], False: []}
     for region in shapes:
         if isinstance(region, SkyRegion):
@@ -139,10 +116,22 @@ def _ds9_mask(path: Path, shape: tuple[int, ...], wcs: WCS | None) -> np.ndarray
         covered[included].append(region.contains(PixCoord(columns, rows)))
     if not shapes:
         raise InputError(f"mask: {path} holds no region")
-    return np.any(covered[True] or [np.ones(shape, bool)], axis=0) & ~np.any(covered[False], axis=0)
+    return np.any(covered[True] or [np.ones(rows.shape, bool)], axis=0) & ~np.any(covered[False], axis=0)
 
 
-def _mask(settings: ImageFiles, folder: Path, shape: tuple[int, ...], scale: float, wcs: WCS | None) -> np.ndarray:
+def _cut_out(name: str, array: np.ndarray, frame: tuple[int, ...], window: tuple[slice, slice]) -> np.ndarray:
+    """A file that goes with the image may have the whole frame's shape, or the cut-out's."""
+    if array.shape == tuple(axis.stop - axis.start for axis in window):
+        return array
+    if array.shape != frame:
+        raise InputError(f"{name} has shape {array.shape}, but image has shape {frame}")
+    return array[window]
+
+
+def _mask(settings: ImageFiles, folder: Path, frame: tuple[int, ...], scale: float, wcs: WCS | None) -> np.ndarray:
+    """Shapes are placed from the cut-out's centre, and DS9's regions in the whole frame."""
+    rows, columns = window = _window(settings.cutout, frame)
+    shape = (rows.stop - rows.start, columns.stop - columns.start)
     if settings.mask is None:
         return np.ones(shape, bool)
     if isinstance(settings.mask, tuple):
@@ -150,7 +139,7 @@ def _mask(settings: ImageFiles, folder: Path, shape: tuple[int, ...], scale: flo
         for region in settings.mask:
             marked |= region.covers(pixel_centres(shape, scale), scale)
     elif settings.mask.lower().endswith(".reg"):
-        marked = _ds9_mask(folder / settings.mask, shape, wcs)
+        marked = _ds9_mask(folder / settings.mask, window, wcs)
     else:
         marked = np.nan_to_num(_read(folder, settings.mask)[0]) != 0
         corners = marked[[0, 0, -1, -1], [0, -1, 0, -1]]
@@ -159,24 +148,33 @@ def _mask(settings: ImageFiles, folder: Path, shape: tuple[int, ...], scale: flo
                 "mask: it is non-zero in the corners and zero over much of the middle, so it may mark the pixels to"
                 " leave out; set mask_marks to excluded or fitted"
             )
+        marked = _cut_out("mask", marked, frame, window)
     return ~marked if settings.mask_marks == "excluded" else marked
 
 
-def read_data(settings: ImageFiles, folder: Path) -> tuple[Observation, np.ndarray]:
-    """The observation, and all its usable pixels. With no mask in `settings`, those are its mask too."""
+def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False) -> tuple[Observation, np.ndarray]:
+    """The observation, and all its usable pixels. With no mask in `settings`, those are its mask too.
+
+    With `measure_noise`, the noise's covariance is the sky's unless `settings` say otherwise.
+    """
     if settings.image is None or settings.noise is None:
         raise InputError(f"{'image' if settings.image is None else 'noise'}: required to model an image")
-    image, header = _read(folder, settings.image)
-    wcs = _celestial(header)
-    scale = _pixel_scale(settings.pixel_scale, wcs)
-    values = (
-        _read(folder, settings.noise)[0] if isinstance(settings.noise, str) else np.full(image.shape, settings.noise)
-    )
-    mask = _mask(settings, folder, image.shape, scale, wcs)
-    for name, array in (("noise", values), ("mask", mask)):
-        if array.shape != image.shape:
-            raise InputError(f"{name} has shape {array.shape}, but image has shape {image.shape}")
-    noise, usable = _noise(values, settings.noise_type, image)
+    frame, header = _read(folder, settings.image)
+    wcs, window = _celestial(header), _window(settings.cutout, frame.shape)
+    scale, image = _pixel_scale(settings.pixel_scale, wcs), frame[window]
+    if isinstance(settings.noise, str):
+        values = _cut_out("noise", _read(folder, settings.noise)[0], frame.shape, window)
+    else:
+        values = np.full(image.shape, settings.noise)
+    mask = _mask(settings, folder, frame.shape, scale, wcs)
+    noise, usable = as_sigma(values, settings.noise_type or "sigma")
     usable &= np.isfinite(image)
-    psf = _centred_psf(_read(folder, settings.psf)[0]) if settings.psf else np.ones((1, 1))
-    return Observation(np.where(usable, image, 0), np.where(usable, noise, np.inf), psf, mask & usable, scale), usable
+    psf = np.ones((1, 1))
+    if settings.psf:
+        psf = _centred_psf(_read(folder, settings.psf)[0])
+    elif settings.psf_fwhm:
+        psf = _centred_psf(_gaussian_psf(settings.psf_fwhm, scale))
+    data = Observation(np.where(usable, image, 0), np.where(usable, noise, np.inf), psf, usable, scale)
+    table = covariance_of(settings, folder, data, unasked=measure_noise)
+    check_noise_map(values, settings.noise_type, image, is_corrected=table is not None)
+    return replace(data if table is None else with_covariance(data, table), mask=mask & usable), usable

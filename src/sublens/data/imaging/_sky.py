@@ -8,7 +8,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.wcs import WCS
 
-from sublens.data.imaging._reading import _celestial, _pixel_scale, _read
+from sublens.data.imaging._reading import _celestial, _pixel_scale, _read, _window
 from sublens.data.imaging._settings import ImageFiles
 
 log = logging.getLogger(__name__)
@@ -19,13 +19,13 @@ class Sky:
     """A position is x + iy in arcsec from the frame's centre, with x along the columns and y along the rows."""
 
     wcs: WCS
-    shape: tuple[int, ...]
+    centre: complex
+    """The column + i·row of the WCS's frame at which positions are 0."""
     pixel_scale: float
     """The fit's own, which may differ from the WCS's by rounding. It alone leads from a position back to its pixel."""
 
     def _in_icrs(self, position: complex) -> SkyCoord:
-        rows, columns = self.shape
-        pixel = position / self.pixel_scale + complex(columns - 1, rows - 1) / 2
+        pixel = position / self.pixel_scale + self.centre
         return self.wcs.pixel_to_world(pixel.real, pixel.imag).icrs
 
     def coordinates(self, position: complex) -> dict[str, float]:
@@ -50,7 +50,9 @@ def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:
     image, header = _read(folder, settings.image)
     if (wcs := _celestial(header)) is None:
         return None
-    sky = Sky(wcs, image.shape, _pixel_scale(settings.pixel_scale, wcs))
+    rows, columns = _window(settings.cutout, image.shape)
+    centre = complex(columns.start + columns.stop - 1, rows.start + rows.stop - 1) / 2
+    sky = Sky(wcs, centre, _pixel_scale(settings.pixel_scale, wcs))
     # Astropy takes ecliptic axes for equatorial ones, which would give plausible and wrong coordinates.
     is_convertible = wcs.wcs.lngtyp in ("RA", "GLON") and isinstance(wcs.pixel_to_world(0, 0), SkyCoord)
     if is_convertible and np.isfinite(sky.coordinates(0j)["ra"]):

@@ -1,10 +1,12 @@
-"""An image with a PSF and independent noise, as a `Dataset`."""
+"""An image with a PSF, and noise that may be correlated, as a `Dataset`."""
 
 import hashlib
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.sparse.linalg import spsolve_triangular
 
 from sublens._linalg.simd import LANES
 from sublens._linalg.skyline import Skyline
@@ -20,6 +22,7 @@ from sublens.data.imaging._blurring import (
     spread,
     spread_block,
 )
+from sublens.data.imaging._correlation import whitening_matrix
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -96,8 +99,13 @@ class Imaging(Dataset):
         )
 
     @cached_property
+    def _whitening(self) -> sparse.csr_array | None:
+        mask, covariance = self.observation.mask, self.observation.covariance
+        return None if covariance is None else whitening_matrix(mask, covariance)
+
+    @cached_property
     def _blurring(self) -> Blurring:
-        return Blurring(self.observation, self._precision)
+        return Blurring(self.observation, self._precision, self._whitening)
 
     @cached_property
     def _blurred_data(self) -> np.ndarray:
@@ -137,7 +145,22 @@ class Imaging(Dataset):
 
     def whiten(self, models: np.ndarray) -> np.ndarray:
         mask = self.observation.mask
-        return models[..., mask] / self.observation.noise[mask]
+        scaled = models[..., mask] / self.observation.noise[mask]
+        return scaled if self._whitening is None else np.ascontiguousarray((self._whitening @ scaled.T).T)
+
+    def unwhiten(self, whitened: np.ndarray) -> np.ndarray:
+        """Undoes `whiten`, for one model or its residuals.
+
+        Args:
+            whitened: A value for each fitted pixel, in units of the noise.
+
+        Returns:
+            A frame in the image's units, which is 0 outside the mask.
+        """
+        mask, frame = self.observation.mask, np.zeros(self.observation.mask.shape)
+        scaled = whitened if self._whitening is None else spsolve_triangular(self._whitening, whitened.astype(float))
+        frame[mask] = scaled * self.observation.noise[mask]
+        return frame
 
     def back_project(self, whitened: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._blurring.matrix @ whitened.T, self._precision)
@@ -166,6 +189,11 @@ class Imaging(Dataset):
 
 class PaperImaging(Imaging):
     """An image as the paper's code blurs it: the PSF couples only the fitted pixels whose rays land on the source."""
+
+    @property
+    def _whitening(self) -> None:
+        if self.observation.covariance is not None:
+            raise InputError("the paper's grid takes only independent noise")
 
     @property
     def traced_pixels(self) -> np.ndarray:

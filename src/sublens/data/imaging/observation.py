@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sublens.data.imaging._correlation import check_covariance
 from sublens.errors import InputError
 
 __all__ = ["Observation", "pixel_centres", "ray_offsets"]
@@ -48,6 +49,8 @@ class Observation:
         psf: At the image's pixel scale. Its sides are odd, and it sums to 1.
         mask: True where a pixel is fitted.
         pixel_scale: Arcsec a pixel.
+        covariance: That of two pixels at each lag, over the product of their `noise`. Its sides are odd, and its
+            middle is at no lag. By default the noise is independent.
     """
 
     image: np.ndarray
@@ -55,6 +58,7 @@ class Observation:
     psf: np.ndarray
     mask: np.ndarray
     pixel_scale: float
+    covariance: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("noise", "mask"):
@@ -68,6 +72,8 @@ class Observation:
             raise InputError("noise must be finite and above 0 in every fitted pixel")
         if not all(size % 2 for size in self.psf.shape):
             raise InputError(f"psf has shape {self.psf.shape}; both sides must be odd")
+        if self.covariance is not None:
+            check_covariance(self.covariance)
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -90,5 +96,6 @@ class Observation:
         Returns:
             Text that changes whenever they do.
         """
-        parts = (self.image, self.noise, self.psf, self.mask, np.array(self.pixel_scale))
+        parts = [self.image, self.noise, self.psf, self.mask, np.array(self.pixel_scale)]
+        parts += [] if self.covariance is None else [self.covariance]
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()

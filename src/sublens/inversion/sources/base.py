@@ -1,8 +1,8 @@
 """What an evidence needs of a source, however it is pixelised."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,8 @@ class SourceModel(ABC):
 
     is_continuous: bool = False
     """Whether it keeps its number of cells and changes smoothly with the lens, so that a fit can take derivatives."""
+    adapts: bool = False
+    """Whether `adapted_to` changes it. It must then keep its number of cells."""
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
@@ -70,6 +72,17 @@ class SourceModel(ABC):
             A function from positions to where their rays land, both flat arrays of x + iy in arcsec.
         """
         return RayTracer(lens)
+
+    def adapted_to(self, sources: Sequence[np.ndarray]) -> Self:
+        """Suits the prior to what earlier fits found.
+
+        Args:
+            sources: Its cells' brightness in one fit or more.
+
+        Returns:
+            A new source, or this one if it does not adapt.
+        """
+        return self
 
     @abstractmethod
     def pixelise(self, lens: Lens) -> Pixelisation | None:

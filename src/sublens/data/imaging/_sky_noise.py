@@ -1,0 +1,81 @@
+"""How the noise is correlated between pixels, measured on the blank sky of the image itself."""
+
+import numpy as np
+from scipy import ndimage
+
+from sublens.data.imaging._correlation import with_power_floor
+
+# In pixels: the σ over which the galaxy's light is taken as smooth, and the longest lag that can be measured.
+_BACKGROUND, _LONGEST_LAG = 7.0, 4
+LEAST_SKY_PIXELS = 1500
+# In σ: a patch of light, after a slight smoothing; a single bad pixel; and a covariance that is not chance.
+_PATCH, _BAD_PIXEL, _MEASURED = 3.7, 5.0, 3.0
+# A noise map is seldom better than this share of the variance, and a smaller correlation changes nothing.
+_RIGHT_VARIANCE, _NO_CORRELATION = 0.15, 0.04
+_ROUNDS = 4
+
+
+def _robust_scatter(values: np.ndarray) -> float:
+    return float(1.4826 * np.median(abs(values - np.median(values))))
+
+
+def _blank_sky(image: np.ndarray, noise: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The image less its smooth light, over the noise; and the pixels in which no other light shows."""
+    sky, scaled = usable, np.zeros(image.shape)
+    for _ in range(_ROUNDS):
+        if np.count_nonzero(sky) < LEAST_SKY_PIXELS:
+            break
+        smooth, weight = (ndimage.gaussian_filter(sky * each, _BACKGROUND) for each in (image, 1.0))
+        scaled = np.where(usable, (image - smooth / np.maximum(weight, 1e-9)) / noise, 0)
+        patches = ndimage.gaussian_filter(scaled, 2.0)
+        lit = abs(patches - np.median(patches[sky])) > _PATCH * _robust_scatter(patches[sky])
+        bad = abs(scaled) > _BAD_PIXEL * _robust_scatter(scaled[sky])
+        sky = usable & (weight > 0.2) & ~ndimage.binary_dilation(lit | bad, iterations=3)
+    return scaled, sky
+
+
+def _covariance_by_lag(scaled: np.ndarray, sky: np.ndarray, reach: int) -> np.ndarray:
+    """Less the variance. It is taken from differences, which what is left of the smooth light barely enters."""
+    (rows, columns), table = sky.shape, np.zeros((2 * reach + 1, 2 * reach + 1))
+    padded, padded_sky = np.pad(scaled, reach), np.pad(sky, reach)
+    for j, i in np.ndindex(table.shape):
+        shifted = np.s_[j : j + rows, i : i + columns]
+        steps = (padded[shifted] - scaled)[sky & padded_sky[shifted]]
+        table[j, i] = -(steps @ steps) / (2 * max(steps.size, 1))
+    return table
+
+
+def _reach_of_the_noise(table: np.ndarray, error: float) -> int:
+    """The longest lag at which the covariance bends sharply. What is left of other light makes it fall slowly."""
+    middle = len(table) // 2
+    along_axes = (table[middle, middle:] + table[middle:, middle]) / 2
+    bends, variance = np.diff(along_axes, 2), along_axes[0] - along_axes[-1]
+    return int(np.flatnonzero(abs(bends) > max(2 * _MEASURED * error, _NO_CORRELATION * variance)).max(initial=0))
+
+
+def _without_the_light(table: np.ndarray, reach: int, error: float) -> np.ndarray:
+    """Noise has no covariance beyond its reach. So what lies there is the light's, and is carried inward."""
+    middle = len(table) // 2
+    lags = abs(np.indices(table.shape) - middle)
+    ring, distance = lags.max(axis=0), np.hypot(*lags)
+    beyond = (ring > reach) & (ring <= reach + 2)
+    slope, level = np.polyfit(distance[beyond], table[beyond], 1)
+    # A slope that is only chance would add its error to every lag.
+    light = level + slope * distance if slope < -error else table[beyond].mean()
+    return (table - light)[middle - reach : middle + reach + 1, middle - reach : middle + reach + 1]
+
+
+def measure_sky_covariance(image: np.ndarray, noise: np.ndarray, usable: np.ndarray) -> np.ndarray | None:
+    """Between two pixels at each lag, over the product of their `noise`. The middle entry is at no lag.
+
+    It is [[1]] if the sky agrees with the map and shows no correlation, and None if there is too little sky to tell.
+    """
+    scaled, sky = _blank_sky(image, noise, usable)
+    if (count := np.count_nonzero(sky)) < LEAST_SKY_PIXELS:
+        return None
+    table = _covariance_by_lag(scaled, sky, _LONGEST_LAG + 2)
+    error = float(np.var(scaled[sky]) / np.sqrt(count))
+    covariance = _without_the_light(table, _reach_of_the_noise(table, error), error)
+    if covariance.size == 1 and abs(covariance.item() - 1) < _RIGHT_VARIANCE:
+        return np.ones((1, 1))
+    return with_power_floor(covariance) if covariance.sum() > 0 else None

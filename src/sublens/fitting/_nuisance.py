@@ -1,0 +1,88 @@
+"""What may be slightly wrong with a model of an image, and could pass for a subhalo, as linear components.
+
+Each is a frame whose amplitude has a prior of 0 ± 1. They hold only in the mask.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from sublens._linalg.sparse import times
+from sublens.data.dataset import LensingMatrix
+from sublens.data.imaging._binning import psf_width
+from sublens.data.imaging._galaxy_light import GalaxyLight
+from sublens.data.imaging.dataset import Imaging
+from sublens.data.imaging.observation import Observation
+from sublens.inversion._expansion import probes_of
+from sublens.inversion._solving import Solution
+from sublens.inversion.evidence import Evidence
+
+# In units of the PSF's σ: that of its wings.
+_WINGS = 3.0
+# In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf galaxy's outskirts.
+_PERTURBER_SIZES = (0.0, 0.04, 0.1)
+_DIFFERENCES = {0: [1.0], 1: [-0.5, 0.0, 0.5], 2: [1.0, -2.0, 1.0], 3: [-0.5, 1.0, 0.0, -1.0, 0.5]}
+
+
+def in_mask(frames: Iterable[np.ndarray], mask: np.ndarray) -> np.ndarray:
+    """One array of them. Memory that stays zero costs nothing, so a wide frame costs no more than a narrow one."""
+    fitted = [frame[mask] for frame in frames]
+    stacked = np.zeros((len(fitted), *mask.shape))
+    stacked[:, mask] = np.reshape(fitted, (len(fitted), np.count_nonzero(mask)))
+    return stacked
+
+
+def galaxy_departures(galaxy: GalaxyLight, data: Observation) -> Iterable[np.ndarray]:
+    """Rings, twists, and lopsided and boxy terms, of a few per cent of its light at each radius."""
+    return (prior * frame for frame, prior in galaxy.components(data) if np.isfinite(prior))
+
+
+def _derivative(frame: np.ndarray, along_x: int, along_y: int) -> np.ndarray:
+    return ndimage.correlate(frame, np.outer(_DIFFERENCES[along_y], _DIFFERENCES[along_x]), mode="constant")
+
+
+def _arcs(dataset: Imaging, lensing: LensingMatrix, source: np.ndarray) -> np.ndarray:
+    """Over the frame, as the PSF has blurred them."""
+    sky, frame = np.zeros(dataset.positions.size), np.zeros(dataset.traced_pixels.shape)
+    sky[lensing.lit] = times(*lensing.rows, source)
+    frame[dataset.traced_pixels] = sky
+    (window,) = ndimage.find_objects(ndimage.maximum_filter(1 * dataset.traced_pixels, dataset.observation.psf.shape))
+    frame[window] = ndimage.convolve(frame[window], dataset.observation.psf, mode="constant")
+    return frame
+
+
+def _psf_terms(arcs: np.ndarray, data: Observation) -> np.ndarray:
+    """What `arcs` gain for each share by which the PSF's width, flattening, lopsidedness and wings are wrong."""
+    sigma = psf_width(data) / data.pixel_scale
+    xx, xy, yy = (sigma**2 * _derivative(arcs, 2 - k, k) for k in range(3))
+    lopsided = [sigma**3 / 2 * _derivative(arcs, 3 - k, k) for k in range(4)]
+    wings = ndimage.gaussian_filter(arcs, _WINGS * sigma, mode="constant") - arcs
+    return np.array([xx + yy, xx - yy, 2 * xy, *lopsided, wings])
+
+
+def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarray:
+    """What a fit's arcs gain if the PSF is wrong by the share `error`, in each of eight ways.
+
+    A sharper PSF always fits more of the noise, and pays for that in ln det F. Fixed frames would not pay. So each is
+    tilted along the residuals by tr(F⁻¹·Aᵀ·δA), and its amplitude then feels the whole evidence's slope.
+    """
+    dataset, foreground, lensing = evidence.dataset, evidence.bands[0].foreground, solution.pixelisation.lensing
+    assert isinstance(dataset, Imaging)
+    data, residuals, traces = dataset.observation, solution.inversion.residuals, 0.0
+    for probe in probes_of(solution).T.astype(float):
+        arcs = _arcs(dataset, lensing, probe[: lensing.cells] * dataset.noise_level)
+        model = dataset.whiten(arcs) + (probe[lensing.cells :] @ foreground.basis if foreground else 0)
+        traces += dataset.whiten(_psf_terms(arcs, data)) @ model
+    tilts = np.multiply.outer(traces / (residuals @ residuals + 1), dataset.unwhiten(residuals))
+    return error * (_psf_terms(_arcs(dataset, lensing, solution.inversion.source), data) - tilts)
+
+
+def perturber_light(place: complex, einstein_radius: float, data: Observation, peak: float) -> list[np.ndarray]:
+    """Round Gaussians there, which may be as bright as `peak` or as dark, and may lie slightly to one side."""
+    offsets, frames = data.positions - place, []
+    for size in _PERTURBER_SIZES:
+        sigma = np.hypot(size * einstein_radius, 0.4 * data.pixel_scale)
+        gaussian = ndimage.convolve(np.exp(-0.5 * (abs(offsets) / sigma) ** 2), data.psf, mode="constant")
+        frames.append(gaussian * peak / (gaussian.max() or 1))
+    return [*frames, _derivative(frames[1], 1, 0), _derivative(frames[1], 0, 1)]

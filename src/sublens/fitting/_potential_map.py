@@ -1,0 +1,110 @@
+"""Corrections to a smooth lens's potential that assume no profile, as a map of convergence (after Koopmans 2005).
+
+They are Gaussian blobs of either sign on a lattice near the arcs. To first order the residuals are linear in them, and
+in the host's parameters, which are integrated out along with the source.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from sublens.fitting._bounds import Bounds
+from sublens.fitting._likelihood import Likelihood
+from sublens.fitting._modes import Mode
+from sublens.fitting.problem import Problem
+from sublens.inversion._expansion import Expansion, solution_for
+from sublens.lens.arrays import Real
+from sublens.lens.subhalos import Subhalo
+from sublens.sampling._descent import difference_steps, local_model, turned_inward
+
+# In units of the host's Einstein radius: between the blobs, and how far from the arcs they lie.
+_SPACING, _REACH = 0.08, 0.2
+_WIDTH_OVER_SPACING = 0.75
+# The σ of the prior on a blob's peak convergence lies between these. Under the first, the map would lose its detail.
+_LEAST_PRIOR, _MOST_PRIOR = 0.03, 0.3
+# A blob's derivative is taken over this much convergence, and the host's over this share of the usual step.
+_TRIAL_CONVERGENCE, _STEP_SHARE = 0.01, 0.25
+
+
+class _Blob(Subhalo):
+    peak: float
+    sigma: float
+
+    def radial_convergence(self, radius: Real) -> Real:
+        return self.peak * np.exp(-0.5 * (radius / self.sigma) ** 2)
+
+    def enclosed_mass(self, radius: Real) -> Real:
+        return -self.total_mass() * np.expm1(-0.5 * (radius / self.sigma) ** 2)
+
+    def total_mass(self) -> float:
+        return 2 * np.pi * self.peak * self.sigma**2
+
+
+@dataclass(frozen=True, eq=False)
+class PotentialMap:
+    positions: np.ndarray
+    convergence: np.ndarray
+    """The posterior mean of δκ. The host and the source take up much of any real mass, and the prior smooths it."""
+    significance: np.ndarray
+    """That over its own scatter in images of the smooth lens."""
+
+    @property
+    def peak(self) -> dict[str, float]:
+        best = int(self.significance.argmax())
+        place, convergence, significance = self.positions[best], self.convergence[best], self.significance[best]
+        return {
+            "x": place.real,
+            "y": place.imag,
+            "convergence": float(convergence),
+            "significance": float(significance),
+        }
+
+
+def _linear_model(problem: Problem, smooth: Mode, blobs: list[_Blob]) -> tuple[np.ndarray, np.ndarray]:
+    """Half the cost's curvature and slope in the blobs' peaks, once the host has followed them."""
+    evidence, point, priors = problem.evidence, problem.start_point, problem.priors
+    solution = solution_for(evidence, smooth.lens, smooth.regularization)
+    assert solution is not None
+    covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
+    moved = point + turned_inward(point, _STEP_SHARE * difference_steps(covariance))
+    models = [
+        *map(problem.model_at, moved),
+        *((smooth.lens.with_subhalos(blob), smooth.regularization) for blob in blobs),
+    ]
+    changes, occam, _ = Expansion(evidence, smooth.lens, solution).changes(models)
+
+    strain, hosts = priors.residuals(priors.from_unit(point)), len(moved)
+    strained = np.zeros((len(models), strain.size))
+    strained[:hosts] = priors.residuals(priors.from_unit(moved)) - strain
+    jacobian = np.hstack([changes, strained])
+    curvature = jacobian @ jacobian.T
+    slope = jacobian @ problem.with_priors(point, solution.inversion)[1] + occam / 2
+    following = curvature[hosts:, :hosts] @ np.linalg.pinv(curvature[:hosts, :hosts], 1e-9, hermitian=True)
+    return (
+        (curvature[hosts:, hosts:] - following @ curvature[:hosts, hosts:]) / _TRIAL_CONVERGENCE**2,
+        (slope[hosts:] - following @ slope[:hosts]) / _TRIAL_CONVERGENCE,
+    )
+
+
+def potential_map(likelihood: Likelihood, smooth: Mode, bounds: Bounds, seed: int) -> PotentialMap:
+    """`smooth` is this likelihood's best lens with no subhalo. The strength of the blobs' prior has the best evidence."""
+    evidence, b = likelihood.evidence, smooth.lens.host.b
+    dataset = evidence.dataset
+    spacing = dataset.resolution * max(1, round(_SPACING * b / dataset.resolution))
+    places = dataset.places_near_arcs(spacing=spacing, reach=max(_REACH * b, 1.5 * spacing), seed=seed)
+    sigma = _WIDTH_OVER_SPACING * spacing
+    blobs = [_Blob(x=place.real, y=place.imag, peak=_TRIAL_CONVERGENCE, sigma=sigma) for place in places]
+    curvature, slope = _linear_model(Problem(evidence, smooth.lens, smooth.regularization, bounds), smooth, blobs)
+
+    powers, axes = np.linalg.eigh(curvature)
+    powers, pulls = powers.clip(0), -slope @ axes
+
+    def cost(ln_prior: float) -> float:
+        variance = np.exp(2 * ln_prior)
+        return float(np.sum(np.log1p(variance * powers) - pulls**2 / (powers + 1 / variance)))
+
+    prior = np.exp(minimize_scalar(cost, bounds=np.log([_LEAST_PRIOR, _MOST_PRIOR])).x)
+    response = np.exp(-0.5 * (abs(places[:, None] - places) / sigma) ** 2) @ axes / (powers + prior**-2)
+    convergence, scatter = response @ pulls, np.sqrt(response**2 @ powers)
+    return PotentialMap(places, convergence, np.divide(convergence, scatter, where=scatter > 0, out=0 * scatter))

@@ -1,0 +1,157 @@
+"""Chains whose proposals are walks on a surrogate, accepted against the true posterior (Liu 2001).
+
+A poor surrogate makes them slow, and never wrong. It is trained during the burn-in, on draws from its own last version.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from sublens._util.checkpoints import StepCache
+from sublens._util.parallel import Workers
+from sublens._util.progress import progress_bar
+from sublens.sampling._descent import Objective, Optimum, inside_cube
+from sublens.sampling._surrogate import Examples, Surrogate, fit_surrogate
+from sublens.sampling._twalk import LogDensity
+
+_POOL, _BATCH = 240, 20
+# Examples in the first round, which come from a Gaussian, and in each later one.
+_FIRST_ROUND, _LATER_ROUND = 160, 140
+# The surrogate must hold beyond the posterior's bulk, so it is trained where the posterior would be if it were hotter.
+_TRAINING_TEMPERATURE, _TEMPERATURE = 1.4, 1.08
+# How often the pool is moved after each round, and by how many steps.
+_POOL_MOVES, _POOL_STEPS = 6, 200
+# A long walk forgets its start. A short one can leave a place whose density the surrogate underrates.
+_LONG_WALK, _SHORT_WALK, _SHORT_SHARE = 2000, 25, 0.2
+_COMBINATIONS_PER_PARAMETER = 4
+
+
+@dataclass(frozen=True, eq=False)
+class GuidedWalk:
+    log_density: LogDensity
+    surrogate: Surrogate
+    pool: np.ndarray
+    """Draws from the surrogate."""
+
+    def advance(
+        self, points: np.ndarray, log_densities: np.ndarray, steps: int, seed: list[int], workers: Workers
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Every chain's next `steps` points and log densities, as (steps, chains, …)."""
+        path, path_densities = np.tile(points, (steps, 1, 1)), np.tile(log_densities, (steps, 1))
+
+        def run(chain: int) -> None:
+            random = np.random.default_rng([*seed, chain])
+            point, density = points[chain], log_densities[chain]
+            for step in range(steps):
+                length = _SHORT_WALK if random.random() < _SHORT_SHARE else _LONG_WALK
+                proposal = self.surrogate.walk(point, self.pool, steps=length, temperature=_TEMPERATURE, random=random)
+                log_factor = (self.surrogate.cost(proposal) - self.surrogate.cost(point)) / (2 * _TEMPERATURE)
+                if (proposed := self.log_density(proposal)) + log_factor > density - random.exponential():
+                    point, density = proposal, proposed
+                path[step, chain], path_densities[step, chain] = point, density
+
+        workers.map(run, range(len(points)))
+        return path, path_densities
+
+
+def _gaussian_draws(optimum: Optimum, count: int, random: np.random.Generator) -> np.ndarray:
+    """Within the cube. If few fall there, the others are drawn toward the optimum until they do."""
+    centre, root = inside_cube(optimum.point), np.linalg.cholesky(optimum.covariance)
+    draws = np.zeros((0, centre.size))
+    for shrinking in range(1000):
+        more = centre + 0.9**shrinking * random.standard_normal((20 * count, centre.size)) @ root.T
+        draws = np.vstack([draws, more[((more > 0) & (more < 1)).all(axis=1)]])
+        if len(draws) >= count:
+            break
+    return draws[:count]
+
+
+class _Teacher:
+    """Evaluates the true cost. The residuals are too many to store, so only some combinations of them are kept."""
+
+    def __init__(self, objective: Objective, spanning: np.ndarray, workers: Workers, cache: StepCache) -> None:
+        self._objective, self._spanning, self._workers, self._cache = objective, spanning, workers, cache
+        self._rows: list[list[float]] = []
+
+    @cached_property
+    def _spanning_values(self) -> dict[bytes, tuple[float, np.ndarray] | None]:
+        values = self._workers.map(self._objective, self._spanning)
+        return {point.tobytes(): value for point, value in zip(self._spanning, values, strict=True)}
+
+    @cached_property
+    def _combinations(self) -> np.ndarray:
+        first, *others = (value[1] for value in self._spanning_values.values() if value)
+        return np.linalg.qr(np.reshape(others, (-1, first.size)).T - first[:, None])[0]
+
+    def _evaluated(self, points: np.ndarray) -> list[list[float]]:
+        known = self._spanning_values
+        values = self._workers.map(lambda point: known.get(point.tobytes()) or self._objective(point), points)
+        found = ((point, *value) for point, value in zip(points, values, strict=True) if value)
+        return [[*point, cost, *(residuals @ self._combinations)] for point, cost, residuals in found]
+
+    def add(self, points: np.ndarray, done: Callable[[int], object]) -> None:
+        for begin in range(0, len(points), _BATCH):
+            batch = points[begin : begin + _BATCH]
+            self._rows += self._cache.remember(partial(self._evaluated, batch), batch)
+            done(len(batch))
+
+    @property
+    def examples(self) -> Examples:
+        rows, size = np.array(self._rows), self._spanning.shape[1]
+        return Examples(rows[:, :size], rows[:, size], rows[:, size + 1 :])
+
+
+def _moved(pool: np.ndarray, surrogate: Surrogate, temperature: float, seed: list[int], workers: Workers) -> np.ndarray:
+    def walked(index: int, *, among: np.ndarray, move: int) -> np.ndarray:
+        random = np.random.default_rng([*seed, move, index])
+        return surrogate.walk(among[index], among, steps=_POOL_STEPS, temperature=temperature, random=random)
+
+    for move in range(_POOL_MOVES):
+        pool = np.array(workers.map(partial(walked, among=pool, move=move), range(len(pool))))
+    return pool
+
+
+def _likely(examples: Examples, count: int, random: np.random.Generator) -> np.ndarray:
+    """Some of those that the posterior could have drawn, or if there are too few, the least costly."""
+    size, order = examples.points.shape[1], np.argsort(examples.costs)
+    typical = np.count_nonzero(examples.costs < examples.costs.min() + size + 3 * math.sqrt(size))
+    return random.choice(order[: max(typical, min(count, order.size // 2), 1)], count, replace=typical < count)
+
+
+def train(
+    objective: Objective,
+    optimum: Optimum,
+    *,
+    evaluations: int,
+    chains: int,
+    seed: int,
+    narrow: Sequence[int] = (),
+    workers: Workers,
+    cache: StepCache,
+    label: str | None = None,
+) -> tuple[Surrogate, np.ndarray, np.ndarray]:
+    """The surrogate, a pool of its draws, and a start for each chain. `narrow` parameters do not count as loose."""
+    random, size = np.random.default_rng([seed, 2]), optimum.point.size
+    variances = optimum.covariance.diagonal().copy()
+    variances[list(narrow)] = 0
+    order, centre, covariance = np.argsort(-variances, kind="stable"), optimum.point, optimum.covariance
+
+    points = np.vstack([inside_cube(centre), _gaussian_draws(optimum, min(_FIRST_ROUND, evaluations) - 1, random)])
+    teacher = _Teacher(objective, points[: _COMBINATIONS_PER_PARAMETER * size], workers, cache)
+    with progress_bar(label, total=evaluations, unit="lenses") as bar:
+        left = evaluations
+        while True:
+            teacher.add(points, bar.update)
+            examples, left = teacher.examples, left - len(points)
+            # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
+            pool = examples.points[_likely(examples, _POOL, random)]
+            if left < evaluations - _FIRST_ROUND:
+                centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
+            surrogate = fit_surrogate(examples, centre, covariance, order)
+            pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else _TEMPERATURE, [seed, 3, left], workers)
+            if not left:
+                return surrogate, pool, examples.points[_likely(examples, chains, random)]
+            points = pool[: min(_LATER_ROUND, left)]

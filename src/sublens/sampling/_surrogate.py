@@ -1,0 +1,130 @@
+"""A cheap stand-in for a cost that is mostly a sum of squares, and a sampler of it.
+
+The residuals are polynomials in the parameters, so their squares follow a thin and bent posterior far better than any
+polynomial in the cost could. Only their leading combinations are kept, and one more polynomial makes up the rest.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from sublens._linalg.compiled import kernel
+
+# Combinations of the residuals that are kept, with the polynomial for the rest. It is a whole number of vectors.
+_OUTPUTS = 32
+# Terms of the third degree are products of two of this many of the loosest parameters, and any third.
+_LOOSEST = 3
+# In units of one point's weight: how firmly terms of the second and third degree are held to zero.
+_SHRINKAGE = (3.0, 20.0)
+# A point counts for half once its cost lies this far above that of a typical draw.
+_TOO_COSTLY = 10.0
+# The share of the steps that span the whole distance between two draws, and so can cross to another mode.
+_LEAPS = 0.03
+
+
+@kernel
+def _cost(
+    point: np.ndarray, centre: np.ndarray, scaling: np.ndarray, terms: np.ndarray, coefficients: np.ndarray
+) -> float:
+    size = point.size
+    for i in range(size):
+        if not 0 < point[i] < 1:
+            return np.inf
+    scaled, outputs = np.ones(size + 1, np.float32), np.zeros(_OUTPUTS, np.float32)
+    for i in range(size):
+        total = 0.0
+        for j in range(size):
+            total += scaling[i, j] * (point[j] - centre[j])
+        scaled[i] = total
+    for term in range(len(terms)):
+        value = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]]
+        for k in range(_OUTPUTS):
+            outputs[k] += value * coefficients[term, k]
+    cost = float(outputs[0])
+    for k in range(1, _OUTPUTS):
+        cost += outputs[k] ** 2
+    return cost
+
+
+@kernel
+def _walk(
+    start: np.ndarray,
+    pool: np.ndarray,
+    uniforms: np.ndarray,
+    temperature: float,
+    centre: np.ndarray,
+    scaling: np.ndarray,
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+) -> np.ndarray:
+    """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
+    point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
+    cost = _cost(point, centre, scaling, terms, coefficients)
+    for one, other, length, chance in uniforms:
+        ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
+        share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
+        for i in range(point.size):
+            trial[i] = point[i] + share * (ahead[i] - behind[i])
+        tried = _cost(trial, centre, scaling, terms, coefficients)
+        if tried < cost - 2 * temperature * np.log1p(-chance):
+            point, trial, cost = trial, point, tried
+    return point
+
+
+class Surrogate(NamedTuple):
+    centre: np.ndarray
+    scaling: np.ndarray
+    """From offsets in the cube to coordinates of unit covariance."""
+    terms: np.ndarray
+    """For each term, the three coordinates whose product it is. The one after the last stands for 1."""
+    coefficients: np.ndarray
+    """A row for each term. The first column gives the rest of the cost, and the others the residuals."""
+
+    def cost(self, point: np.ndarray) -> float:
+        """−2 ln p up to a constant, or infinity outside the cube."""
+        return float(_cost(point, *self))
+
+    def walk(
+        self, point: np.ndarray, pool: np.ndarray, *, steps: int, temperature: float, random: np.random.Generator
+    ) -> np.ndarray:
+        """A move that is reversible for the density exp(−cost/2T). The `pool` should be spread as that is."""
+        return _walk(point, pool, random.random((steps, 4)), temperature, *self)
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Points at which the true cost is known."""
+
+    points: np.ndarray
+    costs: np.ndarray
+    residuals: np.ndarray
+    """Or any orthonormal combinations of them that hold most of what changes."""
+
+
+def _terms(size: int, examples: int) -> np.ndarray:
+    """Too few examples cannot fix the third degree."""
+    quadratic = [(*pair, size) for pair in combinations_with_replacement(range(size + 1), 2)]
+    loose = combinations_with_replacement(range(min(_LOOSEST, size)), 2)
+    cubic = [(i, j, k) for i, j in loose for k in range(j, size)]
+    return np.array(quadratic + cubic if examples > len(quadratic) + len(cubic) else quadratic, np.uint32)
+
+
+def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Surrogate:
+    """The posterior has about this `centre` and `covariance`. `order` lists its parameters from the loosest."""
+    size, costs = centre.size, examples.costs - examples.costs.min()
+    scaling = np.zeros((size, size))
+    scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
+    terms = _terms(size, costs.size)
+    design = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])[:, terms].prod(axis=2)
+    weights = 1 / (1 + (costs - size).clip(0) / _TOO_COSTLY)
+    shrinkage = np.array([1e-9, 1e-6, *_SHRINKAGE])[(terms < size).sum(axis=1)]
+    regression = np.linalg.solve((design.T * weights) @ design + np.diag(shrinkage), design.T * weights)
+
+    changes = examples.residuals - np.average(examples.residuals, axis=0, weights=weights)
+    axes = np.linalg.svd(changes * np.sqrt(weights)[:, None], full_matrices=False)[2][: _OUTPUTS - 1]
+    leading = examples.residuals @ axes.T
+    coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
+    coefficients[:, : 1 + len(axes)] = regression @ np.column_stack([costs - (leading**2).sum(axis=1), leading])
+    return Surrogate(centre, scaling, terms, coefficients)
