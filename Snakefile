@@ -24,7 +24,7 @@ wildcard_constraints:
     scanned="|".join(["kappa0", "distance", *SETTINGS.scans.others]),
     asked="questions|answers",
     question="[A-Za-z][A-Za-z0-9_-]*",
-    grid="paper|smooth",
+    grid="paper|smooth|adaptive",
 
 
 rule paper:
@@ -67,6 +67,13 @@ rule survey:
         lambda w: expand("results/survey/lenses/{lens}/reported.json", lens=SURVEYED),
 
 
+rule calibration:
+    """`sublens fit`, blind, on random lenses whose truth is known."""
+    input:
+        "results/calibration/detections.csv",
+        "results/calibration/recovery.csv",
+
+
 rule publish:
     """Refresh results/published from `paper` and `ensemble`."""
     input:
@@ -100,3 +107,4 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/questions.smk"
 include: "workflow/rules/lenses.smk"
 include: "workflow/rules/survey.smk"
+include: "workflow/rules/calibration.smk"

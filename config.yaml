@@ -112,6 +112,15 @@ survey:
   lenses: []  # all
   settings: {}  # keys of a lens file, for every lens
 
+# Random lenses whose truth is known, for `./reproduce calibration`.
+calibration:
+  seed: 1
+  empty: 100  # with no subhalo, half of them with multipoles
+  other_host: 30  # more, whose hosts are stars and dark matter
+  subhalo: 60
+  settings:  # keys of a lens file, for every lens
+    sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
+
 # The paper's open questions, for `./reproduce questions`.
 questions:
   nfw: examples/questions/nfw.yaml

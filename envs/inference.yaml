@@ -9,6 +9,7 @@ dependencies:
       - astropy-iers-data==0.2026.12.14.0.39.43
       - cmaes==0.13.1
       - colorama==0.4.6 ; sys_platform == 'win32'
+      - drizzle==3.0.0
       - emcee==3.1.6
       - filelock==4.6.1
       - llvmlite==0.50.0

@@ -6,7 +6,7 @@ from pathlib import Path
 FOLDER = Path(__file__).parent
 _COMMON = ["filelock", "numpy", "pydantic", "pyyaml"]
 DIRECT = {
-    "inference": [*_COMMON, "astropy", "cmaes", "emcee", "numba", "platformdirs", "scipy", "tqdm"],
+    "inference": [*_COMMON, "astropy", "cmaes", "drizzle", "emcee", "numba", "platformdirs", "scipy", "tqdm"],
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }

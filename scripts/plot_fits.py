@@ -18,7 +18,7 @@ def main(scenarios: dict[str, Scenario], images: list[Path], fits: list[Path], o
     numbers = {}
     for row, (fit, path) in enumerate(zip(results, images, strict=True)):
         observation = fit.scenario.read(path)
-        model = observation.image - observation.noise * fit.posterior.residuals
+        model = observation.model_of(fit.posterior.residuals)
         views = {"data": (observation.image, fit.scenario.model), "best fit": (model, fit.posterior.lens)}
         for panel, (view, (image, lens)) in enumerate(views.items(), 2 * row):
             axes[panel].set(title=f"{title_of(fit.name, panel)}, {view}", facecolor="0.25")

@@ -15,7 +15,7 @@ from sublens.workflow._jobs import run
 def main(scenario: Scenario, image: Path, output: Path) -> None:
     observation, lens = scenario.read(image), scenario.model
     figure, (source_axes, image_axes) = panels(2, columns=2, width=PAGE, row_height=3.2)
-    reach = 1.3 * max(abs(complex(c.x, c.y) - lens.host.centre) + 4 * c.sigma for c in scenario.source_light)
+    reach = 1.3 * max(abs(complex(c.x, c.y) - lens.host.centre) + c.reach for c in scenario.source_light)
     source = scenario.source_brightness(lens.host.centre + pixel_centres((300, 300), reach / 150))
     scale = {"vmin": 0, "vmax": source.max()}
     show_image(source_axes, source, reach / 150, lens.host.centre, **scale)

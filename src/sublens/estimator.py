@@ -22,6 +22,7 @@ __all__ = [
     "critical_radius",
     "effective_mass",
     "general_radius",
+    "mass_within_1_kpc",
     "measure",
     "measure_samples",
     "numerical_radius",
@@ -125,6 +126,20 @@ def projected_mass(lens: Lens, radius: Real, distances: Distances, index: int = 
     """
     critical_density = lens.distances_to(index, distances).critical_density_msun_arcsec2
     return lens.perturbers[index].enclosed_mass(radius) * critical_density
+
+
+def mass_within_1_kpc(lens: Lens, distances: Distances, index: int = 0) -> float:
+    """The `projected_mass` within 1 kpc, in the subhalo's own plane, which much of the literature quotes.
+
+    Args:
+        lens: The lens.
+        distances: The scales of the host's plane.
+        index: Which subhalo, from 0.
+
+    Returns:
+        The mass in M☉.
+    """
+    return float(projected_mass(lens, 1 / lens.distances_to(index, distances).kpc_per_arcsec, distances, index))
 
 
 def effective_mass(lens: Lens, radius: float, distances: Distances, index: int = 0) -> float:

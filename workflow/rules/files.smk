@@ -120,6 +120,19 @@ def surveyed_digest(wildcards):
     return digests_of(map(Path, LensFile.model_validate(SETTINGS.survey.settings).data_files()))
 
 
+@refusing_bad_input()
+def calibration_settings(known, wildcards):
+    """A mistake in them would fail every lens, so it stops the run before it starts."""
+    validate(LensFile, known.calibration.settings, "calibration.settings")
+    return known.calibration.settings_of(wildcards.lens)
+
+
+def calibration_fits(wildcards):
+    if not SETTINGS.calibration.names:
+        refuse("config: calibration: empty, other_host and subhalo are all 0")
+    return expand("results/calibration/lenses/{lens}/fitted.json", lens=SETTINGS.calibration.names)
+
+
 @cache
 @refusing_bad_input()
 def published_questions():

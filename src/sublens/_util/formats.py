@@ -66,6 +66,7 @@ SLOPES = Format("table of slopes")
 REALISATION = Format("realisation")
 EMPTY_SEARCH = Format("search of an empty lens")
 QUESTION_FITS = Format("question's fits")
+TRUTH = Format("simulated lens's truth")
 COOLEST_EXTRAS = Format("COOLEST section")
 RECORD = Format("record")
 """What a run notes of itself: its settings, a lens's status, or the files that it published."""

@@ -31,7 +31,7 @@ from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
-_BY_SURROGATE = {"sampler": "surrogate", "burn_in": 250}
+_BY_SURROGATE = {"sampler": "surrogate", "burn_in": 350}
 
 
 class LensFile(ImageFiles):

@@ -74,7 +74,7 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
         arcs = _arcs(dataset, lensing, probe[: lensing.cells] * dataset.noise_level)
         model = dataset.whiten(arcs) + (probe[lensing.cells :] @ foreground.basis if foreground else 0)
         traces += dataset.whiten(_psf_terms(arcs, data)) @ model
-    tilts = np.multiply.outer(traces / (residuals @ residuals + 1), dataset.unwhiten(residuals))
+    tilts = np.multiply.outer(traces / (residuals @ residuals + 1), data.unwhitened(residuals))
     return error * (_psf_terms(_arcs(dataset, lensing, solution.inversion.source), data) - tilts)
 
 

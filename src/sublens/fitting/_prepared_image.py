@@ -83,7 +83,7 @@ class PreparedImage:
         """As `fit_light`, for any evidence of this image. The light includes whatever its nuisance fits."""
         inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
         assert inversion is not None
-        residuals = self.dataset.unwhiten(inversion.residuals)
+        residuals = self.dataset.observation.unwhitened(inversion.residuals)
         if foreground is None or inversion.foreground is None:
             return self.light, residuals
         # Outside the mask nothing constrains the corrections.

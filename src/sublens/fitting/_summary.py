@@ -29,12 +29,6 @@ _DRAWS = 2000
 _MOST_HOSTS = 4
 
 
-def _mass_within_1_kpc(lens: Lens, distances: Distances, index: int) -> float:
-    """A sample whose subhalo has another redshift has other scales too."""
-    radius = 1 / lens.distances_to(index, distances).kpc_per_arcsec
-    return float(estimator.projected_mass(lens, radius, distances, index))
-
-
 def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str, Any]:
     best = posterior.lens.subhalos[index]
     # A position that the priors fix has no samples.
@@ -42,7 +36,9 @@ def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str
         axis: posterior.samples.get(subhalo_parameter(axis, index), getattr(best, axis)) for axis in "xy"
     }
     values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
-    values["mass_within_1_kpc"] = [_mass_within_1_kpc(lens, distances, index) for lens, _ in posterior.draws(_DRAWS)]
+    values["mass_within_1_kpc"] = [
+        estimator.mass_within_1_kpc(lens, distances, index) for lens, _ in posterior.draws(_DRAWS)
+    ]
     intervals = {name: interval(draws) for name, draws in values.items()}
     return intervals | {"share_without_radius": posterior.share_without_radius(index)}
 

@@ -16,8 +16,8 @@ COLUMN, PAGE = 3.5, 7.2
 BLUE, RED, GREEN, SKY = "#0072B2", "#D55E00", "#009E73", "#56B4E9"
 MARK: dict[str, Any] = {"markersize": 9, "markerfacecolor": "none", "color": "#00E090"}
 """A ring around a place in an image."""
-GRID_COLOURS = {"paper": BLUE, "smooth": RED}
-GRID_NAMES = {"paper": "paper's grid", "smooth": "smooth grid"}
+GRID_COLOURS = {"paper": BLUE, "smooth": RED, "adaptive": "0.3"}
+GRID_NAMES = {"paper": "paper's grid", "smooth": "smooth grid", "adaptive": "adaptive grid"}
 UNCONVERGED = "Unconverged chains: do not cite"
 LABELS = {
     "b": "$b$ [arcsec]",

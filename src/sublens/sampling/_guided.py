@@ -21,11 +21,12 @@ _POOL, _BATCH = 240, 20
 # Examples in the first round, which come from a Gaussian, and in each later one.
 _FIRST_ROUND, _LATER_ROUND = 160, 140
 # The surrogate must hold beyond the posterior's bulk, so it is trained where the posterior would be if it were hotter.
-_TRAINING_TEMPERATURE, _TEMPERATURE = 1.4, 1.08
+_TRAINING_TEMPERATURE = 1.6
 # How often the pool is moved after each round, and by how many steps.
 _POOL_MOVES, _POOL_STEPS = 6, 200
-# A long walk forgets its start. A short one can leave a place whose density the surrogate underrates.
-_LONG_WALK, _SHORT_WALK, _SHORT_SHARE = 2000, 25, 0.2
+# The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
+# place whose density the surrogate underrates.
+_WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5)), (0.6, 0.15, 0.12, 0.13)
 _COMBINATIONS_PER_PARAMETER = 4
 
 
@@ -46,9 +47,9 @@ class GuidedWalk:
             random = np.random.default_rng([*seed, chain])
             point, density = points[chain], log_densities[chain]
             for step in range(steps):
-                length = _SHORT_WALK if random.random() < _SHORT_SHARE else _LONG_WALK
-                proposal = self.surrogate.walk(point, self.pool, steps=length, temperature=_TEMPERATURE, random=random)
-                log_factor = (self.surrogate.cost(proposal) - self.surrogate.cost(point)) / (2 * _TEMPERATURE)
+                length, temperature = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
+                proposal = self.surrogate.walk(point, self.pool, steps=length, temperature=temperature, random=random)
+                log_factor = (self.surrogate.cost(proposal) - self.surrogate.cost(point)) / (2 * temperature)
                 if (proposed := self.log_density(proposal)) + log_factor > density - random.exponential():
                     point, density = proposal, proposed
                 path[step, chain], path_densities[step, chain] = point, density
@@ -151,7 +152,7 @@ def train(
             if left < evaluations - _FIRST_ROUND:
                 centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
             surrogate = fit_surrogate(examples, centre, covariance, order)
-            pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else _TEMPERATURE, [seed, 3, left], workers)
+            pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else 1.0, [seed, 3, left], workers)
             if not left:
                 return surrogate, pool, examples.points[_likely(examples, chains, random)]
             points = pool[: min(_LATER_ROUND, left)]

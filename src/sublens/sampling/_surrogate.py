@@ -14,14 +14,17 @@ from sublens._linalg.compiled import kernel
 
 # Combinations of the residuals that are kept, with the polynomial for the rest. It is a whole number of vectors.
 _OUTPUTS = 32
-# Terms of the third degree are products of two of this many of the loosest parameters, and any third.
+# Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
+# the fourth are of the loosest two alone.
 _LOOSEST = 3
-# In units of one point's weight: how firmly terms of the second and third degree are held to zero.
-_SHRINKAGE = (3.0, 20.0)
+# In units of one point's weight: how firmly terms of each degree are held to zero; and how much more so in the rest.
+_SHRINKAGE, _REST_SHRINKAGE = np.array([1e-9, 1e-6, 6.0, 25.0, 2.0]), 8.0
 # A point counts for half once its cost lies this far above that of a typical draw.
-_TOO_COSTLY = 10.0
+_TOO_COSTLY = 20.0
 # The share of the steps that span the whole distance between two draws, and so can cross to another mode.
 _LEAPS = 0.03
+# Far from its examples a polynomial has hollows of its own. So the cost rises beyond this mean square of coordinates.
+_TRUSTED = 3.5
 
 
 @kernel
@@ -39,10 +42,10 @@ def _cost(
             total += scaling[i, j] * (point[j] - centre[j])
         scaled[i] = total
     for term in range(len(terms)):
-        value = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]]
+        value = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
         for k in range(_OUTPUTS):
             outputs[k] += value * coefficients[term, k]
-    cost = float(outputs[0])
+    cost = float(outputs[0]) + max(0.0, (scaled * scaled).sum() - _TRUSTED * (size + 4))
     for k in range(1, _OUTPUTS):
         cost += outputs[k] ** 2
     return cost
@@ -78,7 +81,7 @@ class Surrogate(NamedTuple):
     scaling: np.ndarray
     """From offsets in the cube to coordinates of unit covariance."""
     terms: np.ndarray
-    """For each term, the three coordinates whose product it is. The one after the last stands for 1."""
+    """For each term, the four coordinates whose product it is. The one after the last stands for 1."""
     coefficients: np.ndarray
     """A row for each term. The first column gives the rest of the cost, and the others the residuals."""
 
@@ -104,11 +107,12 @@ class Examples:
 
 
 def _terms(size: int, examples: int) -> np.ndarray:
-    """Too few examples cannot fix the third degree."""
-    quadratic = [(*pair, size) for pair in combinations_with_replacement(range(size + 1), 2)]
+    """Too few examples cannot fix more than the second degree."""
+    quadratic = [(*pair, size, size) for pair in combinations_with_replacement(range(size + 1), 2)]
     loose = combinations_with_replacement(range(min(_LOOSEST, size)), 2)
-    cubic = [(i, j, k) for i, j in loose for k in range(j, size)]
-    return np.array(quadratic + cubic if examples > len(quadratic) + len(cubic) else quadratic, np.uint32)
+    higher = [(i, j, k, size) for i, j in loose for k in range(j, size)]
+    higher += combinations_with_replacement(range(min(2, size)), 4)  # type: ignore[arg-type]
+    return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
 
 
 def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Surrogate:
@@ -118,13 +122,14 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     terms = _terms(size, costs.size)
     design = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])[:, terms].prod(axis=2)
-    weights = 1 / (1 + (costs - size).clip(0) / _TOO_COSTLY)
-    shrinkage = np.array([1e-9, 1e-6, *_SHRINKAGE])[(terms < size).sum(axis=1)]
-    regression = np.linalg.solve((design.T * weights) @ design + np.diag(shrinkage), design.T * weights)
+    weights = 1 / (1 + ((costs - size).clip(0) / _TOO_COSTLY) ** 1.5)
+    gram, shrinkage = (design.T * weights) @ design, np.diag(_SHRINKAGE[(terms < size).sum(axis=1)])
 
     changes = examples.residuals - np.average(examples.residuals, axis=0, weights=weights)
     axes = np.linalg.svd(changes * np.sqrt(weights)[:, None], full_matrices=False)[2][: _OUTPUTS - 1]
-    leading = examples.residuals @ axes.T
+    leading = np.linalg.solve(gram + shrinkage, (design.T * weights) @ examples.residuals @ axes.T)
+    unexplained = costs - ((design @ leading) ** 2).sum(axis=1)
+    rest = np.linalg.solve(gram + _REST_SHRINKAGE * shrinkage, (design.T * weights) @ unexplained)
     coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
-    coefficients[:, : 1 + len(axes)] = regression @ np.column_stack([costs - (leading**2).sum(axis=1), leading])
+    coefficients[:, : 1 + len(axes)] = np.column_stack([rest, leading])
     return Surrogate(centre, scaling, terms, coefficients)

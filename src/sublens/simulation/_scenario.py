@@ -70,11 +70,15 @@ class Scenario(Mock):
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:
         check_bounds(self.template, self.bounds)
+        if self.source.grid == "paper" and (self.lens_light or self.drizzle):
+            raise ValueError(
+                "the paper's grid fits no lens_light and no drizzle; set source.grid to smooth or adaptive"
+            )
         return self
 
     def _room_for_the_source(self) -> dict[str, list[float]]:
         centre = self.model.host.centre
-        corners = [complex(c.x, c.y) + side * c.sigma * (1 + 1j) for c in self.source_light for side in (-4, 4)]
+        corners = [complex(c.x, c.y) + side * c.reach * (1 + 1j) for c in self.source_light for side in (-1, 1)]
         scaled = centre + np.outer(_SOURCE_SCALES, np.array(corners) - centre)
         return {"x": [scaled.real.min(), scaled.real.max()], "y": [scaled.imag.min(), scaled.imag.max()]}
 

@@ -1,89 +1,31 @@
 """Simulated observations."""
 
-import cmath
-import math
+import operator
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat
 from scipy.ndimage import convolve, distance_transform_edt
 
 from sublens._util.validation import Settings
 from sublens.data.imaging._masks import Region
+from sublens.data.imaging._sky_noise import measure_sky_covariance
 from sublens.data.imaging.observation import Observation, pixel_centres, ray_offsets
 from sublens.errors import InputError
 from sublens.lens.arrays import Complex, Real
 from sublens.lens.model import Lens
 from sublens.simulation._noise import unit_noise
+from sublens.simulation.instrument import AnyPsf, Drizzling, GaussianPsf
+from sublens.simulation.light import AnyClump, GaussianClump
 
 __all__ = ["GaussianClump", "GaussianPsf", "Mock"]
-
-
-class GaussianClump(Settings):
-    """A piece of a source: A·exp[−(x′² + y′²/q²)/2σ²].
-
-    Args:
-        amplitude: A, in the image's units.
-        sigma: σ along the major axis, in arcsec.
-        q: The minor axis over the major axis.
-        angle: That of x′, in degrees counter-clockwise from x.
-        x, y: The centre, in arcsec.
-    """
-
-    amplitude: float = Field(gt=0)
-    sigma: float = Field(gt=0)
-    q: float = Field(default=1.0, gt=0, le=1)
-    angle: float = 0.0
-    x: float
-    y: float
-
-    def brightness(self, position: Complex) -> Real:
-        """This clump's light.
-
-        Args:
-            position: x + iy in the source plane, in arcsec.
-
-        Returns:
-            The surface brightness, in the image's units.
-        """
-        aligned = (position - complex(self.x, self.y)) * cmath.exp(-1j * math.radians(self.angle))
-        return self.amplitude * np.exp(-(aligned.real**2 + (aligned.imag / self.q) ** 2) / (2 * self.sigma**2))
-
-
-class GaussianPsf(Settings):
-    """A round Gaussian PSF.
-
-    Args:
-        sigma: In arcsec.
-        size: The kernel's side in pixels, which must be odd.
-    """
-
-    sigma: float = Field(gt=0)
-    size: int = Field(gt=0, le=101)
-
-    @field_validator("size")
-    @classmethod
-    def _odd(cls, size: int) -> int:
-        if size % 2 == 0:
-            raise ValueError("must be odd")
-        return size
-
-    def kernel(self, pixel_scale: float) -> np.ndarray:
-        """Samples the PSF at the pixels' centres.
-
-        Args:
-            pixel_scale: Arcsec a pixel.
-
-        Returns:
-            A kernel that sums to 1.
-        """
-        values = np.exp(-0.5 * (abs(pixel_centres((self.size, self.size), pixel_scale)) / self.sigma) ** 2)
-        return values / values.sum()
 
 
 _Side = Annotated[int, Field(ge=8, le=4096)]
 # An automatic mask holds the pixels brighter than this share of the peak, and a margin in units of the Einstein radius.
 _FAINTEST_FITTED, _MARGIN, _LEAST_MARGIN_PIXELS = 0.02, 0.1, 3
+# The frame of blank sky on which a drizzling's covariance is measured.
+_BLANK_SKY = (300, 300)
 
 
 class Mock(Settings):
@@ -95,21 +37,28 @@ class Mock(Settings):
         shape: Rows and columns.
         pixel_scale: Arcsec a pixel.
         psf: The PSF.
-        noise: Each pixel's σ, in the image's units.
+        noise: Each pixel's σ on the blank sky, in the image's units. With `drizzle` it is that of independent noise
+            with the same mean over wide areas, as pipelines give it.
         noise_seed: A whole number, or `paper` for the realisation that we infer for the paper.
         mask: Shapes, as in a lens file. By default the arcs and a margin around them.
         rays_per_side: Rays along a pixel's side.
+        lens_light: The lens galaxy's clumps, and any others that are not lensed.
+        gain: Electrons for each of the image's units. By default there is no shot noise.
+        drizzle: By default the noise is independent.
     """
 
     model: Lens
-    source_light: tuple[GaussianClump, ...] = Field(min_length=1)
+    source_light: tuple[AnyClump, ...] = Field(min_length=1)
     shape: tuple[_Side, _Side]
     pixel_scale: float = Field(gt=0)
-    psf: GaussianPsf
+    psf: AnyPsf
     noise: float = Field(gt=0)
     noise_seed: NonNegativeInt | Literal["paper"] = "paper"
     mask: Annotated[tuple[Region, ...], Field(min_length=1)] | None = None
     rays_per_side: int = Field(default=1, ge=1, le=16, description="rays along a pixel's side")
+    lens_light: tuple[AnyClump, ...] = Field(default=(), exclude_if=operator.not_)
+    gain: PositiveFloat | None = Field(default=None, exclude_if=operator.not_)
+    drizzle: Drizzling | None = Field(default=None, exclude_if=operator.not_)
 
     def source_brightness(self, position: Complex) -> Real:
         """The light of all the clumps.
@@ -122,7 +71,10 @@ class Mock(Settings):
         """
         return sum(clump.brightness(position) for clump in self.source_light)
 
-    def noiseless_image(self) -> np.ndarray:
+    def _trace(self, position: Complex) -> Complex:
+        return self.model.trace(position)
+
+    def lensed_image(self) -> np.ndarray:
         """Renders the lensed source.
 
         Returns:
@@ -130,8 +82,59 @@ class Mock(Settings):
         """
         centres = pixel_centres(self.shape, self.pixel_scale)
         offsets = ray_offsets(self.pixel_scale, self.rays_per_side)
-        sharp = sum(self.source_brightness(self.model.trace(centres + offset)) for offset in offsets) / offsets.size
+        sharp = sum(self.source_brightness(self._trace(centres + offset)) for offset in offsets) / offsets.size
         return convolve(sharp, self.psf.kernel(self.pixel_scale), mode="constant")
+
+    def noiseless_image(self) -> np.ndarray:
+        """Renders all the light.
+
+        Returns:
+            The `lensed_image`, and any unlensed light.
+        """
+        if not self.lens_light:
+            return self.lensed_image()
+        psf = self.psf.kernel(self.pixel_scale)
+        # A galaxy does not end at the frame's edge, and the PSF carries its light inward.
+        wider = pixel_centres(tuple(np.add(self.shape, psf.shape) - 1), self.pixel_scale)
+        offsets = ray_offsets(self.pixel_scale, self.rays_per_side)
+        sharp = sum(clump.brightness(wider + offset) for clump in self.lens_light for offset in offsets) / offsets.size
+        inside = tuple(slice(size // 2, size // 2 + side) for size, side in zip(psf.shape, self.shape, strict=True))
+        return self.lensed_image() + convolve(sharp, psf)[inside]
+
+    def noise_map(self, image: np.ndarray) -> np.ndarray:
+        """Adds any shot noise to the sky's.
+
+        Args:
+            image: The light, with or without its noise.
+
+        Returns:
+            Each pixel's σ, in the image's units.
+        """
+        return np.sqrt(self.noise**2 + image.clip(0) / self.gain) if self.gain else np.full(self.shape, self.noise)
+
+    def _unit_noise(self, shape: tuple[int, int], seed: int | Literal["paper"]) -> np.ndarray:
+        if self.drizzle is None:
+            return unit_noise(shape, seed)
+        noise = self.drizzle.unit_noise(shape, self.pixel_scale, np.random.default_rng(0 if seed == "paper" else seed))
+        if np.isnan(noise).any():
+            raise InputError("drizzle: no exposure reaches some pixels; raise pixfrac or exposures")
+        return noise
+
+    def with_noise(self, noiseless: np.ndarray) -> np.ndarray:
+        """Draws the noise of `noise_seed`. Shot noise is taken as Gaussian.
+
+        Args:
+            noiseless: The `noiseless_image`.
+
+        Returns:
+            The noisy image.
+        """
+        return noiseless + self.noise_map(noiseless) * self._unit_noise(self.shape, self.noise_seed)
+
+    def _covariance(self) -> np.ndarray | None:
+        if self.drizzle is None:
+            return None
+        return measure_sky_covariance(self._unit_noise(_BLANK_SKY, 0), np.ones(_BLANK_SKY), np.ones(_BLANK_SKY, bool))
 
     def fitted_pixels(self) -> np.ndarray:
         """Lays out the mask.
@@ -142,7 +145,7 @@ class Mock(Settings):
         if self.mask is not None:
             centres = pixel_centres(self.shape, self.pixel_scale)
             return np.any([region.covers(centres, self.pixel_scale) for region in self.mask], axis=0)
-        image = self.noiseless_image()
+        image = self.lensed_image()
         if not image.max() > 1e-3 * self.noise:
             raise InputError("no lensed light falls in the frame; check source_light, shape and pixel_scale")
         margin = max(_MARGIN * self.model.host.b / self.pixel_scale, _LEAST_MARGIN_PIXELS)
@@ -157,8 +160,8 @@ class Mock(Settings):
         Returns:
             It with this mock's noise level, PSF and mask.
         """
-        noise = np.full(self.shape, self.noise)
-        return Observation(image, noise, self.psf.kernel(self.pixel_scale), self.fitted_pixels(), self.pixel_scale)
+        psf, mask = self.psf.kernel(self.pixel_scale), self.fitted_pixels()
+        return Observation(image, self.noise_map(image), psf, mask, self.pixel_scale, self._covariance())
 
     def observe(self) -> Observation:
         """Simulates the image.
@@ -166,4 +169,4 @@ class Mock(Settings):
         Returns:
             The noisy image, with its noise level, PSF and mask.
         """
-        return self.observation_of(self.noiseless_image() + self.noise * unit_noise(self.shape, self.noise_seed))
+        return self.observation_of(self.with_noise(self.noiseless_image()))

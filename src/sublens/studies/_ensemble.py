@@ -43,12 +43,12 @@ def fit_realisation(
 def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_seed: int) -> dict[str, Any]:
     """What `sublens fit` decides for the scenario's image without its subhalos.
 
-    It is as if a lens file gave that image with the scenario's mask and priors, and `lens_light: false`.
+    It is as if a lens file gave that image with the scenario's mask and priors, and said whether it has a galaxy.
     """
     empty = scenario.model_copy(update={"model": scenario.model.with_subhalos()}).with_noise_seed(noise_seed)
     lens_file = LensFile(
         mask=scenario.mask,
-        lens_light=False,
+        lens_light=bool(scenario.lens_light),
         priors=scenario.priors,
         multipoles=scenario.fitted.multipoles or None,
         search=search,

@@ -16,7 +16,6 @@ from sublens.fitting._subhalo_search import SearchResult
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.simulation._fitting import set_up_fit
-from sublens.simulation._noise import unit_noise
 from sublens.simulation._scenario import Scenario
 from sublens.studies._settings import Marginal
 
@@ -66,12 +65,15 @@ def fit_seeds(
     Each image is then also fitted from the other images' results, so that a search which misses the best mode is not
     taken for a bias. `missed_by` is what that gains in cost.
     """
-    noiseless = scenario.observation_of(scenario.noiseless_image())
+    noiseless = scenario.noiseless_image()
+    observation = scenario.observation_of(noiseless)
     checkpoints = {noise_seed: checkpoint.part(str(noise_seed), noise_seed) for noise_seed in range(1, count + 1)}
 
     def set_up(noise_seed: int) -> tuple[PreparedImage, Plan]:
-        noisy = noiseless.image + scenario.noise * unit_noise(scenario.shape, noise_seed)
-        return set_up_fit(scenario, replace(noiseless, image=noisy), search=search, seed=seed)
+        noisy = scenario.with_noise_seed(noise_seed).with_noise(noiseless)
+        return set_up_fit(
+            scenario, replace(observation, image=noisy, noise=scenario.noise_map(noisy)), search=search, seed=seed
+        )
 
     searches: list[SearchResult] = []
     rows = []

@@ -11,6 +11,7 @@ from sublens.sampling._settings import Sampling
 from sublens.simulation._inheritance import resolve
 from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
+from sublens.studies._calibration import Calibration
 from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
 from sublens.studies._survey import LensName, Survey
 
@@ -72,6 +73,7 @@ class Config(Settings):
     # Each is checked by its own job, so that a mistake in one does not stop the others.
     lenses: dict[LensName, str | dict[str, Any]] = {}
     survey: Survey = Survey()
+    calibration: Calibration = Calibration()
     # Each is a file, which is read only when it is asked for.
     questions: dict[Name, str] = {}
 

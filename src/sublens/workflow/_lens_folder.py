@@ -20,6 +20,7 @@ from sublens._util.storage import replacing, write_json
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
+from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import Host, fit_host
@@ -55,13 +56,11 @@ def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str)
     return fingerprint(code, profiles, image.dataset.digest(), settings.model_dump(exclude={"sampling"}), stated)
 
 
-def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals: np.ndarray | None) -> None:
+def _write_images(out: Path, data: Observation, light: np.ndarray, residuals: np.ndarray | None) -> None:
     """`residuals` are whitened, and None if nothing was fitted."""
-    data = image.data
     images = {"data": np.where(np.isfinite(data.noise), data.image, np.nan), "lens_light": light}
     if residuals is not None:
-        model = np.where(data.mask, data.image - image.dataset.unwhiten(residuals[data.mask]), np.nan)
-        images |= {"model": model, "residuals": residuals}
+        images |= {"model": data.model_of(residuals), "residuals": residuals}
     for name, frame in images.items():
         write_image(out / f"{name}.fits", frame.astype(np.float32))
     write_image(out / "mask.fits", (data.mask & (residuals is not None)).astype(np.uint8))
@@ -69,7 +68,7 @@ def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals:
 
 def _write_doubtful(host: Host, out: Path) -> None:
     light, residuals = host.light_and_residuals if host.mode else (host.image.light, None)
-    _write_images(out, host.image, light, residuals)
+    _write_images(out, host.image.data, light, residuals)
     # Those of an earlier fit in this folder would pass for this one's.
     of_a_search = ("chains.npz", FREE_PROFILE_CHAINS, "scan.csv", "convergence.csv")
     for name in (*of_a_search, *(() if host.mode else ("model.fits", "residuals.fits"))):
@@ -82,7 +81,7 @@ def _write_map(path: Path, places: np.ndarray, **columns: np.ndarray) -> None:
 
 
 def _write(outcome: pipeline.Outcome, out: Path) -> None:
-    _write_images(out, outcome.image, outcome.light, outcome.posterior.residuals)
+    _write_images(out, outcome.image.data, outcome.light, outcome.posterior.residuals)
     outcome.posterior.save(out / "chains.npz")
     if outcome.free_profile:
         outcome.free_profile.save(out / FREE_PROFILE_CHAINS)

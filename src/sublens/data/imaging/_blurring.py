@@ -114,10 +114,10 @@ def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
 class Blurring:
     """`traced_pixels` marks those whose light reaches the mask. Matrices are in units of the typical noise.
 
-    Correlated noise comes with its `whitening`, which then counts as part of B.
+    The whitening of any correlated noise counts as part of B.
     """
 
-    def __init__(self, observation: Observation, precision: type, whitening: sparse.csr_array | None = None) -> None:
+    def __init__(self, observation: Observation, precision: type) -> None:
         mask, psf = observation.mask, observation.psf
         self.traced_pixels = mask | (ndimage.correlate(mask * 1.0, np.abs(psf), mode="constant") > _LEAST_SPILL)
         reach = np.array(psf.shape) // 2
@@ -131,8 +131,8 @@ class Blurring:
         starts = np.append(0, np.cumsum(reached.sum(axis=(1, 2))))
         self.matrix = sparse.csr_array((weights, columns, starts), shape=(len(windows), int(mask.sum())))
         """(B/σ)ᵀ: a row for each traced pixel, a column for each fitted pixel."""
-        if whitening is not None:
-            self.matrix = self.matrix @ whitening.T
+        if observation.whitening is not None:
+            self.matrix = self.matrix @ observation.whitening.T
         self.runs = _as_runs(self.matrix, precision)
         self.half_coupling = _half_coupling(self.matrix, precision)
         """U, where W = U + Uᵀ."""

@@ -94,6 +94,10 @@ def _centred_psf(psf: np.ndarray) -> np.ndarray:
     return cut / cut.sum()
 
 
+def read_psf(folder: Path, name: str) -> np.ndarray:
+    return _centred_psf(_read(folder, name)[0])
+
+
 def _ds9_mask(path: Path, window: tuple[slice, slice], wcs: WCS | None) -> np.ndarray:
     """Inside any included region, or anywhere if there is none, and outside every excluded one."""
     from regions import PixCoord, Regions, SkyRegion
@@ -171,7 +175,7 @@ def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False
     usable &= np.isfinite(image)
     psf = np.ones((1, 1))
     if settings.psf:
-        psf = _centred_psf(_read(folder, settings.psf)[0])
+        psf = read_psf(folder, settings.psf)
     elif settings.psf_fwhm:
         psf = _centred_psf(_gaussian_psf(settings.psf_fwhm, scale))
     data = Observation(np.where(usable, image, 0), np.where(usable, noise, np.inf), psf, usable, scale)

@@ -4,9 +4,7 @@ import hashlib
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.ndimage import distance_transform_edt, gaussian_filter
-from scipy.sparse.linalg import spsolve_triangular
 
 from sublens._linalg.simd import LANES
 from sublens._linalg.skyline import Skyline
@@ -22,7 +20,6 @@ from sublens.data.imaging._blurring import (
     spread,
     spread_block,
 )
-from sublens.data.imaging._correlation import whitening_matrix
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -99,13 +96,8 @@ class Imaging(Dataset):
         )
 
     @cached_property
-    def _whitening(self) -> sparse.csr_array | None:
-        mask, covariance = self.observation.mask, self.observation.covariance
-        return None if covariance is None else whitening_matrix(mask, covariance)
-
-    @cached_property
     def _blurring(self) -> Blurring:
-        return Blurring(self.observation, self._precision, self._whitening)
+        return Blurring(self.observation, self._precision)
 
     @cached_property
     def _blurred_data(self) -> np.ndarray:
@@ -144,23 +136,9 @@ class Imaging(Dataset):
         return ExplicitEquations(from_scipy(design), np.arange(self.whitened.size), self.whitened, first)
 
     def whiten(self, models: np.ndarray) -> np.ndarray:
-        mask = self.observation.mask
+        mask, whitening = self.observation.mask, self.observation.whitening
         scaled = models[..., mask] / self.observation.noise[mask]
-        return scaled if self._whitening is None else np.ascontiguousarray((self._whitening @ scaled.T).T)
-
-    def unwhiten(self, whitened: np.ndarray) -> np.ndarray:
-        """Undoes `whiten`, for one model or its residuals.
-
-        Args:
-            whitened: A value for each fitted pixel, in units of the noise.
-
-        Returns:
-            A frame in the image's units, which is 0 outside the mask.
-        """
-        mask, frame = self.observation.mask, np.zeros(self.observation.mask.shape)
-        scaled = whitened if self._whitening is None else spsolve_triangular(self._whitening, whitened.astype(float))
-        frame[mask] = scaled * self.observation.noise[mask]
-        return frame
+        return scaled if whitening is None else np.ascontiguousarray((whitening @ scaled.T).T)
 
     def back_project(self, whitened: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._blurring.matrix @ whitened.T, self._precision)
@@ -190,10 +168,12 @@ class Imaging(Dataset):
 class PaperImaging(Imaging):
     """An image as the paper's code blurs it: the PSF couples only the fitted pixels whose rays land on the source."""
 
-    @property
-    def _whitening(self) -> None:
-        if self.observation.covariance is not None:
+    def __init__(
+        self, observation: Observation, arc_weights: np.ndarray | None = None, *, single_precision: bool = True
+    ) -> None:
+        if observation.covariance is not None:
             raise InputError("the paper's grid takes only independent noise")
+        super().__init__(observation, arc_weights, single_precision=single_precision)
 
     @property
     def traced_pixels(self) -> np.ndarray:

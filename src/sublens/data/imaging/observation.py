@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
 
-from sublens.data.imaging._correlation import check_covariance
+from sublens.data.imaging._correlation import check_covariance, whitening_matrix
 from sublens.errors import InputError
 
 __all__ = ["Observation", "pixel_centres", "ray_offsets"]
@@ -89,6 +91,36 @@ class Observation:
     def half_width(self) -> float:
         """Half the frame's longer side, in arcsec."""
         return max(self.image.shape) * self.pixel_scale / 2
+
+    @cached_property
+    def whitening(self) -> sparse.csr_array | None:
+        """The matrix that makes the fitted pixels' noise independent once it is over σ, or None if it is already."""
+        return None if self.covariance is None else whitening_matrix(self.mask, self.covariance)
+
+    def unwhitened(self, whitened: np.ndarray) -> np.ndarray:
+        """Brings a model or its residuals back into the image's units.
+
+        Args:
+            whitened: A value for each fitted pixel, in row-major order.
+
+        Returns:
+            A frame, which is 0 outside the mask.
+        """
+        scaled = whitened if self.whitening is None else spsolve_triangular(self.whitening, whitened.astype(float))
+        frame = np.zeros(self.mask.shape)
+        frame[self.mask] = scaled * self.noise[self.mask]
+        return frame
+
+    def model_of(self, residuals: np.ndarray) -> np.ndarray:
+        """The model that leaves some residuals.
+
+        Args:
+            residuals: A frame of whitened ones, as a fit stores them.
+
+        Returns:
+            A frame in the image's units, which is NaN outside the mask.
+        """
+        return np.where(self.mask, self.image - self.unwhitened(residuals[self.mask]), np.nan)
 
     def digest(self) -> str:
         """Identifies the data.

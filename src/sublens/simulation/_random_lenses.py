@@ -1,0 +1,168 @@
+"""Random lenses like those of SLACS in HST's F814W, on which the pipeline is calibrated. docs/calibration.md lists them."""
+
+import cmath
+import math
+from typing import Literal, get_args
+
+import numpy as np
+from pydantic import Field
+
+from sublens import estimator
+from sublens._util.validation import Settings
+from sublens.data.imaging.observation import pixel_centres
+from sublens.lens.arrays import Complex
+from sublens.lens.host import MULTIPOLES
+from sublens.lens.subhalos import PseudoJaffe, TruncatedNFW
+from sublens.simulation._scenario import Scenario
+
+Kind = Literal["empty", "other_host", "subhalo"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+# The sky's noise is 1, and one orbit's shot noise doubles its variance at this brightness.
+_INSTRUMENT = {"shape": (141, 141), "pixel_scale": 0.05, "noise": 1.0, "gain": 20.0, "rays_per_side": 5}
+_REDSHIFTS = {"lens": 0.25, "source": 0.75}
+# A subhalo lies near a pixel that has this share of the arcs' peak, and so near the critical curve that its δθc is
+# between these, in arcsec.
+_ON_AN_ARC, _RADII = 0.4, (0.13, 0.28)
+_MOST_TRIES = 50
+
+
+class Stars(Settings):
+    """An isothermal ellipsoid with a small core, less one with a large core, which is close to a de Vaucouleurs law.
+
+    Its deflection is that of Keeton & Kochanek (1998). Angles are in degrees from x, and lengths in arcsec.
+    """
+
+    strength: float
+    cores: tuple[float, float]
+    q: float = Field(gt=0, lt=1)
+    angle: float
+    x: float
+    y: float
+
+    def deflection(self, position: Complex) -> Complex:
+        axis, squeeze = cmath.exp(1j * math.radians(self.angle)), math.sqrt(1 - self.q**2)
+        aligned = (position - complex(self.x, self.y)) / axis
+
+        def isothermal(core: float) -> Complex:
+            radius = np.sqrt(self.q**2 * (core**2 + aligned.real**2) + aligned.imag**2)
+            along = np.arctan(squeeze * aligned.real / (radius + core))
+            return along + 1j * np.arctanh(squeeze * aligned.imag / (radius + self.q**2 * core))
+
+        return self.strength * self.q / squeeze * axis * (isothermal(self.cores[0]) - isothermal(self.cores[1]))
+
+
+class StarsAndDarkMatter(Scenario):
+    """A host that no fit can match. `model` holds only its dark matter and the shear."""
+
+    stars: tuple[Stars, ...]
+
+    def _trace(self, position: Complex) -> Complex:
+        return self.model.trace(position) - sum(part.deflection(position) for part in self.stars)
+
+
+def _place(centre: complex) -> dict[str, float]:
+    return {"x": centre.real, "y": centre.imag}
+
+
+def _direction(random: np.random.Generator) -> complex:
+    return cmath.exp(2j * math.pi * random.random())
+
+
+def _psf(random: np.random.Generator) -> np.ndarray:
+    """A slightly flattened core about 0.1 arcsec across, and wings that hold a third of the light."""
+    aligned = pixel_centres((15, 15), 1) * _direction(random)
+    squared = aligned.real**2 + (aligned.imag / random.uniform(0.9, 1)) ** 2
+    core, wings = np.exp(-squared / (2 * random.uniform(0.72, 0.88) ** 2)), (1 + abs(aligned) ** 2 / 2.2**2) ** -2.3
+    return 2 * core / core.sum() + wings / wings.sum()
+
+
+def _galaxy(host: dict[str, float], random: np.random.Generator) -> list[dict[str, float]]:
+    """A bulge and an envelope, whose axes differ. Its brightness on the ring is 15 to 35 times the sky's noise."""
+    centre = complex(host["x"], host["y"]) + complex(*random.normal(0, 0.01, 2))
+    on_the_ring, parts = random.uniform(15, 35), []
+    for share, radii, index in ((0.4, (0.6, 1.0), 4.0), (0.6, (1.6, 2.6), 2.0)):
+        radius, q = host["b"] * random.uniform(*radii), min(0.97, host["q"] + random.normal(0, 0.05))
+        fall = math.exp(-(2 * index - 1 / 3) * ((host["b"] / radius / math.sqrt(q)) ** (1 / index) - 1))
+        shape = {"radius": radius, "index": index, "q": q, "angle": host["theta"] + 90 + random.normal(0, 7)}
+        parts.append({"amplitude": share * on_the_ring / fall, **shape, **_place(centre)})
+    return parts
+
+
+def _source(host: dict[str, float], random: np.random.Generator) -> list[dict[str, float]]:
+    """A disc, with three to six knots."""
+    centre = complex(host["x"], host["y"]) + random.uniform(0.03, 0.25) * _direction(random)
+    radius, shape = random.uniform(0.1, 0.22), {"q": random.uniform(0.5, 1), "angle": random.uniform(0, 180)}
+    clumps = [{"amplitude": 1.0, "radius": radius, "index": random.uniform(0.7, 1.5), **shape, **_place(centre)}]
+    for _ in range(random.integers(3, 7)):
+        place = centre + radius * random.uniform(0.3, 1.3) * _direction(random)
+        clumps.append({"amplitude": random.uniform(0.5, 2), "radius": random.uniform(0.015, 0.05), **_place(place)})
+    return clumps
+
+
+def _with_stars(scenario: Scenario, random: np.random.Generator) -> StarsAndDarkMatter:
+    """With the same Einstein radius. The stars follow the twisted light, and the halo is rounder, turned and offset."""
+    host, share = scenario.model.host, random.uniform(0.45, 0.7)
+    stars = []
+    for light in scenario.lens_light:
+        size = light.reach / 10
+        unit = Stars(strength=1, cores=(0.02, 3 * size), **light.model_dump(include={"q", "angle", "x", "y"}))
+        ring = np.exp(2j * np.pi * np.arange(32) / 32)
+        outward = np.mean((unit.deflection(host.centre + host.b * ring) / ring).real)
+        stars.append(unit.model_copy(update={"strength": share * host.b / len(scenario.lens_light) / outward}))
+    slope = random.uniform(0.45, 0.7)
+    halo = {"b": host.b * (1 - share) ** (1 / slope), "alpha": slope, "q": (1 + host.q) / 2}
+    halo |= {"theta": host.theta + random.normal(0, 15), **_place(host.centre + complex(*random.normal(0, 0.03, 2)))}
+    model = scenario.model.model_copy(update={"host": host.model_copy(update=halo)})
+    return StarsAndDarkMatter.model_construct(**dict(scenario) | {"model": model, "stars": tuple(stars)})
+
+
+def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generator) -> Scenario | None:
+    """It is chosen before any noise is drawn, and whatever it then does to the arc. None if no place will do."""
+    arcs = scenario.lensed_image()
+    places = pixel_centres(scenario.shape, scenario.pixel_scale)[arcs > _ON_AN_ARC * arcs.max()]
+    for _ in range(_MOST_TRIES):
+        place = random.choice(places) + complex(*random.normal(0, 0.03, 2))
+        common = {"r_t": random.uniform(0.7, 2), **_place(place)}
+        unit = (
+            TruncatedNFW(kappa_s=1, r_s=random.uniform(0.12, 0.2), **common) if is_nfw else PseudoJaffe(b_s=1, **common)
+        )
+        mass = math.exp(random.uniform(math.log(5e8), math.log(1.5e9)))
+        strength = mass / estimator.mass_within_1_kpc(scenario.model.with_subhalos(unit), scenario.distances)
+        lens = scenario.model.with_subhalos(unit.model_copy(update={unit.strength_field(): strength}))
+        if _RADII[0] < (estimator.numerical_radius(lens) or 0) < _RADII[1]:
+            return scenario.model_copy(update={"model": lens})
+    return None
+
+
+def _smooth_lens(has_multipoles: bool, random: np.random.Generator) -> Scenario:
+    host = {"b": random.uniform(1.0, 1.5), "alpha": random.uniform(0.85, 1.2), "q": random.uniform(0.65, 0.9)}
+    host |= {"theta": random.uniform(-90, 90), **_place(complex(*random.uniform(-0.04, 0.04, 2)))}
+    if has_multipoles:
+        host |= dict(zip(MULTIPOLES, random.normal(0, 0.01, len(MULTIPOLES)), strict=True))
+    shear, source = random.uniform(0, 0.08) * _direction(random), _source(host, random)
+    written = _INSTRUMENT | {
+        "model": {"host": host, "shear": {"gamma1": shear.real, "gamma2": shear.imag}},
+        "source_light": source,
+        "lens_light": _galaxy(host, random),
+        "psf": {"values": _psf(random).tolist()},
+        "drizzle": {"pixel_scale": 0.05, "pixfrac": random.uniform(0.6, 1), "angle": random.uniform(0, 90)},
+        "redshifts": _REDSHIFTS,
+        "noise_seed": int(random.integers(2**31)),
+    }
+    scenario = Scenario.model_validate(written)
+    # The arcs peak at 35 to 70 times the sky's noise.
+    brightening = random.uniform(35, 70) / scenario.lensed_image().max()
+    brighter = [clump | {"amplitude": brightening * clump["amplitude"]} for clump in source]
+    return Scenario.model_validate(written | {"source_light": brighter})
+
+
+def random_lens(kind: Kind, number: int, seed: int) -> Scenario:
+    """Odd numbers have multipoles, unless the host is of another kind. Every other pair of subhalos is NFW."""
+    random = np.random.default_rng([seed, KINDS.index(kind), number])
+    if kind == "other_host":
+        return _with_stars(_smooth_lens(False, random), random)
+    while True:
+        smooth = _smooth_lens(number % 2 == 1, random)
+        if found := smooth if kind == "empty" else _with_a_subhalo(smooth, number // 2 % 2 == 1, random):
+            return found
