@@ -15,40 +15,39 @@ from sublens.lens.subhalos import ApertureCusp
 
 # From shallower than an NFW cusp to steeper than an isothermal one, as in a collapsed core.
 _INNER_SLOPES = (0.5, 2.5)
-# In units of the host's Einstein radius: from a point mass, at any δθc that can be seen, to no truncation at all.
-_TIDAL_RADII = (0.03, 3.0)
-# Other starts, with r_t and the step away from the host in the same units.
-_OTHER_SLOPE, _OTHER_TIDAL_RADIUS, _RADIAL_STEPS = 1.5, 0.6, (-0.08, 0.0, 0.08)
-_HELD = {"alpha", "gamma", "r_t", "x_s", "y_s"}
+# Of the other starts, with their steps away from the host in units of its Einstein radius.
+_OTHER_SHAPE, _RADIAL_STEPS = {"gamma": 1.5, "extent": 0.6}, (-0.08, 0.0, 0.08)
+_HELD = {"alpha", "gamma", "r_t", "extent", "x_s", "y_s"}
 
 
-def with_free_profiles(lens: Lens) -> Lens:
+def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:
     """Each subhalo as a cusp in the same place, with as much mass within its δθc. A pseudo-Jaffe is not changed."""
     cusps = []
     for index, subhalo in enumerate(lens.perturbers):
         r_t = subhalo.r_t or lens.host.b
         aperture = estimator.numerical_radius(lens, index) or r_t
         cusp = {"kappa_mean": float(subhalo.mean_convergence(aperture)), "aperture": aperture, "gamma": 2.0, "r_t": r_t}
-        cusps.append(ApertureCusp(x=subhalo.x, y=subhalo.y, redshift=subhalo.redshift, **cusp))
+        halo = ApertureCusp(x=subhalo.x, y=subhalo.y, redshift=subhalo.redshift, **cusp)
+        cusps.append(halo.by_extent() if "extent" in bounds else halo)
     return lens.with_subhalos(*cusps)
 
 
-def free_profile_bounds(bounds: Bounds, einstein_radius: float) -> dict[str, Bound]:
-    """A user's own priors on `gamma` and `r_t` hold."""
-    low, high = _TIDAL_RADII
-    return {"gamma": _INNER_SLOPES, "r_t": (low * einstein_radius, high * einstein_radius), **bounds}
+def free_profile_bounds(bounds: Bounds) -> dict[str, Bound]:
+    """A user's own priors hold. The residuals are nearly linear in `extent`, and far from it in r_t."""
+    has_own_truncation = any(name.startswith("r_t") for name in bounds)
+    return {"gamma": _INNER_SLOPES, **({} if has_own_truncation else {"extent": (0.0, 1.0)}), **bounds}
 
 
 def best_with_free_profiles(
     likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> Mode:
     """From `mode`, whose subhalos have a profile of their own. A wider halo may fit as well from further off."""
-    evidence, lens = likelihood.evidence, with_free_profiles(mode.lens)
+    evidence, lens = likelihood.evidence, with_free_profiles(mode.lens, bounds)
     host, centre = lens.host, lens.subhalos[0].centre
     starts = [lens]
     for step in _RADIAL_STEPS:
         moved = with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
-        moved = with_parameters(moved, {"gamma": _OTHER_SLOPE, "r_t": _OTHER_TIDAL_RADIUS * host.b})
+        moved = with_parameters(moved, {name: value for name, value in _OTHER_SHAPE.items() if name in bounds})
         starts.append(matched_to(mode.lens, moved, evidence.dataset.arcs, bounds, held=_HELD))
 
     def descended(start: Lens) -> Mode:

@@ -293,7 +293,7 @@ def run(
     free = None
     if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in mode.lens.subhalos):
         log.info("sampling it again, with its inner slope and its truncation free")
-        freed = replace(plan, bounds=free_profile_bounds(plan.bounds, mode.lens.host.b))
+        freed = replace(plan, bounds=free_profile_bounds(plan.bounds))
         own = checkpoint and checkpoint.part("free_profile")
         with stage_cache(own, "start") as cache:
             mode = best_with_free_profiles(coarser, result.modes[0], freed.bounds, workers, cache)

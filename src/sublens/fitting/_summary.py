@@ -48,9 +48,9 @@ def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any
     own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
     if free is None:
         return own | {"luminous": outcome.is_luminous}
-    best = free.lens.subhalos[index]
+    halos = [lens.perturbers[index] for lens, _ in free.draws(_DRAWS)]
     shape = {
-        key: interval(free.samples.get(subhalo_parameter(field, index), getattr(best, field)))
+        key: interval([getattr(halo, field) for halo in halos])
         for key, field in (("inner_slope", "gamma"), ("tidal_radius", "r_t"))
     }
     return _subhalo(free, index, distances) | shape | {"luminous": outcome.is_luminous, "pseudo_jaffe": own}

@@ -186,20 +186,19 @@ def sample_by_surrogate(
     chains, evaluations = settings.chains, settings.chains * settings.burn_in
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        surrogate, pool, starts = train(
+        surrogate, pool = train(
             objective,
             optimum,
             evaluations=evaluations,
-            chains=chains,
             seed=seed,
             narrow=narrow,
             workers=workers,
             cache=cache,
             label=label and f"{label}: burn-in",
         )
-    if history.is_empty:
-        history.append(starts[None], np.array([workers.map(target, starts)]))
     walk = GuidedWalk(target, surrogate, pool)
+    if history.is_empty:
+        history.append(*walk.starts(chains, workers))
 
     def advance(history: History) -> None:
         last = history.states[-1], history.log_densities[-1]

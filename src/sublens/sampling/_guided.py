@@ -27,7 +27,7 @@ _POOL_MOVES, _POOL_STEPS = 6, 200
 # The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
 # place whose density the surrogate underrates.
 _WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5)), (0.6, 0.15, 0.12, 0.13)
-_COMBINATIONS_PER_PARAMETER = 4
+_COMBINATIONS_PER_PARAMETER, _DRAWS_PER_START = 4, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,13 @@ class GuidedWalk:
     surrogate: Surrogate
     pool: np.ndarray
     """Draws from the surrogate."""
+
+    def starts(self, chains: int, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
+        """Step 0 of each chain, and its log density: the likelier of some draws, so that none is in a false hollow."""
+        points = np.resize(self.pool, (_DRAWS_PER_START * chains, self.pool.shape[1]))
+        densities = np.array(workers.map(self.log_density, points))
+        best = np.argsort(-densities, kind="stable")[:chains]
+        return points[None, best], densities[None, best]
 
     def advance(
         self, points: np.ndarray, log_densities: np.ndarray, steps: int, seed: list[int], workers: Workers
@@ -127,14 +134,13 @@ def train(
     optimum: Optimum,
     *,
     evaluations: int,
-    chains: int,
     seed: int,
     narrow: Sequence[int] = (),
     workers: Workers,
     cache: StepCache,
     label: str | None = None,
-) -> tuple[Surrogate, np.ndarray, np.ndarray]:
-    """The surrogate, a pool of its draws, and a start for each chain. `narrow` parameters do not count as loose."""
+) -> tuple[Surrogate, np.ndarray]:
+    """The surrogate, and a pool of its draws. `narrow` parameters do not count as loose."""
     random, size = np.random.default_rng([seed, 2]), optimum.point.size
     variances = optimum.covariance.diagonal().copy()
     variances[list(narrow)] = 0
@@ -154,5 +160,5 @@ def train(
             surrogate = fit_surrogate(examples, centre, covariance, order)
             pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else 1.0, [seed, 3, left], workers)
             if not left:
-                return surrogate, pool, examples.points[_likely(examples, chains, random)]
+                return surrogate, pool
             points = pool[: min(_LATER_ROUND, left)]

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from contextlib import suppress
 from typing import Literal, get_args
 
 import numpy as np
@@ -13,6 +14,7 @@ from sublens.data.imaging.observation import pixel_centres
 from sublens.lens.arrays import Complex
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.subhalos import PseudoJaffe, TruncatedNFW
+from sublens.simulation._mass_targets import MassTarget, match_targets
 from sublens.simulation._scenario import Scenario
 
 Kind = Literal["empty", "other_host", "subhalo"]
@@ -22,8 +24,8 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 _INSTRUMENT = {"shape": (141, 141), "pixel_scale": 0.05, "noise": 1.0, "gain": 20.0, "rays_per_side": 5}
 _REDSHIFTS = {"lens": 0.25, "source": 0.75}
 # A subhalo lies near a pixel that has this share of the arcs' peak, and so near the critical curve that its δθc is
-# between these, in arcsec.
-_ON_AN_ARC, _RADII = 0.4, (0.13, 0.28)
+# between these, in arcsec. Its m̃ is uniform between the last two, in M☉.
+_ON_AN_ARC, _RADII, _EFFECTIVE_MASSES = 0.55, (0.13, 0.28), (5.5e8, 1.4e9)
 _MOST_TRIES = 50
 
 
@@ -121,17 +123,18 @@ def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generato
     """It is chosen before any noise is drawn, and whatever it then does to the arc. None if no place will do."""
     arcs = scenario.lensed_image()
     places = pixel_centres(scenario.shape, scenario.pixel_scale)[arcs > _ON_AN_ARC * arcs.max()]
+    target = MassTarget(effective_mass=random.uniform(*_EFFECTIVE_MASSES))
     for _ in range(_MOST_TRIES):
-        place = random.choice(places) + complex(*random.normal(0, 0.03, 2))
-        common = {"r_t": random.uniform(0.7, 2), **_place(place)}
-        unit = (
-            TruncatedNFW(kappa_s=1, r_s=random.uniform(0.12, 0.2), **common) if is_nfw else PseudoJaffe(b_s=1, **common)
+        own = {"r_t": random.uniform(0.7, 2), **_place(random.choice(places) + complex(*random.normal(0, 0.03, 2)))}
+        halo = (
+            TruncatedNFW(kappa_s=0.1, r_s=random.uniform(0.12, 0.2), **own) if is_nfw else PseudoJaffe(b_s=0.03, **own)
         )
-        mass = math.exp(random.uniform(math.log(5e8), math.log(1.5e9)))
-        strength = mass / estimator.mass_within_1_kpc(scenario.model.with_subhalos(unit), scenario.distances)
-        lens = scenario.model.with_subhalos(unit.model_copy(update={unit.strength_field(): strength}))
-        if _RADII[0] < (estimator.numerical_radius(lens) or 0) < _RADII[1]:
-            return scenario.model_copy(update={"model": lens})
+        with suppress(ValueError):  # Far inside the critical curve, no strength gives that mass.
+            lens = match_targets(
+                scenario.model.with_subhalos(halo), {0: target}, scenario.redshifts, scenario.cosmology
+            )
+            if _RADII[0] < (estimator.numerical_radius(lens) or 0) < _RADII[1]:
+                return scenario.model_copy(update={"model": lens})
     return None
 
 
@@ -151,8 +154,8 @@ def _smooth_lens(has_multipoles: bool, random: np.random.Generator) -> Scenario:
         "noise_seed": int(random.integers(2**31)),
     }
     scenario = Scenario.model_validate(written)
-    # The arcs peak at 35 to 70 times the sky's noise.
-    brightening = random.uniform(35, 70) / scenario.lensed_image().max()
+    # The arcs peak at 42 to 75 times the sky's noise.
+    brightening = random.uniform(42, 75) / scenario.lensed_image().max()
     brighter = [clump | {"amplitude": brightening * clump["amplitude"]} for clump in source]
     return Scenario.model_validate(written | {"source_light": brighter})
 
