@@ -114,7 +114,6 @@ def measure_lens(
     plan = Plan.of_lens_file(settings, scene)
     # An `Outcome` has no room for doubts, so the search goes on as it always did.
     host = fit_host(scene, plan, workers=workers, checkpoint=checkpoint)
-    assert host.mode
-    return _pipeline.run(
-        host.image, plan, host.mode.lens, distances, settings.sampling, workers=workers, checkpoint=checkpoint
-    )
+    decision = _pipeline.decide(replace(host, doubts=[]), plan, workers=workers, checkpoint=checkpoint)
+    assert decision
+    return _pipeline.run(decision, plan, distances, settings.sampling, workers=workers, checkpoint=checkpoint)

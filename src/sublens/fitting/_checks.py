@@ -34,6 +34,7 @@ _POOR_CHI2, _POOR_PEAK = 1.2, 6.0
 _WIDE_MULTIPOLE_SCATTER = 3 * MULTIPOLE_SCATTER
 # Of the number of places near the arcs at which a small galaxy could be told apart.
 _LN_PLACES = 5.0
+_LN_ODDS_OF_LIGHT = 2.0
 # For each check, what it assumes, and what to do if the candidate fails it.
 _IN_WORDS = {
     "more_rays": (
@@ -117,8 +118,8 @@ def with_light_at(likelihood: Likelihood, candidate: Mode) -> Likelihood:
 
 
 def is_luminous(candidate: Mode, checks: dict[str, Comparison]) -> bool:
-    """Whether light at its place is detected too."""
-    return "light" in checks and candidate.cost - checks["light"].result.modes[0].cost > 2 * LN_ODDS
+    """Whether it fits better with light of its own, which would bias its place and mass if it were left out."""
+    return "light" in checks and candidate.cost - checks["light"].result.modes[0].cost > 2 * _LN_ODDS_OF_LIGHT
 
 
 def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]:

@@ -45,6 +45,8 @@ CLEAN_IT = "Leave other galaxies and artefacts out with `mask`, and give any mas
 class Doubt:
     reason: str
     advice: str
+    may_be_a_subhalo: bool = False
+    """Whether a strong one could raise it, by dragging the best host without it."""
 
 
 NO_LENS = Doubt(
@@ -168,9 +170,14 @@ def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds:
     if (share := _negative_share(model)) > _MOST_NEGATIVE:
         yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", CLEAN_IT)
     if (share := _unexplained_share(data, inversion.residuals, model)) > _MOST_UNEXPLAINED:
-        yield Doubt(f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.", CLEAN_IT)
+        yield Doubt(
+            f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.",
+            CLEAN_IT,
+            may_be_a_subhalo=True,
+        )
     if pressing := list(_against_their_priors(evidence, mode, bounds)):
         yield Doubt(
             f"The host is against its prior, with {' and '.join(pressing)}.",
             "If this lens really is unusual, widen those `priors`. Give any massive galaxy nearby in `neighbours`.",
+            may_be_a_subhalo=True,
         )

@@ -20,8 +20,9 @@ from sublens.inversion.evidence import Evidence
 
 # In units of the PSF's σ: that of its wings.
 _WINGS = 3.0
-# In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf galaxy's outskirts.
-_PERTURBER_SIZES = (0.0, 0.04, 0.1)
+# In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf galaxy's outskirts. With
+# each is the σ of its peak's prior, over the arcs' peak. A brighter galaxy is plain to see whatever the prior.
+_PERTURBER_LIGHT = ((0.0, 0.3), (0.04, 0.3), (0.1, 0.15))
 _DIFFERENCES = {0: [1.0], 1: [-0.5, 0.0, 0.5], 2: [1.0, -2.0, 1.0], 3: [-0.5, 1.0, 0.0, -1.0, 0.5]}
 
 
@@ -79,10 +80,10 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
 
 
 def perturber_light(place: complex, einstein_radius: float, data: Observation, peak: float) -> list[np.ndarray]:
-    """Round Gaussians there, which may be as bright as `peak` or as dark, and may lie slightly to one side."""
+    """Round Gaussians there, bright or dark, which may lie slightly to one side. `peak` is that of the arcs."""
     offsets, frames = data.positions - place, []
-    for size in _PERTURBER_SIZES:
+    for size, share in _PERTURBER_LIGHT:
         sigma = np.hypot(size * einstein_radius, 0.4 * data.pixel_scale)
         gaussian = ndimage.convolve(np.exp(-0.5 * (abs(offsets) / sigma) ** 2), data.psf, mode="constant")
-        frames.append(gaussian * peak / (gaussian.max() or 1))
+        frames.append(share * peak * gaussian / (gaussian.max() or 1))
     return [*frames, _derivative(frames[1], 1, 0), _derivative(frames[1], 0, 1)]

@@ -1,7 +1,7 @@
 """The one way in which an image is fitted: the host, the search for subhalos, the decision, and the chains.
 
-`sublens fit` calls `fit_host`, and if that has no doubts, `run`. Scenarios, ensembles and questions call `search` and
-`sample`, with a `Plan` of their own.
+`sublens fit` calls `fit_host`, `decide` and `run`. Scenarios, ensembles and questions call `search` and `sample`,
+ with a `Plan` of their own.
 """
 
 import logging
@@ -25,7 +25,8 @@ from sublens.fitting._checks import (
 from sublens.fitting._decision import threshold_for
 from sublens.fitting._free_profile import best_with_free_profiles, free_profile_bounds
 from sublens.fitting._grid_choice import best_adaptive_side, best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting._host_tests import Doubt
+from sublens.fitting._host_fit import Host
+from sublens.fitting._host_tests import Doubt, doubts_of_the_fit
 from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE, search_for_subhalos
@@ -259,29 +260,45 @@ def _sampled(
     return posterior, sampled
 
 
+def decide(
+    host: Host, plan: Plan, *, workers: Workers = SERIAL, checkpoint: Checkpoint | None = None
+) -> Decision | None:
+    """Searches around a host that `fit_host` gave, and checks the candidate. None if the host stays in doubt.
+
+    A doubt that a strong subhalo could raise is lifted if one is detected, and the host passes every test with it.
+    """
+    if host.mode is None or not all(doubt.may_be_a_subhalo for doubt in host.doubts):
+        return None
+    image = host.image
+    decision = search(image, plan, rough_host=host.mode.lens, workers=workers, checkpoint=checkpoint, label="searching")
+    decision = checked(decision, plan, workers=workers, checkpoint=checkpoint)
+    if not host.doubts:
+        return decision
+    if not decision.detected:
+        return None
+    evidence, lens = image.rough.evidence(host.grid), decision.result.modes[0].lens
+    with stage_cache(checkpoint, "host_with_subhalo") as cache:
+        mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
+    return None if any(doubts_of_the_fit(evidence, image.data, mode, plan.bounds)) else decision
+
+
 def run(
-    image: PreparedImage,
+    decision: Decision,
     plan: Plan,
-    rough_host: Lens,
     distances: Distances,
     settings: Sampling,
     *,
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
 ) -> Outcome:
-    """Searches around a host that `fit_host` gave, and decides.
-
-    A candidate that passes the threshold and every check is sampled; otherwise the lens with no subhalo is sampled.
-    """
-    decision = search(image, plan, rough_host=rough_host, workers=workers, checkpoint=checkpoint, label="searching")
-    decision = checked(decision, plan, workers=workers, checkpoint=checkpoint)
+    """Samples a candidate that has passed the threshold and every check, or else the lens with no subhalo."""
     result, checks = decision.result, decision.checks
     corrections = potential_map(decision.likelihood, result.no_subhalo, plan.bounds, plan.seed)
     likelihood, mode = decision.likelihood, result.no_subhalo
     if decision.detected:
         likelihood, mode = _with_any_light(decision, checks), result.modes[0]
     coarser = likelihood
-    if decision.detected and needs_more_rays(image, plan):
+    if decision.detected and needs_more_rays(likelihood.image, plan):
         # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
         likelihood, mode = (
             replace(likelihood, source=with_twice_the_rays(likelihood.source)),

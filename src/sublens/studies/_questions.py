@@ -1,4 +1,4 @@
-"""A question: a set of scenarios, each fitted blind on the smooth grid under several noise seeds."""
+"""A question: a set of scenarios, each fitted blind on a smooth grid under several noise seeds."""
 
 from pathlib import Path
 from typing import Any, Self
@@ -46,8 +46,8 @@ class Question(Settings):
         if unknown := [name for name in self.show if name not in QUANTITIES]:
             raise ValueError(f"show: {unknown[0]!r} is not one of {', '.join(QUANTITIES)}")
         for name, scenario in self.scenarios.items():
-            if scenario.source.grid != "smooth":
-                raise ValueError(f"scenarios.{name}.source.grid: a question needs smooth (got {scenario.source.grid})")
+            if scenario.source.grid == "paper":
+                raise ValueError(f"scenarios.{name}.source.grid: a question needs smooth or adaptive (got paper)")
         return self
 
 

@@ -7,6 +7,7 @@ from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.progress import progress_bar
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._bounds import Bounds, interval_of
+from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._marginal import marginal
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._plan import Plan
@@ -76,15 +77,21 @@ def fit_seeds(
         )
 
     searches: list[SearchResult] = []
+    guides: dict[int, tuple[Lens, ...]] = {}
     rows = []
     with progress_bar(label, total=2 * count, unit="stages") as bar:
         for noise_seed, own_checkpoint in checkpoints.items():
             image, plan = set_up(noise_seed)
-            searches.append(pipeline.search(image, plan, checkpoint=own_checkpoint).result)
+            decision = pipeline.search(image, plan, checkpoint=own_checkpoint)
+            searches.append(decision.result)
+            guides[noise_seed] = decision.likelihood.guides
             bar.update()
         for (noise_seed, own_checkpoint), found in zip(checkpoints.items(), searches, strict=True):
             image, plan = set_up(noise_seed)
-            evidence, row = image.evidence(plan.search_source), dict[str, Any](noise_seed=noise_seed)
+            evidence, row = (
+                Likelihood(image, plan.source, guides[noise_seed]).evidence,
+                dict[str, Any](noise_seed=noise_seed),
+            )
             with stage_cache(own_checkpoint, "pooled") as cache:
                 best = _pooled(evidence, plan.bounds, found.modes[0], [other.modes[0] for other in searches], cache)
                 if along is not None and interval_of(plan.bounds.get(along.parameter, 0.0)):

@@ -117,13 +117,11 @@ def fit_into(
     with hold_lock(out / "checkpoints" / "lock", refusal):
         checkpoint = Checkpoint(out / "checkpoints" / "fit.npz", _identity(settings, folder, image, code))
         host = fit_host(image, plan, workers=workers, checkpoint=checkpoint)
-        if host.doubts or host.mode is None:
+        if (decision := pipeline.decide(host, plan, workers=workers, checkpoint=checkpoint)) is None:
             summary = summarise_host(host, plan, distances, input_warnings)
             _write_doubtful(host, out)
         else:
-            outcome = pipeline.run(
-                host.image, plan, host.mode.lens, distances, settings.sampling, workers=workers, checkpoint=checkpoint
-            )
+            outcome = pipeline.run(decision, plan, distances, settings.sampling, workers=workers, checkpoint=checkpoint)
             summary = summarise(outcome, distances, input_warnings)
             _write(outcome, out)
         summary = with_sky(summary, sky) | {"version": __version__, "code_hash": code, "seed": settings.seed}

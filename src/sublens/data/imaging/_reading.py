@@ -31,6 +31,11 @@ def _read(folder: Path, name: str) -> tuple[np.ndarray, Any]:
 
 
 def _celestial(header: Any) -> WCS | None:
+    """Drizzling takes the distortion out, but may leave its terms in the header. They hold only if CTYPE names them."""
+    if "-SIP" not in str(header.get("CTYPE1", "")):
+        header = header.copy()
+        for key in ("A_ORDER", "B_ORDER", "AP_ORDER", "BP_ORDER"):
+            header.remove(key, ignore_missing=True)
     with warnings.catch_warnings(action="ignore"):
         try:
             wcs = WCS(header).celestial
