@@ -12,7 +12,7 @@ from sublens.studies._survey import Published
 from sublens.workflow._jobs import run
 
 HOST = ("b", "b_published", "b_ratio", "q", "q_published", "alpha")
-DECISION = ("delta_ln_evidence", "threshold", "converged")
+DECISION = ("delta_ln_evidence", "threshold", "ln_bayes_factor", "converged")
 MASS = {"effective_mass": "median", "effective_mass_low": "low", "effective_mass_high": "high"}
 COST = ("cpu_seconds", "peak_memory_mb")
 
@@ -21,6 +21,7 @@ def _row(status: Path, published: Published) -> dict[str, Any]:
     outcome = read_json(status, RECORD)
     row = {"lens": status.parent.name, "b_published": published.b, "q_published": published.q}
     row |= {key: outcome[key] for key in COST}
+    row |= {f"published_{model}": value for model, value in published.ln_bayes_factors.items()}
     if outcome["error"]:
         return row | {"status": "failed", "reasons": outcome["error"]}
     summary = read_json(status.parent / "summary.json", SUMMARY)
@@ -35,7 +36,8 @@ def _row(status: Path, published: Published) -> dict[str, Any]:
 
 def main(statuses: list[Path], published: dict[str, Published], output: Path) -> None:
     rows = [_row(status, published[status.parent.name]) for status in statuses]
-    columns = ["lens", "status", "verdict", *HOST, *DECISION, *MASS, *COST, "reasons"]
+    theirs = dict.fromkeys(key for row in rows for key in row if key.startswith("published_"))
+    columns = ["lens", "status", "verdict", *HOST, *DECISION, *theirs, *MASS, *COST, "reasons"]
     write_table(pd.DataFrame(rows, columns=columns), output)
 
 

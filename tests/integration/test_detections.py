@@ -62,6 +62,25 @@ def test_a_candidate_that_leaves_a_patch_unexplained_is_inconclusive(write_lens_
     assert result.verdict == "inconclusive" and "does not explain the image" in result.reasons[0]
 
 
+def test_a_satellites_light_is_no_subhalo_and_is_fitted_beside_one(write_lens_file, small_mock, tmp_path):
+    data, subhalo = small_mock.observe(), small_mock.model.subhalos[0]
+    light = 0.8 * np.exp(-0.5 * abs((data.positions - subhalo.centre) / 0.05) ** 2)
+    write_image(tmp_path / "image.fits", data.image + light)
+    (found,) = sublens.fit(write_lens_file(free_profile=False, **BRIEF), tmp_path / "both").subhalos
+    assert found["luminous"] and "pseudo_jaffe" not in found
+    assert abs(complex(found["x"]["median"], found["y"]["median"]) - subhalo.centre) < 0.04
+
+    bare = small_mock.model_copy(update={"model": small_mock.model.with_subhalos()})
+    write_image(tmp_path / "image.fits", bare.observe().image + light)
+    assert not sublens.fit(write_lens_file(**BRIEF), tmp_path / "light").detected
+
+
+def test_the_prior_adapts_unless_the_grid_or_its_strength_is_named():
+    assert LensFile(source={"cells_per_side": 20}).source_to_fit == Source(grid="adaptive", cells_per_side=20)
+    for keys in ({"source": {"grid": "smooth"}}, {"source": {"regularization": 2}}, {"priors": {"regularization": 2}}):
+        assert LensFile(**keys).source_to_fit.grid == "smooth"
+
+
 def test_only_fit_frees_multipoles_unasked_and_a_stated_prior_is_kept(write_lens_file, small_mock):
     image, usual = prepare_image(small_mock.observe()), Gaussian(mean=0, sigma=0.01)
 
@@ -105,10 +124,10 @@ def test_a_rival_along_the_ring_is_a_doubt_and_one_further_out_is_not(small_mock
     assert len(rival_places(result, along_the_ring=False)) == across
 
 
-@pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles"])
+@pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles", "light"])
 def test_any_one_check_can_take_a_detection_away(small_mock, name):
     result = result_with(small_mock.model)
-    decision = Decision(result, 20, image=None, source=None, checks={name: Comparison(result, 99)})
+    decision = Decision(result, 20, likelihood=None, ln_bayes_factor=85, checks={name: Comparison(result, 99)})
     assert decision.detected
     failed = replace(decision, checks={name: Comparison(result, 101)})
     assert not failed.detected and f"`{name}`" in failed.doubts[0].reason

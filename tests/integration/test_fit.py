@@ -38,7 +38,13 @@ def test_the_tutorial_on_images(tmp_path):
     assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
-    assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles"}
+    assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
+    result = sublens.FitResult.read(tmp_path / "fit")
+    for posterior, quoted in ((result.free_profile, subhalo), (result.posterior, subhalo["pseudo_jaffe"])):
+        assert quoted["effective_mass"]["median"] == pytest.approx(posterior.quantiles("effective_mass")[2])
+    assert subhalo["inner_slope"]["low"] < subhalo["inner_slope"]["high"]
+    peak = summary["potential_corrections"]
+    assert (peak["x"], peak["y"]) == pytest.approx((0.9, 0.75), abs=0.15)
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
     for folder in ("fit", "results/lenses/ring"):
         assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")

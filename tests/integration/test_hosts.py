@@ -14,8 +14,9 @@ from sublens.cli import main
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
+from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import fit_host
-from sublens.fitting._host_tests import NO_LENS, doubts_of_the_fit, keeps_to
+from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, keeps_to
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode
@@ -67,6 +68,20 @@ def test_the_host_is_found_and_trusted(kind, b):
 
 def test_a_neighbour_that_outshines_the_arcs_is_not_taken_for_an_image():
     assert host_of(small("neighbour", b=0.7).data).mode.lens.host.b == pytest.approx(0.7, rel=0.06)
+
+
+def test_a_doubt_that_a_strong_subhalo_raised_is_lifted_only_by_that_subhalo(small_mock):
+    brief = {"source": {"cells_per_side": 16, "rays_per_side": 1}, "search": {"hosts": 2, "candidates": 2}}
+    for mock, is_lifted in (
+        (small_mock, True),
+        (small_mock.model_copy(update={"model": small_mock.model.with_subhalos()}), False),
+    ):
+        settings = LensFile(lens_light=False, mask=mock.mask, **brief)
+        image = prepare_for_a_blind_fit(settings, mock.observe(), np.ones(mock.shape, bool))
+        host = fit_host(image, plan := Plan.of_lens_file(settings, image))
+        strained = replace(host, doubts=[Doubt("strained", "", may_be_a_subhalo=True)])
+        assert (pipeline.decide(strained, plan) is not None) == is_lifted
+    assert pipeline.decide(replace(host, doubts=[Doubt("no counter-image", "")]), plan) is None
 
 
 def test_two_images_and_no_galaxy_are_found_but_doubted():

@@ -32,6 +32,7 @@ def project(tmp_path, small_mock):
             write_image(path := tmp_path / "my files" / name / f"{key}.fits", np.array(image))
             checksums[key] = hashlib.sha256(path.read_bytes()).hexdigest()
         lenses[name] = {"redshifts": {"lens": 0.4, "source": 1.7}, "published": {"b": 0.9, "q": 0.8}}
+        lenses[name]["published"]["ln_bayes_factors"] = {"plain": 7.5}
         lenses[name]["sha256"] = checksums
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump({"pixel_scale": small_mock.pixel_scale, "lenses": lenses}))
     return tmp_path
@@ -53,6 +54,7 @@ def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
     table = pd.read_csv(project / "results/survey/survey.csv").set_index("lens")
     assert table["status"].to_dict() == {"J01+02": "ok", "broken": "failed"}
     assert table.loc["J01+02", "b_ratio"] == pytest.approx(1, abs=0.03)
+    assert table.loc["J01+02", "published_plain"] == 7.5 < table.loc["J01+02", "ln_bayes_factor"]
     assert table.loc["J01+02", "cpu_seconds"] > 0 and 50 < table.loc["J01+02", "peak_memory_mb"] < 2000
     for name in ("contact_sheet.pdf", "lenses/J01+02/report.pdf"):
         assert (project / "results/survey" / name).read_bytes().startswith(b"%PDF")

@@ -6,10 +6,11 @@ from astropy.io import fits
 from astropy.wcs import WCS
 
 from sublens.data.imaging._reading import read_data
+from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
 from sublens.data.imaging.observation import pixel_centres
 from sublens.errors import InputError
-from sublens.fitting._lens_file import read_lens_file
+from sublens.fitting._lens_file import LensFile, read_lens_file
 
 
 @pytest.fixture
@@ -91,3 +92,25 @@ def test_each_way_to_give_a_mask(read, tmp_path):
         read(mask="inverse.fits")
     with pytest.raises(InputError, match="has no WCS"):
         read(mask="b.reg")
+
+
+def test_a_cutout_keeps_its_place_on_the_sky_and_ignores_distortion_that_drizzling_removed(tmp_path, capfd):
+    frame = np.random.default_rng(0).standard_normal((40, 60))
+    header = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 36, "CRPIX2": 13, "CRVAL1": 150, "CRVAL2": 2}
+    header |= {"CDELT1": -0.05 / 3600, "CDELT2": 0.05 / 3600, "A_ORDER": 2, "B_ORDER": 2, "A_2_0": 0.1, "B_0_2": 0.1}
+    fits.writeto(tmp_path / "frame.fits", frame, fits.Header(header))
+    fits.writeto(tmp_path / "noise.fits", 1 + abs(frame) / 100)
+    (tmp_path / "mask.reg").write_text("image\ncircle(36, 13, 1.1)\n")
+    keys = {"image": "frame.fits", "noise": "noise.fits", "mask": "mask.reg", "psf_fwhm": 0.2}
+    settings = LensFile(**keys, cutout={"rows": [5, 20], "columns": [30, 41]})
+    data, _ = read_data(settings, tmp_path)
+    np.testing.assert_array_equal(data.image, frame[5:20, 30:41])
+    np.testing.assert_array_equal(data.noise, 1 + abs(data.image) / 100)
+    assert data.mask.sum() == 5 and abs(data.positions[data.mask].mean()) < 1e-9
+    middle = len(data.psf) // 2
+    assert data.psf[middle, middle + 2] == pytest.approx(data.psf.max() / 2)
+    place = read_sky(settings, tmp_path).coordinates(0.25j)
+    assert (place["ra"], place["dec"]) == pytest.approx((150, 2 + 0.25 / 3600), abs=1e-7)
+    assert capfd.readouterr().out == ""
+    with pytest.raises(InputError, match="cutout: it reaches beyond the image, which has 40 rows"):
+        read_data(LensFile(**keys, cutout={"rows": [5, 41], "columns": [0, 9]}), tmp_path)

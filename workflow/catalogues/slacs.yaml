@@ -1,5 +1,7 @@
 # 31 lenses of the Sloan Lens ACS Survey, for `./reproduce survey`. docs/survey.md explains the keys.
 # The redshifts, and the isothermal ellipsoids' b (arcsec) and q, are from Bolton et al. (2008, ApJ 682, 964).
+# The subhalos' log Bayes factors are Nightingale et al.'s (github.com/Jammy2211/autolens_subhalo, commit f4b88ff).
+# We infer what their seven models are from their names.
 # The HST F814W cut-outs are those that come with TinyLensGpu (github.com/caoxiaoyue/TinyLensGpu, MIT licence).
 
 address: https://raw.githubusercontent.com/caoxiaoyue/TinyLensGpu/c5dfafe6c6aaeae9ab43322ad80c140ada241c4f/paper/slacs/dataset
@@ -21,28 +23,67 @@ lenses:
       psf: f1d99fb73760deb8e8e51ae9241a1f5bcc23872c709faf00c351303a9fa9e199
   J0252+0039:
     redshifts: {lens: 0.2803, source: 0.9818}
-    published: {b: 1.04, q: 0.93}
+    published:
+      b: 1.04
+      q: 0.93
+      ln_bayes_factors:
+        power_law: 6.8
+        noisier_galaxy: 5
+        source_mask: 5.1
+        broken_law: 5
+        multipoles: 21.5
+        stars_and_halo: 5.8
+        neighbours: 4.6
     sha256:
       image: 802ec18a44188313e17e5f6968dea737db6ba62be6031cd11599fc5c842b682a
       noise: f84d6da996d2c31da75554139b7923f9b8a34ac2aa4f6fd9e4ba9bd439925148
       psf: aee00fc00258d51e123669767fc7aae552ef39bf4b9b511e32fcbe588006ea44
   J0330-0020:
     redshifts: {lens: 0.3507, source: 1.0709}
-    published: {b: 1.10, q: 0.81}
+    published:
+      b: 1.10
+      q: 0.81
+      ln_bayes_factors:
+        power_law: 10
+        noisier_galaxy: 1.6
+        source_mask: 0.6
+        broken_law: 4.6
+        multipoles: 10.2
+        stars_and_halo: 3.8
+        neighbours: 7.7
     sha256:
       image: 9d454538007a30cc6cb9a17733ecf7702de852343fd3032ae83c1cacadc419f0
       noise: 5dd37701fc504efd592b0438ae1201d69a99ecb3075d9c2cc29998a2d537b4f6
       psf: aa6658f864a24f53655aeedcb605498c9574c24d7188008b6257af57b0abcce7
   J0728+3835:
     redshifts: {lens: 0.2058, source: 0.6877}
-    published: {b: 1.25, q: 0.85}
+    published:
+      b: 1.25
+      q: 0.85
+      ln_bayes_factors:
+        power_law: 10.9
+        noisier_galaxy: 0.8
+        source_mask: 10.4
+        broken_law: -0.3
+        multipoles: 20.5
+        neighbours: 2.3
     sha256:
       image: 3e45c9767cd0f9b9a5929bd588f0d82815d34770c7a0d8d4e88a0a652e59cf92
       noise: 6da58bc73709ff1d6ebb91df693ece8abb526462f461c3b9b90f834845a73e79
       psf: 9cf38e8b3d8b16636d22665a2e471997f6bee80101660f2567f6581ca55ffa0e
   J0737+3216:
     redshifts: {lens: 0.3223, source: 0.5812}
-    published: {b: 1.00, q: 0.67}
+    published:
+      b: 1.00
+      q: 0.67
+      ln_bayes_factors:
+        power_law: 2.9
+        noisier_galaxy: 3.7
+        source_mask: 3.8
+        broken_law: 1.2
+        multipoles: 4.2
+        stars_and_halo: 0.3
+        neighbours: 1.3
     sha256:
       image: 1854c09d6a3fd7adaa127f0fab3f07d6c5efd6ebaa87a50e2efb05fcb1a2d653
       noise: 183da3e7485b02f8a9dfbc6d957b6236e4353b6a67ded1b1e54a914a64aaf608
@@ -63,7 +104,17 @@ lenses:
       psf: 320423670facb4383ce83bb5d005448e05ca82f090393e0b30c55de1da7b83c2
   J0946+1006:
     redshifts: {lens: 0.2219, source: 0.6085}
-    published: {b: 1.38, q: 0.81}
+    published:
+      b: 1.38
+      q: 0.81
+      ln_bayes_factors:
+        power_law: 64.1
+        noisier_galaxy: 87.5
+        source_mask: 82.6
+        broken_law: 75.6
+        multipoles: 84.5
+        stars_and_halo: 29.8
+        neighbours: 37.5
     sha256:
       image: d7b42ef23dec2815dee687f228b02597c877514875747754bb32dc8bf1dc3190
       noise: 32c4c26ada3e1d89b8a5c6cbe034d32229daced7e6d50a01cec7ee134e5cbb78
@@ -77,7 +128,16 @@ lenses:
       psf: 11a984a3801ce0506990b192a561cc1c7970951b599e0f8d6d1256f4703305cf
   J0959+0410:
     redshifts: {lens: 0.126, source: 0.535}
-    published: {b: 0.99, q: 0.86}
+    published:
+      b: 0.99
+      q: 0.86
+      ln_bayes_factors:
+        power_law: 28.1
+        noisier_galaxy: 51.8
+        source_mask: 22.7
+        multipoles: 5.9
+        stars_and_halo: 23.6
+        neighbours: 25.6
     sha256:
       image: 4e64b0679387df1bfa2ba912a701f6c0c442a145b1338af2359befd119c324e7
       noise: 2fa82f8cc05d4290e5b1b0fe772b05af67ff4ccadb29336628a70804acbd7015
@@ -91,14 +151,34 @@ lenses:
       psf: 4f4be33dd4e4f0a3241e3bbca576eecd1d9c98a6af3b7dc71cfe39e174dfdafc
   J1023+4230:
     redshifts: {lens: 0.1912, source: 0.696}
-    published: {b: 1.41, q: 0.87}
+    published:
+      b: 1.41
+      q: 0.87
+      ln_bayes_factors:
+        power_law: 20.2
+        noisier_galaxy: 2.3
+        source_mask: 2.3
+        broken_law: 3.1
+        multipoles: 1.2
+        stars_and_halo: 4.3
+        neighbours: 7.2
     sha256:
       image: c4da99444914ce40f30f4adafe4c0661190b15b800e5d4aa7681fb99781600fc
       noise: 789ec67881ca8251b683f2a56335b1b9f8cd323636e05154f299d3e5b350d99b
       psf: a9b6af28ef10b32f2bc2b4eac4cacb8dc389e4e01174ca87d8561da36c7dabf6
   J1032+5322:
     redshifts: {lens: 0.1334, source: 0.329}
-    published: {b: 1.03, q: 0.76}
+    published:
+      b: 1.03
+      q: 0.76
+      ln_bayes_factors:
+        power_law: 32.2
+        noisier_galaxy: 5
+        source_mask: 2.7
+        broken_law: 1.3
+        multipoles: 1.1
+        stars_and_halo: 2.4
+        neighbours: 2.9
     sha256:
       image: f49736bba94c4bdfa142eb85c875c18bfc8e206a79c413e401bcbb77d03e3af3
       noise: 0d4460c23d482325cf19a57e0373d00d85389f6ea9905a95fd25883a51068a51
@@ -119,7 +199,17 @@ lenses:
       psf: fda6f92b8f258f35b29bfa0862fd8280a674e6bc6e3cd89adf6d79bc5ea54e63
   J1143-0144:
     redshifts: {lens: 0.106, source: 0.4019}
-    published: {b: 1.68, q: 0.75}
+    published:
+      b: 1.68
+      q: 0.75
+      ln_bayes_factors:
+        power_law: 30.8
+        noisier_galaxy: 12.9
+        source_mask: 4.8
+        broken_law: 5
+        multipoles: 1.8
+        stars_and_halo: 14.5
+        neighbours: 3.8
     sha256:
       image: 9e39476d1bddf58f8eecc38e03698352d22d18635ced2d0ecccee2193740a71a
       noise: a07736ac8538872f7435af7988c130854c0f52fe229644d6c434abe7f9186256
@@ -133,14 +223,34 @@ lenses:
       psf: bf6c1ed16b5b3a65b55ea4610fb1df283b94d2dc817725a02b1c1effd16a31a9
   J1213+6708:
     redshifts: {lens: 0.1229, source: 0.6402}
-    published: {b: 1.42, q: 0.83}
+    published:
+      b: 1.42
+      q: 0.83
+      ln_bayes_factors:
+        power_law: 15.7
+        noisier_galaxy: 1.3
+        source_mask: 2.3
+        broken_law: 7.4
+        multipoles: 4.1
+        stars_and_halo: 50
+        neighbours: 3.1
     sha256:
       image: 8989c6e34f65cfa593a9f7c719a8883008add88b9f780265149281ddd4949166
       noise: 1cd09863d902a2ddceab8906dc8e4ea7511ada60fea7b0ca278b9734f335fdc5
       psf: 40ddbce13add09309cfe6c0ff053bde7df08769e8e329df5a30dee6836fe7150
   J1250+0523:
     redshifts: {lens: 0.2318, source: 0.7953}
-    published: {b: 1.13, q: 0.96}
+    published:
+      b: 1.13
+      q: 0.96
+      ln_bayes_factors:
+        power_law: 44
+        noisier_galaxy: 17
+        source_mask: 15.3
+        broken_law: 24.8
+        multipoles: 8
+        stars_and_halo: 15.1
+        neighbours: 20.7
     sha256:
       image: fe636ceed9decc10705c5d5e511a377b6edde78e8a9e24f11f873fa6bac388fa
       noise: 215baa14bb06c280f1cfddd7a43ba1117204ba9549f28bb347ea9a5f8d9de6b2
@@ -154,14 +264,33 @@ lenses:
       psf: 5981993dd584421dd818be474eabb793e5674107b3648d9c9b82e1cd5380636d
   J1420+6019:
     redshifts: {lens: 0.0629, source: 0.5351}
-    published: {b: 1.04, q: 0.67}
+    published:
+      b: 1.04
+      q: 0.67
+      ln_bayes_factors:
+        power_law: 10.4
+        noisier_galaxy: 6.2
+        source_mask: 7.9
+        broken_law: 7
+        multipoles: 5
+        stars_and_halo: 12.5
+        neighbours: 10.4
     sha256:
       image: a39ff0f7b9acfdff8c2bfbf40d23121a9db12f5a501080edcab624db0a3c8524
       noise: 1b0b2dd098fa12b9bfd0c8d14141822f0d73106b02374a884d00aa71a1574800
       psf: eb6b76fdc43ef126466bceac0956a7af2f7600368c874e9894da0cc7466e0cc2
   J1432+6317:
     redshifts: {lens: 0.123, source: 0.6643}
-    published: {b: 1.26, q: 0.96}
+    published:
+      b: 1.26
+      q: 0.96
+      ln_bayes_factors:
+        power_law: 44.1
+        noisier_galaxy: 13.1
+        source_mask: 7.7
+        multipoles: 18
+        stars_and_halo: 3.3
+        neighbours: 12.4
     sha256:
       image: 7a5edb9ac873e56d65d14d1306f12283950b6715e33b30c42a51ac1f2ae6c32d
       noise: 6c2ac943b2c7b50cc583c9728f45b642b7fb997cb970e0a32b539859ed1076b0
@@ -175,7 +304,13 @@ lenses:
       psf: 5ddaffe893f3d4ebad2e211480850f59ae2ae121d7d806fa4c6ee35711da7928
   J1525+3327:
     redshifts: {lens: 0.3583, source: 0.7173}
-    published: {b: 1.31, q: 0.51}
+    published:
+      b: 1.31
+      q: 0.51
+      ln_bayes_factors:
+        power_law: 5.4
+        noisier_galaxy: 6.1
+        broken_law: 1.9
     sha256:
       image: 0f0907b357236b0b8c5910491f4d08570496d3b3314da318a3142571de4a9000
       noise: ed6aa30a3c872695d8603b3d6a291c101773dd1c4acad8eae8756bfbbcf65af4
@@ -189,14 +324,34 @@ lenses:
       psf: ee46f49abfdfd13878bff868080b4a697319ee353e422c12724cc0e6b6b4c225
   J1627-0053:
     redshifts: {lens: 0.2076, source: 0.5241}
-    published: {b: 1.23, q: 0.91}
+    published:
+      b: 1.23
+      q: 0.91
+      ln_bayes_factors:
+        power_law: 4
+        noisier_galaxy: 5.5
+        source_mask: 14.5
+        broken_law: 7.5
+        multipoles: 12.2
+        stars_and_halo: 5.9
+        neighbours: 12.9
     sha256:
       image: 5b7f080b121c6d4f7aab48744f7591aa74062076d7f3cecd0899f81a729b8573
       noise: ece0d179e4d0b8e1abe124a6be9ccf23442309fa19ce9dc3b1969900d6ce2526
       psf: e8c136897ffed622e96dadf5f1c07047b97f1a0e3005e715618c2eebd589ab64
   J1630+4520:
     redshifts: {lens: 0.2479, source: 0.7933}
-    published: {b: 1.78, q: 0.87}
+    published:
+      b: 1.78
+      q: 0.87
+      ln_bayes_factors:
+        power_law: 16.2
+        noisier_galaxy: 11.3
+        source_mask: 5.6
+        broken_law: 2.8
+        multipoles: 119.2
+        stars_and_halo: 2.6
+        neighbours: 6.1
     sha256:
       image: 9c8c99182757d185407c186a2f0f3984512326a7061a400fb0df825ed7f8ef10
       noise: f35c494f3c2acc8669b1dc3d7f57d16152946ba697013f4c81ed31993f85c876
@@ -210,7 +365,17 @@ lenses:
       psf: 4245fd2ce28ba1fcca103d1b159435c3352e7c6c13265141a5db9e39b334054e
   J2300+0022:
     redshifts: {lens: 0.2285, source: 0.4635}
-    published: {b: 1.24, q: 0.71}
+    published:
+      b: 1.24
+      q: 0.71
+      ln_bayes_factors:
+        power_law: 3.7
+        noisier_galaxy: 2
+        source_mask: 2
+        broken_law: 1.7
+        multipoles: 2.4
+        stars_and_halo: 0.5
+        neighbours: 3.9
     sha256:
       image: 93c8a09d8f03f035db7a5bd545f47be9f4d99938b6d2ab1b65f02d0d0edab77b
       noise: 635a170e1c944e4751ffae11dd2a7462e653bed24264d4c07fb75f0ea08a0958

@@ -157,6 +157,7 @@ MOVED: dict[str, str | Changed] = {
     ),
     "measuring.procedure:measure_lens": "_compat.fitting:measure_lens",
     "measuring.reading": "data.imaging._reading",
+    "measuring.reading:sky_scatter": "data.imaging._noise_maps:sky_scatter",
     "measuring.scene": "fitting._prepared_image",
     "measuring.scene:Scene": "fitting._prepared_image:PreparedImage",
     "measuring.scene:read_scene": "fitting._loading:read_prepared_image",

@@ -20,7 +20,7 @@ from sublens.inversion.evidence import Evidence
 
 # In units of the PSF's σ: that of its wings.
 _WINGS = 3.0
-# In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf galaxy's outskirts. With
+# In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf's outskirts. With
 # each is the σ of its peak's prior, over the arcs' peak. A brighter galaxy is plain to see whatever the prior.
 _PERTURBER_LIGHT = ((0.0, 0.3), (0.04, 0.3), (0.1, 0.15))
 _DIFFERENCES = {0: [1.0], 1: [-0.5, 0.0, 0.5], 2: [1.0, -2.0, 1.0], 3: [-0.5, 1.0, 0.0, -1.0, 0.5]}

@@ -88,7 +88,7 @@ def _linear_model(problem: Problem, smooth: Mode, blobs: list[_Blob]) -> tuple[n
 
 
 def potential_map(likelihood: Likelihood, smooth: Mode, bounds: Bounds, seed: int) -> PotentialMap:
-    """`smooth` is this likelihood's best lens with no subhalo. The strength of the blobs' prior has the best evidence."""
+    """`smooth` is this likelihood's best lens with no subhalo. The evidence sets the strength of the blobs' prior."""
     evidence, b = likelihood.evidence, smooth.lens.host.b
     dataset = evidence.dataset
     spacing = dataset.resolution * max(1, round(_SPACING * b / dataset.resolution))

@@ -109,8 +109,8 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
     posterior = outcome.posterior
     if not convergence["converged"]:
         yield (
-            "The chains have not converged (R-hat {max_rhat:.3f}, {min_ess:.0f} effective samples, {min_tail_ess:.0f} in"
-            " the tails). Raise sampling.max_steps and run again, which extends them."
+            "The chains have not converged (R-hat {max_rhat:.3f}, {min_ess:.0f} effective samples, {min_tail_ess:.0f}"
+            " in the tails). Raise sampling.max_steps and run again, which extends them."
         ).format(**convergence)
     if outcome.is_luminous:
         yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."

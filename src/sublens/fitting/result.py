@@ -71,7 +71,7 @@ class FitResult:
 
     @cached_property
     def free_profile(self) -> Posterior | None:
-        """The chains with the subhalo's inner slope and truncation free, if there are any. `subhalos` come from them."""
+        """The chains with the subhalo's inner slope and truncation free, if any. `subhalos` come from them."""
         return Posterior.read(self.folder / FREE_PROFILE_CHAINS) if self.summary.get("free_profile") else None
 
     def _verdict_lines(self) -> list[str]:

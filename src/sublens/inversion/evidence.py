@@ -24,7 +24,7 @@ from sublens.inversion.sources.paper import PaperSource
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
 
-__all__ = ["Band", "Evidence"]
+__all__ = ["Band", "Evidence", "smooth_source"]
 
 # Above the asinh of any finite −2 ln E.
 _COST_OF_A_REJECTED_LENS = 700.0
@@ -32,7 +32,15 @@ _ROUGH_LN_REGULARIZATION = 2.0
 
 
 def smooth_source(dataset: Dataset, settings: Source) -> SmoothSource:
-    """That of `grid: smooth` or `grid: adaptive`."""
+    """Makes the source of `grid: smooth` or `grid: adaptive`.
+
+    Args:
+        dataset: The data in which it is seen.
+        settings: The `source` section of a lens file.
+
+    Returns:
+        The source.
+    """
     return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(dataset, settings)
 
 

@@ -317,75 +317,6 @@ class CuspyHalo(Subhalo):
         return self.kappa0 * self.tidal_radius**2 * beta(0.5, (3 - self.gamma) / 2)
 
 
-# In units of the aperture: the radius out to which the mass's growth is measured, and the tidal radii that `extent` spans.
-_OUTER_APERTURE, _LN_TIDAL_RADII = 3.0, np.linspace(math.log(0.15), math.log(20), 200)
-
-
-class ApertureCusp(Subhalo):
-    """A `CuspyHalo` that is given by what an image fixes: its mass within an aperture, and how that grows beyond it.
-
-    Give one of `r_t` and `extent`.
-
-    Args:
-        kappa_mean: The strength: the mean convergence within the aperture.
-        aperture: Its radius, in arcsec.
-        gamma: The inner log-slope of the density. At 2 the halo is a pseudo-Jaffe.
-        extent: From 0, where `r_t` is 0.15 apertures, to 1, where it is 20. It is linear in the logarithm of the mass
-            within three apertures.
-    """
-
-    examples = (
-        *({"kappa_mean": 0.2, "aperture": 0.15, "gamma": gamma, "extent": 0.4} for gamma in (0.5, 1.3, 2.5)),
-        {"kappa_mean": 0.2, "aperture": 0.15, "gamma": 2, "r_t": 0.4},
-    )
-
-    profile: Literal["aperture_cusp"] = "aperture_cusp"
-    kappa_mean: float = Field(gt=0)
-    aperture: float = Field(gt=0, description="arcsec")
-    gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
-    extent: float | None = Field(default=None, ge=0, le=1, description="sets r_t")
-
-    @model_validator(mode="after")
-    def _has_one_truncation(self) -> Self:
-        if (self.r_t is None) == (self.extent is None):
-            raise ValueError("give exactly one of r_t and extent")
-        return self
-
-    def _extents(self) -> np.ndarray:
-        mass, radii = _cuspy_projection(self.gamma).enclosed_mass, np.exp(-_LN_TIDAL_RADII)
-        growth = np.log(mass(_OUTER_APERTURE * radii) / mass(radii))
-        return (growth - growth[0]) / (growth[-1] - growth[0])
-
-    def truncated_by(self, host: PowerLaw) -> Self:
-        """The host has no part in it."""
-        if self.extent is None:
-            return self
-        r_t = self.aperture * math.exp(np.interp(self.extent, self._extents(), _LN_TIDAL_RADII))
-        return self.model_copy(update={"r_t": r_t, "extent": None})
-
-    def by_extent(self) -> Self:
-        """Undoes `truncated_by`.
-
-        Returns:
-            This halo with `extent` in place of `r_t`, or the nearest that there is.
-        """
-        extent = np.interp(math.log(self.tidal_radius / self.aperture), _LN_TIDAL_RADII, self._extents())
-        return self.model_copy(update={"r_t": None, "extent": float(extent)})
-
-    def _as_cuspy(self) -> CuspyHalo:
-        unit = CuspyHalo.model_construct(x=self.x, y=self.y, kappa0=1.0, gamma=self.gamma, r_t=self.r_t)
-        return unit.model_copy(update={"kappa0": self.kappa_mean / unit.mean_convergence(self.aperture)})
-
-    def radial_convergence(self, radius: Real) -> Real:
-        return self._as_cuspy().radial_convergence(radius)
-
-    def enclosed_mass(self, radius: Real) -> Real:
-        return self._as_cuspy().enclosed_mass(radius)
-
-    def total_mass(self) -> float:
-        return self._as_cuspy().total_mass()
-
-
 @lru_cache(maxsize=16)
 def _nfw_projection(truncation: float) -> Projection:
     return Projection(lambda r: 1 / (r * (1 + r) ** 2 * (1 + (r / truncation) ** 2)))
@@ -455,6 +386,75 @@ class TruncatedNFW(Subhalo):
         tau = self.tidal_radius / self.r_s
         shape = tau**2 / (tau**2 + 1) ** 2 * ((tau**2 - 1) * np.log(tau) + tau * math.pi - tau**2 - 1)
         return 4 * math.pi * self.kappa_s * self.r_s**2 * shape
+
+
+# In units of the aperture: how far out the mass's growth is measured, and the tidal radii that `extent` spans.
+_OUTER_APERTURE, _LN_TIDAL_RADII = 3.0, np.linspace(math.log(0.15), math.log(20), 200)
+
+
+class ApertureCusp(Subhalo):
+    """A `CuspyHalo` that is given by what an image fixes: its mass within an aperture, and how that grows beyond it.
+
+    Give one of `r_t` and `extent`.
+
+    Args:
+        kappa_mean: The strength: the mean convergence within the aperture.
+        aperture: Its radius, in arcsec.
+        gamma: The inner log-slope of the density. At 2 the halo is a pseudo-Jaffe.
+        extent: From 0, where `r_t` is 0.15 apertures, to 1, where it is 20. It is linear in the logarithm of the mass
+            within three apertures.
+    """
+
+    examples = (
+        *({"kappa_mean": 0.2, "aperture": 0.15, "gamma": gamma, "extent": 0.4} for gamma in (0.5, 1.3, 2.5)),
+        {"kappa_mean": 0.2, "aperture": 0.15, "gamma": 2, "r_t": 0.4},
+    )
+
+    profile: Literal["aperture_cusp"] = "aperture_cusp"
+    kappa_mean: float = Field(gt=0)
+    aperture: float = Field(gt=0, description="arcsec")
+    gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
+    extent: float | None = Field(default=None, ge=0, le=1, description="sets r_t")
+
+    @model_validator(mode="after")
+    def _has_one_truncation(self) -> Self:
+        if (self.r_t is None) == (self.extent is None):
+            raise ValueError("give exactly one of r_t and extent")
+        return self
+
+    def _extents(self) -> np.ndarray:
+        mass, radii = _cuspy_projection(self.gamma).enclosed_mass, np.exp(-_LN_TIDAL_RADII)
+        growth = np.log(mass(_OUTER_APERTURE * radii) / mass(radii))
+        return (growth - growth[0]) / (growth[-1] - growth[0])
+
+    def truncated_by(self, host: PowerLaw) -> Self:
+        """The host has no part in it."""
+        if self.extent is None:
+            return self
+        r_t = self.aperture * math.exp(np.interp(self.extent, self._extents(), _LN_TIDAL_RADII))
+        return self.model_copy(update={"r_t": r_t, "extent": None})
+
+    def by_extent(self) -> Self:
+        """Undoes `truncated_by`.
+
+        Returns:
+            This halo with `extent` in place of `r_t`, or the nearest that there is.
+        """
+        extent = np.interp(math.log(self.tidal_radius / self.aperture), _LN_TIDAL_RADII, self._extents())
+        return self.model_copy(update={"r_t": None, "extent": float(extent)})
+
+    def _as_cuspy(self) -> CuspyHalo:
+        unit = CuspyHalo.model_construct(x=self.x, y=self.y, kappa0=1.0, gamma=self.gamma, r_t=self.r_t)
+        return unit.model_copy(update={"kappa0": self.kappa_mean / unit.mean_convergence(self.aperture)})
+
+    def radial_convergence(self, radius: Real) -> Real:
+        return self._as_cuspy().radial_convergence(radius)
+
+    def enclosed_mass(self, radius: Real) -> Real:
+        return self._as_cuspy().enclosed_mass(radius)
+
+    def total_mass(self) -> float:
+        return self._as_cuspy().total_mass()
 
 
 def profile_of(entry: Any) -> type[Subhalo]:

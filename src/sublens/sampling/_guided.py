@@ -14,7 +14,7 @@ from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens._util.progress import progress_bar
 from sublens.sampling._descent import Objective, Optimum, inside_cube
-from sublens.sampling._surrogate import Examples, Surrogate, fit_surrogate
+from sublens.sampling._surrogate import LOOSEST, Examples, Surrogate, fit_surrogate
 from sublens.sampling._twalk import LogDensity
 
 _POOL, _BATCH = 240, 20
@@ -25,8 +25,8 @@ _TRAINING_TEMPERATURE = 1.6
 # How often the pool is moved after each round, and by how many steps.
 _POOL_MOVES, _POOL_STEPS = 6, 200
 # The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
-# place whose density the surrogate underrates.
-_WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5)), (0.6, 0.15, 0.12, 0.13)
+# place whose density the surrogate underrates, and the last ignores the surrogate, so that it can enter one.
+_WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5), (1, math.inf)), (0.58, 0.14, 0.08, 0.08, 0.12)
 _COMBINATIONS_PER_PARAMETER, _DRAWS_PER_START = 4, 3
 
 
@@ -129,6 +129,18 @@ def _likely(examples: Examples, count: int, random: np.random.Generator) -> np.n
     return random.choice(order[: max(typical, min(count, order.size // 2), 1)], count, replace=typical < count)
 
 
+def _scouts(examples: Examples, loosest: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Points a little beyond the likely examples that lie furthest out, where the surrogate may wrongly forbid."""
+    likely = examples.points[_likely(examples, _POOL, random)]
+    along = ((likely - likely.mean(axis=0)) / (likely.std(axis=0) + 1e-12))[:, loosest]
+    scouts = []
+    for direction in random.standard_normal((count, loosest.size)):
+        outward = likely[np.argsort(along @ direction)]
+        front, behind = outward[-_POOL // 40 :].mean(axis=0), outward[-_POOL // 8 :].mean(axis=0)
+        scouts.append(inside_cube(random.choice(outward[-_POOL // 40 :]) + 2 * random.random() * (front - behind)))
+    return np.reshape(scouts, (count, likely.shape[1]))
+
+
 def train(
     objective: Objective,
     optimum: Optimum,
@@ -161,4 +173,6 @@ def train(
             pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else 1.0, [seed, 3, left], workers)
             if not left:
                 return surrogate, pool
-            points = pool[: min(_LATER_ROUND, left)]
+            points = pool[: min(_LATER_ROUND, left)].copy()
+            scouts = _scouts(examples, order[:LOOSEST], len(points) // 5, random)
+            points[: len(scouts)] = scouts

@@ -12,24 +12,25 @@ import numpy as np
 
 from sublens._linalg.compiled import kernel
 
-# Combinations of the residuals that are kept, with the polynomial for the rest. It is a whole number of vectors.
+# Combinations of the residuals that are kept, with two polynomials for the rest. It is a whole number of vectors.
 _OUTPUTS = 32
 # Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
 # the fourth are of the loosest two alone.
-_LOOSEST = 3
+LOOSEST = 3
 # In units of one point's weight: how firmly terms of each degree are held to zero; and how much more so in the rest.
 _SHRINKAGE, _REST_SHRINKAGE = np.array([1e-9, 1e-6, 6.0, 25.0, 2.0]), 8.0
 # A point counts for half once its cost lies this far above that of a typical draw.
 _TOO_COSTLY = 20.0
 # The share of the steps that span the whole distance between two draws, and so can cross to another mode.
 _LEAPS = 0.03
-# Far from its examples a polynomial has hollows of its own. So the cost rises beyond this mean square of coordinates.
-_TRUSTED = 3.5
+# Far from its examples a polynomial has hollows of its own. So the cost rises beyond this mean square of coordinates,
+# by so much for each σ further.
+_TRUSTED, _STEEPNESS = 3.5, 4.0
 
 
 @kernel
 def _cost(
-    point: np.ndarray, centre: np.ndarray, scaling: np.ndarray, terms: np.ndarray, coefficients: np.ndarray
+    point: np.ndarray, centre: np.ndarray, scaling: np.ndarray, terms: np.ndarray, coefficients: np.ndarray, limits: np.ndarray
 ) -> float:
     size = point.size
     for i in range(size):
@@ -45,8 +46,9 @@ def _cost(
         value = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
         for k in range(_OUTPUTS):
             outputs[k] += value * coefficients[term, k]
-    cost = float(outputs[0]) + max(0.0, (scaled * scaled).sum() - _TRUSTED * (size + 4))
-    for k in range(1, _OUTPUTS):
+    cost = float(outputs[0]) + min(max(outputs[1], limits[0]), limits[1])
+    cost += _STEEPNESS * max(0.0, np.sqrt((scaled * scaled).sum()) - np.sqrt(_TRUSTED * (size + 4)))
+    for k in range(2, _OUTPUTS):
         cost += outputs[k] ** 2
     return cost
 
@@ -61,16 +63,17 @@ def _walk(
     scaling: np.ndarray,
     terms: np.ndarray,
     coefficients: np.ndarray,
+    limits: np.ndarray,
 ) -> np.ndarray:
     """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
     point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
-    cost = _cost(point, centre, scaling, terms, coefficients)
+    cost = _cost(point, centre, scaling, terms, coefficients, limits)
     for one, other, length, chance in uniforms:
         ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
         share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
         for i in range(point.size):
             trial[i] = point[i] + share * (ahead[i] - behind[i])
-        tried = _cost(trial, centre, scaling, terms, coefficients)
+        tried = _cost(trial, centre, scaling, terms, coefficients, limits)
         if tried < cost - 2 * temperature * np.log1p(-chance):
             point, trial, cost = trial, point, tried
     return point
@@ -83,7 +86,9 @@ class Surrogate(NamedTuple):
     terms: np.ndarray
     """For each term, the four coordinates whose product it is. The one after the last stands for 1."""
     coefficients: np.ndarray
-    """A row for each term. The first column gives the rest of the cost, and the others the residuals."""
+    """A row for each term. Two columns give the rest of the cost, linear and beyond, and the others the residuals."""
+    limits: np.ndarray
+    """The range of that second column over the likely examples. Beyond them it would make up hollows and walls."""
 
     def cost(self, point: np.ndarray) -> float:
         """−2 ln p up to a constant, or infinity outside the cube."""
@@ -109,7 +114,7 @@ class Examples:
 def _terms(size: int, examples: int) -> np.ndarray:
     """Too few examples cannot fix more than the second degree."""
     quadratic = [(*pair, size, size) for pair in combinations_with_replacement(range(size + 1), 2)]
-    loose = combinations_with_replacement(range(min(_LOOSEST, size)), 2)
+    loose = combinations_with_replacement(range(min(LOOSEST, size)), 2)
     higher = [(i, j, k, size) for i, j in loose for k in range(j, size)]
     higher += combinations_with_replacement(range(min(2, size)), 4)  # type: ignore[arg-type]
     return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
@@ -122,14 +127,19 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     terms = _terms(size, costs.size)
     design = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])[:, terms].prod(axis=2)
-    weights = 1 / (1 + ((costs - size).clip(0) / _TOO_COSTLY) ** 1.5)
-    gram, shrinkage = (design.T * weights) @ design, np.diag(_SHRINKAGE[(terms < size).sum(axis=1)])
+    degrees, excess = (terms < size).sum(axis=1), (costs - size).clip(0) / _TOO_COSTLY
 
-    changes = examples.residuals - np.average(examples.residuals, axis=0, weights=weights)
-    axes = np.linalg.svd(changes * np.sqrt(weights)[:, None], full_matrices=False)[2][: _OUTPUTS - 1]
-    leading = np.linalg.solve(gram + shrinkage, (design.T * weights) @ examples.residuals @ axes.T)
-    unexplained = costs - ((design @ leading) ** 2).sum(axis=1)
-    rest = np.linalg.solve(gram + _REST_SHRINKAGE * shrinkage, (design.T * weights) @ unexplained)
+    def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
+        gram = (design.T * weights) @ design + np.diag(shrinkage * _SHRINKAGE[degrees])
+        return np.linalg.solve(gram, (design.T * weights) @ values)
+
+    # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
+    far, near = 1 / (1 + excess), 1 / (1 + excess**2)
+    changes = examples.residuals - np.average(examples.residuals, axis=0, weights=near)
+    axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
+    leading = regressed(examples.residuals @ axes.T, far, 1.0)
+    rest = regressed(costs - ((design @ leading) ** 2).sum(axis=1), near, _REST_SHRINKAGE)
     coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
-    coefficients[:, : 1 + len(axes)] = np.column_stack([rest, leading])
-    return Surrogate(centre, scaling, terms, coefficients)
+    coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
+    limits = np.quantile(design[excess < 1] @ coefficients[:, 1], [0, 1])
+    return Surrogate(centre, scaling, terms, coefficients, limits)

@@ -1,4 +1,4 @@
-"""Random lenses like those of SLACS in HST's F814W, on which the pipeline is calibrated. docs/calibration.md lists them."""
+"""Random lenses like those of SLACS in HST's F814W, for the calibration. docs/calibration.md describes them."""
 
 import cmath
 import math

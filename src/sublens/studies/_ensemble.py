@@ -58,16 +58,15 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
     image = prepare_for_a_blind_fit(lens_file, data, usable=np.ones(data.mask.shape, bool))
     plan = Plan.of_lens_file(lens_file, image)
     host = fit_host(image, plan)
+    decided = pipeline.decide(host, plan)
     # A doubtful host is searched all the same, so that every image has its Δ ln E.
-    decision = pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
-    if not host.doubts:
-        decision = pipeline.checked(decision, plan)
+    decision = decided or pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
     result = decision.result
     return {
         "noise_seed": noise_seed,
         "delta_ln_evidence": result.delta_ln_evidence,
         "threshold": decision.threshold,
-        "detected": decision.detected and not host.doubts,
+        "detected": decided is not None and decided.detected,
         "best": result.modes[0].as_dict(),
         "no_subhalo": result.no_subhalo.as_dict(),
     }

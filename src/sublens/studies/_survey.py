@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, field_validator
 
-from sublens._util.validation import Settings, validate
+from sublens._util.validation import Name, Settings, validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
 from sublens.lens.distances import Redshifts
@@ -28,10 +28,11 @@ Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-fA-F]{64}$", to_lower
 
 
 class Published(Settings):
-    """Another study's host. It is set beside the fit, and never enters it."""
+    """Other studies' results. They are set beside the fit, and never enter it."""
 
     b: PositiveFloat
     q: float = Field(gt=0, le=1)
+    ln_bayes_factors: dict[Name, float] = Field(default={}, description="of a subhalo, by the model that was assumed")
 
 
 class Checksums(Settings):

@@ -11,6 +11,7 @@ RESULTS = {
     "figures": "results/figures/report.pdf",
     "ensemble": "results/ensemble/tables",
     "lenses": "results/lenses.csv",
+    "calibration": "results/calibration/detections.csv",
     "survey": "results/survey/survey.csv",
     "publish": "results/published/report.pdf",
     "questions": "results/questions/report.pdf",
@@ -70,6 +71,19 @@ def _of_the_survey(table: Path) -> Iterator[str]:
     yield f"The contact sheet is {table.with_name('contact_sheet.pdf')}"
 
 
+def _of_the_calibration(table: Path) -> Iterator[str]:
+    for row in _rows(table):
+        if row["set"] == "subhalo":
+            yield f"Subhalos found: {row['found']} of {row['lenses']}."
+        elif row["set"] in ("empty", "other_host"):
+            hosts = "of another family" if row["set"] == "other_host" else "of the fitted family"
+            yield f"False detections in hosts {hosts}: {row['detected']} of {row['lenses']}."
+    for row in _rows(table.with_name("recovery.csv")):
+        if row["quantity"] == "effective_mass":
+            bias, rms, cover = (100 * float(row[key]) for key in ("bias", "rms", "cover_95"))
+            yield f"Effective mass, {row['fitted']} profile: bias {bias:+.0f} %, rms {rms:.0f} %, {cover:.0f} % covered."
+
+
 def _of_the_ensemble(tables: Path) -> Iterator[str]:
     if searches := _rows(tables / "empty_searches.csv"):
         false_alarms = sum(row.get("detected") == "True" for row in searches)
@@ -85,6 +99,8 @@ def headlines(target: str, folder: Path) -> list[str]:
         lines = _of_the_lenses(result)
     elif target == "survey":
         lines = _of_the_survey(result)
+    elif target == "calibration":
+        lines = _of_the_calibration(result)
     elif target == "ensemble":
         lines = _of_the_ensemble(result)
     else:

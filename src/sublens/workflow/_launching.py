@@ -57,7 +57,7 @@ def snakemake_command(arguments: list[str]) -> list[str]:
         options.append(word)
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
-    if "survey" in targets:
+    if {"survey", "calibration"} & set(targets):
         # A fit records its own failure. A killed job or a missing file cannot, and must not stop the other lenses.
         command.append("--keep-going")
     # Several of Snakemake's options would swallow a target that follows them.

@@ -11,7 +11,7 @@ from sublens.errors import InputError
 
 # The faintest waves of noise are given this share of the strongest's power. A model of pixels and a PSF is not
 # accurate enough to profit from more, and a measured spectrum could dip below zero there.
-_POWER_FLOOR = 0.03
+_POWER_FLOOR = 0.01
 # A pixel is predicted from those within this many pixels beyond the covariance's own reach, and at most so far away.
 _BEYOND, _FURTHEST = 1.3, 4.3
 

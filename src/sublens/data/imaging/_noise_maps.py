@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 # A pixel this many times noisier than the median is one that its maker meant to leave out.
 _FLAGGED_NOISE = 1e4
-# Unasked, the sky rescales a noise map by at most this factor. Beyond it the units are wrong, or the image has no noise.
+# Unasked, the sky rescales a noise map by at most this factor. Beyond it the units are wrong, or there is no noise.
 _MOST_RESCALING, _NOTABLE_RESCALING = 3.0, 1.25
 # A written table is rounded or cut short, so its spectrum may dip below zero by this share of its peak.
 _ROUNDED_TABLE = 0.1
@@ -83,7 +83,7 @@ def _stated_covariance(stated: str | tuple[float, ...], folder: Path) -> np.ndar
 
 
 def covariance_of(settings: ImageFiles, folder: Path, data: Observation, *, unasked: bool) -> np.ndarray | None:
-    """In units of the noise map, where `data.mask` holds every usable pixel. With `unasked` it is the sky's by default."""
+    """In units of the noise map. `data.mask` holds every usable pixel. With `unasked` it is the sky's by default."""
     stated = settings.noise_correlation
     if stated == "none" or (stated is None and not unasked):
         return None

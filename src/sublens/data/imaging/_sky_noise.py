@@ -49,7 +49,7 @@ def _reach_of_the_noise(table: np.ndarray, error: float) -> int:
     """The longest lag at which the covariance bends sharply. What is left of other light makes it fall slowly."""
     middle = len(table) // 2
     along_axes = (table[middle, middle:] + table[middle:, middle]) / 2
-    bends, variance = np.diff(along_axes, 2), along_axes[0] - along_axes[-1]
+    bends, variance = np.diff(along_axes[:-1], 2), along_axes[0] - along_axes[-1]
     return int(np.flatnonzero(abs(bends) > max(2 * _MEASURED * error, _NO_CORRELATION * variance)).max(initial=0))
 
 
@@ -58,7 +58,8 @@ def _without_the_light(table: np.ndarray, reach: int, error: float) -> np.ndarra
     middle = len(table) // 2
     lags = abs(np.indices(table.shape) - middle)
     ring, distance = lags.max(axis=0), np.hypot(*lags)
-    beyond = (ring > reach) & (ring <= reach + 2)
+    # The next ring may hold a faint tail of the noise's.
+    beyond = (ring > reach + 1) & (ring <= reach + 3)
     slope, level = np.polyfit(distance[beyond], table[beyond], 1)
     # A slope that is only chance would add its error to every lag.
     light = level + slope * distance if slope < -error else table[beyond].mean()
@@ -73,7 +74,7 @@ def measure_sky_covariance(image: np.ndarray, noise: np.ndarray, usable: np.ndar
     scaled, sky = _blank_sky(image, noise, usable)
     if (count := np.count_nonzero(sky)) < LEAST_SKY_PIXELS:
         return None
-    table = _covariance_by_lag(scaled, sky, _LONGEST_LAG + 2)
+    table = _covariance_by_lag(scaled, sky, _LONGEST_LAG + 3)
     error = float(np.var(scaled[sky]) / np.sqrt(count))
     covariance = _without_the_light(table, _reach_of_the_noise(table, error), error)
     if covariance.size == 1 and abs(covariance.item() - 1) < _RIGHT_VARIANCE:

@@ -1,0 +1,87 @@
+"""The decision's log Bayes factor, against nested sampling by dynesty, on small lenses near the threshold.
+
+The subhalo's prior is the whole of the default one. The host is drawn from a wide Gaussian around both fits, and is
+weighted back to its own prior, which spares most of the work and changes neither integral. Give lenses' numbers to
+run only those.
+"""
+
+import common  # noqa: F401  # isort: skip
+
+import sys
+
+import dynesty
+import numpy as np
+from scipy.special import ndtri
+
+from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting._settings import Search
+from sublens.fitting.problem import Problem
+from sublens.inversion.settings import Source
+from sublens.sampling._descent import local_model
+from sublens.simulation.mocks import Mock
+
+# b_s, and the place.
+SUBHALOS = ((0.022, 0.71 + 0.62j), (0.03, -0.8 - 0.45j), (0.018, 0.1 + 0.95j), (0.035, 0.85 - 0.35j))
+WIDENING, LIVE_POINTS = 2.0, 300
+
+
+def mock(number: int) -> Mock:
+    b_s, place = SUBHALOS[number]
+    return Mock(
+        model={
+            "host": {"b": 0.9, "alpha": 1.1, "q": 0.8, "theta": 30},
+            "shear": {"gamma1": 0.03, "gamma2": -0.02},
+            "subhalos": [{"profile": "pseudo_jaffe", "b_s": b_s, "x": place.real, "y": place.imag}],
+        },
+        source_light=[
+            {"amplitude": 3, "sigma": 0.08, "q": 0.7, "angle": 40, "x": 0.06, "y": 0.04},
+            {"amplitude": 2, "sigma": 0.05, "x": -0.06, "y": 0.02},
+        ],
+        shape=(40, 40),
+        pixel_scale=0.08,
+        psf={"sigma": 0.05, "size": 3},
+        noise=0.08,
+        noise_seed=number,
+    )
+
+
+def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.ndarray) -> tuple[float, float]:
+    """ln Z and its error, less a constant that is the same with a subhalo and without."""
+    host = [problem.parameter_names.index(name) for name in shared]
+
+    def ln_likelihood(unit: np.ndarray) -> float:
+        point, normal = unit.copy(), ndtri(unit[host])
+        point[host] = centre + root @ normal
+        is_allowed = point.min() > 0 and point.max() < 1
+        return max(problem.log_evidence_at(point) + normal @ normal / 2, -1e9) if is_allowed else -1e9
+
+    size, random = len(problem.parameter_names), np.random.default_rng(1)
+    sampler = dynesty.NestedSampler(
+        ln_likelihood, np.copy, size, nlive=LIVE_POINTS, sample="rwalk", walks=size + 13, rstate=random
+    )
+    sampler.run_nested(dlogz=0.1, print_progress=False)
+    return sampler.results.logz[-1], sampler.results.logzerr[-1]
+
+
+for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
+    image = prepare_image(mock(number).observe())
+    plan = Plan(image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12), Search(), seed=1)
+    decision = pipeline.search(image, plan)
+    modes = decision.result.no_subhalo, decision.result.modes[0]
+    problems = [Problem(decision.likelihood.evidence, mode.lens, mode.regularization, plan.bounds) for mode in modes]
+    shared, centres, spread = problems[0].parameter_names, [], 0
+    for problem in problems:
+        host = [problem.parameter_names.index(name) for name in shared]
+        centres.append(problem.start_point[host])
+        spread += (
+            np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)[np.ix_(host, host)] / 2
+        )
+    root = WIDENING * np.linalg.cholesky(spread + np.cov(np.transpose(centres), bias=True))
+    without, beside = (nested(problem, shared, np.mean(centres, axis=0), root) for problem in problems)
+    print(
+        f"lens {number}: delta ln E {decision.result.delta_ln_evidence:.1f}, Laplace {decision.ln_bayes_factor:.1f},"
+        f" nested {beside[0] - without[0]:.1f} +- {np.hypot(without[1], beside[1]):.1f}",
+        flush=True,
+    )

@@ -1,0 +1,62 @@
+"""Chains that a surrogate guides, against distributions that are known, and the tails' effective size."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sublens._util.checkpoints import Checkpoint
+from sublens._util.parallel import Workers
+from sublens.sampling._chains import sample_by_surrogate
+from sublens.sampling._descent import descend
+from sublens.sampling._diagnostics import effective_size, tail_effective_size
+from sublens.sampling._settings import Sampling
+
+
+def normals(point):
+    """They are independent and of unit variance, since the map has a constant Jacobian. No polynomial gives them."""
+    x = (point[0] - 0.5) / 0.08
+    return np.array([x, (point[1] - 0.5 - 0.1 * np.sin(1.5 * x)) / 0.01, (point[2] - 0.3 - 0.05 * abs(x)) / 0.02])
+
+
+def objective(point):
+    return float(normals(point) @ normals(point)), normals(point)
+
+
+def run(objective=objective, size=3, *, seed=1, workers=1, checkpoint=None, **settings):
+    settings = Sampling(**{"sampler": "surrogate", "chains": 4, "burn_in": 100, "max_steps": 40} | settings)
+    optimum = descend(objective, np.full(size, 0.45))
+    return sample_by_surrogate(objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint)
+
+
+@pytest.mark.parametrize("burn_in", [20, 150])
+def test_the_posterior_is_right_however_poor_the_surrogate(burn_in):
+    chains = run(burn_in=burn_in, max_steps=6000, effective_samples=1000)
+    assert chains.min_effective_size > 300
+    for column in np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3)).T:
+        assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
+
+
+def test_a_parameter_that_only_its_prior_limits_and_a_region_that_is_rejected():
+    def cut(point):
+        residual = (point[:1] - 0.4) / 0.05
+        return None if point[1] > 0.8 else (float(residual @ residual), residual)
+
+    chains = run(cut, 2, max_steps=1500)
+    assert chains.converged and stats.kstest(chains.points[..., 1].ravel(), stats.uniform(0, 0.8).cdf).statistic < 0.08
+
+
+def test_only_the_seed_changes_a_chain(tmp_path):
+    whole, path = run(), tmp_path / "chain.npz"
+    np.testing.assert_array_equal(run(workers=2).points, whole.points)
+    assert not np.array_equal(run(seed=2).points, whole.points)
+    run(max_steps=20, checkpoint=Checkpoint(path))
+    np.testing.assert_array_equal(run(checkpoint=Checkpoint(path)).points, whole.points)
+
+
+def test_the_tails_size_notices_a_tail_that_is_seldom_visited():
+    draws = np.random.default_rng(0).standard_normal((2000, 4))
+    assert tail_effective_size(draws) == pytest.approx(8000, rel=0.2)
+    # The lowest twentieth now comes in one stay of each chain.
+    for chain in draws.T:
+        chain[:] = np.concatenate([chain[chain < -1.645], chain[chain >= -1.645]])
+    assert tail_effective_size(draws) < 100 < effective_size(draws)
