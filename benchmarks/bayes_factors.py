@@ -5,7 +5,7 @@ weighted back to its own prior, which spares most of the work and changes neithe
 run only those.
 """
 
-import common  # noqa: F401  # isort: skip
+from common import SUBHALOS, small_mock  # isort: skip
 
 import sys
 
@@ -20,31 +20,8 @@ from sublens.fitting._settings import Search
 from sublens.fitting.problem import Problem
 from sublens.inversion.settings import Source
 from sublens.sampling._descent import local_model
-from sublens.simulation.mocks import Mock
 
-# b_s, and the place.
-SUBHALOS = ((0.022, 0.71 + 0.62j), (0.03, -0.8 - 0.45j), (0.018, 0.1 + 0.95j), (0.035, 0.85 - 0.35j))
 WIDENING, LIVE_POINTS = 2.0, 300
-
-
-def mock(number: int) -> Mock:
-    b_s, place = SUBHALOS[number]
-    return Mock(
-        model={
-            "host": {"b": 0.9, "alpha": 1.1, "q": 0.8, "theta": 30},
-            "shear": {"gamma1": 0.03, "gamma2": -0.02},
-            "subhalos": [{"profile": "pseudo_jaffe", "b_s": b_s, "x": place.real, "y": place.imag}],
-        },
-        source_light=[
-            {"amplitude": 3, "sigma": 0.08, "q": 0.7, "angle": 40, "x": 0.06, "y": 0.04},
-            {"amplitude": 2, "sigma": 0.05, "x": -0.06, "y": 0.02},
-        ],
-        shape=(40, 40),
-        pixel_scale=0.08,
-        psf={"sigma": 0.05, "size": 3},
-        noise=0.08,
-        noise_seed=number,
-    )
 
 
 def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.ndarray) -> tuple[float, float]:
@@ -66,7 +43,7 @@ def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.nda
 
 
 for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
-    image = prepare_image(mock(number).observe())
+    image = prepare_image(small_mock(number).observe())
     plan = Plan(image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12), Search(), seed=1)
     decision = pipeline.search(image, plan)
     modes = decision.result.no_subhalo, decision.result.modes[0]

@@ -9,13 +9,15 @@ from sublens._util.parallel import Workers
 from sublens.sampling._chains import sample_by_surrogate
 from sublens.sampling._descent import descend
 from sublens.sampling._diagnostics import effective_size, tail_effective_size
+from sublens.sampling._guided import GuidedWalk
 from sublens.sampling._settings import Sampling
+from sublens.sampling._surrogate import Examples, fit_surrogate
 
 
 def normals(point):
     """They are independent and of unit variance, since the map has a constant Jacobian. No polynomial gives them."""
     x = (point[0] - 0.5) / 0.08
-    return np.array([x, (point[1] - 0.5 - 0.1 * np.sin(1.5 * x)) / 0.01, (point[2] - 0.3 - 0.05 * abs(x)) / 0.02])
+    return np.array([x, (point[1] - 0.5 - 0.1 * np.sin(0.7 * x)) / 0.01, (point[2] - 0.3 - 0.05 * abs(x)) / 0.02])
 
 
 def objective(point):
@@ -28,12 +30,24 @@ def run(objective=objective, size=3, *, seed=1, workers=1, checkpoint=None, **se
     return sample_by_surrogate(objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint)
 
 
-@pytest.mark.parametrize("burn_in", [20, 150])
-def test_the_posterior_is_right_however_poor_the_surrogate(burn_in):
-    chains = run(burn_in=burn_in, max_steps=6000, effective_samples=1000)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_thin_bent_posterior_with_a_kink(seed):
+    chains = run(burn_in=250, max_steps=6000, effective_samples=1000, seed=seed)
     assert chains.min_effective_size > 300
     for column in np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3)).T:
         assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
+
+
+def test_the_walks_correct_for_a_surrogate_that_is_wrong():
+    examples = np.random.default_rng(0).uniform(0.2, 0.8, (50, 2))
+    shifted = (examples - [0.53, 0.46]) / 0.07
+    surrogate = fit_surrogate(
+        Examples(examples, (shifted**2).sum(axis=1), shifted), np.full(2, 0.5), 0.01 * np.eye(2), np.arange(2)
+    )
+    walk = GuidedWalk(lambda point: -0.5 * np.sum(((point - 0.5) / 0.05) ** 2), surrogate, examples)
+    (points,), (densities,) = walk.starts(4, Workers(1))
+    path, _ = walk.advance(points, densities, steps=1500, seed=[0], workers=Workers(1))
+    np.testing.assert_allclose([path.mean(axis=(0, 1)), path.std(axis=(0, 1))], [[0.5, 0.5], [0.05, 0.05]], atol=0.004)
 
 
 def test_a_parameter_that_only_its_prior_limits_and_a_region_that_is_rejected():

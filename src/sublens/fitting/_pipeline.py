@@ -122,14 +122,24 @@ def _likelihood(image: PreparedImage, plan: Plan, source: Source, *guides: Mode)
 
 
 def _compared(
-    likelihood: Likelihood, found: SearchResult, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
+    likelihood: Likelihood,
+    found: SearchResult,
+    tested: Lens | None,
+    plan: Plan,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
 ) -> tuple[Likelihood, SearchResult]:
-    """What the rough search has `found`, fitted again with all that could pass for a subhalo."""
+    """What the rough search has `found`, fitted again with all that could pass for a subhalo.
+
+    The rough evidence's faults may have led every lens astray, so the host that was `tested` competes again.
+    """
+    hosts = () if tested is None else (tested,)
+    likelihood = replace(likelihood, guides=(*likelihood.guides, *hosts))
     with stage_cache(checkpoint, "compare") as cache:
         if plan.source.grid == "adaptive" and likelihood.source.cells_per_side and not plan.source.cells_per_side:
             side = cache.remember(lambda: best_adaptive_side(likelihood), "side")
             likelihood = replace(likelihood, source=likelihood.source.model_copy(update={"cells_per_side": side}))
-        found = refitted(likelihood, found, plan.bounds, workers, cache)
+        found = refitted(likelihood, found, plan.bounds, workers, cache, hosts)
         if likelihood.is_plain:
             return likelihood, replace(found, modes=at_distinct_places(found.modes))
         if plan.template == ONE_PSEUDO_JAFFE:
@@ -176,7 +186,7 @@ def search(
         )
     likelihood = _likelihood(image, plan, source, result.no_subhalo, result.modes[0])
     if plan.bounds != bounds or not likelihood.is_plain:
-        likelihood, result = _compared(likelihood, result, plan, workers, checkpoint)
+        likelihood, result = _compared(likelihood, result, rough_host, plan, workers, checkpoint)
     if plan.start and plan.start.subhalos:
         with stage_cache(checkpoint, "given") as cache:
             regularization = likelihood.start_at(host).regularization

@@ -126,9 +126,14 @@ def search_for_subhalo(
 
 
 def refitted(
-    likelihood: Likelihood, result: SearchResult, bounds: Bounds, workers: Workers, cache: StepCache
+    likelihood: Likelihood,
+    result: SearchResult,
+    bounds: Bounds,
+    workers: Workers,
+    cache: StepCache,
+    other_hosts: Sequence[Lens] = (),
 ) -> SearchResult:
-    """Its lenses, in the same order, with another likelihood or other priors."""
+    """Its lenses, in the same order, with another likelihood or other priors. That with no subhalo has more starts."""
     evidence = likelihood.evidence
 
     def refit(mode: Mode) -> Mode:
@@ -136,10 +141,10 @@ def refitted(
         return refine(evidence, start.lens, start.regularization, bounds, iterations=15, tolerance=0.2, cache=cache)
 
     # As in the search, the candidate's own host may lead to the better lens without it.
-    bared = replace(result.modes[0], lens=result.modes[0].lens.with_subhalos())
-    *modes, no_subhalo, rival = workers.map(refit, [*result.modes, result.no_subhalo, bared])
+    hosts = [replace(result.modes[0], lens=lens.with_subhalos()) for lens in (result.modes[0].lens, *other_hosts)]
+    fits, count = workers.map(refit, [*result.modes, result.no_subhalo, *hosts]), len(result.modes)
     one_fewer = result.one_fewer and refit(result.one_fewer)
-    return replace(result, no_subhalo=ranked([no_subhalo, rival])[0], modes=modes, one_fewer=one_fewer)
+    return replace(result, no_subhalo=ranked(fits[count:])[0], modes=fits[:count], one_fewer=one_fewer)
 
 
 def scanned_again(

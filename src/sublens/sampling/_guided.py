@@ -1,6 +1,7 @@
 """Chains whose proposals are walks on a surrogate, accepted against the true posterior (Liu 2001).
 
-A poor surrogate makes them slow, and never wrong. It is trained during the burn-in, on draws from its own last version.
+It is trained during the burn-in, on draws from its own last version. Its errors only slow the chains, unless it all but
+forbids a part of the posterior, which a few plain steps must then find.
 """
 
 import math

@@ -30,7 +30,12 @@ _TRUSTED, _STEEPNESS = 3.5, 4.0
 
 @kernel
 def _cost(
-    point: np.ndarray, centre: np.ndarray, scaling: np.ndarray, terms: np.ndarray, coefficients: np.ndarray, limits: np.ndarray
+    point: np.ndarray,
+    centre: np.ndarray,
+    scaling: np.ndarray,
+    terms: np.ndarray,
+    coefficients: np.ndarray,
+    limits: np.ndarray,
 ) -> float:
     size = point.size
     for i in range(size):
