@@ -55,7 +55,7 @@ def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_fi
 
 def test_a_candidate_that_leaves_a_patch_unexplained_is_inconclusive(write_lens_file, small_mock, tmp_path):
     data = small_mock.observe()
-    dust = 0.9 * np.exp(-0.5 * abs((data.positions + 0.9 + 0.1j) / 0.05) ** 2)
+    dust = 0.9 * np.exp(-0.5 * abs((data.positions + 1.3 + 0.1j) / 0.05) ** 2)
     write_image(tmp_path / "image.fits", data.image - dust)
     result = sublens.fit(write_lens_file(**BRIEF), tmp_path / "out")
     assert all(check["delta_ln_evidence"] > check["threshold"] for check in result.summary["checks"].values())

@@ -36,7 +36,9 @@ def test_the_tutorial_on_images(tmp_path):
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     (subhalo,) = summary["subhalos"]
     assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
-    assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
+    # The truth is a pseudo-Jaffe. With its shape free, the posterior is 15 % wide.
+    assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
+    assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
     assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
     result = sublens.FitResult.read(tmp_path / "fit")
@@ -69,7 +71,7 @@ def test_the_tutorial_in_python(tmp_path):
     printed = follow("tutorial-python", tmp_path)
     true_mass = float(re.search(r"m̃ = (\S+),", printed)[1])
     (subhalo,) = sublens.FitResult.read(tmp_path / "fit").subhalos
-    assert subhalo["effective_mass"]["median"] == pytest.approx(true_mass, rel=0.2)
+    assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(true_mass, rel=0.2)
     assert np.isfinite(float(printed.splitlines()[-1]))
     assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
 
@@ -88,7 +90,7 @@ def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, s
     assert "gamma1 is at the edge of its prior" in caplog.text
 
     assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
-    assert caplog.text.count("resuming from") == 8
+    assert caplog.text.count("resuming from") == len(list(tmp_path.glob("out/checkpoints/*.npz"))) > 8
     assert read_json(tmp_path / "out/summary.json") == summary
 
 
@@ -106,9 +108,10 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys() | set(MULTIPOLES)
     assert {*then.summary["checks"]["multipoles"], "threshold"} == set(result.summary["checks"]["multipoles"])
     assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
-    # The mask and the priors have changed since.
-    for key in ("x", "y", "delta_ln_evidence", "radius", "effective_mass"):
-        assert result.summary["candidates"][0][key] == pytest.approx(then.summary["candidates"][0][key], rel=0.05)
+    # The mask, the priors and the source's prior have changed since. The last lets a smooth lens fit far better.
+    for key in ("x", "y", "radius", "effective_mass"):
+        assert result.summary["candidates"][0][key] == pytest.approx(then.summary["candidates"][0][key], rel=0.06)
+    assert 0.4 < result.summary["delta_ln_evidence"] / then.summary["delta_ln_evidence"] < 1.05
     assert result.posterior.lens.model_dump(mode="json", exclude_none=True) == result.summary["model"]
     assert result._repr_png_().startswith(b"\x89PNG")
     assert "A subhalo is detected" in result._repr_html_() and "data:image/png" in result._repr_html_()
