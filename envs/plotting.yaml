@@ -10,6 +10,7 @@ dependencies:
       - contourpy==1.3.3
       - corner==2.3.0
       - cycler==0.12.1
+      - drizzle==3.0.0
       - filelock==4.6.1
       - fonttools==4.69.1
       - kiwisolver==1.5.1

@@ -7,7 +7,7 @@ FOLDER = Path(__file__).parent
 _COMMON = ["filelock", "numpy", "pydantic", "pyyaml"]
 DIRECT = {
     "inference": [*_COMMON, "astropy", "cmaes", "drizzle", "emcee", "numba", "platformdirs", "scipy", "tqdm"],
-    "plotting": [*_COMMON, "astropy", "contourpy", "corner", "matplotlib", "pandas", "scipy"],
+    "plotting": [*_COMMON, "astropy", "contourpy", "corner", "drizzle", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }
 DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "regions"})

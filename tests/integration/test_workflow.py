@@ -292,7 +292,7 @@ def test_the_how_to_page(project):
     assert (rules["search_lens"], rules["plot_corner"], rules["tabulate_scans"]) == (3, 0, 0)
 
     commands = [line.split("#")[0].split() for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).splitlines()]
-    assert len(commands) == 3
+    assert len(commands) == 4
     for program, *words in commands:
         if program == "./reproduce":
             result = snakemake(project, target=words[0], overlays=words[2:])

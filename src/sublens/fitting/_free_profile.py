@@ -1,5 +1,7 @@
 """A detected subhalo with its inner slope and its truncation set free, so that m̃ rests on no one profile."""
 
+from typing import Any
+
 import numpy as np
 
 from sublens import estimator
@@ -26,7 +28,12 @@ def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:
     for index, subhalo in enumerate(lens.perturbers):
         r_t = subhalo.r_t or lens.host.b
         aperture = estimator.numerical_radius(lens, index) or r_t
-        cusp = {"kappa_mean": float(subhalo.mean_convergence(aperture)), "aperture": aperture, "gamma": 2.0, "r_t": r_t}
+        cusp: dict[str, Any] = {
+            "kappa_mean": float(subhalo.mean_convergence(aperture)),
+            "aperture": aperture,
+            "gamma": 2.0,
+            "r_t": r_t,
+        }
         halo = ApertureCusp(x=subhalo.x, y=subhalo.y, redshift=subhalo.redshift, **cusp)
         cusps.append(halo.by_extent() if "extent" in bounds else halo)
     return lens.with_subhalos(*cusps)

@@ -53,7 +53,7 @@ class LensFile(ImageFiles):
     free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
-    sampling: Sampling = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    sampling: Sampling = Field(default={}, validate_default=True)
     seed: NonNegativeInt = Field(default=1, lt=2**31)
 
     @model_validator(mode="before")

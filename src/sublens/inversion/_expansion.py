@@ -51,7 +51,7 @@ def _signs(size: int) -> np.ndarray:
 def probes_of(solution: Solution) -> np.ndarray:
     """A block Z of unknowns, in units of the noise. With F = C·Cᵀ, Z = C⁻ᵀ·W has Z·Zᵀ ≈ F⁻¹, their covariance."""
     inversion = solution.inversion
-    return solve_upper(*solution.factor, _signs(inversion.source.size + np.size(inversion.foreground)))
+    return solve_upper(*solution.factor, _signs(inversion.source.size + np.asarray(inversion.foreground).size))
 
 
 def _ratio_of_sums(above: np.ndarray, below: np.ndarray) -> np.ndarray:

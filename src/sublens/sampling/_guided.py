@@ -127,7 +127,7 @@ def _likely(examples: Examples, count: int, random: np.random.Generator) -> np.n
     """Some of those that the posterior could have drawn, or if there are too few, the least costly."""
     size, order = examples.points.shape[1], np.argsort(examples.costs)
     typical = np.count_nonzero(examples.costs < examples.costs.min() + size + 3 * math.sqrt(size))
-    return random.choice(order[: max(typical, min(count, order.size // 2), 1)], count, replace=typical < count)
+    return random.choice(order[: max(typical, min(count, order.size // 2), 1)], count, replace=bool(typical < count))
 
 
 def _scouts(examples: Examples, loosest: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:

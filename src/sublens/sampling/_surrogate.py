@@ -121,7 +121,7 @@ def _terms(size: int, examples: int) -> np.ndarray:
     quadratic = [(*pair, size, size) for pair in combinations_with_replacement(range(size + 1), 2)]
     loose = combinations_with_replacement(range(min(LOOSEST, size)), 2)
     higher = [(i, j, k, size) for i, j in loose for k in range(j, size)]
-    higher += combinations_with_replacement(range(min(2, size)), 4)  # type: ignore[arg-type]
+    higher += combinations_with_replacement(range(min(2, size)), 4)
     return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
 
 

@@ -125,7 +125,10 @@ def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generato
     places = pixel_centres(scenario.shape, scenario.pixel_scale)[arcs > _ON_AN_ARC * arcs.max()]
     target = MassTarget(effective_mass=random.uniform(*_EFFECTIVE_MASSES))
     for _ in range(_MOST_TRIES):
-        own = {"r_t": random.uniform(0.7, 2), **_place(random.choice(places) + complex(*random.normal(0, 0.03, 2)))}
+        own: dict[str, Any] = {
+            "r_t": random.uniform(0.7, 2),
+            **_place(random.choice(places) + complex(*random.normal(0, 0.03, 2))),
+        }
         halo = (
             TruncatedNFW(kappa_s=0.1, r_s=random.uniform(0.12, 0.2), **own) if is_nfw else PseudoJaffe(b_s=0.03, **own)
         )

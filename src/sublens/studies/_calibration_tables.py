@@ -20,7 +20,12 @@ def _true_values(truth: dict[str, Any]) -> dict[str, float]:
 def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -> dict[str, Any]:
     """A fit that failed has no `summary`. Each quantity that was measured has its truth and its interval."""
     host = truth["model"]["host"]
-    row = {"lens": name, "kind": name.rpartition("-")[0], "multipoles": bool(host["a4"]), "verdict": "failed"}
+    row: dict[str, Any] = {
+        "lens": name,
+        "kind": name.rpartition("-")[0],
+        "multipoles": bool(host["a4"]),
+        "verdict": "failed",
+    }
     row |= {"profile": truth["model"]["subhalos"][0]["profile"]} if truth["subhalos"] else {}
     if summary is None:
         return row | {"found": False}

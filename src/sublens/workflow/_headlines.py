@@ -81,7 +81,7 @@ def _of_the_calibration(table: Path) -> Iterator[str]:
     for row in _rows(table.with_name("recovery.csv")):
         if row["quantity"] == "effective_mass":
             bias, rms, cover = (100 * float(row[key]) for key in ("bias", "rms", "cover_95"))
-            yield f"Effective mass, {row['fitted']} profile: bias {bias:+.0f} %, rms {rms:.0f} %, {cover:.0f} % covered."
+            yield f"Effective mass, {row['fitted']} profile: bias {bias:+.0f} %, rms {rms:.0f} %, {cover:.0f} % held."
 
 
 def _of_the_ensemble(tables: Path) -> Iterator[str]:

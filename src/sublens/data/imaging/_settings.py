@@ -53,8 +53,6 @@ class ImageFiles(Settings):
     @field_validator("noise_correlation", mode="before")
     @classmethod
     def _is_a_word_a_file_or_a_list(cls, given: Any) -> Any:
-        if isinstance(given, bool):
-            return "sky" if given else "none"
         if isinstance(given, str) and given.lower() in NOISE_WORDS:
             return given.lower()
         if given is not None and not (isinstance(given, str | list | tuple) and given):
