@@ -196,7 +196,7 @@ def measure_samples(lens: Lens, count: int, distances: Distances) -> dict[str, n
     """Does what `measure` does, for all the samples of a posterior at once.
 
     Args:
-        lens: A lens with one subhalo, of a built-in profile and in the host's plane. Any of its fields may be an
+        lens: A lens with one subhalo, pseudo-Jaffe, cuspy or NFW, in the host's plane. Any of its fields may be an
             array with an entry for each sample, as `with_parameters` can make it.
         count: The number of samples.
         distances: The scales of the host's plane.
