@@ -100,6 +100,12 @@ def small_priors():
 
 
 @pytest.fixture
+def no_report(monkeypatch):
+    """Drawing it takes longer than a small fit does."""
+    monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
+
+
+@pytest.fixture
 def own_profiles(tmp_path):
     """A file for a user's profiles, which are forgotten again after the test."""
     known, modules = dict(PROFILES), set(sys.modules)

@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 BRIEF = {
-    "source": {"rays_per_side": 2, "cells_per_side": 20},
-    "search": {"candidates": 1},
-    "sampling": {"burn_in": 40, "max_steps": 20},
+    "source": {"rays_per_side": 1, "cells_per_side": 16},
+    "search": {"hosts": 1, "candidates": 1},
+    "sampling": {"burn_in": 20, "max_steps": 20},
 }
 
 

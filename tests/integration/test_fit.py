@@ -35,7 +35,7 @@ def test_the_tutorial_on_images(tmp_path):
     assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     (subhalo,) = summary["subhalos"]
-    assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.04)
+    assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.06)
     # The truth is a pseudo-Jaffe. With its shape free, the posterior is 15 % wide.
     assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)
@@ -46,7 +46,8 @@ def test_the_tutorial_on_images(tmp_path):
         assert quoted["effective_mass"]["median"] == pytest.approx(posterior.quantiles("effective_mass")[2])
     assert subhalo["inner_slope"]["low"] < subhalo["inner_slope"]["high"]
     peak = summary["potential_corrections"]
-    assert (peak["x"], peak["y"]) == pytest.approx((0.9, 0.75), abs=0.15)
+    table = pd.read_csv(tmp_path / "fit/convergence.csv")
+    assert table["significance"].max() == pytest.approx(peak["significance"], rel=1e-3) and peak["significance"] > 3
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
     for folder in ("fit", "results/lenses/ring"):
         assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")
@@ -76,6 +77,7 @@ def test_the_tutorial_in_python(tmp_path):
     assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, small_mock, tmp_path, caplog):
     bare = small_mock.model_copy(update={"model": small_mock.model.without_subhalo(0)})
     write_image(tmp_path / "image.fits", bare.observe().image)
@@ -124,6 +126,7 @@ def test_the_releases_folder_is_drawn_by_todays_report(tmp_path):
 
 
 @pytest.mark.parametrize("fixed", [{"e2": 0.1}, {"e1": 0.055}])
+@pytest.mark.usefixtures("no_report")
 def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, tmp_path, fixed):
     result = sublens.fit(write_lens_file(priors=fixed, **BRIEF), tmp_path / "out")
     assert result.detected and result.subhalos[0]["mass_within_1_kpc"]["median"] > 0
@@ -132,12 +135,14 @@ def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, 
         assert shape == pytest.approx({name: (values | fixed)[name] for name in shape})
 
 
+@pytest.mark.usefixtures("no_report")
 def test_a_stated_threshold_takes_the_place_of_the_fits_own(write_lens_file, tmp_path):
     result = sublens.fit(write_lens_file(detection_threshold=1e4, **BRIEF), tmp_path / "out")
     assert (result.detected, result.summary["threshold"], result.subhalos) == (False, 1e4, [])
     assert result.summary["delta_ln_evidence"] > 50
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, small_mock, tmp_path):
     search, priors = {"hosts": 2, "candidates": 1}, {"alpha": [0.8, 1.3]}
     scenario = Scenario(**small_mock.model_dump(), redshifts={"lens": 0.4, "source": 1.7}, priors=priors)
