@@ -100,8 +100,9 @@ def small_priors():
 
 
 @pytest.fixture
-def no_report(monkeypatch):
-    """Drawing it takes longer than a small fit does."""
+def bare_fit(monkeypatch):
+    """No report, and no hunt for other pairings of the knots. Each takes longer than the rest of a small fit."""
+    monkeypatch.setattr("sublens.fitting._search_starts.perturbed_hosts", lambda *_: [])
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 
 

@@ -22,7 +22,7 @@ from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import with_centre, with_parameters
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("bare_fit")
 BRIEF = {
     "source": {"rays_per_side": 1, "cells_per_side": 16},
     "search": {"hosts": 2, "candidates": 2},

@@ -77,7 +77,7 @@ def test_the_tutorial_in_python(tmp_path):
     assert (tmp_path / "masses.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("bare_fit")
 def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, small_mock, tmp_path, caplog):
     bare = small_mock.model_copy(update={"model": small_mock.model.without_subhalo(0)})
     write_image(tmp_path / "image.fits", bare.observe().image)
@@ -126,7 +126,7 @@ def test_the_releases_folder_is_drawn_by_todays_report(tmp_path):
 
 
 @pytest.mark.parametrize("fixed", [{"e2": 0.1}, {"e1": 0.055}])
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("bare_fit")
 def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, tmp_path, fixed):
     result = sublens.fit(write_lens_file(priors=fixed, **BRIEF), tmp_path / "out")
     assert result.detected and result.subhalos[0]["mass_within_1_kpc"]["median"] > 0
@@ -135,14 +135,14 @@ def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, 
         assert shape == pytest.approx({name: (values | fixed)[name] for name in shape})
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("bare_fit")
 def test_a_stated_threshold_takes_the_place_of_the_fits_own(write_lens_file, tmp_path):
     result = sublens.fit(write_lens_file(detection_threshold=1e4, **BRIEF), tmp_path / "out")
     assert (result.detected, result.summary["threshold"], result.subhalos) == (False, 1e4, [])
     assert result.summary["delta_ln_evidence"] > 50
 
 
-@pytest.mark.usefixtures("no_report")
+@pytest.mark.usefixtures("bare_fit")
 def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, small_mock, tmp_path):
     search, priors = {"hosts": 2, "candidates": 1}, {"alpha": [0.8, 1.3]}
     scenario = Scenario(**small_mock.model_dump(), redshifts={"lens": 0.4, "source": 1.7}, priors=priors)

@@ -70,6 +70,7 @@ def test_a_neighbour_that_outshines_the_arcs_is_not_taken_for_an_image():
     assert host_of(small("neighbour", b=0.7).data).mode.lens.host.b == pytest.approx(0.7, rel=0.06)
 
 
+@pytest.mark.usefixtures("bare_fit")
 def test_a_doubt_that_a_strong_subhalo_raised_is_lifted_only_by_that_subhalo(small_mock):
     brief = {"source": {"cells_per_side": 16, "rays_per_side": 1}, "search": {"hosts": 2, "candidates": 2}}
     for mock, is_lifted in (

@@ -17,7 +17,11 @@ from sublens._util.checkpoints import Checkpoint
 from sublens._util.storage import read_archive, read_json
 from sublens.fitting.posterior import Posterior
 
-EFFORT = {"search": {"candidates": 1}, "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400}}
+EFFORT = {
+    "search": {"candidates": 1},
+    "free_profile": False,
+    "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400, "effective_samples": 1e9},
+}
 ENVIRONMENT = os.environ | {"SUBLENS_CHECKPOINT_SECONDS": "0.1"}
 PATIENCE_SECONDS = 300
 
@@ -79,13 +83,13 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     before = (saved / "fit.chain.npz").stat().st_size
     assert "fit.chain.npz: File too large" in finish(*command, status=1, largest_file=before + 100).splitlines()[-1]
     read_archive(saved / "fit.chain.npz")
-    (saved / "fit.climb.npz").write_bytes((saved / "fit.climb.npz").read_bytes()[:-50])
+    (saved / "fit.guided.npz").write_bytes((saved / "fit.guided.npz").read_bytes()[:-50])
 
     process = start(*command)
     await_file(process, rough / "chains.npz")
     process.kill()
     messages = process.communicate()[1]
-    assert "moved it to fit.climb.damaged" in messages
+    assert "moved it to fit.guided.damaged" in messages
     assert f"resuming from {saved / 'fit.chain.npz'}" in messages
 
     finish(*command)
