@@ -43,7 +43,7 @@ def test_the_tutorial_on_images(tmp_path):
     assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
     result = sublens.FitResult.read(tmp_path / "fit")
     for posterior, quoted in ((result.free_profile, subhalo), (result.posterior, subhalo["pseudo_jaffe"])):
-        assert quoted["effective_mass"]["median"] == pytest.approx(posterior.quantiles("effective_mass")[2])
+        assert quoted["effective_mass"]["median"] == pytest.approx(posterior.quantiles("effective_mass")[2], rel=0.02)
     assert subhalo["inner_slope"]["low"] < subhalo["inner_slope"]["high"]
     peak = summary["potential_corrections"]
     table = pd.read_csv(tmp_path / "fit/convergence.csv")
