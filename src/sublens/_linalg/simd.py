@@ -3,6 +3,7 @@
 Numba cannot check their bounds. Their callers' index arithmetic is tested against dense algebra.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -14,6 +15,8 @@ VECTOR_BYTES = 32
 ROWS_AT_ONCE = 6
 """Six rows of two vectors, the two loaded and one broadcast fill 15 of a processor's 16 vector registers."""
 LANES = 8
+STRIDE = 4
+"""So many rows of `LANES` are taken in one turn of a loop."""
 WIDTH = 16
 """The columns of a block of vectors."""
 
@@ -41,6 +44,9 @@ class _Vectors:
     def broadcast(self, scalar: Any) -> Any:
         first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
+
+    def picked(self, vector: Any, lanes: list[int]) -> Any:
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
     def call(self, name: str, *arguments: Any) -> Any:
         signature = ir.FunctionType(self.type, [self.type] * len(arguments))
@@ -103,12 +109,12 @@ def add_scaled(_: Any, target: Any, target_at: Any, scale: Any, source: Any, sou
     return signature, generate
 
 
-def _block_operands(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, ...]:
+def _block_operands(context: Any, builder: Any, signature: Any, arguments: Any, width: int = WIDTH) -> tuple[Any, ...]:
     """The builder of whole rows, then pointers to the first target row, weight and source row."""
-    vectors = _Vectors(context, builder, signature.args[0], WIDTH)
+    vectors = _Vectors(context, builder, signature.args[0], width)
     pointers = (
         vectors.at(vectors.data(signature.args[k], arguments[k]), builder.mul(arguments[k + 1], ir.IntType(64)(stride)))
-        for k, stride in ((0, WIDTH), (2, 1), (4, WIDTH))
+        for k, stride in ((0, width), (2, 1), (4, width))
     )
     return vectors, *pointers
 
@@ -149,6 +155,53 @@ def scale_into_rows(_: Any, target: Any, first: Any, weights: Any, at: Any, sour
             vectors.store(vectors.call("fmuladd", factor, term, vectors.load(into)), into)
 
     return _block_signature(target, weights, source), generate
+
+
+@intrinsic
+def scale_into_tile_rows(
+    _: Any, target: Any, first: Any, weights: Any, at: Any, source: Any, row: Any, count: Any
+) -> Any:
+    """As `scale_into_rows`, for rows of `LANES`. `count` must be a multiple of `STRIDE`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vectors, rows, factors, given = _block_operands(context, builder, signature, arguments, LANES)
+        few, wide = (_Vectors(context, builder, target, lanes) for lanes in (STRIDE, STRIDE * LANES))
+        term = vectors.picked(vectors.load(given), [k % LANES for k in range(wide.lanes)])
+        with cgutils.for_range_slice(builder, ir.IntType(64)(0), arguments[6], ir.IntType(64)(STRIDE)) as (k, _):
+            factor = few.picked(few.load(few.at(factors, k)), [lane // LANES for lane in range(wide.lanes)])
+            into = wide.at(rows, builder.mul(k, k.type(LANES)))
+            wide.store(wide.call("fmuladd", factor, term, wide.load(into)), into)
+
+    return _block_signature(target, weights, source), generate
+
+
+@intrinsic
+def sum_tile_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, indices: Any, count: Any) -> Any:
+    """target[row] = Σ weights[at + k]·source[indices[at + k]] over k < count, for rows of `LANES`.
+
+    `count` must be a multiple of `STRIDE`. Returns whether any of the sum differs from zero.
+    """
+    signature = types.boolean(target, types.int64, weights, types.int64, source, indices, types.int64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vectors, index = _Vectors(context, builder, target, LANES), ir.IntType(64)
+        factors, chosen = (vectors.at(vectors.data(signature.args[k], arguments[k]), arguments[3]) for k in (2, 5))
+        rows = vectors.data(source, arguments[4])
+        # Separate sums need not wait for one another.
+        sums = [cgutils.alloca_once_value(builder, vectors.type(None)) for _ in range(STRIDE)]
+        with cgutils.for_range_slice(builder, index(0), arguments[6], index(STRIDE)) as (begin, _):
+            for step, total in enumerate(sums):
+                k = builder.add(begin, index(step))
+                term = vectors.load(vectors.at(rows, builder.mul(builder.load(vectors.at(chosen, k)), index(LANES))))
+                factor = vectors.broadcast(builder.load(vectors.at(factors, k)))
+                builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
+        result = reduce(builder.fadd, map(builder.load, sums))
+        vectors.store(result, vectors.at(vectors.data(target, arguments[0]), builder.mul(arguments[1], index(LANES))))
+        differs = builder.bitcast(builder.fcmp_unordered("!=", result, vectors.type(None)), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", differs, differs.type(0))
+
+    is_valid = target.dtype == weights.dtype == source.dtype and indices.dtype == types.int64
+    return signature if is_valid else None, generate
 
 
 @intrinsic

@@ -21,13 +21,39 @@ _CLUMP = [(-2, 2, 0.1), (-2, 2, 0.1), (math.log(0.004), math.log(0.22), 1), (-1.
 _PERTURBER = [(math.log(0.002), math.log(0.2), 1), (-2.5, 2.5, 0.2), (-2.5, 2.5, 0.2)]
 
 
-def _solve(samples: SkySamples, fit: SimpleFit, mapping: Mapping) -> tuple[np.ndarray, np.ndarray]:
-    """The Gaussians' amplitudes, none negative, and the residuals."""
-    design = samples.projected(images_of(fit.clumps, mapping, samples.blur))
+def _mapping(samples: SkySamples, fit: SimpleFit) -> Mapping:
+    return mapping_of(fit.lens, samples.positions, samples.blur)
+
+
+def _solve(samples: SkySamples, fit: SimpleFit, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Gaussians' amplitudes, none negative, and the residuals. `design` holds their projected images."""
     gram = design @ design.T
     root = np.linalg.cholesky(gram + np.diag(1e-6 * gram.diagonal() + 1e-9 * gram.max() + 1e-100))
     amplitudes = nnls(root.T, np.linalg.solve(root, design @ samples.excess), maxiter=200)[0]
     return amplitudes, np.concatenate([samples.excess - amplitudes @ design, fit.penalties()])
+
+
+def _solve_for(samples: SkySamples, fit: SimpleFit) -> tuple[np.ndarray, np.ndarray]:
+    return _solve(samples, fit, samples.projected(images_of(fit.clumps, _mapping(samples, fit), samples.blur)))
+
+
+def _changes(samples: SkySamples, fit: SimpleFit, moved: list[SimpleFit]) -> np.ndarray:
+    """What each adds to the residuals. They differ from `fit` in one parameter each, in the parameters' order."""
+    count, mapping = fit.perturber.size + HOST_PARAMETERS, _mapping(samples, fit)
+    lenses, of_clumps = [fit, *moved[:count]], moved[count:]
+    images = [images_of(each.clumps, _mapping(samples, each), samples.blur) for each in lenses]
+    # A clump's parameters move no ray, and no other clump.
+    changed = np.arange(len(of_clumps)) // len(_CLUMP)
+    clumps = np.array([each.clumps[index] for each, index in zip(of_clumps, changed, strict=True)])
+    # Projecting them all at once costs little more than projecting one.
+    projected = samples.projected(np.vstack([*images, images_of(clumps, mapping, samples.blur)]))
+    gaussians = len(images[0])
+    designs = np.split(projected[: len(lenses) * gaussians], len(lenses))
+    for index, rows in zip(changed, np.split(projected[len(lenses) * gaussians :], len(clumps)), strict=True):
+        designs.append(designs[0].copy())
+        designs[-1][index * len(rows) : (index + 1) * len(rows)] = rows
+    here, *there = (_solve(samples, each, design)[1] for each, design in zip([fit, *moved], designs, strict=True))
+    return np.array(there) - here
 
 
 def _gain_beside(
@@ -98,23 +124,17 @@ def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int) -
     def fit_at(point: np.ndarray) -> SimpleFit:
         return SimpleFit(prior, point[first:].copy(), perturber=point[:first])
 
-    def mapping_at(point: np.ndarray) -> Mapping:
-        return mapping_of(fit_at(point).lens, samples.positions, samples.blur)
-
-    def residuals(point: np.ndarray, mapping: Mapping | None = None) -> np.ndarray:
-        return _solve(samples, fit_at(point), mapping or mapping_at(point))[1]
+    def residuals(point: np.ndarray) -> np.ndarray:
+        return _solve_for(samples, fit_at(point))[1]
 
     def jacobian(point: np.ndarray) -> np.ndarray:
-        # A clump's parameters move no ray.
-        mapping, steps = mapping_at(point), enumerate(_STEP * np.eye(point.size))
-        moved = [residuals(point + step, mapping if k >= first + HOST_PARAMETERS else None) for k, step in steps]
-        return (np.array(moved) - residuals(point, mapping)).T / _STEP
+        moved = [fit_at(point + step) for step in _STEP * np.eye(point.size)]
+        return _changes(samples, fit_at(point), moved).T / _STEP
 
     host = [(*np.log(prior.hints.radii), 0.1), *[(-1, 1, 0.1)] * (HOST_PARAMETERS - 1)]
     low, high, scales = np.transpose([*_PERTURBER[:first], *host, *_CLUMP * len(start.clumps)])
     point = np.append(start.perturber, start.vector).clip(low + 1e-6, high - 1e-6)
     found = least_squares(residuals, point, jacobian, (low, high), x_scale=scales, ftol=2e-4, max_nfev=evaluations)
-    fit, mapping = fit_at(found.x), mapping_at(found.x)
-    amplitudes, _ = _solve(samples, fit, mapping)
+    amplitudes, _ = _solve_for(samples, fit := fit_at(found.x))
     fit = replace(fit, amplitudes=amplitudes, gain=float(samples.excess @ samples.excess - 2 * found.cost))
-    return _judged(samples, fit, mapping)
+    return _judged(samples, fit, _mapping(samples, fit))

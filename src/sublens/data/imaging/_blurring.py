@@ -9,12 +9,11 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import LANES, WIDTH, add_scaled, add_weighted_rows, scale_into_rows
+from sublens._linalg.simd import STRIDE, WIDTH, add_weighted_rows, scale_into_rows
 from sublens.data.imaging.observation import Observation
 
 # An unfitted pixel is traced too if the PSF carries this share of its light into the mask.
 _LEAST_SPILL = 0.02
-_CHUNK = 4
 _ROWS_AT_ONCE = 1000
 
 
@@ -93,6 +92,15 @@ def gather_block(
     return totals
 
 
+def _padded(runs: Runs) -> Runs:
+    """With zeros after each run, up to a multiple of `STRIDE`."""
+    lengths = np.diff(runs.start)
+    start = np.append(0, np.cumsum(-(-lengths // STRIDE) * STRIDE))
+    values = np.zeros(start[-1], runs.values.dtype)
+    values[np.arange(runs.values.size) + np.repeat(start[:-1] - runs.start[:-1], lengths)] = runs.values
+    return runs._replace(start=start, values=values)
+
+
 def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
     """A band of rows at a time, since the whole product would take ten times the memory of what is kept."""
     dense = matrix.astype(precision).toarray() if matrix.nnz > 0.15 * np.prod(matrix.shape) else None
@@ -102,7 +110,7 @@ def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
         product = matrix[rows] @ transposed if dense is None else sparse.csr_array(dense[rows] @ dense.T)
         upper = sparse.triu(product, k=begin, format="coo")
         upper.data[upper.col == upper.row + begin] /= 2
-        bands.append(_as_runs(upper.tocsr(), precision))
+        bands.append(_padded(_as_runs(upper.tocsr(), precision)))
     first_runs, columns, starts, values = zip(*bands, strict=True)
 
     def joined(offsets: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -136,111 +144,6 @@ class Blurring:
         self.runs = _as_runs(self.matrix, precision)
         self.half_coupling = _half_coupling(self.matrix, precision)
         """U, where W = U + Uᵀ."""
-
-
-@kernel
-def _by_tile(
-    start: np.ndarray, column: np.ndarray, weight: np.ndarray, tiles: int, like: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Regroups L by tiles of eight columns: each tile's rows, and their entries as vectors."""
-    tile_start, last_row = np.zeros(tiles + 1, np.int64), np.full(tiles, -1, np.int64)
-    for r in range(start.size - 1):
-        for k in range(start[r], start[r + 1]):
-            tile = np.uint32(column[k] >> 3)
-            tile_start[tile + 1] += last_row[tile] != r
-            last_row[tile] = r
-    end = np.empty(tiles, np.int64)
-    for t in range(tiles):
-        tile_start[t + 1] += tile_start[t]
-        end[t], last_row[t] = tile_start[t], -1
-    rows, vectors = np.empty(tile_start[-1], np.int64), np.zeros(tile_start[-1] * LANES, like.dtype)
-    for r in range(start.size - 1):
-        for k in range(start[r], start[r + 1]):
-            tile = np.uint32(column[k] >> 3)
-            end[tile] += last_row[tile] != r
-            at = np.uint64(end[tile] - 1)
-            last_row[tile], rows[at] = r, r
-            vectors[at * np.uint64(LANES) + np.uint64(column[k] & 7)] = weight[k]
-    return tile_start, rows, vectors
-
-
-@kernel
-def half_product(
-    first_run: np.ndarray,
-    run_column: np.ndarray,
-    run_start: np.ndarray,
-    coupling: np.ndarray,
-    pixels: np.ndarray,
-    start: np.ndarray,
-    column: np.ndarray,
-    weight: np.ndarray,
-    first: np.ndarray,
-) -> tuple[np.ndarray, ...]:
-    """LᵀUᵀL, as its non-zero vectors: each one's row, first column and eight entries.
-
-    L's rows are those of the traced `pixels`. `first` is lowered to hold the product and its transpose.
-    """
-    nodes = first.size
-    pixel_count = (first_run.size + _CHUNK) // _CHUNK * _CHUNK
-    tile_start, tile_rows, tile_vectors = _by_tile(start, column, weight, nodes // LANES, coupling)
-    row_of = np.full(pixel_count, -1, np.int32)
-    for r in range(pixels.size):
-        row_of[pixels[r]] = r
-    # One tile's eight images after the coupling, and which short chunks of pixels they touch.
-    images = np.zeros(pixel_count * LANES, coupling.dtype)
-    chunk_tile, chunks = np.full(pixel_count // _CHUNK, -1, np.int32), np.empty(pixel_count // _CHUNK + 1, np.int32)
-    # Only the part that is written takes memory.
-    room = nodes * (nodes // LANES)
-    out_row, out_column = np.empty(room, np.int32), np.empty(room, np.int32)
-    out_vectors, slot = np.empty(room * LANES, coupling.dtype), np.full(nodes, -1, np.int64)
-    count = 0
-    for tile in range(nodes // LANES):
-        touched, earlier = 0, count
-        for item in range(tile_start[tile], tile_start[tile + 1]):
-            pixel = pixels[tile_rows[item]]
-            for run in range(np.uint64(first_run[pixel]), np.uint64(first_run[pixel + 1])):
-                at, begin = np.int64(run_column[run]), run_start[run]
-                length = run_start[run + np.uint64(1)] - begin
-                for k in range(length):
-                    add_scaled(images, (at + k) * LANES, coupling[np.uint64(begin + k)], tile_vectors, item * LANES)
-                for chunk in range(np.uint64(at // _CHUNK), np.uint64((at + length - 1) // _CHUNK + 1)):
-                    chunks[np.uint64(touched)] = chunk
-                    touched += chunk_tile[chunk] != tile
-                    chunk_tile[chunk] = tile
-        for c in range(touched):
-            for pixel in range(chunks[c] * _CHUNK, (chunks[c] + 1) * _CHUNK):
-                r = row_of[np.uint64(pixel)]
-                if r < 0:
-                    continue
-                for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
-                    node = np.uint32(column[k])
-                    if slot[node] < earlier:
-                        slot[node], out_row[count], out_column[count] = count, node, tile * LANES
-                        for lane in range(LANES):
-                            out_vectors[np.uint64(count * LANES + lane)] = 0
-                        count += 1
-                    add_scaled(out_vectors, slot[node] * LANES, weight[k], images, pixel * LANES)
-            for k in range(_CHUNK * LANES):
-                images[np.uint64(chunks[c] * _CHUNK * LANES + k)] = 0
-        lowest = nodes
-        for k in range(earlier, count):
-            lowest = min(lowest, out_row[k])
-            first[out_row[k]] = min(first[out_row[k]], tile * LANES)
-        for own in range(tile * LANES, (tile + 1) * LANES):
-            first[own] = min(first[own], lowest)
-    return out_row[:count], out_column[:count], out_vectors[: count * LANES]
-
-
-@kernel
-def add_with_transpose(
-    offset: np.ndarray, values: np.ndarray, row: np.ndarray, column: np.ndarray, vectors: np.ndarray
-) -> None:
-    """Adds the result of `half_product`, and its transpose, to a skyline."""
-    for k in range(row.size):
-        i = row[k]
-        for lane in range(LANES):
-            j, entry = column[k] + lane, vectors[np.uint64(k * LANES + lane)]
-            values[np.uint64(offset[np.uint32(max(i, j))] + min(i, j))] += entry + entry if i == j else entry
 
 
 @kernel

@@ -11,15 +11,8 @@ from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
 from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations, Response
 from sublens.data.imaging import _arcs
-from sublens.data.imaging._blurring import (
-    Blurring,
-    add_with_transpose,
-    blur_among,
-    gather_block,
-    half_product,
-    spread,
-    spread_block,
-)
+from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, spread, spread_block
+from sublens.data.imaging._gram import add_with_transpose, half_product
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 

@@ -75,48 +75,8 @@ def node_index(i: int, j: int, side: int) -> int:
 
 
 @kernel
-def bilinear_rows(
-    traced: np.ndarray, rays_per_pixel: int, affine: np.ndarray, cumulative: np.ndarray, side: int
-) -> tuple[np.ndarray, ...]:
-    """The pixels that land on the side × side nodes, and their mean interpolation weights as `Rows`.
-
-    The brightness falls to zero one step beyond the outer nodes, so a ray leaves the grid without a jump.
-    """
-    count = traced.size // rays_per_pixel
-    pixels, start = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
-    column, weight = np.empty(4 * traced.size, np.int32), np.empty(4 * traced.size)
-    slot = np.full(side * side, -1, np.int64)
-    rows = end = 0
-    for pixel in range(count):
-        for ray in range(pixel * rays_per_pixel, (pixel + 1) * rays_per_pixel):
-            dx, dy = traced[ray].real - affine[0], traced[ray].imag - affine[1]
-            x, y = affine[2] * dx + affine[3] * dy + _BINS / 2, affine[3] * dx + affine[4] * dy + _BINS / 2
-            if not (0 < x < _BINS and 0 < y < _BINS):
-                continue
-            i, j = int(x), int(y)
-            u = (cumulative[0, i] + (x - i) * (cumulative[0, i + 1] - cumulative[0, i])) * (side + 1)
-            v = (cumulative[1, j] + (y - j) * (cumulative[1, j + 1] - cumulative[1, j])) * (side + 1)
-            if not (1e-9 < u < side + 1 - 1e-9 and 1e-9 < v < side + 1 - 1e-9):
-                continue
-            for j in range(max(int(v), 1), min(int(v) + 1, side) + 1):
-                for i in range(max(int(u), 1), min(int(u) + 1, side) + 1):
-                    node = np.uint32(node_index(i - 1, j - 1, side))
-                    amount = (1 - abs(u - i)) * (1 - abs(v - j)) / rays_per_pixel
-                    if slot[node] >= start[rows]:
-                        weight[slot[node]] += amount
-                    else:
-                        slot[node], column[end], weight[end] = end, node, amount
-                        end += 1
-        if end > start[rows]:
-            pixels[rows] = pixel
-            rows += 1
-            start[rows] = end
-    return pixels[:rows], start[: rows + 1], column[:end], weight[:end]
-
-
-@kernel
 def grid_places(traced: np.ndarray, affine: np.ndarray, cumulative: np.ndarray, side: int) -> np.ndarray:
-    """The two grid coordinates that `bilinear_rows` gives each ray. One that misses the grid is put on its border."""
+    """Each ray's two grid coordinates. One that misses the grid is put on its border, at 0 or side + 1."""
     places = np.empty((2, traced.size))
     for axis in range(2):
         along, table = places[axis], cumulative[axis] * (side + 1)
@@ -128,6 +88,46 @@ def grid_places(traced: np.ndarray, affine: np.ndarray, cumulative: np.ndarray, 
             i = np.uint32(np.int32(along[ray]))
             along[ray] = table[i] + (along[ray] - i) * (table[i + np.uint32(1)] - table[i])
     return places
+
+
+@kernel
+def bilinear_rows(
+    traced: np.ndarray, rays_per_pixel: int, affine: np.ndarray, cumulative: np.ndarray, side: int
+) -> tuple[np.ndarray, ...]:
+    """The pixels that land on the side × side nodes, and their mean interpolation weights as `Rows`.
+
+    The brightness falls to zero one step beyond the outer nodes, so a ray leaves the grid without a jump.
+    """
+    count, places = traced.size // rays_per_pixel, grid_places(traced, affine, cumulative, side)
+    pixels, start = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    column, weight = np.empty(4 * traced.size + 1, np.int32), np.empty(4 * traced.size + 1)
+    # One pixel's weights on the nodes, within a border that is never read.
+    sums, above = np.zeros((side + 2) ** 2), np.uint32(side + 2)
+    rows = end = 0
+    for pixel in range(count):
+        left, right, bottom, top = side, 0, side, 0
+        for ray in range(np.uint64(pixel * rays_per_pixel), np.uint64((pixel + 1) * rays_per_pixel)):
+            u, v = places[0, ray], places[1, ray]
+            if not (min(u, v) > 1e-9 and max(u, v) < side + 1 - 1e-9):
+                continue
+            i, j = int(u), int(v)
+            left, right, bottom, top = min(left, i), max(right, i + 1), min(bottom, j), max(top, j + 1)
+            u, v, at = u - i, v - j, np.uint32(j * (side + 2) + i)
+            sums[at] += (1 - u) * (1 - v)
+            sums[at + np.uint32(1)] += u * (1 - v)
+            sums[at + above] += (1 - u) * v
+            sums[at + above + np.uint32(1)] += u * v
+        for j in range(max(bottom, 1), min(top, side) + 1):
+            for i in range(max(left, 1), min(right, side) + 1):
+                at, entry = np.uint32(j * (side + 2) + i), np.uint64(end)
+                column[entry], weight[entry] = node_index(i - 1, j - 1, side), sums[at] / rays_per_pixel
+                end += sums[at] > 0
+                sums[at] = 0
+        if end > start[rows]:
+            pixels[rows] = pixel
+            rows += 1
+            start[rows] = end
+    return pixels[:rows], start[: rows + 1], column[:end], weight[:end]
 
 
 def node_outlines(warp: Warp, side: int) -> np.ndarray:
