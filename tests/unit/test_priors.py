@@ -96,3 +96,22 @@ def test_load_widens_a_default_that_its_model_lies_outside(write_lens_file):
     edges = dict(zip(problem.parameter_names, problem.start_point, strict=True))
     assert all(0 < edges[name] < 1 for name in ("b", "x", "b_s", "x_s"))
     assert np.isfinite(problem.log_posterior(problem.start))
+
+
+def test_a_profile_with_a_field_a1_keeps_that_name(own_profiles, write_lens_file):
+    own_profiles.write_text(PROFILE.replace("c_200", "a1"))
+    subhalo = {"profile": "numbered", "m_200": 2, "x": 0.7, "y": 0.6}
+    model = {"host": {"b": 0.9, "a1": 0.002}, "subhalos": [subhalo]}
+    path = write_lens_file(profiles=[own_profiles.name], model=model)
+    settings = read_lens_file(path)
+    changed = with_parameters(settings.lens, {"a1": 3, "b1": 0.01})
+    assert (changed.subhalos[0].a1, changed.host.a1, changed.host.b1, parameters_of(changed)["a1"]) == (
+        3,
+        0.002,
+        0.01,
+        3,
+    )
+    bounds = Plan.of_lens_file(settings, read_prepared_image(settings, path.parent)).bounds
+    assert "a1" not in bounds and "b1" in bounds
+    assert Priors(settings.lens, {"a1": (2, 8)}, {}).bounds["a1"] == (2, 8)
+    assert "a1" not in Priors(settings.lens.with_subhalos(), {"a1": (2, 8), "b": (0.5, 1)}, {}).bounds

@@ -12,6 +12,7 @@ from sublens.fitting._settings import Search
 from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES, PowerLaw
 from sublens.lens.model import Lens
+from sublens.lens.parameters import names_left_to_profiles
 
 
 def check_priors(settings: LensFile) -> None:
@@ -49,7 +50,7 @@ class Plan:
         bounds = with_real_galaxies_priors(
             image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
         )
-        unstated = tuple(name for name in MULTIPOLES if name not in settings.bounds)
+        unstated = tuple(name for name in MULTIPOLES if name not in {*settings.bounds, *names_left_to_profiles()})
         return cls(
             bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
             source=settings.source_to_fit,

@@ -9,11 +9,13 @@ from scipy.special import exprel, hyp2f1
 from sublens._util.validation import Settings
 from sublens.lens.arrays import Complex, Real
 
-__all__ = ["MULTIPOLES", "TINY_ARCSEC", "ExternalShear", "PowerLaw"]
+__all__ = ["DIPOLE", "MULTIPOLES", "TINY_ARCSEC", "ExternalShear", "PowerLaw"]
 
 TINY_ARCSEC = 1e-15
 """A ray through a singular centre is moved this far, so that it gives a number."""
-MULTIPOLES = ("a1", "b1", "a3", "b3", "a4", "b4")
+DIPOLE = ("a1", "b1")
+"""The names of the coefficients of order 1."""
+MULTIPOLES = (*DIPOLE, "a3", "b3", "a4", "b4")
 """The names of the host's multipoles' coefficients."""
 
 

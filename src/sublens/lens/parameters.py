@@ -11,10 +11,11 @@ from functools import cache
 from typing import Any, TypeVar
 
 from sublens._util.validation import Settings
-from sublens.lens.host import PowerLaw
+from sublens.lens.host import DIPOLE, PowerLaw
 from sublens.lens.model import Lens
+from sublens.lens.subhalos import PROFILES, Subhalo
 
-__all__ = ["parameters_of", "subhalo_parameter", "with_centre", "with_parameters"]
+__all__ = ["names_left_to_profiles", "parameters_of", "subhalo_parameter", "with_centre", "with_parameters"]
 
 _Component = TypeVar("_Component", bound=Settings)
 
@@ -43,8 +44,29 @@ def _names(kind: type[Settings], index: int | None) -> dict[str, str]:
     return {field: subhalo_parameter(field, index) for field in fields}
 
 
+@cache
+def _left_to(profiles: tuple[type[Subhalo], ...]) -> frozenset[str]:
+    return frozenset(name for name in DIPOLE for kind in profiles if name in kind.model_fields)
+
+
+def names_left_to_profiles() -> frozenset[str]:
+    """A user's profile may have a field `a1` or `b1`. While it is loaded, the name is not the host's.
+
+    Returns:
+        Those of the two that a profile has taken.
+    """
+    return _left_to(tuple(PROFILES.values()))
+
+
+def _own_names(part: Settings, index: int | None) -> dict[str, str]:
+    names = _names(type(part), index)
+    if index is None and (left := names_left_to_profiles()):
+        return {field: name for field, name in names.items() if name not in left}
+    return names
+
+
 def _values(part: Settings, index: int | None = None) -> dict[str, Any]:
-    return {name: getattr(part, field) for field, name in _names(type(part), index).items()}
+    return {name: getattr(part, field) for field, name in _own_names(part, index).items()}
 
 
 def _ellipticity(host: PowerLaw) -> dict[str, float]:
@@ -83,7 +105,7 @@ def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
         values = {**values, "q": (1 - flattening) / (1 + flattening), "theta": math.degrees(twice_angle / 2)}
 
     def changed(part: _Component, index: int | None = None) -> _Component:
-        names = _names(type(part), index)
+        names = _own_names(part, index)
         return part.model_copy(update={field: values[name] for field, name in names.items() if name in values})
 
     subhalos = tuple(changed(subhalo, index) for index, subhalo in enumerate(lens.subhalos))

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from sublens.errors import InputError
-from sublens.lens.host import ExternalShear, PowerLaw
+from sublens.lens.host import DIPOLE, ExternalShear, PowerLaw
 from sublens.lens.subhalos import PROFILES, Subhalo
 
 __all__ = ["file_defining", "load_listed", "load_profiles"]
 
 # A profile's fields become parameter names beside the host's, and keys beside the ways to give its strength.
 _TAKEN = {
-    *PowerLaw.model_fields,
+    *PowerLaw.model_fields.keys() - DIPOLE,
     *ExternalShear.model_fields,
     "e1",
     "e2",
