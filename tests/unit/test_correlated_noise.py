@@ -148,3 +148,11 @@ def test_a_list_and_a_file_state_the_same_covariance(read, tmp_path):
 def test_a_covariance_that_cannot_be_had_is_refused(read, stated, message):
     with pytest.raises(InputError, match=f"noise_correlation: .*{message}"):
         read(np.zeros((20, 20)), noise_correlation=stated)
+
+
+def test_a_stated_covariance_is_checked_against_the_sky(read, caplog):
+    image = smoothed_noise((100, 100), 0)
+    read(image, noise=image.std(), noise_correlation=[1, 0.3])
+    assert not caplog.text
+    read(image, noise=50, noise_type="sigma", noise_correlation=[1, 0.3])
+    assert "check its units" in caplog.text

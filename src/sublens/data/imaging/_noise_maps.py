@@ -43,8 +43,16 @@ def as_sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
     return sigma, usable & (sigma < _FLAGGED_NOISE * np.quantile(sigma[usable], 0.25))
 
 
-def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray, *, is_corrected: bool) -> None:
-    """Against the scatter between neighbouring pixels, which a covariance may have corrected it for."""
+def _expected_scatter(covariance: np.ndarray | None) -> float:
+    """What `sky_scatter` gives at a lag of one pixel, if the noise is as stated."""
+    if covariance is None:
+        return 1.0
+    variance, beside = np.append(covariance[len(covariance) // 2, covariance.shape[1] // 2 :], 0)[:2]
+    return float(np.sqrt(variance - beside))
+
+
+def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray, covariance: np.ndarray | None) -> None:
+    """Against the scatter between neighbouring pixels, allowing for any `covariance`, which is in the map's units."""
 
     def scatter_as(kind: str, lag: int = 1) -> float:
         sigma, usable = as_sigma(values, kind)
@@ -52,14 +60,16 @@ def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray,
 
     kind = declared or "sigma"
     near, far = scatter_as(kind), scatter_as(kind, lag=4)
-    if near > 0 and not 1 / 3 < near < 3:
+    if near == 0:
+        return
+    expected, message = _expected_scatter(covariance), "noise: taken as {}, it is {:.3g} times the sky's scatter"
+    if declared is None and not 1 / 3 < near < 3:
         fitting = [other for other in ("sigma", "variance", "weight") if 0.5 < scatter_as(other) < 1.5]
-        message = f"noise: taken as {kind}, it is {1 / near:.3g} times the sky's scatter"
-        if declared is None and fitting:
-            raise InputError(f"{message}, but it fits as a {fitting[0]}; set noise_type")
-        if not is_corrected:
-            log.warning("%s; check its units", message)
-    elif near > 0 and not is_corrected and (near < 0.8 or (near < 0.9 and far > 1.15 * near)):
+        if fitting:
+            raise InputError(f"{message.format(kind, 1 / near)}, but it fits as a {fitting[0]}; set noise_type")
+    if not 1 / 3 < near / expected < 3:
+        log.warning("%s; check its units", message.format(kind, expected / near))
+    elif covariance is None and (near < 0.8 or (near < 0.9 and far > 1.15 * near)):
         log.warning(
             "neighbouring pixels differ by only %.2f of what the noise predicts, as happens when it is correlated."
             " It is treated as independent, so intervals and evidences are approximate; see noise_correlation",

@@ -185,5 +185,5 @@ def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False
         psf = _centred_psf(_gaussian_psf(settings.psf_fwhm, scale))
     data = Observation(np.where(usable, image, 0), np.where(usable, noise, np.inf), psf, usable, scale)
     table = covariance_of(settings, folder, data, unasked=measure_noise)
-    check_noise_map(values, settings.noise_type, image, is_corrected=table is not None)
+    check_noise_map(values, settings.noise_type, image, table)
     return replace(data if table is None else with_covariance(data, table), mask=mask & usable), usable
