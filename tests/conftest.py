@@ -101,7 +101,12 @@ def small_priors():
 
 @pytest.fixture
 def bare_fit(monkeypatch):
-    """No report, and no hunt for other pairings of the knots. Each takes longer than the rest of a small fit."""
+    """No report or hunt for other pairings of the knots, a sparser scan, and a less settled pool for the surrogate.
+
+    Those are most of what a small fit costs.
+    """
+    monkeypatch.setattr("sublens.fitting._subhalo_search._TRIAL_SPACING", 0.1)
+    monkeypatch.setattr("sublens.sampling._guided._POOL_MOVES", 2)
     monkeypatch.setattr("sublens.fitting._search_starts.perturbed_hosts", lambda *_: [])
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 

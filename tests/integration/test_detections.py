@@ -12,7 +12,7 @@ from sublens.exchange._coolest import read_coolest
 from sublens.fitting._checks import Comparison, doubts_of_the_candidate, rival_places
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._modes import Mode
-from sublens.fitting._pipeline import Decision
+from sublens.fitting._outcome import Decision
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import prepare_image
 from sublens.fitting._sampling import optimise
@@ -21,6 +21,9 @@ from sublens.fitting.priors import Gaussian
 from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import with_centre, with_parameters
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
+from sublens.studies._scans import _fit_point
 
 pytestmark = pytest.mark.usefixtures("bare_fit")
 BRIEF = {
@@ -132,3 +135,13 @@ def test_any_one_check_can_take_a_detection_away(small_mock, name):
     assert decision.detected
     failed = replace(decision, checks={name: Comparison(result, 101)})
     assert not failed.detected and f"`{name}`" in failed.doubts[0].reason
+
+
+def test_a_scan_fits_an_adaptive_scenario_with_its_own_prior(small_mock):
+    written = small_mock.model_dump() | {"source": {"grid": "adaptive", "cells_per_side": 16}}
+    scenario = Scenario(**written, redshifts={"lens": 0.4, "source": 1.7})
+    point = _fit_point(scenario, [Mode(small_mock.model, 10, 0)], evaluations=1, seed=1)
+    fit, smooth = (Mode.from_dict(point[key]) for key in ("fit", "smooth"))
+    adapted = set_up_fit(scenario)[0].evidence(scenario.source).adapted_to(smooth.lens)
+    assert adapted.invert(fit.lens, fit.regularization).minus_2_ln_evidence == pytest.approx(fit.cost, abs=0.1)
+    assert abs(fit.cost - smooth.cost) > 1

@@ -128,7 +128,7 @@ def test_the_releases_folder_is_drawn_by_todays_report(tmp_path):
 @pytest.mark.parametrize("fixed", [{"e2": 0.1}, {"e1": 0.055}])
 @pytest.mark.usefixtures("bare_fit")
 def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, tmp_path, fixed):
-    result = sublens.fit(write_lens_file(priors=fixed, **BRIEF), tmp_path / "out")
+    result = sublens.fit(write_lens_file(priors=fixed, free_profile="e1" in fixed, **BRIEF), tmp_path / "out")
     assert result.detected and result.subhalos[0]["mass_within_1_kpc"]["median"] > 0
     for lens, values in result.posterior.draws(10):
         shape = {name: parameters_of(lens)[name] for name in ("e1", "e2")}

@@ -1,13 +1,14 @@
 """What is said of a posterior, for chains whose answer is known."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from conftest import ROOT
 
 import sublens
-from sublens.fitting._summary import _subhalo, missing_radius_warnings
+from sublens.fitting._summary import _pressed_priors, _subhalo, missing_radius_warnings
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
@@ -67,3 +68,12 @@ def test_a_folder_with_no_picture_still_shows_its_verdict(stored):
     assert stored._repr_png_() is None
     assert "A subhalo is detected" in stored._repr_html_() and "Warning: The chains have not" in stored._repr_html_()
     assert repr(stored).splitlines()[1].startswith("Effective mass 6.7e+08 Msun")
+
+
+def test_the_free_profiles_chains_are_checked_for_a_priors_edge_but_for_their_shape(stored):
+    own = stored.posterior
+    filling = np.random.default_rng(0).random(own.samples["b"].shape) ** 3
+    names = dict.fromkeys(("x_s", "gamma", "extent"), (0.0, 1.0))
+    free = replace(own, samples=own.samples | dict.fromkeys(names, filling), bounds=own.bounds | names)
+    alone, both = (_pressed_priors(SimpleNamespace(posterior=own, free_profile=each)) for each in (None, free))
+    assert both.keys() - alone.keys() == {"x_s"}

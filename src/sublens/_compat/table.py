@@ -153,6 +153,7 @@ MOVED: dict[str, str | Changed] = {
     ),
     "measuring.procedure": "fitting._pipeline",
     "measuring.procedure:LN_ODDS": "fitting._decision:LN_ODDS",
+    "measuring.procedure:Outcome": "fitting._outcome:Outcome",
     "measuring.procedure:choose_bounds": "_compat.fitting:choose_bounds",
     "measuring.procedure:detection_threshold": Changed(
         "fitting._checks:detection_threshold", "grid=evidence smooth=no_subhalo candidate bounds"
@@ -212,8 +213,8 @@ MOVED: dict[str, str | Changed] = {
     # Members of classes, under the class's present name: a member's new name, or a function that takes its place.
     "_util.checkpoints:StepCache.recall": "remember",
     "data.imaging._blurring:Blurring.givers": "traced_pixels",
-    "fitting._pipeline:Outcome.findings": "search",
-    "fitting._pipeline:Outcome.scene": "image",
+    "fitting._outcome:Outcome.findings": "search",
+    "fitting._outcome:Outcome.scene": "image",
     "fitting._prepared_image:PreparedImage.grid": "_compat.grids:grid_of_image",
     "fitting._prepared_image:PreparedImage.smooth_grid": "_compat.grids:smooth_grid_of_image",
     "fitting._subhalo_search:SearchResult.smooth": "no_subhalo",

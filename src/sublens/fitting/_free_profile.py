@@ -19,7 +19,8 @@ from sublens.lens.subhalos import ApertureCusp
 _INNER_SLOPES = (0.5, 2.5)
 # Of the other starts, with their steps away from the host in units of its Einstein radius.
 _OTHER_SHAPE, _RADIAL_STEPS = {"gamma": 1.5, "extent": 0.6}, (-0.08, 0.0, 0.08)
-_HELD = {"alpha", "gamma", "r_t", "extent", "x_s", "y_s"}
+SHAPE = ("gamma", "r_t", "extent")
+_HELD = {"alpha", "x_s", "y_s", *SHAPE}
 
 
 def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:

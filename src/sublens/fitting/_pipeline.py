@@ -1,41 +1,37 @@
 """The one way in which an image is fitted: the host, the search for subhalos, the decision, and the chains.
 
 `sublens fit` calls `fit_host`, `decide` and `run`. Scenarios, ensembles and questions call `search` and `sample`,
- with a `Plan` of their own.
+with a `Plan` of their own.
 """
 
 import logging
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import replace
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting._candidates import at_distinct_places
 from sublens.fitting._checks import (
     Comparison,
     check_candidate,
-    doubts_of_the_candidate,
-    doubts_of_the_checks,
     doubts_of_the_residuals,
     is_luminous,
     occam_factor,
     with_light_at,
 )
+from sublens.fitting._comparison import compared, likelihood_of
 from sublens.fitting._decision import threshold_for
 from sublens.fitting._free_profile import best_with_free_profiles, free_profile_bounds
-from sublens.fitting._grid_choice import best_adaptive_side, best_cells_per_side, needs_more_rays, with_twice_the_rays
+from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_fit import Host
-from sublens.fitting._host_tests import Doubt, doubts_of_the_fit
+from sublens.fitting._host_tests import doubts_of_the_fit
 from sublens.fitting._likelihood import Likelihood
-from sublens.fitting._modes import Mode, ranked, refine
-from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE, search_for_subhalos
+from sublens.fitting._modes import Mode, refine
+from sublens.fitting._multi_subhalo_search import search_for_subhalos
+from sublens.fitting._outcome import Decision, Outcome
 from sublens.fitting._plan import Plan
-from sublens.fitting._potential_map import PotentialMap, potential_map
+from sublens.fitting._potential_map import potential_map
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._sampling import sample_posterior
 from sublens.fitting._search_starts import starts_for_the_search
-from sublens.fitting._subhalo_search import SearchResult, refitted, scanned_again
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
@@ -48,60 +44,6 @@ from sublens.sampling._settings import Sampling
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class Decision(Comparison):
-    """What `search` found, and on what."""
-
-    likelihood: Likelihood
-    ln_bayes_factor: float
-    """The candidate's, over the lens with no subhalo."""
-    checks: dict[str, Comparison] = field(default_factory=dict)
-    """Those that `checked` has made."""
-    misfit: tuple[Doubt, ...] = ()
-    """What `checked` found of the candidate's residuals."""
-
-    @property
-    def doubts(self) -> tuple[Doubt, ...]:
-        """Why a candidate that passes the threshold is no detection."""
-        if not self.passes:
-            return ()
-        return (*doubts_of_the_candidate(self.result), *doubts_of_the_checks(self.checks), *self.misfit)
-
-    @property
-    def detected(self) -> bool:
-        return self.passes and not self.doubts
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What `run` gives."""
-
-    image: PreparedImage
-    source: Source
-    """The grid that was sampled."""
-    search: SearchResult
-    threshold: float
-    checks: dict[str, Comparison]
-    """The candidate, fitted again under other assumptions."""
-    posterior: Posterior
-    light: np.ndarray
-    """The unlensed light of the best fit."""
-    priors: Priors | None = None
-    doubts: tuple[Doubt, ...] = ()
-    """Those that only the search and the checks have raised."""
-    ln_bayes_factor: float | None = None
-    is_luminous: bool = False
-    """Whether the subhalo was sampled with light of its own."""
-    free_profile: Posterior | None = None
-    """That of a detected subhalo, with its inner slope and its truncation free."""
-    corrections: PotentialMap | None = None
-
-    @property
-    def detected(self) -> bool:
-        """Only then are the subhalos sampled."""
-        return bool(self.posterior.lens.subhalos)
-
-
 def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Checkpoint | None) -> Source:
     """The grid on which to search."""
     source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
@@ -111,43 +53,6 @@ def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Chec
         )
     log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.host.b, side**2)
     return source.model_copy(update={"cells_per_side": side})
-
-
-def _likelihood(image: PreparedImage, plan: Plan, source: Source, *guides: Mode) -> Likelihood:
-    """On the cells and rays of `source`."""
-    if plan.source.grid == "paper":
-        return Likelihood(image.rough, source, tuple(mode.lens for mode in guides))
-    source = source.model_copy(update={"grid": plan.source.grid})
-    return Likelihood(image, source, tuple(mode.lens for mode in guides), plan.psf_error)
-
-
-def _compared(
-    likelihood: Likelihood,
-    found: SearchResult,
-    tested: Lens | None,
-    plan: Plan,
-    workers: Workers,
-    checkpoint: Checkpoint | None,
-) -> tuple[Likelihood, SearchResult]:
-    """What the rough search has `found`, fitted again with all that could pass for a subhalo.
-
-    The rough evidence's faults may have led every lens astray, so the host that was `tested` competes again.
-    """
-    hosts = () if tested is None else (tested,)
-    likelihood = replace(likelihood, guides=(*likelihood.guides, *hosts))
-    with stage_cache(checkpoint, "compare") as cache:
-        if plan.source.grid == "adaptive" and likelihood.source.cells_per_side and not plan.source.cells_per_side:
-            side = cache.remember(lambda: best_adaptive_side(likelihood), "side")
-            likelihood = replace(likelihood, source=likelihood.source.model_copy(update={"cells_per_side": side}))
-        found = refitted(likelihood, found, plan.bounds, workers, cache, hosts)
-        if likelihood.is_plain:
-            return likelihood, replace(found, modes=at_distinct_places(found.modes))
-        if plan.template == ONE_PSEUDO_JAFFE:
-            found = scanned_again(likelihood.evidence, found, plan.bounds, plan.search, workers, cache)
-    likelihood = likelihood.guided_by(found.no_subhalo, ranked(found.modes)[0])
-    with stage_cache(checkpoint, "compare_again") as cache:
-        found = refitted(likelihood, replace(found, modes=ranked(found.modes)), plan.bounds, workers, cache)
-    return likelihood, replace(found, modes=at_distinct_places(found.modes))
 
 
 def search(
@@ -184,9 +89,9 @@ def search(
             label=label,
             cache=cache,
         )
-    likelihood = _likelihood(image, plan, source, result.no_subhalo, result.modes[0])
+    likelihood = likelihood_of(image, plan, source, result.no_subhalo, result.modes[0])
     if plan.bounds != bounds or not likelihood.is_plain:
-        likelihood, result = _compared(likelihood, result, rough_host, plan, workers, checkpoint)
+        likelihood, result = compared(likelihood, result, rough_host, plan, workers, checkpoint)
     if plan.start and plan.start.subhalos:
         with stage_cache(checkpoint, "given") as cache:
             regularization = likelihood.start_at(host).regularization
@@ -208,6 +113,11 @@ def checked(
     checks = check_candidate(decision.likelihood, decision, plan, workers, checkpoint)
     likelihood, candidate = _with_any_light(decision, checks), checks["more_rays"].result.modes[0]
     traced_finely = replace(likelihood, source=with_twice_the_rays(likelihood.source))
+    if likelihood.lit_place is not None:
+        # Fitted as dark, the subhalo has moved to make up for its light.
+        with stage_cache(checkpoint, "lit_with_more_rays") as cache:
+            lens, regularization = checks["light"].result.modes[0].lens, candidate.regularization
+            candidate = refine(traced_finely.evidence, lens, regularization, plan.bounds, tolerance=0.3, cache=cache)
     return replace(decision, checks=checks, misfit=tuple(doubts_of_the_residuals(traced_finely, candidate)))
 
 
@@ -234,7 +144,7 @@ def sample(
     label: str | None = None,
 ) -> Posterior:
     """The posterior around a mode, on the plan's own cells and rays."""
-    likelihood = _likelihood(image, plan, plan.search_source, mode)
+    likelihood = likelihood_of(image, plan, plan.search_source, mode)
     return _sampled(likelihood, plan, mode, distances, settings, workers, checkpoint, label)[0]
 
 

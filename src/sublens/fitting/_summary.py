@@ -10,10 +10,11 @@ from sublens._util.intervals import interval
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
 from sublens.fitting._checks import poor_residuals, rival_places
+from sublens.fitting._free_profile import SHAPE
 from sublens.fitting._host_fit import Host
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._modes import Mode
-from sublens.fitting._pipeline import Outcome
+from sublens.fitting._outcome import Outcome
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting.posterior import MEASURED, Posterior
@@ -29,16 +30,20 @@ _DRAWS = 2000
 _MOST_HOSTS = 4
 
 
-def _subhalo(posterior: Posterior, index: int, distances: Distances) -> dict[str, Any]:
+def _subhalo(posterior: Posterior, index: int, distances: Distances, **fields: str) -> dict[str, Any]:
+    """`fields` gives a key to each of the profile's own that is wanted too."""
     best = posterior.lens.subhalos[index]
     # A position that the priors fix has no samples.
     values: dict[str, Any] = {
         axis: posterior.samples.get(subhalo_parameter(axis, index), getattr(best, axis)) for axis in "xy"
     }
     values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
-    values["mass_within_1_kpc"] = [
-        estimator.mass_within_1_kpc(lens, distances, index) for lens, _ in posterior.draws(_DRAWS)
+    drawn = [
+        [estimator.mass_within_1_kpc(lens, distances, index)]
+        + [getattr(lens.perturbers[index], field) for field in fields.values()]
+        for lens, _ in posterior.draws(_DRAWS)
     ]
+    values |= zip(["mass_within_1_kpc", *fields], np.transpose(drawn), strict=True)
     intervals = {name: interval(draws) for name, draws in values.items()}
     return intervals | {"share_without_radius": posterior.share_without_radius(index)}
 
@@ -48,12 +53,8 @@ def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any
     own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
     if free is None:
         return own | {"luminous": outcome.is_luminous}
-    halos = [lens.perturbers[index] for lens, _ in free.draws(_DRAWS)]
-    shape = {
-        key: interval([getattr(halo, field) for halo in halos])
-        for key, field in (("inner_slope", "gamma"), ("tidal_radius", "r_t"))
-    }
-    return _subhalo(free, index, distances) | shape | {"luminous": outcome.is_luminous, "pseudo_jaffe": own}
+    quoted = _subhalo(free, index, distances, inner_slope="gamma", tidal_radius="r_t")
+    return quoted | {"luminous": outcome.is_luminous, "pseudo_jaffe": own}
 
 
 def _fit(posterior: Posterior) -> dict[str, Any]:
@@ -105,6 +106,17 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
     return bool(min(low - lowest, room_above) < _NEAR_EDGE * (high - low))
 
 
+def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
+    """In either set of chains. A free profile's shape is expected to fill its prior."""
+    pressed = {}
+    for posterior, filled in ((outcome.posterior, ()), (outcome.free_profile, SHAPE)):
+        if posterior is not None:
+            shape = {subhalo_parameter(name, index) for name in filled for index in range(len(posterior.lens.subhalos))}
+            limited = (name for name in posterior.bounds if name not in shape)
+            pressed |= {name: posterior.bounds[name] for name in limited if _presses_on_its_prior(posterior, name)}
+    return pressed
+
+
 def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
     posterior = outcome.posterior
     if not convergence["converged"]:
@@ -116,9 +128,8 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
         yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."
     if misfit := poor_residuals(posterior.residuals, outcome.image.data):
         yield misfit
-    for name, (lowest, highest) in posterior.bounds.items():
-        if _presses_on_its_prior(posterior, name):
-            yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
+    for name, (lowest, highest) in _pressed_priors(outcome).items():
+        yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
     if outcome.detected and (rivals := rival_places(outcome.search, along_the_ring=False)):
         yield (
             f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains"

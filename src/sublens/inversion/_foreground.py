@@ -88,11 +88,7 @@ class Foreground:
         """Those that have a prior, over its σ. They may be a block."""
         return (amplitudes.T * self.stiffness.astype(amplitudes.dtype)).T[self.stiffness > 0]
 
-    def component_amplitudes(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Those of the components and then of the nuisance, for amplitudes of `basis`."""
-        return self._mixing @ amplitudes
-
     def image(self, amplitudes: np.ndarray) -> np.ndarray:
         """The light in the data's own shape and units, for amplitudes of `basis`."""
-        each = np.split(self.component_amplitudes(amplitudes), [len(self._components[0])])
+        each = np.split(self._mixing @ amplitudes, [len(self._components[0])])
         return np.sum([np.tensordot(own, part, 1) for own, part in zip(each, self._components, strict=False)], axis=0)

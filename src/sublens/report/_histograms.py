@@ -29,9 +29,8 @@ def plot_measured(values: dict[str, np.ndarray], weights: np.ndarray, path: Path
             continue
         median, low, high = np.array(list(interval(values[name], weights).values()), float) / unit
         margin = 0.5 * (high - low) + 1e-3 * high
-        panel.hist(
-            values[name][kept] / unit, 50, (max(0, low - margin), high + margin), weights=weights[kept], color=BLUE
-        )
+        shown = (max(0, low - margin), high + margin)
+        panel.hist(values[name][kept] / unit, 50, range=shown, weights=weights[kept], color=BLUE)
         panel.axvspan(low, high, color="0.9", zorder=0)
         panel.axvline(median, color="black", linewidth=0.8)
         panel.set_title(f"{median:.3g} (95 %: {low:.3g} to {high:.3g})")

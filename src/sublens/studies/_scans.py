@@ -14,6 +14,7 @@ from sublens import estimator
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.progress import progress_bar
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._comparison import likelihood_of
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._sampling import optimise
 from sublens.lens.model import Lens
@@ -52,6 +53,9 @@ def _fit_point(scenario: Scenario, starts: list[Mode], *, evaluations: int, seed
         cells = max(1, len(sampled.outlines(mode.lens)))
         evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / cells) ** 3)
         fitted = optimise(sampled, searched, mode, plan.bounds, evaluations=evaluations, seed=seed).mode
+    elif plan.source.grid == "adaptive":
+        likelihood = likelihood_of(image, plan, plan.search_source, mode)
+        fitted = refine(likelihood.evidence, mode.lens, likelihood.regularization, plan.bounds, tolerance=0.2)
 
     def described(found: Mode) -> dict[str, Any]:
         measured = asdict(estimator.measure(found.lens, scenario.distances)) if found.lens.subhalos else {}
