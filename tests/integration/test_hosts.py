@@ -219,7 +219,7 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
 
 def test_a_subhalo_has_sky_coordinates(write_lens_file, small_mock, tmp_path):
     lens_file = write_lens_file(
-        source={"rays_per_side": 1, "cells_per_side": 12}, sampling={"burn_in": 20, "max_steps": 20}
+        source={"rays_per_side": 1, "cells_per_side": 12}, sampling={"burn_in": 20, "max_steps": 20}, free_profile=False
     )
     wcs, (rows, columns), scale = WCS(naxis=2), small_mock.shape, small_mock.pixel_scale
     wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.crpix = ["RA---TAN", "DEC--TAN"], [146.7, 10.1], [3, 5]

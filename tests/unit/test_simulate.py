@@ -126,7 +126,7 @@ def test_the_tables_count_what_is_missed_misplaced_or_failed():
             ("delta_ln_evidence", "threshold", "converged", "min_ess", "chi2_per_pixel", "potential_corrections")
         )
         found = {"verdict": verdict, "detected": verdict == "detected", "reasons": [], "subhalos": [quoted]}
-        return blank | found | {"parameters": {}, "free_profile": {"parameters": {}}}
+        return blank | found | {"parameters": {}, "free_profile": {"parameters": {}, "model": truth["model"]}}
 
     fits = [
         summary("detected", mass=11),

@@ -41,6 +41,7 @@ def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -
     fits = {"pseudo_jaffe": quoted.get("pseudo_jaffe", quoted) | summary["parameters"]}
     if summary["free_profile"]:
         fits["free"] = quoted | summary["free_profile"]["parameters"]
+        row["free_alpha_best"] = summary["free_profile"]["model"]["host"]["alpha"]
     for quantity in QUANTITIES:
         row[f"true_{quantity}"] = true[quantity]
         for profile, intervals in fits.items():
