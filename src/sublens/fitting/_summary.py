@@ -108,7 +108,7 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
 
 def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
     """In either set of chains. A free profile's shape is expected to fill its prior."""
-    pressed = {}
+    pressed: dict[str, tuple[float, float]] = {}
     for posterior, filled in ((outcome.posterior, ()), (outcome.free_profile, SHAPE)):
         if posterior is not None:
             shape = {subhalo_parameter(name, index) for name in filled for index in range(len(posterior.lens.subhalos))}
