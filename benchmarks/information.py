@@ -10,14 +10,15 @@ import sys
 import numpy as np
 
 from sublens import estimator
+from sublens.fitting._real_galaxies import MULTIPOLE_SCATTER
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import parameters_of, with_parameters
 from sublens.simulation._random_lenses import random_lens
 from sublens.simulation._scenario import Scenario
 
 STEP = 1e-5
-# Each prior's σ. Those of the subhalo's radii are shares of their values.
-MULTIPOLE_SCATTER, RADIUS_SCATTER = 0.01, 1.0
+# The σ of the prior on each of the subhalo's radii, as a share of its value.
+RADIUS_SCATTER = 1.0
 SHAPE = ("r_t", "r_s")
 
 

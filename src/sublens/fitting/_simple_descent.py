@@ -39,14 +39,15 @@ def _solve_for(samples: SkySamples, fit: SimpleFit) -> tuple[np.ndarray, np.ndar
 
 def _changes(samples: SkySamples, fit: SimpleFit, moved: list[SimpleFit]) -> np.ndarray:
     """What each adds to the residuals. They differ from `fit` in one parameter each, in the parameters' order."""
-    count, mapping = fit.perturber.size + HOST_PARAMETERS, _mapping(samples, fit)
+    count = fit.perturber.size + HOST_PARAMETERS
     lenses, of_clumps = [fit, *moved[:count]], moved[count:]
-    images = [images_of(each.clumps, _mapping(samples, each), samples.blur) for each in lenses]
+    mappings = [_mapping(samples, each) for each in lenses]
+    images = [images_of(each.clumps, mapping, samples.blur) for each, mapping in zip(lenses, mappings, strict=True)]
     # A clump's parameters move no ray, and no other clump.
     changed = np.arange(len(of_clumps)) // len(_CLUMP)
     clumps = np.array([each.clumps[index] for each, index in zip(of_clumps, changed, strict=True)])
     # Projecting them all at once costs little more than projecting one.
-    projected = samples.projected(np.vstack([*images, images_of(clumps, mapping, samples.blur)]))
+    projected = samples.projected(np.vstack([*images, images_of(clumps, mappings[0], samples.blur)]))
     gaussians = len(images[0])
     designs = np.split(projected[: len(lenses) * gaussians], len(lenses))
     for index, rows in zip(changed, np.split(projected[len(lenses) * gaussians :], len(clumps)), strict=True):
