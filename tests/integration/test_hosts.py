@@ -16,7 +16,7 @@ from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import fit_host
-from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, keeps_to
+from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, keeps_to
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode
@@ -194,16 +194,14 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     bounds = Plan.of_lens_file(LensFile(), image).with_plain_host().bounds
 
     def doubted(changed, lens, regularization=mode.regularization):
-        return reasons(
-            doubts_of_the_fit(changed.evidence(host.grid), changed.data, Mode(lens, regularization, 0), bounds)
-        )
+        return reasons(doubts_of_the_fit(changed.evidence(host.grid), changed.data, Mode(lens, regularization, 0)))
 
     assert not doubted(image, mode.lens)
     dark = replace(image, data=replace(image.data, image=2 * image.light - image.data.image))
     assert "signal is negative" in doubted(dark, mode.lens)
     strained = Mode(with_parameters(mode.lens, {"gamma1": 0.15}), mode.regularization, 0, prior_penalty=30)
-    assert "gamma1 = 0.15" in reasons(doubts_of_the_fit(image.evidence(host.grid), image.data, strained, bounds))
-    assert "gamma1" not in doubted(image, strained.lens)
+    assert "gamma1 = 0.15" in reasons(doubts_of_the_priors(image.evidence(host.grid), strained, bounds))
+    assert not reasons(doubts_of_the_priors(image.evidence(host.grid), replace(strained, prior_penalty=0), bounds))
     weak = with_parameters(mode.lens, {"b": 0.2})
     assert "multiply imaged" in doubted(image, weak)
     assert "residuals are not noise" in doubted(image, mode.lens, 1e6 * mode.regularization)

@@ -8,9 +8,17 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting._comparison import likelihood_of
 from sublens.fitting._grid_choice import coarse_grid
 from sublens.fitting._host_search import find_hosts
-from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_search, keeps_to
+from sublens.fitting._host_tests import (
+    NO_LENS,
+    Doubt,
+    doubts_of_the_fit,
+    doubts_of_the_priors,
+    doubts_of_the_search,
+    keeps_to,
+)
 from sublens.fitting._modes import Mode, ranked, refine
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
@@ -69,6 +77,21 @@ def _descend(
     return mode
 
 
+def doubts_of(image: PreparedImage, plan: Plan, mode: Mode, cache: StepCache) -> list[Doubt]:
+    """Of a mode of the rough evidence on the coarse grid.
+
+    That evidence bends a host to pass dust and spiral arms off as lensed light. So a strain on the priors counts only
+    if it outlasts a fit with the whole likelihood, in which the galaxy may have such features.
+    """
+    grid = coarse_grid(image)
+    evidence = image.rough.evidence(grid)
+    strains = list(doubts_of_the_priors(evidence, mode, plan.bounds))
+    if strains and not (whole := likelihood_of(image, plan, grid, mode)).is_plain:
+        relaxed = refine(whole.evidence, mode.lens, whole.regularization, plan.bounds, tolerance=0.3, cache=cache)
+        strains = list(doubts_of_the_priors(whole.evidence, relaxed, plan.bounds))
+    return [*doubts_of_the_fit(evidence, image.data, mode), *strains]
+
+
 def fit_host(
     image: PreparedImage, plan: Plan, *, workers: Workers = SERIAL, checkpoint: Checkpoint | None = None
 ) -> Host:
@@ -104,4 +127,5 @@ def fit_host(
         doubts = (
             [*doubts_of_the_search(image.first_model, tried, modes)] if image.first_model.shows_a_lens else [NO_LENS]
         )
-    return Host(image, best, [*doubts, *doubts_of_the_fit(evidence, image.data, best, plan.bounds)])
+    with stage_cache(checkpoint, "host_relaxed") as cache:
+        return Host(image, best, [*doubts, *doubts_of(image, plan, best, cache)])

@@ -157,7 +157,7 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
             yield f"{name} = {value:.3g}"
 
 
-def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds: Bounds) -> Iterator[Doubt]:
+def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode) -> Iterator[Doubt]:
     """Of the host as it is fitted with a pixelised source."""
     inversion = evidence.invert(mode.lens, mode.regularization)
     assert inversion is not None
@@ -175,6 +175,9 @@ def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode, bounds:
             CLEAN_IT,
             may_be_a_subhalo=True,
         )
+
+
+def doubts_of_the_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[Doubt]:
     if pressing := list(_against_their_priors(evidence, mode, bounds)):
         yield Doubt(
             f"The host is against its prior, with {' and '.join(pressing)}.",

@@ -21,8 +21,7 @@ from sublens.fitting._comparison import compared, likelihood_of
 from sublens.fitting._decision import threshold_for
 from sublens.fitting._free_profile import best_with_free_profiles, free_profile_bounds
 from sublens.fitting._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting._host_fit import Host
-from sublens.fitting._host_tests import doubts_of_the_fit
+from sublens.fitting._host_fit import Host, doubts_of
 from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import Mode, refine
 from sublens.fitting._multi_subhalo_search import search_for_subhalos
@@ -199,7 +198,8 @@ def decide(
     evidence, lens = image.rough.evidence(host.grid), decision.result.modes[0].lens
     with stage_cache(checkpoint, "host_with_subhalo") as cache:
         mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
-    return None if any(doubts_of_the_fit(evidence, image.data, mode, plan.bounds)) else decision
+    with stage_cache(checkpoint, "host_with_subhalo_relaxed") as cache:
+        return None if doubts_of(image, plan, mode, cache) else decision
 
 
 def run(
