@@ -24,6 +24,7 @@ def main(statuses: list[Path], output: Path) -> None:
     write_table(lenses[[*lenses.columns.drop("reasons"), "reasons"]], output)
     write_table(tables.detections(lenses), output.with_name("detections.csv"))
     write_table(tables.recovery(lenses), output.with_name("recovery.csv"))
+    write_table(tables.recovery_by_looseness(lenses), output.with_name("recovery_by_looseness.csv"))
 
 
 if __name__ == "__main__":

@@ -35,8 +35,9 @@ def test_the_tutorial_on_images(tmp_path):
     assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     (subhalo,) = summary["subhalos"]
-    assert (subhalo["x"]["median"], subhalo["y"]["median"]) == pytest.approx((0.9, 0.75), abs=0.06)
-    # The truth is a pseudo-Jaffe. With its shape free, the posterior is 15 % wide.
+    # The truth is a pseudo-Jaffe. With its shape free, the posterior is wider in place, and 15 % wide in mass.
+    for quoted, tolerance in ((subhalo["pseudo_jaffe"], 0.04), (subhalo, 0.06)):
+        assert (quoted["x"]["median"], quoted["y"]["median"]) == pytest.approx((0.9, 0.75), abs=tolerance)
     assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
@@ -48,6 +49,8 @@ def test_the_tutorial_on_images(tmp_path):
     peak = summary["potential_corrections"]
     table = pd.read_csv(tmp_path / "fit/convergence.csv")
     assert table["significance"].max() == pytest.approx(peak["significance"], rel=1e-3) and peak["significance"] > 3
+    # The map is linear, so a subhalo in the very middle of an arc shows as a peak on either side of it.
+    assert abs(complex(peak["x"], peak["y"]) - (0.9 + 0.75j)) < 1.5 * truth["radius"]
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
     for folder in ("fit", "results/lenses/ring"):
         assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")

@@ -16,7 +16,7 @@ from sublens.simulation._lens_folder import truth_of
 from sublens.simulation._random_lenses import Stars, random_lens
 from sublens.simulation.light import SersicClump
 from sublens.simulation.mocks import Mock
-from sublens.studies._calibration_tables import detections, lens_row, recovery
+from sublens.studies._calibration_tables import detections, lens_row, recovery, recovery_by_looseness
 
 GALAXY = {"amplitude": 0.5, "radius": 1.0, "index": 4, "q": 0.8, "x": 0.0, "y": 0.0}
 
@@ -143,3 +143,6 @@ def test_the_tables_count_what_is_missed_misplaced_or_failed():
     assert row[["lenses", "bias", "rms", "worst", "cover_95"]].tolist() == pytest.approx(
         [2, -0.1, 0.05**0.5, -0.3, 0.5]
     )
+    with_a_loose_one = pd.concat([lenses, pd.DataFrame([lens_row("subhalo-5", truth, summary("detected", mass=5))])])
+    apart = recovery_by_looseness(with_a_loose_one).query("fitted == 'free'")
+    assert apart["loose"].tolist() == [False, True] and apart["bias"].tolist() == pytest.approx([-0.1, -0.5])

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import sublens
-from sublens.fitting._summary import _pressed_priors, _subhalo, missing_radius_warnings
+from sublens.fitting._summary import _loose_mass_warnings, _pressed_priors, _subhalo, missing_radius_warnings
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
@@ -62,6 +62,14 @@ def test_samples_with_no_radius_are_counted(stored, config):
     assert _subhalo(posterior, 0, DISTANCES)["share_without_radius"] == 0.25
     assert "no perturbation radius in 25 % of the samples" in next(missing_radius_warnings(posterior))
     assert Recovery("sim1", "smooth", config.scenarios["sim1"], posterior).row([], [])["share_without_radius"] == 0.25
+
+
+@pytest.mark.parametrize(("span", "warnings"), [(1.9, 0), (3.0, 1), (np.nan, 0)])
+def test_an_interval_of_over_a_factor_of_two_is_called_loose(stored, span, warnings):
+    own = stored.posterior
+    masses = 1e9 * span ** np.linspace(0.01, 0.01 + 1 / 0.95, own.samples["b"].size).reshape(own.samples["b"].shape)
+    found = list(_loose_mass_warnings(replace(own, samples=own.samples | {"effective_mass": masses})))
+    assert len(found) == warnings and all("a factor of 3.0" in warning for warning in found)
 
 
 def test_a_folder_with_no_picture_still_shows_its_verdict(stored):

@@ -53,7 +53,11 @@ rule tabulate_calibration:
         csv="results/calibration/lenses.csv",
         others=[
             "results/calibration/lenses.tex",
-            *expand("results/calibration/{name}.{ending}", name=["detections", "recovery"], ending=["csv", "tex"]),
+            *expand(
+                "results/calibration/{name}.{ending}",
+                name=["detections", "recovery", "recovery_by_looseness"],
+                ending=["csv", "tex"],
+            ),
         ],
     log:
         "results/calibration/logs/tabulate_calibration.log",

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+LOOSE = 2.0
+"""A mass is loosely known if its 95 % interval spans more than this factor."""
+
 
 def interval(values: Any, weights: np.ndarray | None = None) -> dict[str, float | None]:
     """The median and the central 95 % interval, of the values that exist; all None if none does."""

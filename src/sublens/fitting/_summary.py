@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sublens import estimator
-from sublens._util.intervals import interval
+from sublens._util.intervals import LOOSE, interval
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.observation import Observation
 from sublens.fitting._checks import poor_residuals, rival_places
@@ -135,7 +135,18 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
             f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains"
             " may not reach it, so compare its effective mass in `candidates`."
         )
+    yield from _loose_mass_warnings(outcome.free_profile or posterior)
     yield from missing_radius_warnings(outcome.free_profile or posterior)
+
+
+def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
+    for index in range(len(posterior.lens.subhalos)):
+        _, low, high = interval(posterior.samples[subhalo_parameter("effective_mass", index)]).values()
+        if low and high and high > LOOSE * low:
+            yield (
+                f"The effective mass of subhalo {index + 1} is only loosely known: its 95 % interval spans a factor of"
+                f" {high / low:.1f}. Quote that interval, since its median can be far from the truth."
+            )
 
 
 def missing_radius_warnings(posterior: Posterior) -> Iterator[str]:

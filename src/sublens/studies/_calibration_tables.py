@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
+from sublens._util.intervals import LOOSE
+
 QUANTITIES = ("effective_mass", "radius", "alpha", "total_mass", "mass_within_1_kpc")
 PROFILES = ("free", "pseudo_jaffe")
 # A detection further than this many arcsec from the true subhalo has found something else.
@@ -38,6 +40,8 @@ def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -
     true, quoted = _true_values(truth), summary["subhalos"][0]
     row["position_error"] = math.hypot(*(quoted[axis]["median"] - true[axis] for axis in "xy"))
     row["found"] = row["position_error"] < FOUND_WITHIN
+    mass = quoted["effective_mass"]
+    row["loose"] = mass["low"] is None or mass["high"] > LOOSE * mass["low"]
     fits = {"pseudo_jaffe": quoted.get("pseudo_jaffe", quoted) | summary["parameters"]}
     if summary["free_profile"]:
         fits["free"] = quoted | summary["free_profile"]["parameters"]
@@ -71,6 +75,13 @@ def detections(lenses: pd.DataFrame) -> pd.DataFrame:
         if kind == "subhalo":
             rows += [_counts(f"{kind}, {profile}", part) for profile, part in own.groupby("profile")]
     return pd.DataFrame(rows)
+
+
+def recovery_by_looseness(lenses: pd.DataFrame) -> pd.DataFrame:
+    """The rows of m̃ in `recovery`, apart for the fits that warn of a loose interval and for those that do not."""
+    is_loose = lenses.reindex(columns=["loose"])["loose"].eq(True)
+    table = pd.concat(recovery(lenses[is_loose == loose]).assign(loose=loose) for loose in (False, True))
+    return table[table["quantity"] == "effective_mass"]
 
 
 def recovery(lenses: pd.DataFrame) -> pd.DataFrame:
