@@ -15,6 +15,7 @@ dependencies:
       - drizzle==3.0.0
       - emcee==3.1.6
       - filelock==4.6.1
+      - finufft==2.6.0
       - fonttools==4.69.1
       - kiwisolver==1.5.1
       - llvmlite==0.50.0

@@ -10,6 +10,16 @@
 #let on-sky(row) = if fit.sky != none [, or RA #fixed(row.ra, 6)°, Dec #fixed(row.dec, 6)° (ICRS)]
 #let compass = if fit.sky != none [The arrows point north and east.]
 
+#let quality = {
+  let chi2 = fixed(fit.chi2_per_pixel, 2)
+  let array = fit.at("interferometer", default: none)
+  if array == none [#fit.fitted_pixels pixels, with $chi^2$ = #chi2 a pixel.] else [
+    #if array.visibilities == none [the dirty image] else [#array.visibilities visibilities], with a beam of
+    #significant(array.beam_fwhm) arcsec. The data, the model and the residuals are dirty images. In the mask, the
+    residuals' mean square is #chi2 $sigma^2$.
+  ]
+}
+
 #let subhalo-table(subhalo) = {
   let plain = subhalo.at("pseudo_jaffe", default: none)
   let row(label, key, scale: 1) = {
@@ -65,7 +75,7 @@
   #fit.subhalos.map(subhalo-table).join()
 
   #figure(image("overview.pdf", width: 100%), caption: [
-    The best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. The ring marks the
+    The best fit to #quality The ring marks the
     best candidate. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
 
@@ -122,7 +132,7 @@
 
   #plot("overview")[
     #if fit.hosts != () [Each host is drawn with its critical curves, and with rings where it puts the source's images.]
-    The model is the best fit to #fit.fitted_pixels pixels, with $chi^2$ = #fixed(fit.chi2_per_pixel, 2) a pixel. #compass
+    The model is the best fit to #quality #compass
   ]
 
   #figure(

@@ -194,7 +194,7 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     bounds = Plan.of_lens_file(LensFile(), image).with_plain_host().bounds
 
     def doubted(changed, lens, regularization=mode.regularization):
-        return reasons(doubts_of_the_fit(changed.evidence(host.grid), changed.data, Mode(lens, regularization, 0)))
+        return reasons(doubts_of_the_fit(changed, changed.evidence(host.grid), Mode(lens, regularization, 0)))
 
     assert not doubted(image, mode.lens)
     dark = replace(image, data=replace(image.data, image=2 * image.light - image.data.image))
@@ -207,10 +207,10 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     assert "residuals are not noise" in doubted(image, mode.lens, 1e6 * mode.regularization)
 
     evidence = image.evidence(host.grid)
-    admits, best = keeps_to(evidence, image.first_model.fits[0]), evidence.invert(mode.lens, mode.regularization)
+    admits, best = keeps_to(image, evidence, image.first_model.fits[0]), evidence.invert(mode.lens, mode.regularization)
     assert admits(mode.lens, best) and not admits(weak, best)
     dark_evidence = dark.evidence(host.grid)
-    assert not keeps_to(dark_evidence, image.first_model.fits[0])(
+    assert not keeps_to(dark, dark_evidence, image.first_model.fits[0])(
         mode.lens, dark_evidence.invert(mode.lens, mode.regularization)
     )
 

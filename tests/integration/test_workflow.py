@@ -227,7 +227,7 @@ def test_each_script_imports_in_its_own_environment(project):
     for kind in {kind for kind, _ in uses}:
         python = made[(ROOT / f"envs/{kind}.yaml").read_text()] / "bin/python"
         imports = "import " + ", ".join(script for used, script in uses if used == kind)
-        imports += ", corner, regions" * (kind == "lenses")  # Those scripts import them on demand.
+        imports += ", corner, finufft, regions" * (kind == "lenses")  # Those scripts import them on demand.
         subprocess.run([python, "-c", imports], env={"PYTHONPATH": library}, check=True)
 
 

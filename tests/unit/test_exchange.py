@@ -12,10 +12,10 @@ from lenstronomy.LensModel.lens_model import LensModel
 from test_profiles import POINTS
 
 from sublens import estimator
+from sublens._util.columns import Columns
 from sublens.cli import main
 from sublens.errors import InputError
 from sublens.estimator import measure_samples
-from sublens.exchange._columns import Columns
 from sublens.exchange._conventions import convert
 from sublens.exchange._models import read_model
 from sublens.lens.distances import Distances, Redshifts

@@ -84,8 +84,18 @@ def realisations():
     ]
 
 
+def digest_of(path):
+    """A Measurement Set is a folder, whose locks change whenever it is read."""
+    if path.is_dir():
+        return [digest_of(each) for each in sorted(path.iterdir()) if each.name != "table.lock"]
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def digests_of(paths):
-    return [hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in paths]
+    return list(map(digest_of, paths))
 
 
 def lens_digest(wildcards):

@@ -20,7 +20,7 @@ MOVED: dict[str, str | Changed] = {
     "config": "workflow._config",
     "errors:described": "_util.messages:described",
     "errors:naming": "_util.messages:naming",
-    "exchange.columns": "exchange._columns",
+    "exchange.columns": "_util.columns",
     "exchange.conventions": "exchange._conventions",
     "exchange.coolest": "exchange._coolest",
     "exchange.models": "exchange._models",

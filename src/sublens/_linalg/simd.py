@@ -3,6 +3,7 @@
 Numba cannot check their bounds. Their callers' index arithmetic is tested against dense algebra.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
@@ -175,6 +176,20 @@ def scale_into_tile_rows(
     return _block_signature(target, weights, source), generate
 
 
+def _strided_sum(vectors: _Vectors, factors: Any, chosen: Any, count: Any, pointer_to: Callable[[Any], Any]) -> Any:
+    """Σ factors[k] times the vector at `pointer_to`(chosen[k]), over k < count."""
+    builder, index = vectors.builder, ir.IntType(64)
+    # Separate sums need not wait for one another.
+    sums = [cgutils.alloca_once_value(builder, vectors.type(None)) for _ in range(STRIDE)]
+    with cgutils.for_range_slice(builder, index(0), count, index(STRIDE)) as (begin, _):
+        for step, total in enumerate(sums):
+            k = builder.add(begin, index(step))
+            term = vectors.load(pointer_to(builder.load(vectors.at(chosen, k))))
+            factor = vectors.broadcast(builder.load(vectors.at(factors, k)))
+            builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
+    return reduce(builder.fadd, map(builder.load, sums))
+
+
 @intrinsic
 def sum_tile_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, indices: Any, count: Any) -> Any:
     """target[row] = Σ weights[at + k]·source[indices[at + k]] over k < count, for rows of `LANES`.
@@ -187,20 +202,36 @@ def sum_tile_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: 
         vectors, index = _Vectors(context, builder, target, LANES), ir.IntType(64)
         factors, chosen = (vectors.at(vectors.data(signature.args[k], arguments[k]), arguments[3]) for k in (2, 5))
         rows = vectors.data(source, arguments[4])
-        # Separate sums need not wait for one another.
-        sums = [cgutils.alloca_once_value(builder, vectors.type(None)) for _ in range(STRIDE)]
-        with cgutils.for_range_slice(builder, index(0), arguments[6], index(STRIDE)) as (begin, _):
-            for step, total in enumerate(sums):
-                k = builder.add(begin, index(step))
-                term = vectors.load(vectors.at(rows, builder.mul(builder.load(vectors.at(chosen, k)), index(LANES))))
-                factor = vectors.broadcast(builder.load(vectors.at(factors, k)))
-                builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
-        result = reduce(builder.fadd, map(builder.load, sums))
+        result = _strided_sum(
+            vectors, factors, chosen, arguments[6], lambda row: vectors.at(rows, builder.mul(row, index(LANES)))
+        )
         vectors.store(result, vectors.at(vectors.data(target, arguments[0]), builder.mul(arguments[1], index(LANES))))
         differs = builder.bitcast(builder.fcmp_unordered("!=", result, vectors.type(None)), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", differs, differs.type(0))
 
     is_valid = target.dtype == weights.dtype == source.dtype and indices.dtype == types.int64
+    return signature if is_valid else None, generate
+
+
+@intrinsic
+def sum_shifted(
+    _: Any, target: Any, row: Any, weights: Any, shifts: Any, at: Any, count: Any, source: Any, origin: Any
+) -> Any:
+    """target[row] = Σ weights[at + k]·source[origin + shifts[at + k] :][:WIDTH] over k < count, for a flat `source`.
+
+    `count` must be a multiple of `STRIDE`.
+    """
+    signature = types.void(target, types.int64, weights, shifts, types.int64, types.int64, source, types.int64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors = _Vectors(context, builder, target, WIDTH)
+        factors, chosen = (vectors.at(vectors.data(signature.args[k], arguments[k]), arguments[4]) for k in (2, 3))
+        start = vectors.at(vectors.data(source, arguments[6]), arguments[7])
+        result = _strided_sum(vectors, factors, chosen, arguments[5], lambda shift: vectors.at(start, shift))
+        into = builder.mul(arguments[1], ir.IntType(64)(WIDTH))
+        vectors.store(result, vectors.at(vectors.data(target, arguments[0]), into))
+
+    is_valid = target.dtype == weights.dtype == source.dtype and shifts.dtype == types.int64
     return signature if is_valid else None, generate
 
 

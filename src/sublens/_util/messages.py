@@ -13,7 +13,7 @@ def naming(origin: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{origin}: {error}") from None
+        raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
 
 
 def described(error: OSError) -> str:

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
         "minus_2_ln_evidence": inversion.minus_2_ln_evidence,
         "chi2": inversion.chi2,
         "source_cells": inversion.source.size,
-        "fitted_pixels": inversion.residuals.size,
+        "fitted_pixels": int(loaded.image.data.mask.sum()),
         "regularization": inversion.regularization,
     }
     as_text = "\n".join(f"{key:<20} {value:.7g}" for key, value in result.items())

@@ -44,6 +44,20 @@ class LensingMatrix(NamedTuple):
     rows: Rows
     cells: int
 
+    def sky_of(self, source: np.ndarray, positions: int) -> np.ndarray:
+        """Lenses a source.
+
+        Args:
+            source: Each cell's brightness.
+            positions: How many the dataset has.
+
+        Returns:
+            The brightness at each of them.
+        """
+        sky = np.zeros(positions)
+        sky[self.lit] = times(*self.rows, source)
+        return sky
+
 
 class NormalEquations(ABC):
     """AᵀA·s = Aᵀd for one lens, where A = N^−½·B·L, d is the whitened data, and s is in units of `noise_level`."""
@@ -146,15 +160,23 @@ class Dataset(ABC):
         noise_level: The typical noise in surface brightness at one position, in the data's units.
         resolution: The spacing of the `positions`, in arcsec.
         single_precision: Whether the equations may be solved in single precision, where that is enough.
+        unreachable_chi2: That of any data that are left out of `whitened`, since no model can change them.
     """
 
     def __init__(
-        self, *, whitened: np.ndarray, noise_level: float, resolution: float, single_precision: bool = True
+        self,
+        *,
+        whitened: np.ndarray,
+        noise_level: float,
+        resolution: float,
+        single_precision: bool = True,
+        unreachable_chi2: float = 0.0,
     ) -> None:
         self.whitened = whitened
         self.noise_level = noise_level
         self.resolution = resolution
         self.single_precision = single_precision
+        self.unreachable_chi2 = unreachable_chi2
 
     @property
     @abstractmethod

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from sublens._util.columns import Columns
 from sublens._util.messages import naming
 from sublens._util.validation import Settings, validate
 from sublens.errors import InputError
-from sublens.exchange._columns import Columns
 from sublens.exchange._conventions import Convention, Fields, convert
 from sublens.exchange._tabulated import MassTable
 from sublens.fitting._lens_file import LensFile

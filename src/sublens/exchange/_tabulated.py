@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
+from sublens._util.columns import Columns
 from sublens._util.validation import Settings
 from sublens.errors import InputError
-from sublens.exchange._columns import Columns
 from sublens.lens.arrays import Real
 from sublens.lens.distances import Distances
 from sublens.lens.subhalos import PROFILES, Subhalo

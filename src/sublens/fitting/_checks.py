@@ -7,8 +7,6 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
-from sublens.data.imaging._arcs import significance
-from sublens.data.imaging.observation import Observation
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._decision import LN_ODDS, is_detected, ln_occam_factor, threshold_for
 from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
@@ -16,6 +14,7 @@ from sublens.fitting._host_tests import CLEAN_IT, Doubt
 from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import Mode, ranked
 from sublens.fitting._plan import Plan
+from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
 from sublens.fitting._subhalo_search import SearchResult, refitted
 from sublens.fitting.problem import Problem
@@ -156,11 +155,11 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
         )
 
 
-def poor_residuals(residuals: np.ndarray, data: Observation) -> str | None:
+def poor_residuals(residuals: np.ndarray, image: PreparedImage) -> str | None:
     """A warning, unless they are like noise. They are a frame in σ, which is NaN outside the mask."""
     chi2_per_pixel = float(np.nanmean(residuals.astype(float) ** 2))
-    peak = abs(significance(replace(data, image=np.nan_to_num(residuals), noise=np.ones(data.mask.shape)))).max()
-    if chi2_per_pixel <= _POOR_CHI2 + 4 * (2 / data.mask.sum()) ** 0.5 and peak <= _POOR_PEAK:
+    peak = abs(image.significance_of(residuals)).max()
+    if chi2_per_pixel <= _POOR_CHI2 + 4 * (2 / image.independent_pixels) ** 0.5 and peak <= _POOR_PEAK:
         return None
     return (
         f"The residuals are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and the worst patch is {peak:.1f} sigma."
@@ -171,7 +170,7 @@ def poor_residuals(residuals: np.ndarray, data: Observation) -> str | None:
 def doubts_of_the_residuals(likelihood: Likelihood, candidate: Mode) -> Iterator[Doubt]:
     image, inversion = likelihood.image, likelihood.evidence.invert(candidate.lens, candidate.regularization)
     assert inversion is not None
-    if misfit := poor_residuals(image.dataset.residual_image(inversion.residuals), image.data):
+    if misfit := poor_residuals(image.dataset.residual_image(inversion.residuals), image):
         yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)
 
 

@@ -50,9 +50,8 @@ class Host:
     def light_and_residuals(self) -> tuple[np.ndarray, np.ndarray]:
         """The unlensed light, and the whitened residuals, which are NaN outside the mask."""
         assert self.mode
-        dataset = self.image.dataset
         light, residuals = self.image.rough.fit_light(self.grid, self.mode.lens, self.mode.regularization)
-        return light, dataset.residual_image(dataset.whiten(residuals))
+        return light, self.image.in_sigmas(residuals)
 
 
 def _close_to_the_best(fits: list[SimpleFit]) -> list[SimpleFit]:
@@ -64,11 +63,17 @@ def _close_to_the_best(fits: list[SimpleFit]) -> list[SimpleFit]:
 
 
 def _descend(
-    evidence: Evidence, lens: Lens, fit: SimpleFit | None, plan: Plan, workers: Workers, cache: StepCache
+    image: PreparedImage,
+    evidence: Evidence,
+    lens: Lens,
+    fit: SimpleFit | None,
+    plan: Plan,
+    workers: Workers,
+    cache: StepCache,
 ) -> Mode:
     """From `lens`, keeping to the images of `fit`. A start that already breaks that rule is left to the tests."""
     regularization = as_regularization(cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump()))
-    for admits in (keeps_to(evidence, fit), None) if fit else (None,):
+    for admits in (keeps_to(image, evidence, fit), None) if fit else (None,):
         mode = refine(
             evidence, lens, regularization, plan.bounds, tolerance=0.3, admits=admits, workers=workers, cache=cache
         )
@@ -89,7 +94,7 @@ def doubts_of(image: PreparedImage, plan: Plan, mode: Mode, cache: StepCache) ->
     if strains and not (whole := likelihood_of(image, plan, grid, mode)).is_plain:
         relaxed = refine(whole.evidence, mode.lens, whole.regularization, plan.bounds, tolerance=0.3, cache=cache)
         strains = list(doubts_of_the_priors(whole.evidence, relaxed, plan.bounds))
-    return [*doubts_of_the_fit(evidence, image.data, mode), *strains]
+    return [*doubts_of_the_fit(image, evidence, mode), *strains]
 
 
 def fit_host(
@@ -100,7 +105,7 @@ def fit_host(
     fits = image.first_model.fits if image.first_model else []
     if image.first_model and not image.first_model.shows_a_lens and plan.start is None:
         return Host(image, None, [NO_LENS])
-    log.info("fitting the host to %d pixels", image.dataset.whitened.size)
+    log.info("fitting the host to %d pixels", image.data.mask.sum())
     grid = coarse_grid(image)
     evidence = image.rough.evidence(grid)
     tried = _close_to_the_best(fits) if fits else []
@@ -115,13 +120,13 @@ def fit_host(
                 evidence, plan.bounds, plan.search, seed=plan.seed, guesses=guesses, workers=workers, cache=cache
             )
             starts.append((blind[0].lens, next(iter(fits), None)))
-        modes = [_descend(evidence, lens, fit, plan, workers, cache) for lens, fit in starts]
+        modes = [_descend(image, evidence, lens, fit, plan, workers, cache) for lens, fit in starts]
     best = ranked(modes)[0]
 
     image = image.update_light_and_mask(grid, best.lens, best.regularization)
     evidence = image.rough.evidence(grid)
     with stage_cache(checkpoint, "host_again") as cache:
-        best = _descend(evidence, best.lens, starts[modes.index(best)][1], plan, workers, cache)
+        best = _descend(image, evidence, best.lens, starts[modes.index(best)][1], plan, workers, cache)
     doubts = []
     if image.first_model:
         doubts = (

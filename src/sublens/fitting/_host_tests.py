@@ -1,17 +1,16 @@
 """Whether a host can be trusted. Around a wrong one, a subhalo is found wherever the model fails."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import chdtrc
 
-from sublens.data.imaging._arcs import significance
-from sublens.data.imaging.observation import Observation
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._modes import Mode, ranked
+from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._simple_source import SimpleFit
 from sublens.fitting.problem import Problem
 from sublens.inversion._rays import RayTracer
@@ -86,19 +85,11 @@ def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[
         )
 
 
-def lensed_model(evidence: Evidence, inversion: Inversion) -> np.ndarray:
-    """The source's light in each fitted pixel, in σ."""
-    model, foreground = evidence.dataset.whitened - inversion.residuals, evidence.bands[0].foreground
-    return (
-        model if foreground is None or inversion.foreground is None else model - inversion.foreground @ foreground.basis
-    )
-
-
 def _negative_share(model: np.ndarray) -> float:
-    return float(np.sum(model.clip(None, 0) ** 2) / (model @ model + 1e-300))
+    return float(np.sum(model.clip(None, 0) ** 2) / (np.sum(model**2) + 1e-300))
 
 
-def keeps_to(evidence: Evidence, fit: SimpleFit) -> Callable[[Lens, Inversion], bool]:
+def keeps_to(image: PreparedImage, evidence: Evidence, fit: SimpleFit) -> Callable[[Lens, Inversion], bool]:
     """A test for each step of a descent: the source stays positive, and `fit`'s images stay images of one point.
 
     A free source would otherwise model one image alone, or a dark patch in the galaxy.
@@ -108,7 +99,7 @@ def keeps_to(evidence: Evidence, fit: SimpleFit) -> Callable[[Lens, Inversion], 
     def admits(lens: Lens, inversion: Inversion) -> bool:
         traced = RayTracer(lens)(images)
         focused = images.size < 2 or abs(traced - traced.mean()).max() < _LOOSEST_FOCUS * lens.host.b
-        return focused and _negative_share(lensed_model(evidence, inversion)) < 2 * _MOST_NEGATIVE
+        return focused and _negative_share(image.lensed_signal(evidence, lens, inversion)) < 2 * _MOST_NEGATIVE
 
     return admits
 
@@ -124,15 +115,10 @@ def _multiply_imaged_share(lens: Lens, positions: np.ndarray, model: np.ndarray)
     return float(np.average(miss < 0.05 * host.b, weights=model.clip(0) ** 2 + 1e-300))
 
 
-def _unexplained_share(data: Observation, residuals: np.ndarray, model: np.ndarray) -> float:
-    """The power of the residuals that stand out as patches, over that of the model."""
-
-    def smoothed(whitened: np.ndarray) -> np.ndarray:
-        frame = np.zeros(data.mask.shape)
-        frame[data.mask] = whitened
-        return significance(replace(data, image=frame, noise=np.ones(frame.shape)))
-
-    return float(np.sum((smoothed(residuals) ** 2 - 3.0**2).clip(0)) / (np.sum(smoothed(model) ** 2) + 1e-300))
+def _unexplained_share(image: PreparedImage, residuals: np.ndarray, model: np.ndarray) -> float:
+    """The power of the residuals that stand out as patches, over that of the model. Both are frames in σ."""
+    left, arcs = image.significance_of(residuals), image.significance_of(model)
+    return float(np.sum((left**2 - 3.0**2).clip(0)) / (np.sum(arcs**2) + 1e-300))
 
 
 def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[str]:
@@ -157,19 +143,23 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
             yield f"{name} = {value:.3g}"
 
 
-def doubts_of_the_fit(evidence: Evidence, data: Observation, mode: Mode) -> Iterator[Doubt]:
+def doubts_of_the_fit(image: PreparedImage, evidence: Evidence, mode: Mode) -> Iterator[Doubt]:
     """Of the host as it is fitted with a pixelised source."""
     inversion = evidence.invert(mode.lens, mode.regularization)
     assert inversion is not None
-    model = lensed_model(evidence, inversion)
-    if (share := _multiply_imaged_share(mode.lens, data.positions[data.mask], model)) < _LEAST_MULTIPLY_IMAGED:
+    data, model = image.data, image.lensed_signal(evidence, mode.lens, inversion)
+    if (
+        share := _multiply_imaged_share(mode.lens, data.positions[data.mask], model[data.mask])
+    ) < _LEAST_MULTIPLY_IMAGED:
         yield Doubt(
             f"Only {share:.0%} of the source's light is multiply imaged, which says too little of the host.",
             _POINT_TO_IT,
         )
     if (share := _negative_share(model)) > _MOST_NEGATIVE:
         yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", CLEAN_IT)
-    if (share := _unexplained_share(data, inversion.residuals, model)) > _MOST_UNEXPLAINED:
+    if (
+        share := _unexplained_share(image, evidence.dataset.residual_image(inversion.residuals), model)
+    ) > _MOST_UNEXPLAINED:
         yield Doubt(
             f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.",
             CLEAN_IT,

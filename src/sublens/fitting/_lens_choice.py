@@ -262,7 +262,11 @@ def find_first_model(
         bare = search.without_galaxy()
         if bare.best and bare.best.multiply_imaged > 0.8:
             models.append(replace(bare, may_be_galaxies=True))
+    return most_convincing(models)
 
+
+def most_convincing(models: list[FirstModel]) -> FirstModel:
+    """With those that are nearly as convincing as its rivals."""
     best, *others = sorted(models, key=lambda model: (not model.shows_a_lens, -model.conviction))
     rivals = [other.fits[0] for other in others if other.shows_a_lens and other.conviction > _RIVAL * best.conviction]
     return replace(best, rivals=tuple(rivals))

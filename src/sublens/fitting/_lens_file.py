@@ -9,7 +9,9 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field
 from sublens._util.messages import naming
 from sublens._util.validation import validate
 from sublens._util.yaml_files import read_yaml
-from sublens.data.imaging._settings import ImageFiles
+from sublens.data.imaging.observation import Observation
+from sublens.data.visibilities._settings import DataFiles
+from sublens.errors import InputError
 from sublens.fitting._bounds import Bounds, WrittenBound, with_multipoles
 from sublens.fitting._hints import (
     EINSTEIN_RADII,
@@ -34,7 +36,7 @@ _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 _BY_SURROGATE = {"sampler": "surrogate", "burn_in": 350}
 
 
-class LensFile(ImageFiles):
+class LensFile(DataFiles):
     """File names are relative to the lens file. Each command says which keys it needs."""
 
     profiles: tuple[str, ...] = Field(default=(), description="Python files that define subhalo profiles")
@@ -87,6 +89,8 @@ class LensFile(ImageFiles):
     def _noise_suits_the_grid(self) -> Self:
         if self.source.grid == "paper" and self.noise_correlation not in (None, "none"):
             raise ValueError("noise_correlation: the paper's grid takes only independent noise")
+        if self.source.grid == "paper" and self.is_interferometric:
+            raise ValueError("source.grid: the paper's grid takes only images")
         return self
 
     @property
@@ -125,6 +129,23 @@ class LensFile(ImageFiles):
             neighbours=self.neighbour_masses,
             unusual_radius=einstein_radius_of(UNUSUAL_DISPERSION_KM_S, distances) if distances else math.inf,
         )
+
+    def check_hints(self, data: Observation) -> None:
+        """Refuses those that this frame cannot hold."""
+        places = {
+            "host_centre": (complex(*self.host_centre),) if self.host_centre else (),
+            "image_positions": self.hints.images,
+        }
+        for key, positions in places.items():
+            if outside := [place for place in positions if abs(data.positions - place).min() > data.pixel_scale]:
+                raise InputError(
+                    f"{key}: ({outside[0].real:g}, {outside[0].imag:g}) lies outside the frame;"
+                    " give arcsec from its centre"
+                )
+        if self.einstein_radius and not data.pixel_scale < self.einstein_radius < 2 * data.half_width:
+            raise InputError(
+                f"einstein_radius: a ring of {self.einstein_radius:g} arcsec does not fit this frame and its pixels"
+            )
 
     @property
     def bounds(self) -> Bounds:

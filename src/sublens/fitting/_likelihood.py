@@ -65,7 +65,9 @@ class Likelihood:
         if self.lit_place is not None:
             on_arcs = np.isin(data.positions, evidence.dataset.arcs.positions)
             peak = float((data.image - self.image.light)[on_arcs].max())
-            frames += perturber_light(self.lit_place, self.guides[0].host.b, data, peak)
+            frames += perturber_light(
+                self.lit_place, self.guides[0].host.b, replace(data, psf=self.image.psf_of_unlensed_light), peak
+            )
         nuisance = in_mask(frames, data.mask) if frames else None
         return Evidence(Band(*evidence.sources, foreground=self.image.corrections, nuisance=nuisance))
 

@@ -11,11 +11,13 @@ from sublens._util.messages import naming
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._cosmic_rays import cosmic_rays
 from sublens.data.imaging._reading import read_data
+from sublens.data.imaging._sky import Sky, read_sky
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting._bounds import Bound, parameters_to_fit
 from sublens.fitting._lens_choice import find_first_model
 from sublens.fitting._lens_file import LensFile, read_lens_file
+from sublens.fitting._loading_visibilities import prepare_visibilities_for_a_blind_fit, read_prepared_visibilities
 from sublens.fitting._prepared_image import PreparedImage, prepare_from_model, prepare_image
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
@@ -35,6 +37,8 @@ def _fits_light(settings: LensFile) -> bool:
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
     """That of a lens file, whose files lie in `folder`. Its mask does not depend on any model."""
+    if settings.is_interferometric:
+        return read_prepared_visibilities(settings, folder)
     data, usable = read_data(settings, folder)
     image = prepare_image(
         data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None
@@ -47,20 +51,7 @@ def prepare_for_a_blind_fit(
     settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL
 ) -> PreparedImage:
     """By way of a first model of the lens. `data.mask` is the user's own, if `settings` has one."""
-    hints = settings.hints
-    places = {
-        "host_centre": (complex(*settings.host_centre),) if settings.host_centre else (),
-        "image_positions": hints.images,
-    }
-    for key, positions in places.items():
-        if outside := [place for place in positions if abs(data.positions - place).min() > data.pixel_scale]:
-            raise InputError(
-                f"{key}: ({outside[0].real:g}, {outside[0].imag:g}) lies outside the frame; give arcsec from its centre"
-            )
-    if settings.einstein_radius and not data.pixel_scale < settings.einstein_radius < 2 * data.half_width:
-        raise InputError(
-            f"einstein_radius: a ring of {settings.einstein_radius:g} arcsec does not fit this frame and its pixels"
-        )
+    settings.check_hints(data)
     own_mask = None if settings.mask is None else data.mask
     if own_mask is not None:
         _check_size(own_mask)
@@ -70,7 +61,7 @@ def prepare_for_a_blind_fit(
         log.warning("%d pixels of the mask look like cosmic rays, and are fitted all the same", count)
     model = find_first_model(
         replace(frame, mask=usable & ~hits),
-        hints,
+        settings.hints,
         own_mask=own_mask,
         fits_light=_fits_light(settings),
         guesses=settings.search.hosts,
@@ -81,6 +72,15 @@ def prepare_for_a_blind_fit(
     if model.fits:
         _check_size(image.data.mask)
     return image
+
+
+def read_for_a_blind_fit(settings: LensFile, folder: Path, workers: Workers) -> tuple[PreparedImage, Sky | None]:
+    """A lens file's data of either kind, and their place on the sky."""
+    if settings.is_interferometric:
+        return prepare_visibilities_for_a_blind_fit(settings, folder, workers)
+    data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
+    sky = read_sky(settings, folder)
+    return prepare_for_a_blind_fit(settings, data, usable, workers), sky
 
 
 def _check_size(mask: np.ndarray) -> None:

@@ -32,7 +32,9 @@ def _seen_with(arcs: Observation, predicted: np.ndarray) -> np.ndarray:
     return np.append(False, ndimage.mean(predicted, labels, np.arange(1, count + 1)) > 0.1)[labels]
 
 
-def mask_from_model(arcs: Observation, lens: Lens, lensed: np.ndarray) -> np.ndarray:
+def mask_from_model(
+    arcs: Observation, lens: Lens, lensed: np.ndarray, *, margin: float = _MARGIN, ring: float = _RING
+) -> np.ndarray:
     """Every image of every part of the source, with a margin. `arcs` is the data less the galaxy."""
     host, tracer, scale = lens.host, RayTracer(lens), arcs.pixel_scale
     predicted = _model_significance(arcs, lensed) > 1
@@ -44,10 +46,10 @@ def mask_from_model(arcs: Observation, lens: Lens, lensed: np.ndarray) -> np.nda
     # Near the host's centre a whole image can lie within one pixel.
     traced = tracer((arcs.positions[near][:, None] + ray_offsets(scale, 2)).ravel())
     miss, _ = KDTree(source.view(float).reshape(-1, 2)).query(
-        traced.view(float).reshape(-1, 2), distance_upper_bound=_MARGIN * host.b
+        traced.view(float).reshape(-1, 2), distance_upper_bound=margin * host.b
     )
     mask = np.zeros(near.shape, bool)
-    mask[near] = (np.isfinite(miss) | (abs(traced - middle) < _RING * host.b)).reshape(-1, 4).any(axis=1)
+    mask[near] = (np.isfinite(miss) | (abs(traced - middle) < ring * host.b)).reshape(-1, 4).any(axis=1)
     return arcs.mask & (ndimage.distance_transform_edt(~mask) * scale <= max(1.5 * scale, 2 * psf_width(arcs)))
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
-from sublens._linalg.sparse import times
 from sublens.data.dataset import LensingMatrix
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy_light import GalaxyLight
@@ -45,9 +44,8 @@ def _derivative(frame: np.ndarray, along_x: int, along_y: int) -> np.ndarray:
 
 def _arcs(dataset: Imaging, lensing: LensingMatrix, source: np.ndarray) -> np.ndarray:
     """Over the frame, as the PSF has blurred them."""
-    sky, frame = np.zeros(dataset.positions.size), np.zeros(dataset.traced_pixels.shape)
-    sky[lensing.lit] = times(*lensing.rows, source)
-    frame[dataset.traced_pixels] = sky
+    frame = np.zeros(dataset.traced_pixels.shape)
+    frame[dataset.traced_pixels] = lensing.sky_of(source, dataset.positions.size)
     (window,) = ndimage.find_objects(ndimage.maximum_filter(1 * dataset.traced_pixels, dataset.observation.psf.shape))
     frame[window] = ndimage.convolve(frame[window], dataset.observation.psf, mode="constant")
     return frame

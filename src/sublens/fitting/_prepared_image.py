@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from sublens.data.dataset import Dataset
+from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections, light_corrections
 from sublens.data.imaging._ring import REACH, find_ring, unexplained_light
 from sublens.data.imaging.dataset import Imaging
@@ -17,7 +19,7 @@ from sublens.fitting._model_mask import arc_weights_from_model, mask_from_model
 from sublens.fitting._nuisance import galaxy_departures, in_mask
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence, smooth_source
-from sublens.inversion.result import Regularization
+from sublens.inversion.result import Inversion, Regularization
 from sublens.inversion.settings import Source
 from sublens.lens.model import Lens
 
@@ -59,9 +61,12 @@ class PreparedImage:
         return in_mask(galaxy_departures(galaxy, self.data) if galaxy else (), self.data.mask)
 
     @cached_property
-    def dataset(self) -> Imaging:
+    def dataset(self) -> Dataset:
         """The image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
         return Imaging(replace(self.data, image=self.data.image - self.light), self.arc_weights)
+
+    def digest(self) -> str:
+        return self.dataset.digest()
 
     def evidence(self, source: Source) -> Evidence:
         if source.grid == "paper":
@@ -73,6 +78,51 @@ class PreparedImage:
             given, centre=self.centre, radius=self.radius, has_galaxy=self.has_galaxy, ellipticity=ellipticity
         )
 
+    @property
+    def psf_of_unlensed_light(self) -> np.ndarray:
+        """That by which a foreground's components must be blurred before the dataset takes them."""
+        return self.data.psf
+
+    @property
+    def independent_pixels(self) -> float:
+        """How many the dataset's `residual_image` has."""
+        return float(self.data.mask.sum())
+
+    def in_sigmas(self, residuals: np.ndarray) -> np.ndarray:
+        """From those that `light_and_residuals` gives, to a frame like the dataset's `residual_image`."""
+        return self.dataset.residual_image(self.dataset.whiten(residuals))
+
+    def significance_of(self, frame: np.ndarray) -> np.ndarray:
+        """How far each patch stands out, in a frame like the dataset's `residual_image`."""
+        return significance(replace(self.data, image=np.nan_to_num(frame), noise=np.ones(frame.shape)))
+
+    def lensed_signal(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """The source's light as a frame in σ, which is 0 outside the mask."""
+        model, foreground = evidence.dataset.whitened - inversion.residuals, evidence.bands[0].foreground
+        if foreground is not None and inversion.foreground is not None:
+            model = model - inversion.foreground @ foreground.basis
+        return np.nan_to_num(evidence.dataset.residual_image(model))
+
+    def frames(self, light: np.ndarray, residuals: np.ndarray | None) -> dict[str, np.ndarray]:
+        """What a fit stores, by name. `residuals` are in σ, and None if nothing was fitted."""
+        frames = {"data": np.where(np.isfinite(self.data.noise), self.data.image, np.nan), "lens_light": light}
+        return (
+            frames if residuals is None else frames | {"model": self.data.model_of(residuals), "residuals": residuals}
+        )
+
+    def summary_of_the_data(self, residuals: np.ndarray | None) -> dict[str, Any]:
+        """The noise is as the fit took it: one pixel's typical σ, and the correlation at each lag."""
+        covariance = np.ones((1, 1)) if self.data.covariance is None else self.data.covariance
+        return {
+            "noise": {
+                "sigma": self.data.typical_noise * covariance.max() ** 0.5,
+                "correlation": (covariance / covariance.max()).tolist(),
+            },
+            "fitted_pixels": 0 if residuals is None else int(self.data.mask.sum()),
+            "chi2_per_pixel": None if residuals is None else float(np.nanmean(residuals.astype(float) ** 2)),
+            "pixel_scale": self.data.pixel_scale,
+        }
+
     def fit_light(self, source: Source, lens: Lens, regularization: Regularization) -> tuple[np.ndarray, np.ndarray]:
         """The unlensed light that goes with this lens, and the residuals, both in the image's units."""
         return self.light_and_residuals(self.evidence(source), lens, regularization)
@@ -83,7 +133,7 @@ class PreparedImage:
         """As `fit_light`, for any evidence of this image. The light includes whatever its nuisance fits."""
         inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
         assert inversion is not None
-        residuals = self.dataset.observation.unwhitened(inversion.residuals)
+        residuals = self.data.unwhitened(inversion.residuals)
         if foreground is None or inversion.foreground is None:
             return self.light, residuals
         # Outside the mask nothing constrains the corrections.

@@ -26,7 +26,7 @@ _DIFFERENCES = {"alpha": 0.15, "e1": 0.03, "e2": 0.03, "gamma1": 0.03, "gamma2":
 def _first_model_of(image: PreparedImage, plan: Plan, workers: Workers) -> FirstModel:
     """For an image that has its mask already, and no unlensed light left."""
     hints = Hints(radii=radii_within(plan.bounds, (0, np.inf)), centre=centre_within(plan.bounds))
-    data = image.dataset.observation
+    data = replace(image.data, image=image.data.image - image.light)
     frame = replace(data, mask=np.isfinite(data.image + data.noise))
     return find_first_model(
         frame, hints, own_mask=data.mask, fits_light=False, guesses=plan.search.hosts, seed=plan.seed, workers=workers

@@ -8,7 +8,6 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import LOOSE, interval
 from sublens.data.imaging._sky import Sky
-from sublens.data.imaging.observation import Observation
 from sublens.fitting._checks import poor_residuals, rival_places
 from sublens.fitting._free_profile import SHAPE
 from sublens.fitting._host_fit import Host
@@ -17,6 +16,7 @@ from sublens.fitting._modes import Mode
 from sublens.fitting._outcome import Outcome
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
+from sublens.fitting._prepared_visibilities import PreparedVisibilities
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.priors import Priors
 from sublens.lens.distances import Distances
@@ -83,15 +83,6 @@ def _measured(posterior: Posterior) -> np.ndarray | None:
     return np.stack([posterior.samples[name] for name in names], axis=2) if names else None
 
 
-def _noise(data: Observation) -> dict[str, Any]:
-    """As the fit took it: one pixel's typical σ, and the correlation at each lag."""
-    covariance = np.ones((1, 1)) if data.covariance is None else data.covariance
-    return {
-        "sigma": data.typical_noise * covariance.max() ** 0.5,
-        "correlation": (covariance / covariance.max()).tolist(),
-    }
-
-
 def _candidate(mode: Mode, no_subhalo: Mode, distances: Distances) -> dict[str, Any]:
     subhalo, gain = mode.lens.subhalos[0], (no_subhalo.minus_2_ln_evidence - mode.minus_2_ln_evidence) / 2
     return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | vars(estimator.measure(mode.lens, distances))
@@ -126,7 +117,9 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
         ).format(**convergence)
     if outcome.is_luminous:
         yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."
-    if misfit := poor_residuals(posterior.residuals, outcome.image.data):
+    if outcome.detected and isinstance(outcome.image, PreparedVisibilities):
+        yield "The antennas' phase errors are not modelled, and they can pass for a subhalo. Self-calibrate first."
+    if misfit := poor_residuals(posterior.residuals, outcome.image):
         yield misfit
     for name, (lowest, highest) in _pressed_priors(outcome).items():
         yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
@@ -183,14 +176,12 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
         **_inconclusive(host.doubts),
         "converged": False,
         "detected": False,
-        **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "chi2_per_pixel", "max_rhat", "min_ess")),
+        **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "max_rhat", "min_ess")),
         **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections")),
-        "noise": _noise(image.data),
+        **image.summary_of_the_data(host.light_and_residuals[1] if mode else None),
         **{key: [] for key in ("hosts", "subhalos", "candidates")},
         **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
-        "fitted_pixels": 0,
         "kpc_per_arcsec": distances.kpc_per_arcsec,
-        "pixel_scale": image.data.pixel_scale,
         "warnings": earlier_warnings,
     }
     if mode is None:
@@ -202,8 +193,6 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
         "priors": priors.bounds,
         "gaussian_priors": _gaussians(priors),
         "source": host.grid.model_dump(exclude_none=True) | {"regularization": mode.regularization},
-        "fitted_pixels": int(image.data.mask.sum()),
-        "chi2_per_pixel": float(np.nanmean(host.light_and_residuals[1] ** 2)),
     }
 
 
@@ -238,7 +227,7 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "hosts": _rivals(outcome.image),
         "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
         "potential_corrections": outcome.corrections and outcome.corrections.peak,
-        "noise": _noise(outcome.image.data),
+        **outcome.image.summary_of_the_data(posterior.residuals),
         "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
         "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
         "checks": {
@@ -246,10 +235,7 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
             for name, check in outcome.checks.items()
         },
         "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
-        "fitted_pixels": int(outcome.image.data.mask.sum()),
-        "chi2_per_pixel": float(np.nanmean(posterior.residuals.astype(float) ** 2)),
         "kpc_per_arcsec": distances.kpc_per_arcsec,
-        "pixel_scale": outcome.image.data.pixel_scale,
         "warnings": [*earlier_warnings, *_warnings(outcome, convergence)],
     }
 

@@ -65,4 +65,5 @@ def joined_inversions(parts: Sequence[Inversion]) -> Inversion:
         penalty_factor=penalised / unpenalised,
         foreground=np.concatenate(amplitudes) if amplitudes else None,
         strain=np.concatenate([part.strain for part in parts]),
+        unreachable_chi2=sum(part.unreachable_chi2 for part in parts),
     )

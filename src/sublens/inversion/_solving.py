@@ -59,5 +59,6 @@ def solve(
         penalty_factor=penalty(source) if penalty else 1.0,
         foreground=amplitudes,
         strain=foreground.strain(amplitudes) if foreground else amplitudes,
+        unreachable_chi2=dataset.unreachable_chi2,
     )
     return Solution(inversion, pixelisation, factor)

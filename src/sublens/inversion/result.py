@@ -42,6 +42,7 @@ class Inversion:
         penalty_factor: What −2 ln E is multiplied by, for a source that would show where it is not seen.
         foreground: The amplitudes of any unlensed light.
         strain: The amplitudes of any nuisance components, each over its prior's σ.
+        unreachable_chi2: That of the data that no model can change, which are not among the `residuals`.
     """
 
     source: np.ndarray
@@ -53,11 +54,12 @@ class Inversion:
     penalty_factor: float = 1.0
     foreground: np.ndarray | None = None
     strain: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    unreachable_chi2: float = 0.0
 
     @property
     def chi2(self) -> float:
-        """The sum of the squared residuals."""
-        return float(np.einsum("i,i", self.residuals, self.residuals))
+        """The sum of the squared residuals, and `unreachable_chi2`."""
+        return float(np.einsum("i,i", self.residuals, self.residuals)) + self.unreachable_chi2
 
     @property
     def roughness(self) -> float:
@@ -66,7 +68,7 @@ class Inversion:
 
     @property
     def stacked_residuals(self) -> np.ndarray:
-        """The vector whose squares sum to χ² + λ·sᵀRs, and the square of any `strain`."""
+        """The vector whose squares sum to the χ² that can change, λ·sᵀRs, and the square of any `strain`."""
         return np.concatenate([self.residuals, math.sqrt(self.regularization) * self.curvature, self.strain])
 
     @property

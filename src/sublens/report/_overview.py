@@ -36,7 +36,8 @@ def _draw_data(axes: Any, images: FitImages, summary: dict[str, Any]) -> None:
     add_colour_bar(axes, images.show_data(axes))
     images.outline_mask(axes)
     _draw_compass(axes, summary["sky"])
-    axes.set_title("data, with the mask's edge" if images.lens else "data")
+    name = "dirty image" if "interferometer" in summary else "data"
+    axes.set_title(f"{name}, with the mask's edge" if images.lens else name)
 
 
 def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> None:
@@ -80,7 +81,7 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     data, arcs, model, residuals, source, scan = axes
     _draw_data(data, images, summary)
     add_colour_bar(arcs, images.show_arcs(arcs, images.data))
-    arcs.set_title("data less the galaxy")
+    arcs.set_title("less any unlensed sources" if "interferometer" in summary else "data less the galaxy")
     _draw_model(model, residuals, images, posterior.lens)
     add_colour_bar(source, show_cells(source, posterior.outlines, posterior.source), BRIGHTNESS)
     source.set_title("source")
@@ -99,7 +100,7 @@ def overview_of_hosts(folder: Path, summary: dict[str, Any]) -> Figure:
     figure, axes = panels(count, columns=columns, width=PAGE, row_height=2.9 if columns == 2 else 2.25)
     _draw_data(axes[0], images, summary)
     add_colour_bar(axes[1], images.show_neighbourhood(axes[1]))
-    axes[1].set_title("less the galaxy, smoothed")
+    axes[1].set_title("smoothed" if "interferometer" in summary else "less the galaxy, smoothed")
     for rank, (panel, host) in enumerate(zip(axes[2:], images.hosts, strict=False), start=1):
         lens = Lens.model_validate(host["model"])
         images.show_neighbourhood(panel)

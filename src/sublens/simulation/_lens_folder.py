@@ -1,17 +1,21 @@
 """Writes a simulated lens as a user would bring a real one, with its truth beside it."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from sublens import estimator
 from sublens._util.formats import TRUTH
-from sublens._util.storage import write_bytes, write_json
+from sublens._util.storage import replacing, write_bytes, write_json
 from sublens.data.imaging.files import write_image
+from sublens.simulation._radio_scenario import RadioScenario
 from sublens.simulation._scenario import Scenario
 
-FILES = ("image.fits", "noise.fits", "psf.fits", "lens.yaml", "truth.json")
+FILES = ("image.fits", "noise.fits", "psf.fits", "visibilities.csv", "lens.yaml", "truth.json")
 
 
 def truth_of(scenario: Scenario) -> dict[str, Any]:
@@ -26,14 +30,31 @@ def truth_of(scenario: Scenario) -> dict[str, Any]:
     return {"model": written.pop("model"), "subhalos": subhalos, "simulation": written}
 
 
+def _as_image(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Callable[[Path], None]]]:
+    """The lens file's keys for the data, and what writes each file."""
+    data = scenario.observe()
+    frames = {"image": data.image, "noise": data.noise, "psf": data.psf}
+    keys = {key: f"{key}.fits" for key in frames} | {"pixel_scale": scenario.pixel_scale}
+    return keys, {f"{key}.fits": partial(write_image, image=frame) for key, frame in frames.items()}
+
+
+def _as_visibilities(scenario: RadioScenario) -> tuple[dict[str, Any], dict[str, Callable[[Path], None]]]:
+    table = scenario.visibilities()
+
+    def write(path: Path) -> None:
+        rows = np.column_stack([table.u, table.v, table.values.real, table.values.imag, table.weights**-0.5])
+        with replacing(path) as unfinished:
+            np.savetxt(unfinished, rows, "%.9g", ",", header="u,v,re,im,sigma", comments="")
+
+    keys = {"visibilities": "visibilities.csv", "field_of_view": round(scenario.field_of_view, 6)}
+    return keys | {"primary_beam": table.primary_beam_fwhm}, {"visibilities.csv": write}
+
+
 def write_lens(scenario: Scenario, out: Path) -> None:
     """The lens file holds only what an observer would know. All is computed before anything is written."""
-    data, truth = scenario.observe(), truth_of(scenario)
-    frames = {"image": data.image, "noise": data.noise, "psf": data.psf}
-    lens_file = {key: f"{key}.fits" for key in frames} | scenario.model_dump(
-        include={"pixel_scale", "redshifts", "cosmology"}, mode="json"
-    )
-    write_json(out / "truth.json", truth, TRUTH)
-    for key, frame in frames.items():
-        write_image(out / f"{key}.fits", frame)
+    keys, writers = _as_visibilities(scenario) if isinstance(scenario, RadioScenario) else _as_image(scenario)
+    lens_file = keys | scenario.model_dump(include={"redshifts", "cosmology"}, mode="json")
+    write_json(out / "truth.json", truth_of(scenario), TRUTH)
+    for name, write in writers.items():
+        write(out / name)
     write_bytes(out / "lens.yaml", yaml.safe_dump(lens_file, sort_keys=False).encode())

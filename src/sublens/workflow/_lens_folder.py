@@ -17,15 +17,12 @@ from sublens._util.formats import SUMMARY
 from sublens._util.locking import hold_lock
 from sublens._util.parallel import Workers
 from sublens._util.storage import replacing, write_json
-from sublens.data.imaging._reading import read_data
-from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
-from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import Host, fit_host
 from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import prepare_for_a_blind_fit
+from sublens.fitting._loading import read_for_a_blind_fit
 from sublens.fitting._plan import Plan, check_priors
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._summary import summarise, summarise_host, with_sky
@@ -53,25 +50,24 @@ def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str)
     """The chains have their own say in what they resume from, so that a larger budget extends them."""
     profiles = [(folder / name).read_bytes().hex() for name in settings.profiles]
     stated = sorted(settings.source.model_fields_set)
-    return fingerprint(code, profiles, image.dataset.digest(), settings.model_dump(exclude={"sampling"}), stated)
+    return fingerprint(code, profiles, image.digest(), settings.model_dump(exclude={"sampling"}), stated)
 
 
-def _write_images(out: Path, data: Observation, light: np.ndarray, residuals: np.ndarray | None) -> None:
+def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals: np.ndarray | None) -> None:
     """`residuals` are whitened, and None if nothing was fitted."""
-    images = {"data": np.where(np.isfinite(data.noise), data.image, np.nan), "lens_light": light}
-    if residuals is not None:
-        images |= {"model": data.model_of(residuals), "residuals": residuals}
-    for name, frame in images.items():
+    frames = image.frames(light, residuals)
+    for name, frame in frames.items():
         write_image(out / f"{name}.fits", frame.astype(np.float32))
-    write_image(out / "mask.fits", (data.mask & (residuals is not None)).astype(np.uint8))
+    write_image(out / "mask.fits", (image.data.mask & (residuals is not None)).astype(np.uint8))
+    # Those of an earlier fit in this folder would pass for this one's.
+    for name in {"model", "residuals", "restored"} - frames.keys():
+        (out / f"{name}.fits").unlink(missing_ok=True)
 
 
 def _write_doubtful(host: Host, out: Path) -> None:
     light, residuals = host.light_and_residuals if host.mode else (host.image.light, None)
-    _write_images(out, host.image.data, light, residuals)
-    # Those of an earlier fit in this folder would pass for this one's.
-    of_a_search = ("chains.npz", FREE_PROFILE_CHAINS, "scan.csv", "convergence.csv")
-    for name in (*of_a_search, *(() if host.mode else ("model.fits", "residuals.fits"))):
+    _write_images(out, host.image, light, residuals)
+    for name in ("chains.npz", FREE_PROFILE_CHAINS, "scan.csv", "convergence.csv"):
         (out / name).unlink(missing_ok=True)
 
 
@@ -81,7 +77,7 @@ def _write_map(path: Path, places: np.ndarray, **columns: np.ndarray) -> None:
 
 
 def _write(outcome: pipeline.Outcome, out: Path) -> None:
-    _write_images(out, outcome.image.data, outcome.light, outcome.posterior.residuals)
+    _write_images(out, outcome.image, outcome.light, outcome.posterior.residuals)
     outcome.posterior.save(out / "chains.npz")
     if outcome.free_profile:
         outcome.free_profile.save(out / FREE_PROFILE_CHAINS)
@@ -107,9 +103,7 @@ def fit_into(
     check_priors(settings)
     workers = Workers(threads)
     with _noting_warnings() as input_warnings:
-        data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
-        sky = read_sky(settings, folder)
-        image = prepare_for_a_blind_fit(settings, data, usable, workers)
+        image, sky = read_for_a_blind_fit(settings, folder, workers)
     plan = Plan.of_lens_file(settings, image)
 
     code = code_hash(Path(__file__))

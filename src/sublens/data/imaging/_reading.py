@@ -25,12 +25,12 @@ _PSF_WINGS = 2e-3
 _LARGEST_PSF = 41
 
 
-def _read(folder: Path, name: str) -> tuple[np.ndarray, Any]:
+def read_named_image(folder: Path, name: str) -> tuple[np.ndarray, Any]:
     file, extension = split_extension(name)
     return read_hdu(folder / file, extension)
 
 
-def _celestial(header: Any) -> WCS | None:
+def celestial_wcs(header: Any) -> WCS | None:
     """Drizzling takes the distortion out, but may leave its terms in the header. They hold only if CTYPE names them."""
     if "-SIP" not in str(header.get("CTYPE1", "")):
         header = header.copy()
@@ -44,14 +44,14 @@ def _celestial(header: Any) -> WCS | None:
     return wcs if wcs.has_celestial else None
 
 
-def _window(cutout: Cutout | None, shape: tuple[int, ...]) -> tuple[slice, slice]:
+def window_of(cutout: Cutout | None, shape: tuple[int, ...]) -> tuple[slice, slice]:
     rows, columns = (cutout.rows, cutout.columns) if cutout else ((0, shape[0]), (0, shape[1]))
     if rows[1] > shape[0] or columns[1] > shape[1]:
         raise InputError(f"cutout: it reaches beyond the image, which has {shape[0]} rows and {shape[1]} columns")
     return slice(*rows), slice(*columns)
 
 
-def _pixel_scale(given: float | None, wcs: WCS | None) -> float:
+def pixel_scale_of(given: float | None, wcs: WCS | None) -> float:
     if wcs is None:
         if given is None:
             raise InputError("pixel_scale: required, since the image has no WCS")
@@ -100,7 +100,7 @@ def _centred_psf(psf: np.ndarray) -> np.ndarray:
 
 
 def read_psf(folder: Path, name: str) -> np.ndarray:
-    return _centred_psf(_read(folder, name)[0])
+    return _centred_psf(read_named_image(folder, name)[0])
 
 
 def _ds9_mask(path: Path, window: tuple[slice, slice], wcs: WCS | None) -> np.ndarray:
@@ -137,9 +137,9 @@ def _cut_out(name: str, array: np.ndarray, frame: tuple[int, ...], window: tuple
     return array[window]
 
 
-def _mask(settings: ImageFiles, folder: Path, frame: tuple[int, ...], scale: float, wcs: WCS | None) -> np.ndarray:
+def mask_of(settings: ImageFiles, folder: Path, frame: tuple[int, ...], scale: float, wcs: WCS | None) -> np.ndarray:
     """Shapes are placed from the cut-out's centre, and DS9's regions in the whole frame."""
-    rows, columns = window = _window(settings.cutout, frame)
+    rows, columns = window = window_of(settings.cutout, frame)
     shape = (rows.stop - rows.start, columns.stop - columns.start)
     if settings.mask is None:
         return np.ones(shape, bool)
@@ -150,7 +150,7 @@ def _mask(settings: ImageFiles, folder: Path, frame: tuple[int, ...], scale: flo
     elif settings.mask.lower().endswith(".reg"):
         marked = _ds9_mask(folder / settings.mask, window, wcs)
     else:
-        marked = np.nan_to_num(_read(folder, settings.mask)[0]) != 0
+        marked = np.nan_to_num(read_named_image(folder, settings.mask)[0]) != 0
         corners = marked[[0, 0, -1, -1], [0, -1, 0, -1]]
         if settings.mask_marks is None and corners.all() and marked.mean() < 0.9:
             raise InputError(
@@ -168,14 +168,14 @@ def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False
     """
     if settings.image is None or settings.noise is None:
         raise InputError(f"{'image' if settings.image is None else 'noise'}: required to model an image")
-    frame, header = _read(folder, settings.image)
-    wcs, window = _celestial(header), _window(settings.cutout, frame.shape)
-    scale, image = _pixel_scale(settings.pixel_scale, wcs), frame[window]
+    frame, header = read_named_image(folder, settings.image)
+    wcs, window = celestial_wcs(header), window_of(settings.cutout, frame.shape)
+    scale, image = pixel_scale_of(settings.pixel_scale, wcs), frame[window]
     if isinstance(settings.noise, str):
-        values = _cut_out("noise", _read(folder, settings.noise)[0], frame.shape, window)
+        values = _cut_out("noise", read_named_image(folder, settings.noise)[0], frame.shape, window)
     else:
         values = np.full(image.shape, settings.noise)
-    mask = _mask(settings, folder, frame.shape, scale, wcs)
+    mask = mask_of(settings, folder, frame.shape, scale, wcs)
     noise, usable = as_sigma(values, settings.noise_type or "sigma")
     usable &= np.isfinite(image)
     psf = np.ones((1, 1))

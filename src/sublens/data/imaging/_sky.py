@@ -8,7 +8,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.wcs import WCS
 
-from sublens.data.imaging._reading import _celestial, _pixel_scale, _read, _window
+from sublens.data.imaging._reading import celestial_wcs, pixel_scale_of, read_named_image, window_of
 from sublens.data.imaging._settings import ImageFiles
 
 log = logging.getLogger(__name__)
@@ -43,16 +43,26 @@ class Sky:
         return {"north": north.tolist(), "east": east.tolist()}
 
 
+def sky_about(centre: tuple[float, float] | None, shape: tuple[int, ...], pixel_scale: float) -> Sky | None:
+    """That of a frame with north up and east to the left, whose `centre` is an RA and Dec in degrees."""
+    if centre is None:
+        return None
+    wcs, middle = WCS(naxis=2), complex(shape[1] - 1, shape[0] - 1) / 2
+    wcs.wcs.ctype, wcs.wcs.crval, wcs.wcs.radesys = ["RA---SIN", "DEC--SIN"], centre, "ICRS"
+    wcs.wcs.crpix, wcs.wcs.cdelt = [middle.real + 1, middle.imag + 1], np.array([-1, 1]) * pixel_scale / 3600
+    return Sky(wcs, middle, pixel_scale)
+
+
 def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:
     """That of a lens file's image, or None if its header does not place it on the sky."""
     if settings.image is None:
         return None
-    image, header = _read(folder, settings.image)
-    if (wcs := _celestial(header)) is None:
+    image, header = read_named_image(folder, settings.image)
+    if (wcs := celestial_wcs(header)) is None:
         return None
-    rows, columns = _window(settings.cutout, image.shape)
+    rows, columns = window_of(settings.cutout, image.shape)
     centre = complex(columns.start + columns.stop - 1, rows.start + rows.stop - 1) / 2
-    sky = Sky(wcs, centre, _pixel_scale(settings.pixel_scale, wcs))
+    sky = Sky(wcs, centre, pixel_scale_of(settings.pixel_scale, wcs))
     # Astropy takes ecliptic axes for equatorial ones, which would give plausible and wrong coordinates.
     is_convertible = wcs.wcs.lngtyp in ("RA", "GLON") and isinstance(wcs.pixel_to_world(0, 0), SkyCoord)
     if is_convertible and np.isfinite(sky.coordinates(0j)["ra"]):

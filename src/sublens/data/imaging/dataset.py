@@ -4,11 +4,12 @@ import hashlib
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.ndimage import gaussian_filter
 
 from sublens._linalg.simd import LANES
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
+from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations, Response
 from sublens.data.imaging import _arcs
 from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, spread, spread_block
@@ -18,7 +19,6 @@ from sublens.errors import InputError
 
 __all__ = ["Imaging", "PaperImaging"]
 
-_LEAST_ARC_PIXELS = 10
 _MISFIT_SMOOTHING_PIXELS = 1.5
 
 
@@ -54,15 +54,6 @@ class _BlurredResponse(Response):
         return whitened
 
 
-def _checked_weights(given: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    if np.shape(given) != mask.shape:
-        raise InputError(f"arc_weights: must have the image's shape, {mask.shape} (got {np.shape(given)})")
-    weights = np.where(mask, given, 0).astype(float)
-    if not (np.isfinite(weights) & (weights >= 0)).all():
-        raise InputError("arc_weights: must be finite and not negative")
-    return weights
-
-
 class Imaging(Dataset):
     """An image, whose data are its fitted pixels in row-major order.
 
@@ -79,7 +70,9 @@ class Imaging(Dataset):
         self, observation: Observation, arc_weights: np.ndarray | None = None, *, single_precision: bool = True
     ) -> None:
         self.observation = observation
-        self._arc_weights = None if arc_weights is None else _checked_weights(arc_weights, observation.mask)
+        self._given_arcs = (
+            None if arc_weights is None else ArcsInAFrame(observation.mask, observation.pixel_scale, arc_weights)
+        )
         self._precision = np.float32 if single_precision else np.float64
         super().__init__(
             whitened=self.whiten(observation.image),
@@ -106,16 +99,13 @@ class Imaging(Dataset):
         return self.observation.positions[self.traced_pixels]
 
     @cached_property
-    def arcs(self) -> Arcs:
-        weights = _arcs.arc_weights(self.observation) if self._arc_weights is None else self._arc_weights
-        significance = float(weights.sum())
-        if np.count_nonzero(weights) < _LEAST_ARC_PIXELS:
-            weights, significance = self.observation.mask * 1.0, 0.0
-        return Arcs(self.observation.positions[weights > 0], weights[weights > 0] / weights.sum(), significance)
+    def _frame(self) -> ArcsInAFrame:
+        data = self.observation
+        return self._given_arcs or ArcsInAFrame(data.mask, data.pixel_scale, _arcs.arc_weights(data))
 
-    @cached_property
-    def _on_arcs(self) -> np.ndarray:
-        return np.isin(self.observation.positions, self.arcs.positions)
+    @property
+    def arcs(self) -> Arcs:
+        return self._frame.arcs
 
     @property
     def response(self) -> Response | None:
@@ -137,15 +127,11 @@ class Imaging(Dataset):
         return np.ascontiguousarray(self._blurring.matrix @ whitened.T, self._precision)
 
     def places_near_arcs(self, *, spacing: float, reach: float, seed: int) -> np.ndarray:
-        distance = distance_transform_edt(~self._on_arcs) * self.resolution
-        stride = max(1, round(spacing / self.resolution))
-        row, column = np.random.default_rng(seed).integers(stride, size=2)
-        lattice = np.s_[row::stride, column::stride]
-        return self.observation.positions[lattice][distance[lattice] < reach]
+        return self._frame.places_near_arcs(spacing=spacing, reach=reach, seed=seed)
 
     def misfit_on_arcs(self, residuals: np.ndarray) -> np.ndarray:
         image = np.nan_to_num(self.residual_image(residuals))
-        return abs(gaussian_filter(image, _MISFIT_SMOOTHING_PIXELS))[self._on_arcs]
+        return abs(gaussian_filter(image, _MISFIT_SMOOTHING_PIXELS))[self._frame.on_arcs]
 
     def residual_image(self, residuals: np.ndarray) -> np.ndarray:
         image = np.full(self.observation.mask.shape, np.nan)
@@ -153,9 +139,9 @@ class Imaging(Dataset):
         return image
 
     def digest(self) -> str:
-        if self._arc_weights is None:
+        if self._given_arcs is None:
             return self.observation.digest()
-        return hashlib.sha256(self.observation.digest().encode() + self._arc_weights.tobytes()).hexdigest()
+        return hashlib.sha256(self.observation.digest().encode() + self._given_arcs.weights.tobytes()).hexdigest()
 
 
 class PaperImaging(Imaging):

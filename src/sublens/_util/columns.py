@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from sublens._util.text import read_text
+from sublens._util.text import encoding_of, read_text
 from sublens.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|nan|[-+]?inf", re.IGNORECASE)
+_HEAD_CHARACTERS = 200_000
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 # Only what could be no parameter's name: anything in brackets, a dash, or a unit's word.
 _UNIT = re.compile(
@@ -59,6 +59,13 @@ def _with_spoilt_rows(lines: list[str], begin: int, separator: str | None) -> in
     return begin
 
 
+def _layout(path: Path, lines: list[str]) -> tuple[int, str | None]:
+    """The first row's line, and the separator."""
+    if (found := _first_row(lines)) is None:
+        raise InputError(f"{path}: holds no rows of numbers")
+    return _with_spoilt_rows(lines, *found), found[1]
+
+
 def _getdist_names(path: Path) -> list[str] | None:
     """From `root.paramnames`, beside `root.txt` or `root_1.txt`."""
     for root in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
@@ -72,11 +79,10 @@ class Columns:
     """The columns of one file, by name. Titles, comments and empty rows are passed over."""
 
     def __init__(self, path: Path) -> None:
+        import pandas as pd  # Jobs that read no table do without it.
+
         self.path, lines = path, read_text(path).split("\n")
-        if (found := _first_row(lines)) is None:
-            raise InputError(f"{path}: holds no rows of numbers")
-        begin, separator = found
-        begin = _with_spoilt_rows(lines, begin, separator)
+        begin, separator = _layout(path, lines)
         headings = [_fields(line.lstrip("# "), separator) for line in lines[:begin] if line.strip(" \t,;")]
         width = len(_fields(lines[begin], separator))
         names = _getdist_names(path) or _column_names(headings, width)
@@ -99,6 +105,8 @@ class Columns:
         self.names = names
 
     def __getitem__(self, name: str) -> np.ndarray:
+        import pandas as pd
+
         # Case matters only where it tells two columns apart.
         places = [k for k, own in enumerate(self.names) if own == name]
         places = places or [k for k, own in enumerate(self.names) if own.lower() == name.lower()]
@@ -118,3 +126,38 @@ class Columns:
 
     def __len__(self) -> int:
         return len(self._table)
+
+
+class LongTable:
+    """One that may have too many rows to hold as text. Its reader makes sense of the heading."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, lines = path, read_text(path, _HEAD_CHARACTERS).split("\n")
+        begin, self._separator = _layout(path, lines)
+        self.heading = lines[:begin]
+        self.width = max(
+            place + 1 for place, field in enumerate(_fields(lines[begin].partition("#")[0], self._separator)) if field
+        )
+        self._decimal = "," if self._separator != "," and "," in "".join(lines[begin : begin + 100]) else "."
+
+    def columns(self) -> list[np.ndarray]:
+        """An empty cell is NaN."""
+        import pandas as pd
+
+        try:
+            table = pd.read_csv(
+                self.path,
+                encoding=encoding_of(self.path),
+                sep=self._separator or r"\s+",
+                decimal=self._decimal,
+                skiprows=len(self.heading),
+                header=None,
+                comment="#",
+                skipinitialspace=True,
+                dtype=float,
+            )
+        except pd.errors.ParserError as error:
+            raise InputError(f"{self.path}: its rows differ in length ({str(error).strip()})") from None
+        except ValueError as error:
+            raise InputError(f"{self.path}: its rows must hold only numbers ({error})") from None
+        return [table[place].to_numpy() for place in range(self.width)]

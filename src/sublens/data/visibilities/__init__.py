@@ -1,0 +1,1 @@
+"""Interferometers' data: their files, their folding onto the sky, and their `Dataset`."""

@@ -1,0 +1,83 @@
+"""An image without the dirty beam's sidelobes, in which to find the lens. No evidence is ever taken from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+from scipy.optimize import Bounds, minimize
+
+from sublens.data.imaging.observation import Observation, pixel_centres
+from sublens.data.visibilities.folding import Folded
+
+# In σ. A pixel gains light only where the residuals would otherwise pass this, as in a deep CLEAN.
+_THRESHOLD = 2.5
+_MOST_ITERATIONS = 300
+# Where the primary beam has fallen to this, nothing is fitted.
+_LEAST_GAIN = 0.05
+_FWHM_OVER_SIGMA = math.sqrt(8 * math.log(2))
+
+
+def deconvolve(folded: Folded, start: np.ndarray | None = None) -> np.ndarray:
+    """The sky in Jy/arcsec², nowhere negative, that lowers χ² most once each pixel has paid for its flux.
+
+    Unlike CLEAN it fits all pixels together, so a ring's sidelobes do not lead it astray.
+    """
+    target, unit = folded.dirty / folded.noise - _THRESHOLD, folded.noise / folded.pixel_scale**2
+    gains = folded.primary_beam.clip(_LEAST_GAIN)
+
+    def cost(fluxes: np.ndarray) -> tuple[float, np.ndarray]:
+        dirty = folded.convolved(fluxes.reshape(target.shape))
+        return float(fluxes @ (dirty / 2 - target).ravel()), (dirty - target).ravel()
+
+    first = np.zeros(target.size) if start is None else (start * gains / unit).ravel()
+    # A beam that is cut short, or rounded, has patterns of negative weight, along which the flux would run away.
+    limits = Bounds(0, 2 * max(target.max(), 1))
+    options = {"maxiter": _MOST_ITERATIONS, "maxcor": 5, "gtol": 0.3, "ftol": 0}
+    best = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=limits, options=options)
+    return best.x.reshape(target.shape) * unit / gains
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolved:
+    folded: Folded
+    sky: np.ndarray
+    """What `deconvolve` gave."""
+
+    @property
+    def _sigma_in_pixels(self) -> float:
+        return self.folded.beam_fwhm / self.folded.pixel_scale / _FWHM_OVER_SIGMA
+
+    @property
+    def pixels_per_beam(self) -> float:
+        return 2 * math.pi * self._sigma_in_pixels**2
+
+    def blurred(self, sky: np.ndarray) -> np.ndarray:
+        """By the restoring beam, which is a round Gaussian as wide as the dirty one."""
+        return ndimage.gaussian_filter(sky, self._sigma_in_pixels, mode="constant")
+
+    def signal_to_noise(self, sky: np.ndarray) -> np.ndarray:
+        """That of a model, as a restored image would show it."""
+        return self.blurred(self.folded.apparent_fluxes(sky)) * self.pixels_per_beam / self.folded.noise
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Their dirty image, in σ."""
+        return (self.folded.dirty - self.folded.dirty_image_of(self.sky)) / self.folded.noise
+
+    @cached_property
+    def significance(self) -> np.ndarray:
+        """The restored image, in σ."""
+        return self.signal_to_noise(self.sky) + self.residuals
+
+    @cached_property
+    def restored(self) -> Observation:
+        """In Jy/arcsec². Its σ is that of independent noise with the same mean over wide areas."""
+        folded, sigma = self.folded, self._sigma_in_pixels
+        usable = folded.primary_beam > _LEAST_GAIN
+        noise = folded.noise / (self.pixels_per_beam * folded.pixel_scale**2) / folded.primary_beam.clip(_LEAST_GAIN)
+        side = 2 * math.ceil(3.5 * sigma) + 1
+        psf = np.exp(-0.5 * (abs(pixel_centres((side, side), 1)) / sigma) ** 2)
+        independent = np.where(usable, noise * math.sqrt(self.pixels_per_beam), np.inf)
+        return Observation(usable * self.significance * noise, independent, psf / psf.sum(), usable, folded.pixel_scale)

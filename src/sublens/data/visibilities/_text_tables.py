@@ -1,0 +1,78 @@
+"""Visibilities in text: the plain table, and the uv tables of galario and frank.
+
+The first has `sigma` and our own sign. The others have a weight, and CASA's sign.
+"""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sublens._util.columns import LongTable
+from sublens.data.visibilities._conventions import LIGHT_METRES_PER_SECOND, check_count, from_the_sky
+from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities.table import Visibilities
+from sublens.errors import InputError
+
+log = logging.getLogger(__name__)
+
+# Every column's name that we know, whatever unit follows it. A third baseline is only counted.
+_NAMES = re.compile(r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]])")
+_SAME = {"real": "re", "imag": "im", "imaginary": "im", "weights": "weight", "wgt": "weight", "wt": "weight"}
+_UNITS = {
+    "kilowavelengths": r"k_?(ilo)?_?(lambda|λ)",
+    "megawavelengths": r"m_?(ega)?_?(lambda|λ)",
+    "wavelengths": r"lamb?da|λ|wavelengths?",
+    "metres": r"m|met(er|re)s?",
+}
+_WAVELENGTH = re.compile(r"wavelength\s*\[m\]\s*[=:]\s*([-+.\de]+)")
+
+
+def _names_in(heading: str) -> list[str]:
+    names = [_SAME.get(name, name) for name in _NAMES.findall(heading)]
+    return ["weight" if (name, place) == ("w", 4) else name for place, name in enumerate(names)]
+
+
+def _unit_in(heading: list[str]) -> str | None:
+    """That of u, in brackets after its name or on a line of units."""
+    stated = re.search(r"(?:(?<![a-z])u\s*[\[(_/]|^[#\s\"]*[\[(])\s*([a-zλ_]+)", "\n".join(heading), re.MULTILINE)
+    return next((unit for unit, pattern in _UNITS.items() if stated and re.fullmatch(pattern, stated[1])), None)
+
+
+def wavelengths_in(unit: str | None, settings: DataFiles, wavelength_metres: float | None = None) -> float:
+    """The wavelengths in one of a file's units of baseline. What the lens file says comes first."""
+    unit = settings.uv_unit or unit or "wavelengths"
+    if unit != "metres":
+        return {"wavelengths": 1.0, "kilowavelengths": 1e3, "megawavelengths": 1e6}[unit]
+    if settings.frequency_ghz:
+        return settings.frequency_ghz * 1e9 / LIGHT_METRES_PER_SECOND
+    if not wavelength_metres:
+        raise InputError("its baselines are in metres, and no frequency is known; give frequency_ghz")
+    return 1 / wavelength_metres
+
+
+def read_text_table(path: Path, settings: DataFiles) -> Visibilities:
+    table = LongTable(path)
+    heading = [line.lower() for line in table.heading]
+    named = [names for line in heading if {"u", "v", "re", "im"} <= set(names := _names_in(line))]
+    kind = settings.visibility_format
+    if named:
+        names = named[-1]
+    else:
+        names = ["u", "v", "re", "im", "sigma" if kind == "plain" else "weight"]
+        if kind is None and table.width == len(names):
+            log.warning("%s names no columns, so they are taken as galario's: u, v, re, im and weight", path.name)
+    if table.width != len(names) or len(set(names)) < len(names) or not {"sigma", "weight"} & set(names):
+        raise InputError(
+            f"its {table.width} columns must be named u, v, re, im and sigma; or be galario's u, v, re, im and weight"
+        )
+    columns = dict(zip(names, table.columns(), strict=True))
+    check_count(columns["u"].size)
+    stated = _WAVELENGTH.search("\n".join(heading))
+    scale = wavelengths_in(_unit_in(heading), settings, float(stated[1]) if stated else None)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        weights = np.sign(columns["sigma"]) / columns["sigma"] ** 2 if "sigma" in columns else columns["weight"]
+        values = columns["re"] + 1j * columns["im"]
+    convention = Visibilities if (kind == "plain" if kind else "sigma" in columns) else from_the_sky
+    return convention(scale * columns["u"], scale * columns["v"], values, weights)

@@ -1,0 +1,154 @@
+"""From a lens file's visibilities to their pixels, their mask and their unlensed sources."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sublens._util.parallel import Workers
+from sublens.data.imaging._arcs import arc_weights
+from sublens.data.imaging._reading import mask_of
+from sublens.data.imaging._sky import Sky, sky_about
+from sublens.data.visibilities._deconvolution import Deconvolved
+from sublens.data.visibilities._dirty_images import DirtyImage
+from sublens.data.visibilities._imaging import MOST_SIDE, Tracks
+from sublens.fitting._first_model import FirstModel
+from sublens.fitting._lens_choice import find_first_model, most_convincing
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._model_mask import mask_from_model
+from sublens.fitting._prepared_image import prepare_from_model, prepare_image
+from sublens.fitting._prepared_visibilities import PreparedVisibilities, patches_of_light
+
+log = logging.getLogger(__name__)
+
+Preparation = Callable[[Deconvolved, np.ndarray | None], PreparedVisibilities]
+
+# Pixels are made coarser until the mask holds about this many, since the cost grows as their square.
+_AFFORDABLE_PIXELS = 10_000
+# A second image is made only if its pixels would differ by more than this factor.
+_WORTH_ANOTHER_IMAGE = 1.08
+_WORTH_A_WARNING = 0.02
+# `fit` traces two or four rays along a pixel's side, which blur it almost alike.
+_RAYS_OF_A_FIT = 3
+# So many of the brightest patches are each tried as an unlensed source. That reading is less likely by this factor.
+_SUSPECTS, _IS_UNLENSED = 4, 0.7
+# A patch is an image if the first model gives it this share of its peak.
+_EXPLAINED = 0.3
+_TIGHT_MARGIN = 0.03
+
+
+def _prepared(
+    settings: LensFile, folder: Path, prepare: Preparation, *, rays_per_side: int, rescale: bool
+) -> tuple[PreparedVisibilities, Sky | None]:
+    """On the finest pixels that are of use and can be afforded, unless the lens file states them."""
+    data = DirtyImage.read(settings, folder) if settings.dirty_image else Tracks.read(settings, folder, rescale=rescale)
+
+    def on_pixels(pixel_scale: float) -> PreparedVisibilities:
+        image = data.deconvolved(pixel_scale, rays_per_side)
+        frame, sky = image.sky.shape, sky_about(data.phase_centre, image.sky.shape, image.folded.pixel_scale)
+        mask = mask_of(settings, folder, frame, image.folded.pixel_scale, sky and sky.wcs)
+        return prepare(image, None if settings.mask is None else mask & image.restored.mask)
+
+    stated = None if settings.dirty_image else settings.pixel_scale
+    image = on_pixels(stated or data.first_pixel)
+    scale, shows_a_lens = image.data.pixel_scale, image.first_model is None or image.first_model.shows_a_lens
+    is_drawn_on_pixels = isinstance(settings.mask, str) and not settings.mask.lower().endswith(".reg")
+    if shows_a_lens and not stated and not is_drawn_on_pixels:
+        affordable = scale * math.sqrt(image.data.mask.sum() / _AFFORDABLE_PIXELS)
+        wanted = max(data.finest_pixel, affordable, scale * len(image.data.mask) / (MOST_SIDE - 2))
+        if max(wanted / scale, scale / wanted) > _WORTH_ANOTHER_IMAGE:
+            image = on_pixels(wanted)
+    scale = image.data.pixel_scale
+    if (share := data.share_lost(scale)) > _WORTH_A_WARNING:
+        log.warning(
+            "pixels of %.3g arcsec cannot hold the longest baselines, so %.0f %% of the weight is left out; to keep it,"
+            " give a smaller pixel_scale and a tight mask",
+            *(scale, 100 * share),
+        )
+    return image, sky_about(data.phase_centre, image.data.mask.shape, scale)
+
+
+def _outside(mask: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
+    """The patches of light whose peaks it leaves out."""
+    return [patch for patch in patches_of_light(image) if not mask[patch][image.significance[patch].argmax()]]
+
+
+def read_prepared_visibilities(settings: LensFile, folder: Path) -> PreparedVisibilities:
+    """As `read_prepared_image`."""
+
+    def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
+        data = image.restored if own_mask is None else replace(image.restored, mask=own_mask)
+        ring = prepare_image(data, propose_mask=own_mask is None)
+        ring = replace(ring, arc_weights=arc_weights(ring.data))
+        return PreparedVisibilities.of(ring, image, _outside(ring.data.mask, image) if settings.lens_light else [])
+
+    rays, rescale = settings.source.rays_per_side, bool(settings.rescale_weights)
+    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)[0]
+
+
+def _unexplained(model: FirstModel, image: Deconvolved) -> list[np.ndarray]:
+    restored, lensed = image.restored.image, model.lensed_light
+    return [patch for patch in patches_of_light(image) if lensed[patch].max() < _EXPLAINED * restored[patch].max()]
+
+
+def _first_model(
+    settings: LensFile, image: Deconvolved, own_mask: np.ndarray | None, workers: Workers
+) -> tuple[FirstModel, list[np.ndarray]]:
+    """The most convincing reading, and the patches that it takes for unlensed sources.
+
+    A lens galaxy is seldom seen at these wavelengths, and an image of the source looks just like any other galaxy.
+    """
+
+    def without(patches: list[np.ndarray]) -> FirstModel:
+        rest = image.restored.mask if own_mask is None else own_mask
+        rest = rest & ~np.any([np.zeros_like(rest), *patches], axis=0)
+        data = replace(image.restored, image=np.where(rest, image.restored.image, 0))
+        return find_first_model(
+            data,
+            settings.hints,
+            own_mask=rest,
+            fits_light=False,
+            guesses=settings.search.hosts,
+            seed=settings.seed,
+            workers=workers,
+        )
+
+    best, patches = without([]), patches_of_light(image)
+    if own_mask is not None or not settings.lens_light:
+        return best, _outside(own_mask, image) if own_mask is not None and settings.lens_light else []
+    left_out: list[np.ndarray] = []
+    if len(patches) > 1 and not settings.image_positions:
+        tried = [(replace(without([patch]), plausibility=_IS_UNLENSED), patch) for patch in patches[:_SUSPECTS]]
+        # A reading that puts an image where it has left the light out is only the first one again.
+        others = [model for model, patch in tried if any((patch == each).all() for each in _unexplained(model, image))]
+        best = most_convincing([best, *others])
+    if best.shows_a_lens and (left_out := _unexplained(best, image)):
+        again = without(left_out)
+        best = replace(again, rivals=best.rivals) if again.shows_a_lens else best
+    return best, left_out
+
+
+def prepare_visibilities_for_a_blind_fit(
+    settings: LensFile, folder: Path, workers: Workers
+) -> tuple[PreparedVisibilities, Sky | None]:
+    """As `prepare_for_a_blind_fit`, from the files."""
+
+    def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
+        settings.check_hints(image.restored)
+        model, unlensed = _first_model(settings, image, own_mask, workers)
+        restored = prepare_from_model(model, own_mask)
+        if model.best and own_mask is None and restored.data.mask.sum() > _AFFORDABLE_PIXELS:
+            arcs = replace(model.view.data, mask=~model.foreign)
+            tight = mask_from_model(arcs, model.best.lens, model.lensed_light, margin=_TIGHT_MARGIN, ring=0.0)
+            restored = replace(restored, data=replace(restored.data, mask=tight))
+        return PreparedVisibilities.of(restored, image, unlensed)
+
+    is_stated = "rays_per_side" in settings.source.model_fields_set
+    rays, rescale = (
+        settings.source.rays_per_side if is_stated else _RAYS_OF_A_FIT,
+        settings.rescale_weights is not False,
+    )
+    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)

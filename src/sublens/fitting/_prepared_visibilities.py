@@ -1,0 +1,153 @@
+"""Visibilities made ready to invert. Their restored image shows where the lens is, and they alone give its evidence."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import ndimage
+
+from sublens.data.imaging._arcs import in_patches
+from sublens.data.visibilities._deconvolution import Deconvolved
+from sublens.data.visibilities.dataset import Interferometry
+from sublens.fitting._prepared_image import PreparedImage
+from sublens.inversion.evidence import Evidence
+from sublens.inversion.result import Inversion, Regularization
+from sublens.inversion.settings import Source
+from sublens.lens.model import Lens
+
+# Around an unlensed source's peak, pixels this near are each free, so that a point may lie between their centres.
+_FREE_PIXELS = 2.3
+# A peak of the residuals is an unlensed source if the arcs have less than this share of its brightness there.
+_OFF_THE_ARCS = 0.5
+
+
+def _patches(significance: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
+    """Those that stand out, with a margin of half a beam."""
+    if not (lit := in_patches(significance)).any():
+        return []
+    distance = ndimage.distance_transform_edt(~lit) * image.folded.pixel_scale
+    labels, count = ndimage.label(distance <= image.folded.beam_fwhm / 2)
+    return [labels == label for label in range(1, count + 1)]
+
+
+def patches_of_light(image: Deconvolved) -> list[np.ndarray]:
+    """A mask for each, from the brightest."""
+    patches = _patches(image.significance, image)
+    return sorted(patches, key=lambda patch: -image.significance[patch].max())
+
+
+def _ways_to_change(sky: np.ndarray, patch: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
+    """For one unlensed source: its flux, place and shape, and the pixels around its peak."""
+    positions, scale = image.folded.positions, image.folded.pixel_scale
+    offsets = (positions - positions[patch][image.significance[patch].argmax()]) / scale
+    x, y, own = offsets.real, offsets.imag, patch * sky
+    core = [1.0 * (offsets == each) for each in offsets[abs(offsets) < _FREE_PIXELS]]
+    return [*core, *(own * moment for moment in (1, x, y, x * x, x * y, y * y))]
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedVisibilities(PreparedImage):
+    """`data` is the restored image. `light` and `corrections` are skies in Jy/arcsec², which no beam has blurred."""
+
+    deconvolved: Deconvolved = field(kw_only=True)
+    unlensed: tuple[np.ndarray, ...] = field(default=(), kw_only=True)
+    """A mask for each source that is not lensed."""
+
+    @classmethod
+    def of(cls, restored: PreparedImage, deconvolved: Deconvolved, unlensed: list[np.ndarray]) -> Self:
+        """With the mask and the arcs that were found in the restored image."""
+        known = {each.name: getattr(restored, each.name) for each in fields(restored)}
+        return cls(**known, deconvolved=deconvolved).with_unlensed(unlensed)
+
+    def with_unlensed(self, patches: list[np.ndarray]) -> Self:
+        """The deconvolution gives their first estimate."""
+        patches, image = [*self.unlensed, *patches], self.deconvolved
+        covered = np.any([np.zeros_like(self.data.mask), *patches], axis=0)
+        changes = [frame for patch in patches for frame in _ways_to_change(image.sky, patch, image)]
+        return replace(
+            self,
+            data=replace(self.data, mask=self.data.mask & ~covered) if self.mask_is_proposed else self.data,
+            light=covered * image.sky,
+            corrections=np.array(changes) if changes else None,
+            unlensed=tuple(patches),
+        )
+
+    @cached_property
+    def dataset(self) -> Interferometry:
+        """Its factorisation is dear, so every grid shares it."""
+        assert self.arc_weights is not None
+        shining = None if self.corrections is None else abs(self.corrections).sum(axis=0) > 0
+        return Interferometry(self.deconvolved.folded.less(self.light), self.data.mask, self.arc_weights, shining)
+
+    def digest(self) -> str:
+        """With no lens there is no mask, and the whole field would be too large a dataset."""
+        return self.deconvolved.folded.digest() + self.data.digest()
+
+    @property
+    def psf_of_unlensed_light(self) -> np.ndarray:
+        return np.ones((1, 1))
+
+    @property
+    def independent_pixels(self) -> float:
+        return self.data.mask.sum() / self.deconvolved.pixels_per_beam
+
+    def in_sigmas(self, residuals: np.ndarray) -> np.ndarray:
+        return np.where(self.data.mask, residuals / self.deconvolved.folded.noise, np.nan)
+
+    def significance_of(self, frame: np.ndarray) -> np.ndarray:
+        """A dirty image is smoothed to match a point already."""
+        return np.nan_to_num(frame)
+
+    def _lensed_sky(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        pixelisation = evidence.sources[0].pixelise(lens)
+        assert pixelisation is not None
+        sky = np.zeros(self.data.mask.shape)
+        sky[self.data.mask] = pixelisation.lensing.sky_of(inversion.source, self.dataset.positions.size)
+        return sky
+
+    def lensed_signal(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """Without the sidelobes, which would pass for negative light."""
+        return self.data.mask * self.deconvolved.signal_to_noise(self._lensed_sky(evidence, lens, inversion))
+
+    def light_and_residuals(
+        self, evidence: Evidence, lens: Lens, regularization: Regularization
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals are a dirty image of the whole field, in Jy a beam."""
+        inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+        assert inversion is not None
+        light = self.light + (foreground.image(inversion.foreground) if foreground else 0)  # type: ignore[arg-type]
+        return light, self.deconvolved.folded.less(light + self._lensed_sky(evidence, lens, inversion)).dirty
+
+    def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
+        """With any light that the lens does not explain, and that lies off its arcs, as unlensed sources."""
+        evidence, folded = self.evidence(source), self.deconvolved.folded
+        inversion = evidence.invert(lens, regularization)
+        assert inversion is not None
+        left = self.light_and_residuals(evidence, lens, regularization)[1] / folded.noise
+        arcs, known = self.lensed_signal(evidence, lens, inversion), self.light > 0
+        found = [
+            patch
+            for patch in _patches(np.minimum(left, self.deconvolved.significance), self.deconvolved)
+            if arcs[patch].max() < _OFF_THE_ARCS * left[patch].max() and not known[patch].any()
+        ]
+        return self.with_unlensed(found) if found else self
+
+    def frames(self, light: np.ndarray, residuals: np.ndarray | None) -> dict[str, np.ndarray]:
+        """Dirty images in Jy a beam, and the restored one."""
+        folded = self.deconvolved.folded
+        frames = {"data": folded.dirty, "lens_light": folded.dirty_image_of(light)}
+        if residuals is not None:
+            frames |= {"model": folded.dirty - folded.noise * residuals, "residuals": residuals}
+        return frames | {"restored": self.deconvolved.significance * folded.noise}
+
+    def summary_of_the_data(self, residuals: np.ndarray | None) -> dict[str, Any]:
+        folded = self.deconvolved.folded
+        peaks = (folded.positions[patch][self.deconvolved.significance[patch].argmax()] for patch in self.unlensed)
+        interferometer = {
+            "visibilities": folded.count or None,
+            "beam_fwhm": folded.beam_fwhm,
+            "unlensed_sources": [[place.real, place.imag] for place in peaks],
+        }
+        noise = {"sigma": folded.noise, "correlation": None}
+        return super().summary_of_the_data(residuals) | {"noise": noise, "interferometer": interferometer}
