@@ -1,4 +1,4 @@
-"""Runs a tutorial's blocks as a reader would. As a script, it runs all three and redraws their pictures."""
+"""Runs a tutorial's blocks as a reader would. As a script, it runs them all and redraws their pictures."""
 
 import os
 import re
@@ -9,7 +9,12 @@ import tempfile
 from pathlib import Path
 
 DOCS = Path(__file__).resolve().parent
-PICTURES = {"tutorial-images": "fit/overview.png", "tutorial-chains": "masses.png", "tutorial-python": "masses.png"}
+PICTURES = {
+    "tutorial-images": "fit/overview.png",
+    "tutorial-visibilities": "fit/overview.png",
+    "tutorial-chains": "masses.png",
+    "tutorial-python": "masses.png",
+}
 
 
 def follow(tutorial: str, folder: Path) -> str:

@@ -36,8 +36,10 @@ def _draw_data(axes: Any, images: FitImages, summary: dict[str, Any]) -> None:
     add_colour_bar(axes, images.show_data(axes))
     images.outline_mask(axes)
     _draw_compass(axes, summary["sky"])
-    name = "dirty image" if "interferometer" in summary else "data"
-    axes.set_title(f"{name}, with the mask's edge" if images.lens else name)
+    if "interferometer" in summary:
+        axes.set_title("dirty image")
+    else:
+        axes.set_title("data, with the mask's edge" if images.lens else "data")
 
 
 def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> None:
@@ -81,7 +83,7 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     data, arcs, model, residuals, source, scan = axes
     _draw_data(data, images, summary)
     add_colour_bar(arcs, images.show_arcs(arcs, images.data))
-    arcs.set_title("less any unlensed sources" if "interferometer" in summary else "data less the galaxy")
+    arcs.set_title("less unlensed light" if "interferometer" in summary else "data less the galaxy")
     _draw_model(model, residuals, images, posterior.lens)
     add_colour_bar(source, show_cells(source, posterior.outlines, posterior.source), BRIGHTNESS)
     source.set_title("source")

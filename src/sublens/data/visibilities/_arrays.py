@@ -1,5 +1,6 @@
 """Visibilities that other codes store as bare arrays: PyAutoLens, visilens and frank."""
 
+import warnings
 import zipfile
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,8 @@ def _pairs(path: Path) -> np.ndarray:
     if not path.is_file():
         raise InputError(f"it is not UVFITS, and PyAutoLens's {path.name} is not beside it")
     try:
-        pairs = fits.getdata(path)
+        with warnings.catch_warnings(action="ignore"):
+            pairs = fits.getdata(path)
         check_count(pairs.size // 2)
         pairs = np.array(pairs, float)
     except InputError:

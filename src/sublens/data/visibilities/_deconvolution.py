@@ -7,24 +7,25 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import Bounds, minimize
+from scipy.sparse.linalg import LinearOperator, cg
 
 from sublens.data.imaging.observation import Observation, pixel_centres
 from sublens.data.visibilities.folding import Folded
 
-# In σ. A pixel gains light only where the residuals would otherwise pass this, as in a deep CLEAN.
-_THRESHOLD = 2.5
+# In σ. A pixel gains light only where the residuals would otherwise pass this, as in CLEAN.
+_THRESHOLD, _THRESHOLD_WHERE_LIT = 3.0, 0.5
 _MOST_ITERATIONS = 300
 # Where the primary beam has fallen to this, nothing is fitted.
 _LEAST_GAIN = 0.05
 _FWHM_OVER_SIGMA = math.sqrt(8 * math.log(2))
 
 
-def deconvolve(folded: Folded, start: np.ndarray | None = None) -> np.ndarray:
+def fit_sky(folded: Folded, start: np.ndarray | None = None, threshold: float | np.ndarray = _THRESHOLD) -> np.ndarray:
     """The sky in Jy/arcsec², nowhere negative, that lowers χ² most once each pixel has paid for its flux.
 
     Unlike CLEAN it fits all pixels together, so a ring's sidelobes do not lead it astray.
     """
-    target, unit = folded.dirty / folded.noise - _THRESHOLD, folded.noise / folded.pixel_scale**2
+    target, unit = folded.dirty / folded.noise - threshold, folded.noise / folded.pixel_scale**2
     gains = folded.primary_beam.clip(_LEAST_GAIN)
 
     def cost(fluxes: np.ndarray) -> tuple[float, np.ndarray]:
@@ -43,7 +44,7 @@ def deconvolve(folded: Folded, start: np.ndarray | None = None) -> np.ndarray:
 class Deconvolved:
     folded: Folded
     sky: np.ndarray
-    """What `deconvolve` gave."""
+    """In Jy/arcsec²."""
 
     @property
     def _sigma_in_pixels(self) -> float:
@@ -60,6 +61,11 @@ class Deconvolved:
     def signal_to_noise(self, sky: np.ndarray) -> np.ndarray:
         """That of a model, as a restored image would show it."""
         return self.blurred(self.folded.apparent_fluxes(sky)) * self.pixels_per_beam / self.folded.noise
+
+    @cached_property
+    def lit_pixels(self) -> np.ndarray:
+        """Those that surely hold light, with a margin."""
+        return ndimage.binary_dilation(self.signal_to_noise(self.sky) > _THRESHOLD, iterations=2)
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -81,3 +87,23 @@ class Deconvolved:
         psf = np.exp(-0.5 * (abs(pixel_centres((side, side), 1)) / sigma) ** 2)
         independent = np.where(usable, noise * math.sqrt(self.pixels_per_beam), np.inf)
         return Observation(usable * self.significance * noise, independent, psf / psf.sum(), usable, folded.pixel_scale)
+
+
+def deconvolve(folded: Folded, start: np.ndarray | None = None) -> Deconvolved:
+    """Deeper where there is surely light, since what is left of that would raise the whole image by its sidelobes."""
+    first = Deconvolved(folded, fit_sky(folded, start))
+    return Deconvolved(folded, fit_sky(folded, first.sky, np.where(first.lit_pixels, _THRESHOLD_WHERE_LIT, _THRESHOLD)))
+
+
+def fluxes_of_either_sign(image: Deconvolved) -> np.ndarray:
+    """The apparent ones in Jy that fit best in the lit pixels. A bright point between pixels takes negative ones too."""
+    folded, lit = image.folded, image.lit_pixels
+
+    def spread(fluxes: np.ndarray) -> np.ndarray:
+        frame = np.zeros(lit.shape)
+        frame[lit] = fluxes
+        return frame
+
+    coupling = LinearOperator((lit.sum(), lit.sum()), lambda fluxes: folded.convolved(spread(fluxes))[lit], dtype=float)
+    changes, _ = cg(coupling, folded.noise * image.residuals[lit], rtol=1e-4, maxiter=_MOST_ITERATIONS // 3)
+    return folded.apparent_fluxes(image.sky) + spread(changes)

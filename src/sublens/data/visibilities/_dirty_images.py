@@ -55,8 +55,8 @@ def _measured_noise(folded: Folded) -> float:
     for _ in range(_ROUNDS):
         if not noise > 0:
             raise InputError("dirty_image: it shows no noise; give its rms as `noise`")
-        image = Deconvolved(replace(folded, noise=noise), sky := deconvolve(replace(folded, noise=noise), sky))
-        blank = ~ndimage.binary_dilation(image.significance > 5, iterations=3)
+        image = deconvolve(replace(folded, noise=noise), sky)
+        sky, blank = image.sky, ~ndimage.binary_dilation(image.significance > 5, iterations=3)
         noise *= float(mad_std(image.residuals[blank if blank.mean() > 0.1 else ...]))
     return noise
 
@@ -112,7 +112,7 @@ class DirtyImage:
 
     def deconvolved(self, pixel_scale: float, rays_per_side: int) -> Deconvolved:
         folded = _thinned(self.folded, math.ceil(pixel_scale / self.folded.pixel_scale - 0.01))
-        return Deconvolved(folded, deconvolve(folded))
+        return deconvolve(folded)
 
     def share_lost(self, pixel_scale: float) -> float:
         return 0.0

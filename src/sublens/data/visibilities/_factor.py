@@ -4,6 +4,7 @@ With W = G·Gᵀ and G·d the dirty image, |d − Gᵀ·m|² is the visibilities
 factorisation with pivoting, which stops at the patterns that the baselines do not measure.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,46 @@ from sublens.errors import InputError
 
 MOST_PIXELS = 20_000
 """The factorisation holds 8 bytes for each pair of them."""
+_PANEL = 256
+
+
+@kernel
+def _add_rows(matrix: np.ndarray, fluxes: np.ndarray, sums: np.ndarray) -> None:
+    for pivot in range(fluxes.size):
+        flux, row = fluxes[pivot], matrix[pivot, : pivot + 1]
+        if flux != 0:
+            for column in range(row.size):
+                sums[column] += flux * row[column]
 
 
 class Factor(NamedTuple):
     matrix: np.ndarray
-    """G: a row for each pixel, and a column for each whitened datum. It is for fluxes in units of the noise."""
-    lengths: np.ndarray
-    """Each row is zero beyond so many columns."""
+    """G, for fluxes in units of the noise. It has a column for each whitened datum, and is 0 above its diagonal."""
+    rows: np.ndarray
+    """Each pixel's own."""
     whitened: np.ndarray
+
+    def _panels(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Bands of rows, without the columns that are 0 in all of them."""
+        for begin in range(0, len(self.matrix), _PANEL):
+            yield slice(begin, begin + _PANEL), self.matrix[begin : begin + _PANEL, : begin + _PANEL]
+
+    def whitened_models(self, fluxes: np.ndarray) -> np.ndarray:
+        """Gᵀ·m, for a column of each model's fluxes in the order of G's rows."""
+        models = np.zeros((self.whitened.size, fluxes.shape[1]), np.result_type(self.matrix, fluxes))
+        for rows, panel in self._panels():
+            models[: panel.shape[1]] += panel.T @ fluxes[rows]
+        return models
+
+    def whitened_model(self, fluxes: np.ndarray) -> np.ndarray:
+        """The same for one model, summed in double precision."""
+        model = np.zeros(self.whitened.size)
+        _add_rows(self.matrix, fluxes, model)
+        return model
+
+    def dirty_images(self, whitened: np.ndarray) -> np.ndarray:
+        """G·d, in σ and in the order of G's rows."""
+        return np.concatenate([panel @ whitened[: panel.shape[1]] for _, panel in self._panels()])
 
 
 def places_in_the_beam(folded: Folded, pixels: np.ndarray) -> tuple[np.ndarray, int]:
@@ -57,15 +90,4 @@ def factorise_coupling(folded: Folded, pixels: np.ndarray, precision: type[np.fl
         lower[column:, column] = np.arange(count - column) == 0
     dirty = folded.dirty[pixels][order] / folded.noise
     whitened = solve_triangular(lower, dirty, lower=True, check_finite=False)[:rank]
-    matrix, lengths = np.empty((count, rank), precision), np.empty(count, np.int64)
-    matrix[order], lengths[order] = lower[:, :rank], np.minimum(np.arange(1, count + 1), rank)
-    return Factor(matrix, lengths, whitened)
-
-
-@kernel
-def add_rows(matrix: np.ndarray, lengths: np.ndarray, rows: np.ndarray, scales: np.ndarray, sums: np.ndarray) -> None:
-    """sums += Gᵀ·m, for an m that is `scales` at some `rows`. The sums are in double precision."""
-    for k in range(rows.size):
-        row, scale = matrix[rows[k], : lengths[rows[k]]], scales[k]
-        for column in range(row.size):
-            sums[column] += scale * row[column]
+    return Factor(np.ascontiguousarray(lower[:, :rank], precision), np.argsort(order), whitened)

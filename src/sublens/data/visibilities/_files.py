@@ -1,6 +1,7 @@
 """Tells a file of visibilities' format, and reads all of a lens's about one phase centre."""
 
 import math
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def _format_of(path: Path) -> Format | None:
     if not (is_fits or {".fits", ".uvfits"} & {suffix.lower() for suffix in path.suffixes}):
         return None
     try:
-        return "uvfits" if fits.getheader(path).get("GROUPS") else "autolens"
+        with warnings.catch_warnings(action="ignore"):
+            return "uvfits" if fits.getheader(path).get("GROUPS") else "autolens"
     except (OSError, EOFError):
         raise InputError("not a whole FITS file") from None
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sublens.data.imaging.observation import pixel_centres
 from sublens.data.visibilities._conventions import joined
-from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
+from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve, fluxes_of_either_sign
 from sublens.data.visibilities._files import read_all
 from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities._transforms import from_frame, to_frame
@@ -20,8 +20,8 @@ from sublens.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# The finest fringe is this many pixels wide. It is that of the baseline within which this share of the weight lies.
-_PIXELS_PER_FRINGE, _NEARLY_ALL = 3.0, 0.999
+# So many pixels must span a fringe, of the baseline within which such a share of the weight lies.
+_PIXELS_PER_FRINGE = ((3.0, 0.97), (2.1, 0.999))
 # A field under so many of the finest fringes across cannot show a lens.
 _FEWEST_FRINGES = 3.0
 # The pixels a side of a first image, and the most of any.
@@ -29,23 +29,23 @@ _FIRST_SIDE, MOST_SIDE = 321, 1201
 # Shares by which the data's scatter may differ from their σ: before that is mended, and before the user is told.
 _RIGHT_ENOUGH, _WORTH_A_WARNING = 0.02, 0.1
 _MOST_ROUNDS = 8
+# The degrees of freedom in each lit pixel; and the share of the data's beyond which their scatter cannot be told.
+_FREEDOM_OF_A_PIXEL, _MOST_FITTED = 0.3, 0.5
 # Light outside the field is sought in one so many times as wide. It counts at this many σ, and stops the fit at this
 # share of the brightest inside.
 _WIDER, _SURE, _TOO_BRIGHT = 4, 7.0, 0.3
 
 
-def _longest_baseline(table: Visibilities) -> float:
-    """In wavelengths, but for a few stray ones."""
+def _baseline_holding(share: float, table: Visibilities) -> float:
+    """In wavelengths: that within which this share of the weight lies."""
     some = slice(None, None, math.ceil(table.u.size / 200_000))
     lengths = np.hypot(table.u[some], table.v[some])
-    return float(np.quantile(lengths, _NEARLY_ALL, weights=table.weights[some], method="inverted_cdf"))
+    return float(np.quantile(lengths, share, weights=table.weights[some], method="inverted_cdf"))
 
 
-def _residuals(table: Visibilities, image: Deconvolved) -> Visibilities:
-    folded = image.folded
-    table = table.resolved_by(folded.pixel_scale)
-    model = from_frame(folded.apparent_fluxes(image.sky), table.u, table.v, pixel_scale=folded.pixel_scale)
-    return replace(table, values=table.values - model)
+def _residuals(table: Visibilities, fluxes: np.ndarray, pixel_scale: float) -> Visibilities:
+    table = table.resolved_by(pixel_scale)
+    return replace(table, values=table.values - from_frame(fluxes, table.u, table.v, pixel_scale=pixel_scale))
 
 
 def _scatter(table: Visibilities) -> float:
@@ -55,15 +55,15 @@ def _scatter(table: Visibilities) -> float:
 
 def _deconvolved_to_its_scatter(folded: Folded) -> Deconvolved:
     """The weights' scale may be arbitrary, so the depth follows the residuals, from that of an empty sky down."""
-    sky, scale = np.zeros(folded.dirty.shape), math.inf
+    image, scale = Deconvolved(folded, np.zeros(folded.dirty.shape)), math.inf
     for _ in range(_MOST_ROUNDS):
-        left = folded.less(sky).power
+        left = folded.less(image.sky).power
         assert left is not None and folded.power is not None
         earlier, scale = scale, math.sqrt(max(left, 1e-8 * folded.power) / (2 * folded.count))
-        if not 0 < scale < 0.95 * earlier:
+        if not 0 < scale < 0.9 * earlier:
             break
-        sky = deconvolve(replace(folded, noise=scale * folded.noise), sky)
-    return Deconvolved(folded, sky)
+        image = deconvolve(replace(folded, noise=scale * folded.noise), image.sky)
+    return image
 
 
 def _check_the_field(residuals: Visibilities, image: Deconvolved) -> None:
@@ -88,10 +88,11 @@ def _check_the_field(residuals: Visibilities, image: Deconvolved) -> None:
 
 def _weights_scale(name: str, residuals: Visibilities, image: Deconvolved, *, rescale: bool) -> float:
     """The factor by which one file's σ are to be multiplied."""
-    scatter = _scatter(residuals)
-    # Each beam of light leaves the deconvolution about its threshold's square.
-    lit_beams = np.count_nonzero(image.sky) / image.pixels_per_beam**0.5
-    doubt = 1.5 / math.sqrt(max(residuals.u.size, 1)) + lit_beams / image.folded.count
+    # The share of the noise that the lit pixels have fitted is known only roughly.
+    fitted = _FREEDOM_OF_A_PIXEL * np.count_nonzero(image.lit_pixels) / (2 * image.folded.count)
+    if fitted > _MOST_FITTED:
+        return 1.0
+    scatter, doubt = _scatter(residuals) / math.sqrt(1 - fitted), 1.5 / math.sqrt(max(residuals.u.size, 1)) + fitted / 2
     if not abs(scatter - 1) > max(_RIGHT_ENOUGH, doubt) or not scatter:
         return 1.0
     if abs(scatter - 1) > _WORTH_A_WARNING:
@@ -116,17 +117,18 @@ class Tracks:
         field, tables = settings.field_of_view, read_all(settings, folder)
         assert field
         for name, table in tables.items():
-            if (longest := _longest_baseline(table)) * field * ARCSEC < _FEWEST_FRINGES:
+            if (longest := _baseline_holding(1.0, table)) * field * ARCSEC < _FEWEST_FRINGES:
                 raise InputError(
                     f"{folder / name}: its baselines reach {longest:.4g} wavelengths, too few to resolve a field of"
                     f" {field:g} arcsec; if they are in metres, give `uv_unit: metres` and frequency_ghz"
                 )
         table = joined(list(tables.values()))
-        finest = 1 / (_PIXELS_PER_FRINGE * _longest_baseline(table) * ARCSEC)
+        finest = 1 / ARCSEC / max(pixels * _baseline_holding(share, table) for pixels, share in _PIXELS_PER_FRINGE)
         first = max(finest, field / _FIRST_SIDE)
         image = _deconvolved_to_its_scatter(fold(table, field_of_view=field, pixel_scale=first))
         del table
-        residuals = {name: _residuals(each, image) for name, each in tables.items()}
+        fluxes = fluxes_of_either_sign(image)
+        residuals = {name: _residuals(each, fluxes, first) for name, each in tables.items()}
         _check_the_field(joined(list(residuals.values())), image)
         for name, each in tables.items():
             scale = _weights_scale(name, residuals.pop(name), image, rescale=rescale)
@@ -146,7 +148,7 @@ class Tracks:
         folded = fold(
             self.table, field_of_view=self.field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side
         )
-        return Deconvolved(folded, deconvolve(folded))
+        return deconvolve(folded)
 
     def share_lost(self, pixel_scale: float) -> float:
         """Of the weight, in baselines too long for these pixels."""

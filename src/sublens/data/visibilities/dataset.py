@@ -10,7 +10,7 @@ from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import times, transposed_times
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix, NormalEquations, Response
-from sublens.data.visibilities._factor import add_rows, factorise_coupling, places_in_the_beam
+from sublens.data.visibilities._factor import factorise_coupling, places_in_the_beam
 from sublens.data.visibilities._gram import add_coupled
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
@@ -24,28 +24,28 @@ class _BeamResponse(Response):
     def __init__(self, folded: Folded, mask: np.ndarray, seen: np.ndarray, precision: type[np.floating]) -> None:
         super().__init__(precision)
         self.factor = factorise_coupling(folded, seen, precision)
-        self.rows, self.gains = np.flatnonzero(mask[seen]), folded.primary_beam[mask]
+        self.rows, self.gains = self.factor.rows[mask[seen]], folded.primary_beam[mask]
         self.places, self.middle = places_in_the_beam(folded, mask)
         flat = np.append(folded.beam, np.zeros(WIDTH))
         self.beams = {np.dtype(kind): flat.astype(kind) for kind in (np.float32, np.float64)}
 
     @cached_property
     def projected_data(self) -> np.ndarray:
-        return self.gains * np.einsum("ij,j", self.factor.matrix, self.factor.whitened)[self.rows]
+        return self.gains * self.factor.dirty_images(self.factor.whitened)[self.rows]
 
     def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
         fluxes = np.zeros((len(self.factor.matrix), skies.shape[1]), self.precision)
         fluxes[self.rows[lit]] = self.gains[lit, None] * skies
-        return self.factor.matrix.T @ fluxes
+        return self.factor.whitened_models(fluxes)
 
     def backward(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
-        dirty = self.factor.matrix @ whitened.astype(self.precision)
+        dirty = self.factor.dirty_images(whitened.astype(self.precision))
         return dirty[self.rows[lit]] * self.gains[lit, None].astype(self.precision)
 
     def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
-        whitened = np.zeros(self.factor.whitened.size)
-        add_rows(self.factor.matrix, self.factor.lengths, self.rows[lit], self.gains[lit] * sky, whitened)
-        return whitened
+        fluxes = np.zeros(len(self.factor.matrix))
+        fluxes[self.rows[lit]] = self.gains[lit] * sky
+        return self.factor.whitened_model(fluxes)
 
 
 class _BeamEquations(NormalEquations):
@@ -123,8 +123,9 @@ class Interferometry(Dataset):
         return _BeamEquations(self._response, lensing, first)
 
     def whiten(self, models: np.ndarray) -> np.ndarray:
-        fluxes = models[..., self._seen] * self.folded.primary_beam[self._seen] / self.noise_level
-        return np.einsum("...i,ij", fluxes, self._response.factor.matrix)
+        factor, seen = self._response.factor, models[..., self._seen]
+        fluxes = np.atleast_2d(seen * self.folded.primary_beam[self._seen] / self.noise_level)
+        return factor.whitened_models(fluxes.T[np.argsort(factor.rows)]).T.reshape(*seen.shape[:-1], -1)
 
     def back_project(self, whitened: np.ndarray) -> np.ndarray:
         return self._response.backward(np.arange(self.positions.size), whitened.T)
@@ -138,7 +139,7 @@ class Interferometry(Dataset):
     def residual_image(self, residuals: np.ndarray) -> np.ndarray:
         """It is the residuals' dirty image, so its pixels are not independent."""
         image = np.full(self.mask.shape, np.nan)
-        image[self.mask] = np.einsum("ij,j", self._response.factor.matrix, residuals)[self._response.rows]
+        image[self.mask] = self._response.factor.dirty_images(residuals)[self._response.rows]
         return image
 
     def digest(self) -> str:

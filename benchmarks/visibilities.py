@@ -1,0 +1,75 @@
+"""One evaluation of 100,000 visibilities beside PyAutoLens's, and the folding of ten million.
+
+`--autolens PYTHON` names an interpreter that has PyAutoLens.
+"""
+
+from common import seconds  # isort: skip
+
+import argparse
+import json
+import resource
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from sublens.data.visibilities._deconvolution import deconvolve
+from sublens.data.visibilities.dataset import Interferometry
+from sublens.data.visibilities.folding import fold
+from sublens.data.visibilities.table import Visibilities
+from sublens.inversion.evidence import Band, Evidence, smooth_source
+from sublens.inversion.settings import Source
+from sublens.simulation._radio_scenario import RadioScenario
+
+PIXEL_SCALE, FIELD, MASK_RADIUS, CELLS_PER_SIDE = 0.05, 7.0, 3.46, 40
+SCENARIO = {
+    "model": {"host": {"b": 1.6, "q": 0.8, "theta": 30}, "shear": {"gamma1": 0.03, "gamma2": -0.02}},
+    "source_light": [{"amplitude": 1, "sigma": 0.3, "q": 0.7, "x": 0.1, "y": 0.1}],
+    "shape": (141, 141),
+    "pixel_scale": PIXEL_SCALE,
+    "redshifts": {"lens": 0.3, "source": 3},
+    "interferometer": {"longest_baseline_km": 2.5, "integrations": 111, "signal_to_noise": 300},
+}
+
+
+def timed_folding(count: int) -> None:
+    random = np.random.default_rng(0)
+    u, v = random.normal(0, 4e5, (2, count))
+    table = Visibilities(u, v, random.standard_normal(2 * count).view(complex), np.ones(count))
+    began = time.perf_counter()
+    fold(table, field_of_view=2 * FIELD, pixel_scale=PIXEL_SCALE, rays_per_side=3)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"folding {count:,}: {time.perf_counter() - began:.0f} s, {memory:.1f} GB with the table itself", flush=True)
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--autolens", metavar="PYTHON")
+parser.add_argument("--fold", type=int, default=10_000_000, help="how many visibilities; 0 skips this")
+arguments = parser.parse_args()
+if arguments.fold:
+    timed_folding(arguments.fold)
+
+scenario = RadioScenario.model_validate(SCENARIO)
+table = scenario.visibilities()
+folded = fold(table, field_of_view=FIELD, pixel_scale=PIXEL_SCALE)
+mask, arcs = abs(folded.positions) < MASK_RADIUS, np.sqrt((deconvolve(folded).significance - 4).clip(0))
+began = time.perf_counter()
+dataset = Interferometry(folded, mask, arcs)
+print(
+    f"{folded.count:,} visibilities, {mask.sum():,} pixels: {time.perf_counter() - began:.0f} s to factorise the beam"
+)
+evidence = Evidence(Band(smooth_source(dataset, Source(cells_per_side=CELLS_PER_SIDE))))
+ours = seconds(lambda: evidence.invert(scenario.model, 100.0), 11)
+print(f"{CELLS_PER_SIDE**2} cells: {1e3 * ours:.0f} ms", flush=True)
+
+if arguments.autolens:
+    with tempfile.TemporaryDirectory() as scratch:
+        case = {"uv": np.column_stack([table.u, table.v]), "values": table.values, "sigma": table.weights**-0.5}
+        case |= {"mask": mask, "pixel_scale": PIXEL_SCALE, "sides": [CELLS_PER_SIDE]}
+        np.savez(Path(scratch) / "case.npz", model=scenario.model.model_dump_json(), **case)
+        command = [arguments.autolens, Path(__file__).resolve().with_name("time_autolens.py"), "case.npz"]
+        printed = subprocess.run(command, cwd=scratch, stdout=subprocess.PIPE, text=True, check=True).stdout
+    for path, theirs in json.loads(printed.splitlines()[-1])[0].items():
+        print(f"PyAutoLens, {path}: {1e3 * theirs:.0f} ms, which is {theirs / ours:.1f} times ours")

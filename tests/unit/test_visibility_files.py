@@ -1,0 +1,120 @@
+"""Each format of visibilities puts a source where it is, with its flux and its noise; and bad ones get one line."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import visibility_files as files
+import yaml
+from visibility_files import DEC, EAST, FLUX, NORTH, RA, SIGMA, U, V
+
+from sublens.cli import main
+from sublens.data.imaging._sky import sky_about
+from sublens.data.visibilities._dirty_images import DirtyImage
+from sublens.data.visibilities._files import read_all
+from sublens.data.visibilities._imaging import Tracks
+from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities.folding import fold
+
+WRITERS = "plain galario frank with_no_heading franks_archive visilens autolens uvfits measurement_set"
+
+
+def settings_of(*paths, **keys):
+    return DataFiles(**{"visibilities": [path.name for path in paths], "field_of_view": 3} | keys)
+
+
+def peak_of(folded):
+    return folded.positions.flat[folded.dirty.argmax()], folded.dirty.max()
+
+
+@pytest.mark.parametrize("writer", WRITERS.split())
+def test_a_point_source_is_where_it_was_put(writer, tmp_path):
+    (table,) = read_all(settings_of(getattr(files, writer)(tmp_path)), tmp_path).values()
+    folded = fold(replace(table, primary_beam_fwhm=None), field_of_view=3, pixel_scale=0.05)
+    place, flux = peak_of(folded)
+    assert place == pytest.approx(complex(-EAST, NORTH)) and flux == pytest.approx(FLUX, abs=4 * folded.noise)
+    left = folded.less(FLUX / 0.05**2 * (folded.positions == place))
+    assert left.power / (2 * left.count) == pytest.approx(1, abs=0.15)
+    if writer in ("uvfits", "measurement_set"):
+        assert table.phase_centre == pytest.approx((RA, DEC)) and table.primary_beam_fwhm == pytest.approx(30, rel=0.06)
+
+
+def test_east_is_to_the_left_on_the_sky():
+    place = sky_about((RA, DEC), (61, 61), 0.05).coordinates(complex(-EAST, NORTH))
+    offsets = 3600 * (place["ra"] - RA) * np.cos(np.radians(DEC)), 3600 * (place["dec"] - DEC)
+    assert offsets == pytest.approx((EAST, NORTH), abs=1e-3)
+
+
+def test_files_are_turned_to_one_phase_centre(tmp_path):
+    paths = files.uvfits(tmp_path), files.uvfits(tmp_path, "other.uvfits", north_of_centre=0.3)
+    for table in read_all(settings_of(*paths), tmp_path).values():
+        assert peak_of(fold(table, field_of_view=3, pixel_scale=0.05))[0] == pytest.approx(complex(-EAST, NORTH))
+
+
+def test_a_dirty_image_gives_its_source_and_its_noise(tmp_path):
+    read = DirtyImage.read(DataFiles(**files.dirty_image(tmp_path)), tmp_path)
+    assert peak_of(read.folded) == pytest.approx((complex(-EAST, NORTH), FLUX), rel=0.02)
+    assert read.folded.noise == pytest.approx(SIGMA / U.size**0.5, rel=0.15)
+    assert read.phase_centre == pytest.approx((RA, DEC))
+
+
+def test_a_spreadsheets_table_is_read(tmp_path):
+    path = files.plain(tmp_path)
+    (expected,) = read_all(settings_of(path), tmp_path).values()
+    lines = [";".join(line.split(",")[::-1]).replace(".", ",") for line in path.read_text().upper().splitlines()]
+    path.write_text("\r\n".join(["Band 6", *lines, ";;;;", "#N/A;1;1;1;1"]), "utf-16")
+    (table,) = read_all(settings_of(path), tmp_path).values()
+    assert table.v == pytest.approx(expected.v) and table.values == pytest.approx(expected.values)
+
+
+def test_each_files_weights_are_set_by_its_own_scatter(tmp_path, caplog):
+    settings = settings_of(files.plain(tmp_path, sigma=SIGMA / 3), files.frank(tmp_path))
+    assert Tracks.read(settings, tmp_path, rescale=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
+    assert "plain.csv scatter by" in caplog.text and "uv.dat" not in caplog.text
+    assert Tracks.read(settings, tmp_path, rescale=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
+
+
+def in_metres(heading):
+    return lambda folder: files.table(folder / "uv.txt", *files.METRES.T, files.as_casa_has_it(U, V), 1, header=heading)
+
+
+def cut_short(writer):
+    def write(folder):
+        path = writer(folder)
+        path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 3])
+        return path
+
+    return write
+
+
+def without_its_noise_map(folder):
+    path = files.autolens(folder)
+    path.with_name("noise_map.fits").unlink()
+    return path
+
+
+@pytest.mark.parametrize(
+    ("write", "keys", "message"),
+    [
+        (in_metres("u[m] v[m] Re Im weight"), {}, "in metres, and no frequency is known"),
+        (in_metres("u v Re Im weight"), {}, "if they are in metres, give"),
+        (in_metres("u v amplitude phase re im"), {}, "must be named u, v, re, im and sigma"),
+        (lambda folder: files.plain(folder, sigma=0), {}, "no usable weights"),
+        (lambda folder: files.plain(folder, x=2.5), {}, "at (2.5, 0.4) arcsec lies outside the field"),
+        (lambda folder: folder / "absent.csv", {}, "absent.csv: no such file"),
+        (cut_short(files.uvfits), {}, "not a whole UVFITS file"),
+        (cut_short(files.visilens), {}, "its length is not that of visilens's"),
+        (cut_short(files.franks_archive), {}, "not a whole archive"),
+        (without_its_noise_map, {}, "noise_map.fits is not beside it"),
+        (files.plain, {"field_of_view": None}, "visibilities need field_of_view"),
+        (files.plain, {"psf": "psf.fits"}, "psf cannot go with visibilities"),
+        (files.plain, {"source": {"grid": "paper"}}, "takes only images"),
+        (files.plain, {"pixel_scale": 0.001}, "3000 pixels across"),
+    ],
+)
+def test_bad_input_gets_one_line(write, keys, message, tmp_path, capsys):
+    content = {"visibilities": write(tmp_path).name, "field_of_view": 3, "redshifts": {"lens": 0.3, "source": 2}}
+    (tmp_path / "lens.yaml").write_text(yaml.safe_dump(content | keys))
+    assert main(["fit", str(tmp_path / "lens.yaml"), "--out", str(tmp_path / "out")]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line and not (tmp_path / "out").exists()
