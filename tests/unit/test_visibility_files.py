@@ -12,8 +12,8 @@ from sublens.cli import main
 from sublens.data.imaging._sky import sky_about
 from sublens.data.visibilities._dirty_images import DirtyImage
 from sublens.data.visibilities._files import read_all
-from sublens.data.visibilities._imaging import Tracks
 from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities._tracks import Tracks
 from sublens.data.visibilities.folding import fold
 
 WRITERS = "plain galario frank with_no_heading franks_archive visilens autolens uvfits measurement_set"

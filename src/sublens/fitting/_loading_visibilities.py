@@ -14,7 +14,7 @@ from sublens.data.imaging._reading import mask_of
 from sublens.data.imaging._sky import Sky, sky_about
 from sublens.data.visibilities._deconvolution import Deconvolved
 from sublens.data.visibilities._dirty_images import DirtyImage
-from sublens.data.visibilities._imaging import MOST_SIDE, Tracks
+from sublens.data.visibilities._tracks import MOST_SIDE, Tracks
 from sublens.fitting._first_model import FirstModel
 from sublens.fitting._lens_choice import find_first_model, most_convincing
 from sublens.fitting._lens_file import LensFile

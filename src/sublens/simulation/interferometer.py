@@ -80,7 +80,7 @@ class Interferometer(Settings):
         Returns:
             V in Jy, for each of the `baselines`.
         """
-        gains = gaussian_primary_beam(pixel_centres(sky.shape, pixel_scale), self.primary_beam_fwhm or math.inf)
+        gains = gaussian_primary_beam(pixel_centres(sky.shape, pixel_scale), self.primary_beam_fwhm)
         return from_frame(sky * gains * pixel_scale**2, *self.baselines(), pixel_scale=pixel_scale)
 
     def measured(self, noiseless: np.ndarray, *, sigma: float, seed: int) -> Visibilities:

@@ -56,6 +56,6 @@ def primary_beam_fwhm(diameter: float, frequency: float) -> float | None:
     return _BEAM_WIDTH * LIGHT_METRES_PER_SECOND / frequency / diameter / ARCSEC if diameter > 0 else None
 
 
-def gaussian_primary_beam(positions: np.ndarray, fwhm: float) -> np.ndarray:
-    """The antennas' gain at x + iy from the phase centre. Both are in arcsec."""
-    return 0.5 ** ((2 * abs(positions) / fwhm) ** 2)
+def gaussian_primary_beam(positions: np.ndarray, fwhm: float | None) -> np.ndarray:
+    """The antennas' gain at x + iy from the phase centre. Both are in arcsec. With no width it is 1."""
+    return 0.5 ** ((2 * abs(positions) / (fwhm or np.inf)) ** 2)

@@ -99,7 +99,7 @@ class DirtyImage:
             if (gains := read_named_image(folder, settings.primary_beam)[0]).shape != frame.shape:
                 raise InputError(f"primary_beam has shape {gains.shape}, but dirty_image has shape {frame.shape}")
             gains = np.nan_to_num(_square_about(gains, centre, reach))
-        elif settings.primary_beam:
+        else:
             gains = gaussian_primary_beam(folded.positions, settings.primary_beam)
         folded = replace(folded, primary_beam=gains, faintest_pattern=_FAINTEST_PATTERN)
         stride = max(1, math.floor(folded.beam_fwhm / scale / _LEAST_PIXELS_PER_BEAM))

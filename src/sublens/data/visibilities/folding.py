@@ -146,18 +146,16 @@ def fold(visibilities: Visibilities, *, field_of_view: float, pixel_scale: float
     Returns:
         The dirty image and its beam.
     """
-    used = visibilities.usable().resolved_by(pixel_scale)
-    if not used.u.size:
+    side = 2 * round(field_of_view / pixel_scale / 2) + 1
+    dirty, beam, power, count = np.zeros((side, side)), np.zeros((2 * side - 1, 2 * side - 1)), 0.0, 0
+    for part in visibilities.resolved_by(pixel_scale):
+        summed = partial(to_frame, part.u, part.v, pixel_scale=pixel_scale, accuracy=_ACCURACY)
+        window = _pixel_window(part.u, part.v, pixel_scale, rays_per_side)
+        dirty += summed(part.values * part.weights / window, side=len(dirty))
+        beam += summed(part.weights / window**2, side=len(beam))
+        power, count = power + part.power, count + part.u.size
+    if not count:
         raise InputError(f"no usable visibility has fringes as wide as two pixels of {pixel_scale:g} arcsec")
-    side, values, weights = 2 * round(field_of_view / pixel_scale / 2) + 1, used.values, used.weights
-    window: np.ndarray = np.broadcast_to(1.0, weights.shape)
-    if rays_per_side > 1:
-        window = _pixel_window(used.u, used.v, pixel_scale, rays_per_side)
-    summed = partial(to_frame, used.u, used.v, pixel_scale=pixel_scale, accuracy=_ACCURACY)
-    dirty = summed(lambda rows: values[rows] * weights[rows] / window[rows], side=side)
-    beam = summed(lambda rows: weights[rows] / window[rows] ** 2, side=2 * side - 1)
-    total, primary_beam = beam[side - 1, side - 1], np.ones((side, side))
-    if fwhm := used.primary_beam_fwhm:
-        primary_beam = gaussian_primary_beam(pixel_centres((side, side), pixel_scale), fwhm)
-    power = float(weights @ (values.real.astype(float) ** 2 + values.imag.astype(float) ** 2))
-    return Folded(dirty / total, beam / total, float(total**-0.5), pixel_scale, primary_beam, power, used.u.size)
+    total = float(beam[side - 1, side - 1])
+    gains = gaussian_primary_beam(pixel_centres(dirty.shape, pixel_scale), visibilities.primary_beam_fwhm)
+    return Folded(dirty / total, beam / total, total**-0.5, pixel_scale, gains, power, count)

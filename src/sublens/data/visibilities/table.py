@@ -1,6 +1,7 @@
 """Visibilities as they were measured, in one convention whatever file they came from."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,6 +15,7 @@ ARCSEC = math.pi / 180 / 3600
 """In radians."""
 MOST_VISIBILITIES = 50_000_000
 """More are refused, in one file or in all of a lens's together."""
+_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +41,16 @@ class Visibilities:
         if len({np.shape(column) for column in (self.u, self.v, self.values, self.weights)}) > 1 or self.u.ndim != 1:
             raise InputError("u, v, values and weights must be flat, and of one length")
 
-    def chosen(self, rows: np.ndarray) -> Self:
-        """Takes some of them.
-
-        Args:
-            rows: True for each that is wanted.
-
-        Returns:
-            Those visibilities.
-        """
-        if rows.all():
-            return self
+    def _rows(self, rows: np.ndarray | slice) -> Self:
         return replace(self, u=self.u[rows], v=self.v[rows], values=self.values[rows], weights=self.weights[rows])
+
+    def _where(self, wanted: np.ndarray) -> Self:
+        return self if wanted.all() else self._rows(wanted)
+
+    @property
+    def power(self) -> float:
+        """Σ|V|²/σ², which is the χ² of an empty sky."""
+        return float(self.weights @ abs(self.values.astype(complex)) ** 2)
 
     def usable(self) -> Self:
         """Drops the flagged ones, whose weight is not above 0; any that are not finite; and autocorrelations.
@@ -59,15 +59,19 @@ class Visibilities:
             The rest.
         """
         finite = np.isfinite(self.u) & np.isfinite(self.v) & np.isfinite(self.values) & np.isfinite(self.weights)
-        return self.chosen(finite & (self.weights > 0) & ((self.u != 0) | (self.v != 0)))
+        return self._where(finite & (self.weights > 0) & ((self.u != 0) | (self.v != 0)))
 
-    def resolved_by(self, pixel_scale: float) -> Self:
-        """Drops the baselines whose fringes are too fine for some pixels.
+    def resolved_by(self, pixel_scale: float) -> Iterator[Self]:
+        """Goes through the usable ones whose fringes are wide enough for some pixels.
 
         Args:
             pixel_scale: Arcsec a pixel.
 
         Returns:
-            Those within the Nyquist frequency along both axes.
+            Those within the Nyquist frequency along both axes, in parts that take little memory. None is empty.
         """
-        return self.chosen(np.maximum(abs(self.u), abs(self.v)) <= 0.5 / (pixel_scale * ARCSEC))
+        for begin in range(0, self.u.size, _AT_ONCE):
+            part = self._rows(slice(begin, begin + _AT_ONCE)).usable()
+            part = part._where(np.maximum(abs(part.u), abs(part.v)) <= 0.5 / (pixel_scale * ARCSEC))
+            if part.u.size:
+                yield part

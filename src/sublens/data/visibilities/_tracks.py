@@ -1,0 +1,79 @@
+"""A lens's visibilities, and the pixels on which to image them."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sublens.data.visibilities._checks import checked
+from sublens.data.visibilities._conventions import joined
+from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
+from sublens.data.visibilities._files import read_all
+from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities.folding import fold
+from sublens.data.visibilities.table import ARCSEC, Visibilities
+from sublens.errors import InputError
+
+# So many pixels must span a fringe, of the baseline within which such a share of the weight lies.
+_PIXELS_PER_FRINGE = ((3.0, 0.97), (2.1, 0.999))
+# A field under so many of the finest fringes across cannot show a lens.
+_FEWEST_FRINGES = 3.0
+# The pixels a side of a first image, and the most of any.
+_FIRST_SIDE, MOST_SIDE = 321, 1201
+
+
+def _baseline_holding(share: float, table: Visibilities) -> float:
+    """In wavelengths: that within which this share of the weight lies."""
+    some = slice(None, None, math.ceil(table.u.size / 200_000))
+    lengths = np.hypot(table.u[some], table.v[some])
+    return float(np.quantile(lengths, share, weights=table.weights[some], method="inverted_cdf"))
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """All of a lens's visibilities, once they are checked. They can be imaged on any pixels."""
+
+    table: Visibilities
+    field_of_view: float
+    finest_pixel: float
+    """In arcsec. It loses no baseline."""
+    first_pixel: float
+    """In arcsec. It is quick to image, and is enough to find a lens."""
+
+    @classmethod
+    def read(cls, settings: DataFiles, folder: Path, *, rescale: bool) -> Self:
+        field, tables = settings.field_of_view, read_all(settings, folder)
+        assert field
+        for name, table in tables.items():
+            if (longest := _baseline_holding(1.0, table)) * field * ARCSEC < _FEWEST_FRINGES:
+                raise InputError(
+                    f"{folder / name}: its baselines reach {longest:.4g} wavelengths, too few to resolve a field of"
+                    f" {field:g} arcsec; if they are in metres, give `uv_unit: metres` and frequency_ghz"
+                )
+        table = joined(list(tables.values()))
+        finest = 1 / ARCSEC / max(pixels * _baseline_holding(share, table) for pixels, share in _PIXELS_PER_FRINGE)
+        first = max(finest, field / _FIRST_SIDE)
+        folded = fold(table, field_of_view=field, pixel_scale=first)
+        del table
+        return cls(joined(checked(tables, folded, rescale=rescale)), field, finest, first)
+
+    @property
+    def phase_centre(self) -> tuple[float, float] | None:
+        return self.table.phase_centre
+
+    def deconvolved(self, pixel_scale: float, rays_per_side: int) -> Deconvolved:
+        if self.field_of_view / pixel_scale > MOST_SIDE:
+            raise InputError(
+                f"pixel_scale: the field would be {self.field_of_view / pixel_scale:.0f} pixels across, and at most"
+                f" {MOST_SIDE} can be; raise it, or lower field_of_view"
+            )
+        folded = fold(
+            self.table, field_of_view=self.field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side
+        )
+        return deconvolve(folded)
+
+    def share_lost(self, pixel_scale: float) -> float:
+        """Of the weight, in baselines too long for these pixels."""
+        return 1 - sum(part.weights.sum() for part in self.table.resolved_by(pixel_scale)) / self.table.weights.sum()
