@@ -79,6 +79,13 @@
     best candidate. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
 
+  #if "bands" in fit {
+    plot("bands")[
+      The other bands, each in its own frame. All else is in that of #fit.bands.keys().first(). The residuals' mean
+      squares are #fit.bands.pairs().map(((name, band)) => [#fixed(band.chi2_per_pixel, 2) $sigma^2$ in #name]).join([, ]).
+    ]
+  }
+
   #if fit.potential_corrections != none {
     let peak = fit.potential_corrections
     plot("corrections")[

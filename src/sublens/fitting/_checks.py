@@ -7,6 +7,7 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
+from sublens.fitting._bands import fits_of_the_bands
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._decision import LN_ODDS, is_detected, ln_occam_factor, threshold_for
 from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
@@ -162,16 +163,15 @@ def poor_residuals(residuals: np.ndarray, image: PreparedImage) -> str | None:
     if chi2_per_pixel <= _POOR_CHI2 + 4 * (2 / image.independent_pixels) ** 0.5 and peak <= _POOR_PEAK:
         return None
     return (
-        f"The residuals are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and the worst patch is {peak:.1f} sigma."
-        " What the model lacks can pass for a subhalo."
+        f"The residuals{image.name and f' of {image.name}'} are poor: chi-squared is {chi2_per_pixel:.2f} a pixel, and"
+        f" the worst patch is {peak:.1f} sigma. What the model lacks can pass for a subhalo."
     )
 
 
 def doubts_of_the_residuals(likelihood: Likelihood, candidate: Mode) -> Iterator[Doubt]:
-    image, inversion = likelihood.image, likelihood.evidence.invert(candidate.lens, candidate.regularization)
-    assert inversion is not None
-    if misfit := poor_residuals(image.dataset.residual_image(inversion.residuals), image):
-        yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)
+    for band in fits_of_the_bands(likelihood.image, likelihood.evidence, candidate.lens, candidate.regularization):
+        if misfit := poor_residuals(band.residuals, band.image):
+            yield Doubt(f"The best candidate passes the threshold, but does not explain the image. {misfit}", CLEAN_IT)
 
 
 def doubts_of_the_checks(checks: dict[str, Comparison]) -> Iterator[Doubt]:

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from sublens.fitting.problem import Problem
-from sublens.inversion._expansion import Expansion, can_expand, solution_for
-from sublens.inversion._solving import Solution
+from sublens.inversion._expansion import can_expand
+from sublens.inversion._joint_expansion import Solved
 from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
 from sublens.sampling._quick_descent import Changes, Evaluation, QuickObjective
@@ -17,9 +17,9 @@ Admits = Callable[[Lens, Inversion], bool]
 
 
 class _Neighbourhood:
-    def __init__(self, problem: Problem, point: np.ndarray, solution: Solution) -> None:
+    def __init__(self, problem: Problem, point: np.ndarray, solution: Solved) -> None:
         self._problem, self._point = problem, point
-        self._expansion = Expansion(problem.evidence, problem.model_at(point)[0], solution)
+        self._expansion = solution.expansion()
 
     def changes(self, points: np.ndarray) -> Changes:
         residuals, occam, held = self._expansion.changes([self._problem.model_at(point) for point in points])
@@ -37,7 +37,7 @@ def quick_objective(problem: Problem, admits: Admits | None = None) -> QuickObje
 
     def evaluate(point: np.ndarray) -> Evaluation | None:
         lens, regularization = problem.model_at(point)
-        solution = solution_for(problem.evidence, lens, regularization)
+        solution = Solved.at(problem.evidence, lens, regularization)
         if solution is None or (admits and not admits(lens, solution.inversion)):
             return None
         value = problem.with_priors(point, solution.inversion)

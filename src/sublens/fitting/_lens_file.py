@@ -2,9 +2,18 @@
 
 import math
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sublens._util.messages import naming
 from sublens._util.validation import validate
@@ -32,14 +41,29 @@ from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
+# A name becomes that of a folder.
+_BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}$"), BeforeValidator(str)]
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 _BY_SURROGATE = {"sampler": "surrogate", "burn_in": 350}
+
+
+class BandFiles(DataFiles):
+    """One of a lens's `bands`."""
+
+    lens_light: bool | None = Field(default=None, description="by default the lens file's own")
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if not (self.image or self.is_interferometric):
+            raise ValueError("give image, visibilities or dirty_image")
+        return self
 
 
 class LensFile(DataFiles):
     """File names are relative to the lens file. Each command says which keys it needs."""
 
     profiles: tuple[str, ...] = Field(default=(), description="Python files that define subhalo profiles")
+    bands: dict[_BandName, BandFiles] = Field(default={}, description="positions are in the first one's frame")
     redshifts: Redshifts | None = None
     cosmology: Cosmology = Cosmology()
     model: Lens | None = None
@@ -89,9 +113,42 @@ class LensFile(DataFiles):
     def _noise_suits_the_grid(self) -> Self:
         if self.source.grid == "paper" and self.noise_correlation not in (None, "none"):
             raise ValueError("noise_correlation: the paper's grid takes only independent noise")
-        if self.source.grid == "paper" and self.is_interferometric:
-            raise ValueError("source.grid: the paper's grid takes only images")
+        if self.source.grid == "paper" and (self.is_interferometric or self.bands):
+            raise ValueError("source.grid: the paper's grid takes only images, and only one")
         return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bands_hold_the_data(cls, given: Any) -> Any:
+        stated = given if isinstance(given, dict) and given.get("bands") else {}
+        if beside := [key for key in DataFiles.model_fields if stated.get(key) not in (None, (), [])]:
+            raise ValueError(f"with bands, give {beside[0]} in each band")
+        return given
+
+    @model_validator(mode="after")
+    def _bands_differ(self) -> Self:
+        data = [name for band in self.bands.values() for name in (band.image, band.dirty_image, *band.visibilities)]
+        if twice := [name for name in data if name and data.count(name) > 1]:
+            raise ValueError(f"bands: {twice[0]} is in two of them, which would count its noise as signal")
+        return self
+
+    def each_band(self) -> dict[str, Self]:
+        """A lens file for each on its own. Places are given in the first one's frame, so only it has them."""
+        elsewhere: dict[str, Any] = {
+            "model": None,
+            "host_centre": None,
+            "image_positions": (),
+            "neighbours": (),
+            "priors": {},
+        }
+        return {
+            name: self.model_copy(
+                update={key: value for key, value in band if value is not None}
+                | {"bands": {}}
+                | (elsewhere if place else {})
+            )
+            for place, (name, band) in enumerate(self.bands.items())
+        } or {"": self}
 
     @property
     def source_to_fit(self) -> Source:
@@ -153,7 +210,11 @@ class LensFile(DataFiles):
         return with_multipoles(self.priors, bool(self.multipoles))
 
     def data_files(self) -> list[str]:
-        return [*super().data_files(), *self.profiles]
+        return [
+            *super().data_files(),
+            *(name for band in self.bands.values() for name in band.data_files()),
+            *self.profiles,
+        ]
 
 
 def _validated(content: dict[str, Any], origin: str | Path, folder: Path) -> LensFile:

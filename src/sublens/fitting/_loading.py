@@ -1,7 +1,10 @@
 """From a lens file to its image, its evidence and its fitting problem."""
 
 import logging
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +17,7 @@ from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import Sky, read_sky
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
+from sublens.fitting._bands import as_its_wcs_has_it, joined
 from sublens.fitting._bounds import Bound, parameters_to_fit
 from sublens.fitting._lens_choice import find_first_model
 from sublens.fitting._lens_file import LensFile, read_lens_file
@@ -37,8 +41,6 @@ def _fits_light(settings: LensFile) -> bool:
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
     """That of a lens file, whose files lie in `folder`. Its mask does not depend on any model."""
-    if settings.is_interferometric:
-        return read_prepared_visibilities(settings, folder)
     data, usable = read_data(settings, folder)
     image = prepare_image(
         data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None
@@ -74,8 +76,35 @@ def prepare_for_a_blind_fit(
     return image
 
 
+def _read_for_any_model(settings: LensFile, folder: Path) -> tuple[PreparedImage, Sky | None]:
+    if settings.is_interferometric:
+        return read_prepared_visibilities(settings, folder)
+    return read_prepared_image(settings, folder), read_sky(settings, folder)
+
+
+def read_bands(
+    settings: LensFile, read: Callable[[LensFile], tuple[PreparedImage, Sky | None]]
+) -> tuple[list[PreparedImage], Sky | None]:
+    """Each band, laid in the first one's frame by its WCS; and that frame's place on the sky."""
+    bands: list[PreparedImage] = []
+    first_sky = None
+    for name, own in settings.each_band().items():
+        with naming(f"bands.{name}") if name else nullcontext():
+            # Another band may be too shallow to choose between Einstein radii.
+            image, sky = read(own.model_copy(update={"einstein_radius": bands[0].radius}) if bands else own)
+            if bands and image.first_model and not image.first_model.shows_a_lens:
+                log.warning("band %s shows no arcs, and is left out", name)
+            elif bands:
+                bands.append(replace(image, name=name, alignment=as_its_wcs_has_it(name, sky, first_sky)))
+            else:
+                bands, first_sky = [replace(image, name=name)], sky
+        if bands[0].first_model and not bands[0].first_model.shows_a_lens:
+            break
+    return bands, first_sky
+
+
 def read_for_a_blind_fit(settings: LensFile, folder: Path, workers: Workers) -> tuple[PreparedImage, Sky | None]:
-    """A lens file's data of either kind, and their place on the sky."""
+    """One band's data of either kind, and their place on the sky."""
     if settings.is_interferometric:
         return prepare_visibilities_for_a_blind_fit(settings, folder, workers)
     data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
@@ -102,8 +131,10 @@ def load_lens(path: Path) -> LoadedLens:
     with naming(path):
         if (lens := settings.lens) is None:
             raise InputError("model: required to evaluate the evidence")
-        image = read_prepared_image(settings, path.parent)
-        evidence = image.evidence(settings.source).adapted_to(lens)
+        (first, *others), _ = read_bands(settings, partial(_read_for_any_model, folder=path.parent))
+        image = joined(first, others, lens)
+        each = [band.evidence(settings.source) for band in image.bands]
+        evidence = (Evidence(*(own.bands[0] for own in each)) if others else each[0]).adapted_to(lens)
     regularization = settings.source.regularization or evidence.best_regularization(lens)
     return LoadedLens(settings, lens, image, evidence, regularization)
 

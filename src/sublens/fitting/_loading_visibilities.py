@@ -76,8 +76,8 @@ def _outside(mask: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
     return [patch for patch in patches_of_light(image) if not mask[patch][image.significance[patch].argmax()]]
 
 
-def read_prepared_visibilities(settings: LensFile, folder: Path) -> PreparedVisibilities:
-    """As `read_prepared_image`."""
+def read_prepared_visibilities(settings: LensFile, folder: Path) -> tuple[PreparedVisibilities, Sky | None]:
+    """As `read_prepared_image`, with their place on the sky."""
 
     def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
         data = image.restored if own_mask is None else replace(image.restored, mask=own_mask)
@@ -86,7 +86,7 @@ def read_prepared_visibilities(settings: LensFile, folder: Path) -> PreparedVisi
         return PreparedVisibilities.of(ring, image, _outside(ring.data.mask, image) if settings.lens_light else [])
 
     rays, rescale = settings.source.rays_per_side, bool(settings.rescale_weights)
-    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)[0]
+    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)
 
 
 def _unexplained(model: FirstModel, image: Deconvolved) -> list[np.ndarray]:

@@ -77,6 +77,11 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
     return error * (_psf_terms(_arcs(dataset, lensing, solution.inversion.source), data) - tilts)
 
 
+def misalignments(lensed: np.ndarray) -> list[np.ndarray]:
+    """What a band's arcs gain if it is moved by a pixel along each axis."""
+    return [_derivative(lensed, 1, 0), _derivative(lensed, 0, 1)]
+
+
 def perturber_light(place: complex, einstein_radius: float, data: Observation, peak: float) -> list[np.ndarray]:
     """Round Gaussians there, bright or dark, which may lie slightly to one side. `peak` is that of the arcs."""
     offsets, frames = data.positions - place, []

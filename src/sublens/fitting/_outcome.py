@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sublens.fitting._bands import BandFit
 from sublens.fitting._checks import Comparison, doubts_of_the_candidate, doubts_of_the_checks
 from sublens.fitting._host_tests import Doubt
 from sublens.fitting._likelihood import Likelihood
@@ -62,6 +63,7 @@ class Outcome:
     free_profile: Posterior | None = None
     """That of a detected subhalo, with its inner slope and its truncation free."""
     corrections: PotentialMap | None = None
+    other_bands: tuple[BandFit, ...] = ()
 
     @property
     def detected(self) -> bool:

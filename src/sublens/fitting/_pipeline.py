@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting._bands import fits_of_the_bands
 from sublens.fitting._checks import (
     Comparison,
     check_candidate,
@@ -235,7 +236,7 @@ def run(
         with stage_cache(own, "start") as cache:
             mode = best_with_free_profiles(coarser, result.modes[0], freed.bounds, workers, cache)
         free, _ = _sampled(likelihood, freed, mode, distances, settings, workers, own, "sampling the free profile")
-    light, _ = likelihood.image.light_and_residuals(evidence, posterior.lens, posterior.regularization)
+    first, *others = fits_of_the_bands(likelihood.image, evidence, posterior.lens, posterior.regularization)
     return Outcome(
         image=likelihood.image,
         source=plan.source if plan.source.grid == "paper" else likelihood.source,
@@ -243,11 +244,12 @@ def run(
         threshold=decision.threshold,
         checks=checks,
         posterior=posterior,
-        light=light,
+        light=first.light,
         priors=Priors(posterior.lens, plan.bounds, evidence.hyperparameters),
         doubts=decision.doubts,
         ln_bayes_factor=decision.ln_bayes_factor,
         is_luminous=likelihood.lit_place is not None,
         free_profile=free,
         corrections=corrections,
+        other_bands=tuple(others),
     )

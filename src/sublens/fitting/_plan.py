@@ -60,7 +60,7 @@ class Plan:
             threshold=settings.detection_threshold,
             unstated_multipoles=unstated,
             free_profile=settings.free_profile and settings.source.grid != "paper",
-            psf_error=0.0 if settings.source.grid == "paper" or settings.is_interferometric else settings.psf_error,
+            psf_error=0.0 if settings.source.grid == "paper" else settings.psf_error,
         )
 
     def with_plain_host(self) -> Self:

@@ -13,7 +13,7 @@ from sublens.fitting._bounds import Bounds
 from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._modes import Mode
 from sublens.fitting.problem import Problem
-from sublens.inversion._expansion import Expansion, solution_for
+from sublens.inversion._joint_expansion import Solved
 from sublens.lens.arrays import Real
 from sublens.lens.subhalos import Subhalo
 from sublens.sampling._descent import difference_steps, local_model, turned_inward
@@ -64,7 +64,7 @@ class PotentialMap:
 def _linear_model(problem: Problem, smooth: Mode, blobs: list[_Blob]) -> tuple[np.ndarray, np.ndarray]:
     """Half the cost's curvature and slope in the blobs' peaks, once the host has followed them."""
     evidence, point, priors = problem.evidence, problem.start_point, problem.priors
-    solution = solution_for(evidence, smooth.lens, smooth.regularization)
+    solution = Solved.at(evidence, smooth.lens, smooth.regularization)
     assert solution is not None
     covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
     moved = point + turned_inward(point, _STEP_SHARE * difference_steps(covariance))
@@ -72,7 +72,7 @@ def _linear_model(problem: Problem, smooth: Mode, blobs: list[_Blob]) -> tuple[n
         *map(problem.model_at, moved),
         *((smooth.lens.with_subhalos(blob), smooth.regularization) for blob in blobs),
     ]
-    changes, occam, _ = Expansion(evidence, smooth.lens, solution).changes(models)
+    changes, occam, _ = solution.expansion().changes(models)
 
     strain, hosts = priors.residuals(priors.from_unit(point)), len(moved)
     strained = np.zeros((len(models), strain.size))

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._galaxy import MODEL_ERROR, find_galaxy, fit_galaxy, fit_light_corrections, light_corrections
@@ -46,13 +47,30 @@ class PreparedImage:
     """By default they come from the data alone."""
     has_departures: bool = False
     """Whether the first model's galaxy may depart from `light` in more ways than the `corrections` allow."""
+    name: str = ""
+    """That of its band, if the lens has several."""
+    alignment: Alignment | None = None
+    """How its frame lies in the first band's."""
+    other_bands: tuple["PreparedImage", ...] = ()
+    """They join it in a `Likelihood`. Its own methods pass them over."""
+
+    @cached_property
+    def bands(self) -> tuple["PreparedImage", ...]:
+        """Each on its own, with this one first."""
+        return (self.changed(other_bands=()), *self.other_bands) if self.other_bands else (self,)
+
+    def changed(self, **fields: Any) -> Self:
+        """In ways that leave its data as they are, so that their matrices are not made again."""
+        other = replace(self, **fields)
+        vars(other)["dataset"] = self.dataset
+        return other
 
     @cached_property
     def rough(self) -> Self:
-        """With independent noise. Finding the host and the candidates is then quicker, and less upset by a poor fit."""
+        """With independent noise, and no other band. A search is then quicker, and less upset by a poor fit."""
         if self.data.covariance is None and not self.has_departures:
-            return self
-        return replace(self, data=replace(self.data, covariance=None), has_departures=False)
+            return self.changed(other_bands=()) if self.other_bands else self
+        return replace(self, data=replace(self.data, covariance=None), has_departures=False, other_bands=())
 
     @cached_property
     def departures(self) -> np.ndarray:
@@ -71,7 +89,7 @@ class PreparedImage:
     def evidence(self, source: Source) -> Evidence:
         if source.grid == "paper":
             return Evidence.of_image(self.data, source)
-        return Evidence(Band(smooth_source(self.dataset, source), foreground=self.corrections))
+        return Evidence(Band(smooth_source(self.dataset, source, self.alignment), foreground=self.corrections))
 
     def with_default_priors(self, given: Bounds, *, ellipticity: bool = False) -> dict[str, Bound]:
         return with_default_priors(
@@ -95,6 +113,10 @@ class PreparedImage:
     def significance_of(self, frame: np.ndarray) -> np.ndarray:
         """How far each patch stands out, in a frame like the dataset's `residual_image`."""
         return significance(replace(self.data, image=np.nan_to_num(frame), noise=np.ones(frame.shape)))
+
+    def lensed_light(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """The source's light as a frame that the dataset can whiten."""
+        return self.data.unwhitened(self.lensed_signal(evidence, lens, inversion)[self.data.mask])
 
     def lensed_signal(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
         """The source's light as a frame in σ, which is 0 outside the mask."""

@@ -99,7 +99,7 @@ class PreparedVisibilities(PreparedImage):
         """A dirty image is smoothed to match a point already."""
         return np.nan_to_num(frame)
 
-    def _lensed_sky(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+    def lensed_light(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
         pixelisation = evidence.sources[0].pixelise(lens)
         assert pixelisation is not None
         sky = np.zeros(self.data.mask.shape)
@@ -108,7 +108,7 @@ class PreparedVisibilities(PreparedImage):
 
     def lensed_signal(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
         """Without the sidelobes, which would pass for negative light."""
-        return self.data.mask * self.deconvolved.signal_to_noise(self._lensed_sky(evidence, lens, inversion))
+        return self.data.mask * self.deconvolved.signal_to_noise(self.lensed_light(evidence, lens, inversion))
 
     def light_and_residuals(
         self, evidence: Evidence, lens: Lens, regularization: Regularization
@@ -117,7 +117,7 @@ class PreparedVisibilities(PreparedImage):
         inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
         assert inversion is not None
         light = self.light + (foreground.image(inversion.foreground) if foreground else 0)  # type: ignore[arg-type]
-        return light, self.deconvolved.folded.less(light + self._lensed_sky(evidence, lens, inversion)).dirty
+        return light, self.deconvolved.folded.less(light + self.lensed_light(evidence, lens, inversion)).dirty
 
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
         """With any light that the lens does not explain, and that lies off its arcs, as unlensed sources."""

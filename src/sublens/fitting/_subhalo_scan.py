@@ -13,7 +13,8 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting._bounds import Bounds, Gaussian, Parameter, as_written
 from sublens.fitting._modes import Mode, ranked
 from sublens.fitting.problem import Problem
-from sublens.inversion._expansion import Expansion, can_expand, solution_for
+from sublens.inversion._expansion import can_expand
+from sublens.inversion._joint_expansion import Solved
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
@@ -46,8 +47,8 @@ class _Trials:
         self._problem = Problem(evidence, host.lens, host.regularization, bounds)
         self._point = self._problem.start_point
         self._model = local_model(self._problem.residuals_at, self._point)
-        solution = solution_for(evidence, host.lens, host.regularization) if can_expand(evidence) else None
-        self._expansion = solution and Expansion(evidence, host.lens, solution)
+        solution = Solved.at(evidence, host.lens, host.regularization) if can_expand(evidence) else None
+        self._expansion = solution and solution.expansion()
         self._to_beat = self._expected(solution.inversion).cost if solution else math.inf
         """A strong subhalo is tried only where a weak one costs less than this."""
 

@@ -8,6 +8,7 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import LOOSE, interval
 from sublens.data.imaging._sky import Sky
+from sublens.fitting._bands import BandFit
 from sublens.fitting._checks import poor_residuals, rival_places
 from sublens.fitting._free_profile import SHAPE
 from sublens.fitting._host_fit import Host
@@ -108,8 +109,11 @@ def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
     return pressed
 
 
+def _bands(outcome: Outcome) -> list[BandFit]:
+    return [BandFit(outcome.image, outcome.light, outcome.posterior.residuals), *outcome.other_bands]
+
+
 def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
-    posterior = outcome.posterior
     if not convergence["converged"]:
         yield (
             "The chains have not converged (R-hat {max_rhat:.3f}, {min_ess:.0f} effective samples, {min_tail_ess:.0f}"
@@ -117,10 +121,9 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
         ).format(**convergence)
     if outcome.is_luminous:
         yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."
-    if outcome.detected and isinstance(outcome.image, PreparedVisibilities):
+    if outcome.detected and any(isinstance(band, PreparedVisibilities) for band in outcome.image.bands):
         yield "The antennas' phase errors are not modelled, and they can pass for a subhalo. Self-calibrate first."
-    if misfit := poor_residuals(posterior.residuals, outcome.image):
-        yield misfit
+    yield from filter(None, (poor_residuals(band.residuals, band.image) for band in _bands(outcome)))
     for name, (lowest, highest) in _pressed_priors(outcome).items():
         yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
     if outcome.detected and (rivals := rival_places(outcome.search, along_the_ring=False)):
@@ -128,8 +131,8 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
             f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well. The chains"
             " may not reach it, so compare its effective mass in `candidates`."
         )
-    yield from _loose_mass_warnings(outcome.free_profile or posterior)
-    yield from missing_radius_warnings(outcome.free_profile or posterior)
+    yield from _loose_mass_warnings(outcome.free_profile or outcome.posterior)
+    yield from missing_radius_warnings(outcome.free_profile or outcome.posterior)
 
 
 def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
@@ -213,7 +216,7 @@ def _decided(outcome: Outcome) -> dict[str, Any]:
 
 def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
     posterior, search = outcome.posterior, outcome.search
-    free = outcome.free_profile
+    free, bands = outcome.free_profile, _bands(outcome)
     convergence = _convergence(posterior, *([free] if free else []))
     return {
         **(_inconclusive(outcome.doubts) if outcome.doubts else _decided(outcome)),
@@ -228,6 +231,7 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
         "potential_corrections": outcome.corrections and outcome.corrections.peak,
         **outcome.image.summary_of_the_data(posterior.residuals),
+        **({"bands": {band.image.name: band.summary(posterior.lens) for band in bands}} if bands[1:] else {}),
         "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
         "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
         "checks": {

@@ -26,17 +26,19 @@ from sublens.lens.model import Lens
 _CONJUGATE_GRADIENT_STEPS = 4
 
 
-def can_expand(evidence: Evidence) -> bool:
-    """It takes one smooth source, a dataset with a `response`, and no subclass that changes the inversion."""
-    if type(evidence).invert is not Evidence.invert or len(evidence.sources) != 1:
-        return False
-    band, source = evidence.bands[0], evidence.sources[0]
+def _can_expand(band: Band) -> bool:
+    source, *others = band.sources
     is_plain = type(band).invert is Band.invert and type(source).pixelise is SmoothSource.pixelise
-    return is_plain and band.dataset.response is not None
+    return is_plain and not others and band.dataset.response is not None
+
+
+def can_expand(evidence: Evidence) -> bool:
+    """Each band needs one smooth source, a dataset with a `response`, and no subclass that changes the inversion."""
+    return type(evidence).invert is Evidence.invert and all(map(_can_expand, evidence.bands))
 
 
 def solution_for(evidence: Evidence, lens: Lens, regularization: Regularization) -> Solution | None:
-    """`invert`, with its matrices kept, for an evidence that can be expanded."""
+    """`invert`, with its matrices kept, for an evidence of one band that can be expanded."""
     band, pixelisation = evidence.bands[0], evidence.sources[0].pixelise(lens)
     return pixelisation and solve(band.dataset, band.foreground, pixelisation, np.ravel(regularization).item())
 

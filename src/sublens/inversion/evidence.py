@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.data.imaging.observation import Observation
@@ -31,17 +32,18 @@ _COST_OF_A_REJECTED_LENS = 700.0
 _ROUGH_LN_REGULARIZATION = 2.0
 
 
-def smooth_source(dataset: Dataset, settings: Source) -> SmoothSource:
+def smooth_source(dataset: Dataset, settings: Source, alignment: Alignment | None = None) -> SmoothSource:
     """Makes the source of `grid: smooth` or `grid: adaptive`.
 
     Args:
         dataset: The data in which it is seen.
         settings: The `source` section of a lens file.
+        alignment: How the data's frame lies in the lens's. By default it is the same.
 
     Returns:
         The source.
     """
-    return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(dataset, settings)
+    return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(dataset, settings, alignment=alignment)
 
 
 class Band:

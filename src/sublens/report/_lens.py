@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json, write_bytes
 from sublens.fitting.result import FitResult
-from sublens.report._overview import overview_of_hosts, overview_of_search, potential_corrections
+from sublens.report._overview import other_bands, overview_of_hosts, overview_of_search, potential_corrections
 from sublens.report._posteriors import corner_plot, draw_mass_profile
 from sublens.report._style import COLUMN, panels, save, use_style
 from sublens.report._typesetting import typeset
@@ -20,6 +20,8 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
     result = FitResult(folder, summary)
     quoted = result.free_profile or result.posterior
     figures = {"overview": overview_of_search(folder, summary, result.posterior), "corner": corner_plot(quoted, {})[0]}
+    if "bands" in summary:
+        figures["bands"] = other_bands(folder, summary, result.posterior)
     if summary["potential_corrections"]:
         figures["corrections"] = potential_corrections(folder, summary)
     if summary["detected"]:

@@ -50,6 +50,14 @@ def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> No
     residuals.set_title(r"residuals [$\sigma$]")
 
 
+def _draw_source(axes: Any, posterior: Posterior, summary: dict[str, Any], *, band: int) -> None:
+    """Every band's has as many cells."""
+    count = len(summary.get("bands", [None]))
+    outlines, source = (np.split(each, count)[band] for each in (posterior.outlines, posterior.source))
+    add_colour_bar(axes, show_cells(axes, outlines, source), BRIGHTNESS)
+    axes.set_title("source")
+
+
 def _draw_map(axes: Any, places: pd.DataFrame, values: pd.Series, images: FitImages, title: str, **style: Any) -> None:
     spacing = np.median(np.diff(np.unique(places["x"]))) if places["x"].nunique() > 1 else images.pixel_scale
     corners = spacing / 2 * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
@@ -85,12 +93,27 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     add_colour_bar(arcs, images.show_arcs(arcs, images.data))
     arcs.set_title("less unlensed light" if "interferometer" in summary else "data less the galaxy")
     _draw_model(model, residuals, images, posterior.lens)
-    add_colour_bar(source, show_cells(source, posterior.outlines, posterior.source), BRIGHTNESS)
-    source.set_title("source")
+    _draw_source(source, posterior, summary, band=0)
     _draw_scan(scan, pd.read_csv(folder / "scan.csv"), images)
     best = summary["candidates"][0]
     for panel in (data, arcs, model, residuals, scan):
         panel.plot(best["x"], best["y"], "o", **MARK)
+    return figure
+
+
+def other_bands(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Figure:
+    """A row for each but the first. The images are in its own frame, and the source in the first one's."""
+    _, *bands = summary["bands"].items()
+    figure, axes = panels(3 * len(bands), columns=3, width=PAGE, row_height=2.25)
+    for place, (name, band) in enumerate(bands):
+        host = summary["model"]["host"] | dict(zip("xy", band["host_centre"], strict=True))
+        images = FitImages.read(folder / "bands" / name, band | {"model": {"host": host}})
+        arcs, residuals, source = axes[3 * place : 3 * place + 3]
+        add_colour_bar(arcs, images.show_arcs(arcs, images.data))
+        arcs.set_title(f"{name}: the arcs")
+        add_colour_bar(residuals, images.show_residuals(residuals))
+        residuals.set_title(r"residuals [$\sigma$]")
+        _draw_source(source, posterior, summary, band=place + 1)
     return figure
 
 

@@ -4,6 +4,8 @@ import logging
 import logging.handlers
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sublens import __version__
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import Checkpoint, fingerprint, stage_cache
 from sublens._util.code_hash import code_hash
 from sublens._util.formats import SUMMARY
 from sublens._util.locking import hold_lock
@@ -20,9 +22,10 @@ from sublens._util.storage import replacing, write_json
 from sublens.data.imaging.files import write_image
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._bands import joined, with_light_improved
 from sublens.fitting._host_fit import Host, fit_host
 from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import read_for_a_blind_fit
+from sublens.fitting._loading import read_bands, read_for_a_blind_fit
 from sublens.fitting._plan import Plan, check_priors
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting._summary import summarise, summarise_host, with_sky
@@ -46,11 +49,17 @@ def _noting_warnings() -> Iterator[list[str]]:
     sentences += (f"{message[0].upper()}{message[1:]}." for message in messages)
 
 
-def _identity(settings: LensFile, folder: Path, image: PreparedImage, code: str) -> str:
+def _identity(settings: LensFile, folder: Path, bands: list[PreparedImage], code: str) -> str:
     """The chains have their own say in what they resume from, so that a larger budget extends them."""
     profiles = [(folder / name).read_bytes().hex() for name in settings.profiles]
     stated = sorted(settings.source.model_fields_set)
-    return fingerprint(code, profiles, image.digest(), settings.model_dump(exclude={"sampling"}), stated)
+    return fingerprint(
+        code,
+        profiles,
+        [(band.digest(), str(band.alignment)) for band in bands],
+        settings.model_dump(exclude={"sampling"}),
+        stated,
+    )
 
 
 def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals: np.ndarray | None) -> None:
@@ -72,12 +81,16 @@ def _write_doubtful(host: Host, out: Path) -> None:
 
 
 def _write_map(path: Path, places: np.ndarray, **columns: np.ndarray) -> None:
-    with replacing(path) as partial:
-        pd.DataFrame({"x": places.real, "y": places.imag, **columns}).to_csv(partial, index=False, float_format="%.5g")
+    with replacing(path) as unfinished:
+        pd.DataFrame({"x": places.real, "y": places.imag, **columns}).to_csv(
+            unfinished, index=False, float_format="%.5g"
+        )
 
 
 def _write(outcome: pipeline.Outcome, out: Path) -> None:
     _write_images(out, outcome.image, outcome.light, outcome.posterior.residuals)
+    for band in outcome.other_bands:
+        _write_images(out / "bands" / band.image.name, band.image, band.light, band.residuals)
     outcome.posterior.save(out / "chains.npz")
     if outcome.free_profile:
         outcome.free_profile.save(out / FREE_PROFILE_CHAINS)
@@ -103,14 +116,18 @@ def fit_into(
     check_priors(settings)
     workers = Workers(threads)
     with _noting_warnings() as input_warnings:
-        image, sky = read_for_a_blind_fit(settings, folder, workers)
+        (image, *others), sky = read_bands(settings, partial(read_for_a_blind_fit, folder=folder, workers=workers))
     plan = Plan.of_lens_file(settings, image)
 
     code = code_hash(Path(__file__))
     refusal = f"another fit is running in {out}; wait for it, or choose another folder"
     with hold_lock(out / "checkpoints" / "lock", refusal):
-        checkpoint = Checkpoint(out / "checkpoints" / "fit.npz", _identity(settings, folder, image, code))
+        checkpoint = Checkpoint(out / "checkpoints" / "fit.npz", _identity(settings, folder, [image, *others], code))
         host = fit_host(image, plan, workers=workers, checkpoint=checkpoint)
+        if others and host.mode:
+            with stage_cache(checkpoint, "alignment") as cache:
+                together = joined(host.image, others, host.mode.lens, cache)
+            host = replace(host, image=with_light_improved(together, host.mode.lens))
         if (decision := pipeline.decide(host, plan, workers=workers, checkpoint=checkpoint)) is None:
             summary = summarise_host(host, plan, distances, input_warnings)
             _write_doubtful(host, out)

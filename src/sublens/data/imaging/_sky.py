@@ -8,6 +8,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.wcs import WCS
 
+from sublens.data.alignment import Alignment
 from sublens.data.imaging._reading import celestial_wcs, pixel_scale_of, read_named_image, window_of
 from sublens.data.imaging._settings import ImageFiles
 
@@ -32,6 +33,12 @@ class Sky:
         """The ICRS `ra` and `dec` of a position, in degrees."""
         place = self._in_icrs(position)
         return {"ra": float(place.ra.deg), "dec": float(place.dec.deg)}
+
+    def alignment_in(self, other: "Sky") -> Alignment:
+        """How this frame lies in another, near its own centre."""
+        pixels = (complex(*map(float, other.wcs.world_to_pixel(self._in_icrs(place)))) for place in (0j, 1 + 0j, 1j))
+        origin, along_x, along_y = ((pixel - other.centre) * other.pixel_scale for pixel in pixels)
+        return Alignment(origin, along_x - origin, along_y - origin)
 
     def directions(self) -> dict[str, list[float]]:
         """ICRS `north` and `east` at the frame's centre, as unit vectors [dx, dy]."""

@@ -96,7 +96,7 @@ def deconvolve(folded: Folded, start: np.ndarray | None = None) -> Deconvolved:
 
 
 def fluxes_of_either_sign(image: Deconvolved) -> np.ndarray:
-    """The apparent ones in Jy that fit best in the lit pixels. A bright point between pixels takes negative ones too."""
+    """The apparent ones in Jy that fit best in the lit pixels. A bright point between pixels needs both signs."""
     folded, lit = image.folded, image.lit_pixels
 
     def spread(fluxes: np.ndarray) -> np.ndarray:

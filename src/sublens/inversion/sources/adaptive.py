@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from sublens.data.alignment import Alignment
 from sublens.data.dataset import Arcs, Dataset
 from sublens.inversion.settings import Source
 from sublens.inversion.sources._weighted_prior import freedom_of, weighted_prior
@@ -21,13 +22,15 @@ class AdaptiveSource(SmoothSource):
     nodes, and so serves for lenses that fit about as well as those to which it was adapted.
 
     Args:
-        dataset, settings, arcs: As for `SmoothSource`.
+        dataset, settings, arcs, alignment: As for `SmoothSource`.
     """
 
     adapts = True
 
-    def __init__(self, dataset: Dataset, settings: Source, arcs: Arcs | None = None) -> None:
-        super().__init__(dataset, settings, arcs)
+    def __init__(
+        self, dataset: Dataset, settings: Source, arcs: Arcs | None = None, alignment: Alignment | None = None
+    ) -> None:
+        super().__init__(dataset, settings, arcs, alignment)
         self.prior = weighted_prior(np.ones((self.side, self.side)))
 
     def adapted_to(self, sources: Sequence[np.ndarray]) -> Self:

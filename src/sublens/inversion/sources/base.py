@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset, LensingMatrix, Rows
 from sublens.inversion._rays import RayTracer, Tracer
 from sublens.lens.model import Lens
@@ -46,6 +47,7 @@ class SourceModel(ABC):
 
     Args:
         dataset: The data in which it is seen.
+        alignment: How their frame lies in the lens's. By default it is the same.
     """
 
     is_continuous: bool = False
@@ -53,8 +55,8 @@ class SourceModel(ABC):
     adapts: bool = False
     """Whether `adapted_to` changes it. It must then keep its number of cells."""
 
-    def __init__(self, dataset: Dataset) -> None:
-        self.dataset = dataset
+    def __init__(self, dataset: Dataset, alignment: Alignment | None = None) -> None:
+        self.dataset, self.alignment = dataset, alignment
 
     @property
     def regularization_range(self) -> tuple[float, float]:
@@ -71,7 +73,8 @@ class SourceModel(ABC):
         Returns:
             A function from positions to where their rays land, both flat arrays of x + iy in arcsec.
         """
-        return RayTracer(lens)
+        tracer, alignment = RayTracer(lens), self.alignment
+        return tracer if alignment is None else lambda positions: tracer(alignment.to_lens(positions))
 
     def adapted_to(self, sources: Sequence[np.ndarray]) -> Self:
         """Suits the prior to what earlier fits found.

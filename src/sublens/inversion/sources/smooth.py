@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sublens._linalg.sparse import Rows, widen_envelope
+from sublens.data.alignment import Alignment
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix
 from sublens.data.imaging.observation import ray_offsets
 from sublens.errors import InputError
@@ -50,12 +51,15 @@ class SmoothSource(SourceModel):
         dataset: The data in which it is seen.
         settings: Its `cells_per_side` and `rays_per_side` are used.
         arcs: This source's own images, if the dataset's arcs hold another's too.
+        alignment: As for any `SourceModel`.
     """
 
     is_continuous = True
 
-    def __init__(self, dataset: Dataset, settings: Source, arcs: Arcs | None = None) -> None:
-        super().__init__(dataset)
+    def __init__(
+        self, dataset: Dataset, settings: Source, arcs: Arcs | None = None, alignment: Alignment | None = None
+    ) -> None:
+        super().__init__(dataset, alignment)
         self._arcs = arcs or dataset.arcs
         self.side = settings.cells_per_side or _default_side(self._arcs)
         # `model_copy` does not validate, and the kernels would write beyond their arrays.
