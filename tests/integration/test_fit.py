@@ -159,3 +159,17 @@ def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, sm
     # The command normalises the PSF that it reads, which moves its last digits.
     for key in ("delta_ln_evidence", "threshold"):
         assert ensemble[key] == pytest.approx(summary[key], abs=0.3)
+
+
+def test_the_tutorial_on_bands(tmp_path):
+    assert "A subhalo is detected" in follow("tutorial-bands", tmp_path)
+    summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
+    assert summary["subhalos"][0]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
+    blue = summary["bands"]["blue"]
+    assert blue["origin"] == pytest.approx([0.11, -0.06], abs=0.015)
+    assert blue["along_x"] == pytest.approx([np.cos(np.radians(35)), np.sin(np.radians(35))], abs=1e-3)
+    assert np.nanstd(read_image(tmp_path / "fit/bands/blue/residuals.fits")) == pytest.approx(1, abs=0.1)
+
+    (tmp_path / "best.yaml").write_text((tmp_path / "lens.yaml").read_text() + f"model: {json.dumps(summary['model'])}")
+    assert sublens.load(tmp_path / "best.yaml").parameter_names[-2:] == ["regularization", "regularization_2"]
+    assert main(["evidence", str(tmp_path / "best.yaml")]) == 0

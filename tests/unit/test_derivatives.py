@@ -9,12 +9,12 @@ from sublens._linalg.simd import WIDTH
 from sublens._util.checkpoints import Checkpoint, StepCache
 from sublens._util.parallel import Workers
 from sublens.data.imaging.dataset import Imaging, PaperImaging
-from sublens.fitting import _derivatives
 from sublens.fitting._bounds import Gaussian
 from sublens.fitting._derivatives import quick_objective
 from sublens.fitting._modes import refine
 from sublens.fitting._subhalo_scan import STRONG_TRIAL, WEAK_TRIAL, scan_for_subhalo, with_trial_subhalo
 from sublens.fitting.problem import Problem
+from sublens.inversion import _joint_expansion
 from sublens.inversion._expansion import Expansion, can_expand, solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
@@ -153,7 +153,7 @@ def test_a_resumed_descent_ends_where_a_whole_one_does(evidence, start, small_pr
     whole, cache = refine(evidence, *start, small_priors), StepCache(Checkpoint(tmp_path / "steps.npz"))
     allowed = iter(range(4))
     with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(_derivatives, "solution_for", lambda *model: (next(allowed), solution_for(*model))[1])
+        patch.setattr(_joint_expansion, "solution_for", lambda *model: (next(allowed), solution_for(*model))[1])
         refine(evidence, *start, small_priors, cache=cache)
     cache.save()
     resumed = StepCache(Checkpoint(tmp_path / "steps.npz"))
@@ -169,11 +169,10 @@ def test_other_evidences_take_the_plain_path(small_mock):
     source = SmoothSource(Imaging(observation), settings)
     others = [
         PlainEvidence(Band(source)),
-        Evidence(Band(source), Band(source)),
         Evidence(Band(source, source)),
         Evidence(Band(OwnCells(source.dataset, settings))),
         Evidence(Band(SmoothSource(PaperImaging(observation), settings))),
         Evidence(Band(SmoothSource(FourierSamples(small_mock), settings))),
     ]
-    assert can_expand(Evidence(Band(source)))
+    assert can_expand(Evidence(Band(source))) and can_expand(Evidence(Band(source), Band(source)))
     assert not any(map(can_expand, others))
