@@ -46,12 +46,8 @@ def test_the_walks_correct_for_a_surrogate_that_is_wrong():
     )
     walk = GuidedWalk(lambda point: -0.5 * np.sum(((point - 0.5) / 0.05) ** 2), surrogate, examples)
     (points,), (densities,) = walk.starts(4, Workers(1))
-    path, densities = walk.advance(points, densities, steps=1500, seed=[0], workers=Workers(1))
+    path, _ = walk.advance(points, densities, steps=1500, seed=[0], workers=Workers(1))
     np.testing.assert_allclose([path.mean(axis=(0, 1)), path.std(axis=(0, 1))], [[0.5, 0.5], [0.05, 0.05]], atol=0.004)
-
-    taught, fresh = walk.taught_by(path[:200], densities[:200]), path[1000:].reshape(-1, 2)
-    errors = [[each.surrogate.cost(point) + 2 * walk.log_density(point) for point in fresh] for each in (walk, taught)]
-    assert np.std(errors[1]) < 0.2 * np.std(errors[0])
 
 
 def test_a_parameter_that_only_its_prior_limits_and_a_region_that_is_rejected():
@@ -63,8 +59,7 @@ def test_a_parameter_that_only_its_prior_limits_and_a_region_that_is_rejected():
     assert chains.converged and stats.kstest(chains.points[..., 1].ravel(), stats.uniform(0, 0.8).cdf).statistic < 0.08
 
 
-def test_only_the_seed_changes_a_chain(tmp_path, monkeypatch):
-    monkeypatch.setattr("sublens.sampling._chains._LESSONS", (0, 20, 40))
+def test_only_the_seed_changes_a_chain(tmp_path):
     whole, path = run(), tmp_path / "chain.npz"
     np.testing.assert_array_equal(run(workers=2).points, whole.points)
     assert not np.array_equal(run(seed=2).points, whole.points)

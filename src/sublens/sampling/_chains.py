@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -28,8 +28,6 @@ _TUNED = ("twalk", "surrogate")
 _ADAPTATIONS = (0.0, 0.12, 0.25, 0.45, 0.7, 1.0)
 # Chains that a surrogate guides start in the posterior's bulk, and drop only this many steps.
 _SETTLING = BLOCK
-# They correct it after so many steps. The gaps double and the lessons end, so the chains keep their posterior.
-_LESSONS = (0, 400, 800, 1600, 3200, 6400)
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,14 +200,9 @@ def sample_by_surrogate(
     if history.is_empty:
         history.append(*walk.starts(chains, workers))
 
-    @lru_cache(maxsize=1)
-    def taught(steps: int) -> GuidedWalk:
-        return walk.taught_by(history.states[:steps], history.log_densities[:steps]) if steps else walk
-
     def advance(history: History) -> None:
         last = history.states[-1], history.log_densities[-1]
-        current = taught(max(steps for steps in _LESSONS if steps <= history.steps_done))
-        history.append(*current.advance(*last, steps=BLOCK, seed=[seed, 1, history.steps_done], workers=workers))
+        history.append(*walk.advance(*last, steps=BLOCK, seed=[seed, 1, history.steps_done], workers=workers))
 
     found = _run(
         target, history, advance, settings.model_copy(update={"burn_in": _SETTLING}), derive, checkpoint, label

@@ -1,7 +1,7 @@
 """Chains whose proposals are walks on a surrogate, accepted against the true posterior (Liu 2001).
 
-It is trained during the burn-in, on draws from its own last version, and later corrected by the chains themselves.
-Its errors only slow them, unless it all but forbids a part of the posterior, which a few plain steps must then find.
+It is trained during the burn-in, on draws from its own last version. Its errors only slow the chains, unless it all but
+forbids a part of the posterior, which a few plain steps must then find.
 """
 
 import math
@@ -44,12 +44,6 @@ class GuidedWalk:
         densities = np.array(workers.map(self.log_density, points))
         best = np.argsort(-densities, kind="stable")[:chains]
         return points[None, best], densities[None, best]
-
-    def taught_by(self, points: np.ndarray, log_densities: np.ndarray) -> "GuidedWalk":
-        """By the chains so far, as (steps, chains, …). They become the pool too."""
-        states = points.reshape(-1, points.shape[2])
-        pool = states[np.linspace(0, len(states) - 1, _POOL).astype(int)]
-        return GuidedWalk(self.log_density, self.surrogate.corrected(states, -2 * log_densities.ravel()), pool)
 
     def advance(
         self, points: np.ndarray, log_densities: np.ndarray, steps: int, seed: list[int], workers: Workers

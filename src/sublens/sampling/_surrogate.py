@@ -5,7 +5,6 @@ polynomial in the cost could. Only their leading combinations are kept, and one 
 """
 
 from dataclasses import dataclass
-from functools import reduce
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -106,18 +105,6 @@ class Surrogate(NamedTuple):
         """A move that is reversible for the density exp(−cost/2T). The `pool` should be spread as that is."""
         return _walk(point, pool, random.random((steps, 4)), temperature, *self)
 
-    def corrected(self, points: np.ndarray, costs: np.ndarray) -> "Surrogate":
-        """With the rest of the cost fitted again, to the true `costs` of a chain's states.
-
-        A chain lingers where its surrogate underrates the density, so its repeats weigh just those places most.
-        """
-        design, degrees = _design(points, self.centre, self.scaling, self.terms)
-        errors = costs - np.array([self.cost(point) for point in points])
-        change = _regressed(design, degrees, errors - np.median(errors), np.ones(costs.size), _REST_SHRINKAGE)
-        coefficients = self.coefficients.copy()
-        coefficients[:, :2] += np.column_stack([change * (degrees < 2), change * (degrees >= 2)])
-        return self._replace(coefficients=coefficients, limits=np.quantile(design @ coefficients[:, 1], [0, 1]))
-
 
 @dataclass(frozen=True, eq=False)
 class Examples:
@@ -138,36 +125,25 @@ def _terms(size: int, examples: int) -> np.ndarray:
     return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
 
 
-def _design(
-    points: np.ndarray, centre: np.ndarray, scaling: np.ndarray, terms: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each term's value at each point, and its degree."""
-    coordinates = np.column_stack([(points - centre) @ scaling.T, np.ones(len(points))])
-    return reduce(np.multiply, (coordinates[:, factor] for factor in terms.T)), (terms < centre.size).sum(axis=1)
-
-
-def _regressed(
-    design: np.ndarray, degrees: np.ndarray, values: np.ndarray, weights: np.ndarray, shrinkage: float
-) -> np.ndarray:
-    gram = (design.T * weights) @ design + np.diag(shrinkage * _SHRINKAGE[degrees])
-    return np.linalg.solve(gram, (design.T * weights) @ values)
-
-
 def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Surrogate:
     """The posterior has about this `centre` and `covariance`. `order` lists its parameters from the loosest."""
     size, costs = centre.size, examples.costs - examples.costs.min()
     scaling = np.zeros((size, size))
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     terms = _terms(size, costs.size)
-    design, degrees = _design(examples.points, centre, scaling, terms)
-    excess = (costs - size).clip(0) / _TOO_COSTLY
+    design = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])[:, terms].prod(axis=2)
+    degrees, excess = (terms < size).sum(axis=1), (costs - size).clip(0) / _TOO_COSTLY
+
+    def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
+        gram = (design.T * weights) @ design + np.diag(shrinkage * _SHRINKAGE[degrees])
+        return np.linalg.solve(gram, (design.T * weights) @ values)
 
     # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
     far, near = 1 / (1 + excess), 1 / (1 + excess**2)
     changes = examples.residuals - np.average(examples.residuals, axis=0, weights=near)
     axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
-    leading = _regressed(design, degrees, examples.residuals @ axes.T, far, 1.0)
-    rest = _regressed(design, degrees, costs - ((design @ leading) ** 2).sum(axis=1), near, _REST_SHRINKAGE)
+    leading = regressed(examples.residuals @ axes.T, far, 1.0)
+    rest = regressed(costs - ((design @ leading) ** 2).sum(axis=1), near, _REST_SHRINKAGE)
     coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
     coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
     limits = np.quantile(design[excess < 1] @ coefficients[:, 1], [0, 1])
