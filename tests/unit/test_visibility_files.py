@@ -61,8 +61,9 @@ def test_a_dirty_image_gives_its_source_and_its_noise(tmp_path):
 def test_a_spreadsheets_table_is_read(tmp_path):
     path = files.plain(tmp_path)
     (expected,) = read_all(settings_of(path), tmp_path).values()
-    lines = [";".join(line.split(",")[::-1]).replace(".", ",") for line in path.read_text().upper().splitlines()]
-    path.write_text("\r\n".join(["Band 6", *lines, ";;;;", "#N/A;1;1;1;1"]), "utf-16")
+    rows = [["pad", *line.split(",")[::-1]] for line in path.read_text().upper().splitlines()]
+    lines = [";".join(row).replace(".", ",") for row in rows]
+    path.write_text("\r\n".join(["Band 6", *lines, ";;;;;", "pad;;1;1;1;1"]), "utf-16")
     (table,) = read_all(settings_of(path), tmp_path).values()
     assert table.v == pytest.approx(expected.v) and table.values == pytest.approx(expected.values)
 
@@ -98,7 +99,7 @@ def without_its_noise_map(folder):
     [
         (in_metres("u[m] v[m] Re Im weight"), {}, "in metres, and no frequency is known"),
         (in_metres("u v Re Im weight"), {}, "if they are in metres, give"),
-        (in_metres("u v amplitude phase re im"), {}, "must be named u, v, re, im and sigma"),
+        (in_metres("u v amplitude phase re im"), {}, "must include one each named u, v, re, im and sigma"),
         (lambda folder: files.plain(folder, sigma=0), {}, "no usable weights"),
         (lambda folder: files.plain(folder, x=2.5), {}, "at (2.5, 0.4) arcsec lies outside the field"),
         (lambda folder: folder / "absent.csv", {}, "absent.csv: no such file"),

@@ -140,8 +140,12 @@ class LongTable:
         )
         self._decimal = "," if self._separator != "," and "," in "".join(lines[begin : begin + 100]) else "."
 
-    def columns(self) -> list[np.ndarray]:
-        """An empty cell is NaN."""
+    def fields_of(self, line: str) -> list[str]:
+        """Of a line of the heading."""
+        return _fields(line.lstrip("# \t").rstrip(" \t,;"), self._separator)
+
+    def columns(self, places: list[int]) -> list[np.ndarray]:
+        """An empty cell is NaN. The other columns may hold anything."""
         import pandas as pd
 
         try:
@@ -154,10 +158,10 @@ class LongTable:
                 header=None,
                 comment="#",
                 skipinitialspace=True,
-                dtype=float,
+                dtype=dict.fromkeys(places, float),
             )
         except pd.errors.ParserError as error:
             raise InputError(f"{self.path}: its rows differ in length ({str(error).strip()})") from None
         except ValueError as error:
             raise InputError(f"{self.path}: its rows must hold only numbers ({error})") from None
-        return [table[place].to_numpy() for place in range(self.width)]
+        return [table[place].to_numpy() for place in places]

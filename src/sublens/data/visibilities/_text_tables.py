@@ -11,15 +11,16 @@ import numpy as np
 
 from sublens._util.columns import LongTable
 from sublens.data.visibilities._conventions import LIGHT_METRES_PER_SECOND, check_count, from_the_sky
-from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities._settings import DataFiles, Format
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# Every column's name that we know, whatever unit follows it. A third baseline is only counted.
-_NAMES = re.compile(r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]])")
+# Every column's name that we know, whatever unit follows it. A `w` is the third baseline, unless it comes fifth and last.
+_NAMES = re.compile(r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]]|_(err|sig|std))")
 _SAME = {"real": "re", "imag": "im", "imaginary": "im", "weights": "weight", "wgt": "weight", "wt": "weight"}
+_NEEDED = ("u", "v", "re", "im")
 _UNITS = {
     "kilowavelengths": r"k_?(ilo)?_?(lambda|λ)",
     "megawavelengths": r"m_?(ega)?_?(lambda|λ)",
@@ -29,9 +30,25 @@ _UNITS = {
 _WAVELENGTH = re.compile(r"wavelength\s*\[m\]\s*[=:]\s*([-+.\de]+)")
 
 
-def _names_in(heading: str) -> list[str]:
-    names = [_SAME.get(name, name) for name in _NAMES.findall(heading)]
-    return ["weight" if (name, place) == ("w", 4) else name for place, name in enumerate(names)]
+def _names_in(line: str, table: LongTable) -> list[str]:
+    """One for each field of a line of the heading, if they match the columns. Otherwise those that it mentions."""
+    by_field = [found[1] if (found := _NAMES.match(field)) else "" for field in table.fields_of(line)]
+    names = [_SAME.get(name, name) for name in (by_field if len(by_field) == table.width else _NAMES.findall(line))]
+    return [*names[:4], "weight"] if names[4:] == ["w"] else names
+
+
+def _places_of_the_columns(table: LongTable, kind: Format | None) -> dict[str, int]:
+    named = [names for line in table.heading if {"u", "v"} <= set(names := _names_in(line.lower(), table))]
+    names = named[-1] if named else [*_NEEDED, "sigma" if kind == "plain" else "weight"]
+    wanted = [*_NEEDED, "sigma" if "sigma" in names else "weight"]
+    if len(names) != table.width or any(names.count(name) != 1 for name in wanted):
+        raise InputError(
+            f"its {table.width} columns must include one each named u, v, re, im and sigma; or be galario's u, v, re,"
+            " im and weight"
+        )
+    if not (named or kind):
+        log.warning("%s names no columns, so they are taken as galario's: u, v, re, im and weight", table.path.name)
+    return {name: names.index(name) for name in wanted}
 
 
 def _unit_in(heading: list[str]) -> str | None:
@@ -55,19 +72,8 @@ def wavelengths_in(unit: str | None, settings: DataFiles, wavelength_metres: flo
 def read_text_table(path: Path, settings: DataFiles) -> Visibilities:
     table = LongTable(path)
     heading = [line.lower() for line in table.heading]
-    named = [names for line in heading if {"u", "v", "re", "im"} <= set(names := _names_in(line))]
-    kind = settings.visibility_format
-    if named:
-        names = named[-1]
-    else:
-        names = ["u", "v", "re", "im", "sigma" if kind == "plain" else "weight"]
-        if kind is None and table.width == len(names):
-            log.warning("%s names no columns, so they are taken as galario's: u, v, re, im and weight", path.name)
-    if table.width != len(names) or len(set(names)) < len(names) or not {"sigma", "weight"} & set(names):
-        raise InputError(
-            f"its {table.width} columns must be named u, v, re, im and sigma; or be galario's u, v, re, im and weight"
-        )
-    columns = dict(zip(names, table.columns(), strict=True))
+    places, kind = _places_of_the_columns(table, settings.visibility_format), settings.visibility_format
+    columns = dict(zip(places, table.columns(list(places.values())), strict=True))
     check_count(columns["u"].size)
     stated = _WAVELENGTH.search("\n".join(heading))
     scale = wavelengths_in(_unit_in(heading), settings, float(stated[1]) if stated else None)
