@@ -103,6 +103,7 @@ def test_each_band_has_its_own_keys_and_only_the_first_has_places():
     bands = {814: {"image": "a.fits", "lens_light": False}, "alma": {"visibilities": "b.csv", "field_of_view": 5}}
     settings = LensFile(bands=bands, host_centre=(0.1, 0.2), seed=4)
     first, second = settings.each_band().values()
+    assert list(LensFile(bands=[{name: bands[name]} for name in ("alma", 814)]).bands) == ["alma", "814"]
     assert list(settings.bands) == ["814", "alma"] and settings.data_files() == ["a.fits", "b.csv"]
     assert (first.lens_light, first.host_centre, first.is_interferometric) == (False, (0.1, 0.2), False)
     assert (second.lens_light, second.host_centre, second.is_interferometric, second.seed) == (True, None, True, 4)

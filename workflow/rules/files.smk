@@ -98,6 +98,14 @@ def digests_of(paths):
     return list(map(digest_of, paths))
 
 
+def lens_for_the_job(known, wildcards):
+    """Its bands become a list, which keeps its order."""
+    entry = named(wildcards.lens, known.lenses, "lenses")
+    if isinstance(entry, dict) and isinstance(entry.get("bands"), dict):
+        return entry | {"bands": [{name: band} for name, band in entry["bands"].items()]}
+    return entry
+
+
 def lens_digest(wildcards):
     """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
     entry = named(wildcards.lens, SETTINGS.lenses, "lenses")

@@ -15,7 +15,7 @@ rule fit_lens:
         mem_mb=2000,
         runtime=60,
     params:
-        call=call("fit_lens", lens=lambda c, w: named(w.lens, c.lenses, "lenses")),
+        call=call("fit_lens", lens=lens_for_the_job),
         data=lens_digest,
     shell:
         "{params.call} --output {output.status:q} --threads {threads} --log {log:q}"

@@ -148,18 +148,15 @@ def doubts_of_the_fit(image: PreparedImage, evidence: Evidence, mode: Mode) -> I
     inversion = evidence.invert(mode.lens, mode.regularization)
     assert inversion is not None
     data, model = image.data, image.lensed_signal(evidence, mode.lens, inversion)
-    if (
-        share := _multiply_imaged_share(mode.lens, data.positions[data.mask], model[data.mask])
-    ) < _LEAST_MULTIPLY_IMAGED:
+    positions, residuals = data.positions[data.mask], evidence.dataset.residual_image(inversion.residuals)
+    if (share := _multiply_imaged_share(mode.lens, positions, model[data.mask])) < _LEAST_MULTIPLY_IMAGED:
         yield Doubt(
             f"Only {share:.0%} of the source's light is multiply imaged, which says too little of the host.",
             _POINT_TO_IT,
         )
     if (share := _negative_share(model)) > _MOST_NEGATIVE:
         yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", CLEAN_IT)
-    if (
-        share := _unexplained_share(image, evidence.dataset.residual_image(inversion.residuals), model)
-    ) > _MOST_UNEXPLAINED:
+    if (share := _unexplained_share(image, residuals, model)) > _MOST_UNEXPLAINED:
         yield Doubt(
             f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.",
             CLEAN_IT,

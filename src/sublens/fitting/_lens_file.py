@@ -125,6 +125,14 @@ class LensFile(DataFiles):
             raise ValueError(f"with bands, give {beside[0]} in each band")
         return given
 
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _may_be_a_list(cls, given: Any) -> Any:
+        """Of one name each. The workflow sorts a mapping's keys, and the first band must stay first."""
+        if isinstance(given, list) and all(isinstance(each, dict) and len(each) == 1 for each in given):
+            return {name: band for each in given for name, band in each.items()}
+        return given
+
     @model_validator(mode="after")
     def _bands_differ(self) -> Self:
         data = [name for band in self.bands.values() for name in (band.image, band.dirty_image, *band.visibilities)]

@@ -76,10 +76,10 @@ def prepare_for_a_blind_fit(
     return image
 
 
-def _read_for_any_model(settings: LensFile, folder: Path) -> tuple[PreparedImage, Sky | None]:
+def _read_for_any_model(settings: LensFile, folder: Path, *, with_sky: bool) -> tuple[PreparedImage, Sky | None]:
     if settings.is_interferometric:
         return read_prepared_visibilities(settings, folder)
-    return read_prepared_image(settings, folder), read_sky(settings, folder)
+    return read_prepared_image(settings, folder), read_sky(settings, folder) if with_sky else None
 
 
 def read_bands(
@@ -131,7 +131,9 @@ def load_lens(path: Path) -> LoadedLens:
     with naming(path):
         if (lens := settings.lens) is None:
             raise InputError("model: required to evaluate the evidence")
-        (first, *others), _ = read_bands(settings, partial(_read_for_any_model, folder=path.parent))
+        (first, *others), _ = read_bands(
+            settings, partial(_read_for_any_model, folder=path.parent, with_sky=bool(settings.bands))
+        )
         image = joined(first, others, lens)
         each = [band.evidence(settings.source) for band in image.bands]
         evidence = (Evidence(*(own.bands[0] for own in each)) if others else each[0]).adapted_to(lens)

@@ -7,10 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from sublens._util.parallel import Workers
-from sublens.data.imaging._arcs import arc_weights
 from sublens.data.imaging._reading import mask_of
+from sublens.data.imaging._ring import REACH
 from sublens.data.imaging._sky import Sky, sky_about
 from sublens.data.visibilities._deconvolution import Deconvolved
 from sublens.data.visibilities._dirty_images import DirtyImage
@@ -19,8 +20,9 @@ from sublens.fitting._first_model import FirstModel
 from sublens.fitting._lens_choice import find_first_model, most_convincing
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._model_mask import mask_from_model
-from sublens.fitting._prepared_image import prepare_from_model, prepare_image
+from sublens.fitting._prepared_image import PreparedImage, prepare_from_model, prepare_image
 from sublens.fitting._prepared_visibilities import PreparedVisibilities, patches_of_light
+from sublens.lens.host import PowerLaw
 
 log = logging.getLogger(__name__)
 
@@ -76,13 +78,26 @@ def _outside(mask: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
     return [patch for patch in patches_of_light(image) if not mask[patch][image.significance[patch].argmax()]]
 
 
+def _ring_of_arcs(image: Deconvolved, host: PowerLaw | None) -> PreparedImage:
+    """Its mask holds all their light, since none can be left out of visibilities. `host` only rules out far sources."""
+    data, patches = image.restored, patches_of_light(image)
+    near = [each for each in patches if host is None or abs(data.positions[each] - host.centre).min() < REACH * host.b]
+    anything, lit = (np.any([np.zeros_like(data.mask), *some], axis=0) for some in (patches, near or patches))
+    usable = data.mask & (lit | ~anything)
+    ring = prepare_image(replace(data, mask=usable), propose_mask=True)
+    margin = round(image.folded.beam_fwhm / data.pixel_scale / 2)
+    mask = usable & (ring.data.mask | ndimage.binary_dilation(lit, iterations=max(margin, 1)))
+    return replace(ring, data=replace(ring.data, mask=mask))
+
+
 def read_prepared_visibilities(settings: LensFile, folder: Path) -> tuple[PreparedVisibilities, Sky | None]:
     """As `read_prepared_image`, with their place on the sky."""
 
     def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
-        data = image.restored if own_mask is None else replace(image.restored, mask=own_mask)
-        ring = prepare_image(data, propose_mask=own_mask is None)
-        ring = replace(ring, arc_weights=arc_weights(ring.data))
+        if own_mask is None:
+            ring = _ring_of_arcs(image, settings.model.host if settings.model else None)
+        else:
+            ring = prepare_image(replace(image.restored, mask=own_mask))
         return PreparedVisibilities.of(ring, image, _outside(ring.data.mask, image) if settings.lens_light else [])
 
     rays, rescale = settings.source.rays_per_side, bool(settings.rescale_weights)

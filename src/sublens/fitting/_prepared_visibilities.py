@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import ndimage
 
-from sublens.data.imaging._arcs import in_patches
+from sublens.data.imaging._arcs import arc_weights, in_patches
 from sublens.data.visibilities._deconvolution import Deconvolved
 from sublens.data.visibilities.dataset import Interferometry
 from sublens.fitting._prepared_image import PreparedImage
@@ -76,9 +76,9 @@ class PreparedVisibilities(PreparedImage):
     @cached_property
     def dataset(self) -> Interferometry:
         """Its factorisation is dear, so every grid shares it."""
-        assert self.arc_weights is not None
+        arcs = arc_weights(self.data) if self.arc_weights is None else self.arc_weights
         shining = None if self.corrections is None else abs(self.corrections).sum(axis=0) > 0
-        return Interferometry(self.deconvolved.folded.less(self.light), self.data.mask, self.arc_weights, shining)
+        return Interferometry(self.deconvolved.folded.less(self.light), self.data.mask, arcs, shining)
 
     def digest(self) -> str:
         """With no lens there is no mask, and the whole field would be too large a dataset."""

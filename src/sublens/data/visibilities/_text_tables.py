@@ -17,8 +17,10 @@ from sublens.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# Every column's name that we know, whatever unit follows it. A `w` is the third baseline, unless it comes fifth and last.
-_NAMES = re.compile(r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]]|_(err|sig|std))")
+# The columns that we know, whatever unit follows. A `w` is the third baseline, unless it comes fifth and last.
+_NAMES = re.compile(
+    r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]]|_(?:err|sig|std))"
+)
 _SAME = {"real": "re", "imag": "im", "imaginary": "im", "weights": "weight", "wgt": "weight", "wt": "weight"}
 _NEEDED = ("u", "v", "re", "im")
 _UNITS = {
