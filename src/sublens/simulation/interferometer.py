@@ -31,7 +31,7 @@ class Interferometer(Settings):
         hours: The length of the track.
         integrations: The visibilities on each baseline.
         phase_error: The σ of each antenna's phase, in degrees. It stays the same throughout.
-        signal_to_noise: The root of the sum of |V|²/σ² over the lensed light's visibilities.
+        signal_to_noise: The root of the χ² that the lensed light adds to all the visibilities.
     """
 
     longest_baseline_km: PositiveFloat

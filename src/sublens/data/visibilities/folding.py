@@ -22,7 +22,7 @@ _ACCURACY, _FAINTEST_PATTERN = 1e-13, 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Folded:
-    """With m the apparent flux of each pixel in Jy, χ² is `power` + (mᵀ·`beam`∗m − 2·mᵀ·`dirty`)/`noise`².
+    """With m the apparent flux of each pixel in Jy, χ² is power + (mᵀ·beam∗m − 2·mᵀ·dirty)/noise².
 
     Args:
         dirty: The naturally weighted image in Jy a beam. It is square, and its sides are odd.

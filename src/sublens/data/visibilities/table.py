@@ -49,7 +49,7 @@ class Visibilities:
 
     @property
     def power(self) -> float:
-        """Σ|V|²/σ², which is the χ² of an empty sky."""
+        """The χ² of an empty sky."""
         return float(self.weights @ abs(self.values.astype(complex)) ** 2)
 
     def usable(self) -> Self:
