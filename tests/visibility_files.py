@@ -1,4 +1,4 @@
-"""Writes one point source in each format of visibilities, going by that format's own specification."""
+"""Writes one point source in each format of visibilities, in that format's own layout and convention."""
 
 import numpy as np
 from astropy.io import fits

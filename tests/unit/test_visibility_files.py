@@ -15,6 +15,7 @@ from sublens.data.visibilities._files import read_all
 from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities._tracks import Tracks
 from sublens.data.visibilities.folding import fold
+from sublens.errors import InputError
 
 WRITERS = "plain galario frank with_no_heading franks_archive visilens autolens uvfits measurement_set"
 
@@ -73,6 +74,17 @@ def test_each_files_weights_are_set_by_its_own_scatter(tmp_path, caplog):
     assert Tracks.read(settings, tmp_path, rescale=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
     assert "plain.csv scatter by" in caplog.text and "uv.dat" not in caplog.text
     assert Tracks.read(settings, tmp_path, rescale=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
+
+
+def test_a_compact_array_may_join_a_long_one_but_metres_may_not(tmp_path):
+    def beside_the_plain_table(share):
+        u, v = share * U, share * V
+        short = files.table(tmp_path / "short.txt", u, v, files.as_casa_has_it(u, v), SIGMA**-2)
+        return Tracks.read(settings_of(files.plain(tmp_path), short), tmp_path, rescale=True)
+
+    assert beside_the_plain_table(0.05).table.u.size == 2 * U.size
+    with pytest.raises(InputError, match=r"short\.txt: its baselines reach"):
+        beside_the_plain_table(files.LIGHT / files.FREQUENCY)
 
 
 def in_metres(heading):

@@ -20,6 +20,8 @@ from sublens.errors import InputError
 _PIXELS_PER_FRINGE = ((3.0, 0.97), (2.1, 0.999))
 # A field under so many of the finest fringes across cannot show a lens.
 _FEWEST_FRINGES = 3.0
+# A compact array's baselines are at least this share of the longest that they are fitted with. Metres give far less.
+_MOST_COMPACT = 0.004
 # The pixels a side of a first image, and the most of any.
 _FIRST_SIDE, MOST_SIDE = 321, 1201
 
@@ -46,8 +48,10 @@ class Tracks:
     def read(cls, settings: DataFiles, folder: Path, *, rescale: bool) -> Self:
         field, tables = settings.field_of_view, read_all(settings, folder)
         assert field
-        for name, table in tables.items():
-            if (longest := _baseline_holding(1.0, table)) * field * ARCSEC < _FEWEST_FRINGES:
+        lengths = {name: _baseline_holding(1.0, table) for name, table in tables.items()}
+        of_all = max(lengths.values())
+        for name, longest in lengths.items():
+            if of_all * field * ARCSEC < _FEWEST_FRINGES or longest < _MOST_COMPACT * of_all:
                 raise InputError(
                     f"{folder / name}: its baselines reach {longest:.4g} wavelengths, too few to resolve a field of"
                     f" {field:g} arcsec; if they are in metres, give `uv_unit: metres` and frequency_ghz"
