@@ -77,7 +77,7 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
         time.sleep(random.uniform(0, 0.25))
         process.send_signal(way)
         messages = process.communicate()[1]
-        assert process.returncode == (130 if way == signal.SIGINT else -way)
+        assert process.returncode == (130 if way == signal.SIGINT else -way), messages[-3000:]
         assert "Traceback" not in messages
         assert stage == "host" or "resuming from" in messages
         for checkpoint in saved.glob("fit.*.npz"):

@@ -102,3 +102,17 @@ def test_stored_files_of_a_later_format_or_with_pickles_are_refused(tmp_path):
     np.savez(tmp_path / "pickled.npz", metadata=np.array({"format_version": 1}))
     with pytest.raises(InputError, match="not a whole sublens archive"):
         read_archive(tmp_path / "pickled.npz")
+
+
+def test_a_ctrl_c_that_numba_has_wrapped_is_no_crash(monkeypatch, capsys):
+    outer, inner = SystemError("a kernel"), SystemError("its result")
+    outer.__cause__ = inner
+
+    def run(_):
+        raise outer
+
+    monkeypatch.setattr("sublens.cli._evidence.run", run)
+    with pytest.raises(SystemError):
+        main(["evidence", "lens.yaml"])
+    inner.__cause__ = KeyboardInterrupt()
+    assert main(["evidence", "lens.yaml"]) == 130 and "interrupted" in capsys.readouterr().err

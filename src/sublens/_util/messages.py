@@ -16,6 +16,20 @@ def naming(origin: object) -> Iterator[None]:
         raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
 
 
+@contextmanager
+def unwrapping_interrupts() -> Iterator[None]:
+    """Numba turns a Ctrl-C that comes as a kernel returns into a `SystemError`, which would pass for a crash."""
+    try:
+        yield
+    except SystemError as error:
+        cause = error.__cause__
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
+
+
 def described(error: OSError) -> str:
     """One line for a failure of the system's, such as a full disk."""
     return f"{error.filename or 'writing'}: {error.strerror or error}"

@@ -6,7 +6,7 @@ import os
 import sys
 
 from sublens import __version__
-from sublens._util.messages import described
+from sublens._util.messages import described, unwrapping_interrupts
 from sublens.cli import _evidence, _fit, _profiles, _radius, _reproduce, _simulate
 from sublens.errors import InputError
 
@@ -41,7 +41,8 @@ def main(argv: list[str] | None = None) -> int:
         arguments = _parser().parse_args(words)
         logging.basicConfig(format="sublens: %(message)s")
         logging.getLogger("sublens").setLevel(logging.INFO)
-        return int(arguments.run(arguments))
+        with unwrapping_interrupts():
+            return int(arguments.run(arguments))
     except InputError as error:
         print(f"sublens: {error}", file=sys.stderr)
         return 2

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from sublens._util.locking import hold_lock
-from sublens._util.messages import described, ignore_failures_to_log
+from sublens._util.messages import described, ignore_failures_to_log, unwrapping_interrupts
 from sublens.errors import InputError
 
 
@@ -56,7 +56,7 @@ def run(main: Callable[..., None]) -> None:
     log.info("started, with code %s", arguments["code"])
     try:
         # A job outlives a Snakemake that is killed. The next run's job waits for it, then takes over its checkpoints.
-        with hold_lock(arguments["log"].with_name(f".{arguments['log'].stem}.lock")):
+        with hold_lock(arguments["log"].with_name(f".{arguments['log'].stem}.lock")), unwrapping_interrupts():
             main(**{name: arguments[name] for name in parameters})
     except InputError as error:
         log.error("%s", error)

@@ -17,6 +17,7 @@ from sublens._util.checkpoints import Checkpoint, fingerprint, stage_cache
 from sublens._util.code_hash import code_hash
 from sublens._util.formats import SUMMARY
 from sublens._util.locking import hold_lock
+from sublens._util.messages import unwrapping_interrupts
 from sublens._util.parallel import Workers
 from sublens._util.storage import replacing, write_json
 from sublens.data.imaging.files import write_image
@@ -103,6 +104,7 @@ def _write(outcome: pipeline.Outcome, out: Path) -> None:
         )
 
 
+@unwrapping_interrupts()
 def fit_into(
     out: Path, settings: LensFile, folder: Path, *, threads: int, afterwards: Callable[[], None] = lambda: None
 ) -> dict[str, Any]:
