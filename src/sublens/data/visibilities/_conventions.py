@@ -8,6 +8,7 @@ from sublens.errors import InputError
 LIGHT_METRES_PER_SECOND = 299_792_458.0
 # The FWHM of an ALMA antenna's beam, in wavelengths over its diameter (ALMA Technical Handbook).
 _BEAM_WIDTH = 1.13
+VALUES_AT_ONCE = 4_000_000
 
 
 def from_the_sky(u: np.ndarray, v: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Visibilities:
@@ -20,6 +21,14 @@ def check_count(count: int) -> None:
         raise InputError(
             f"there are over {MOST_VISIBILITIES:,} visibilities, which is the limit; average them in time or frequency"
         )
+
+
+def hands_of_intensity(codes: np.ndarray, intensity: int, parallel_hands: tuple[int, ...]) -> np.ndarray:
+    """Which of a format's polarisation codes to read: Stokes I, or else each hand that measures it if unpolarised."""
+    chosen = codes == intensity if intensity in codes else np.isin(codes, parallel_hands)
+    if not chosen.any():
+        raise InputError("it has neither Stokes I nor a parallel hand, such as XX or RR")
+    return chosen
 
 
 def total_intensity(

@@ -9,7 +9,9 @@ import numpy as np
 
 from sublens.data.visibilities._conventions import (
     LIGHT_METRES_PER_SECOND,
+    VALUES_AT_ONCE,
     check_count,
+    hands_of_intensity,
     joined,
     primary_beam_fwhm,
     total_intensity,
@@ -19,7 +21,6 @@ from sublens.errors import InputError
 
 # Stokes I; and RR, LL, XX and YY.
 _INTENSITY, _PARALLEL_HANDS = 1, (5, 8, 9, 12)
-_VALUES_AT_ONCE = 4_000_000
 
 
 def _opened(path: Path) -> Any:
@@ -38,10 +39,8 @@ def _cell(path: Path, column: str, row: int) -> Any:
 
 
 def _in_one_window(rows: Any, frequencies: np.ndarray, correlations: np.ndarray) -> Iterator[Visibilities]:
-    hands = correlations == _INTENSITY if _INTENSITY in correlations else np.isin(correlations, _PARALLEL_HANDS)
-    if not hands.any():
-        raise InputError("it has neither Stokes I nor a parallel hand, such as XX or RR")
-    columns, step = rows.colnames(), max(1, _VALUES_AT_ONCE // frequencies.size)
+    hands = hands_of_intensity(correlations, _INTENSITY, _PARALLEL_HANDS)
+    columns, step = rows.colnames(), max(1, VALUES_AT_ONCE // frequencies.size)
     by_channel = "WEIGHT_SPECTRUM" in columns and rows.iscelldefined("WEIGHT_SPECTRUM", 0)
     for begin in range(0, rows.nrows(), step):
         names = ("UVW", "CORRECTED_DATA" if "CORRECTED_DATA" in columns else "DATA", "FLAG", "FLAG_ROW")

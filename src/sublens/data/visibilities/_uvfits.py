@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from sublens.data.visibilities._conventions import check_count, joined, primary_beam_fwhm, total_intensity
+from sublens.data.visibilities._conventions import (
+    VALUES_AT_ONCE,
+    check_count,
+    hands_of_intensity,
+    joined,
+    primary_beam_fwhm,
+    total_intensity,
+)
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
-# Stokes I; and RR, LL, XX and YY, each of which measures it in an unpolarised source.
+# Stokes I; and RR, LL, XX and YY.
 _INTENSITY, _PARALLEL_HANDS = 1, (-1, -2, -5, -6)
-_VALUES_AT_ONCE = 4_000_000
 _ALMA_DIAMETER = 12.0
 
 
@@ -50,10 +56,7 @@ def _frequencies(hdus: fits.HDUList, axes: dict[str, int]) -> np.ndarray:
 
 def _hands(header: fits.Header, axis: int) -> np.ndarray:
     codes = np.round(header[f"CRVAL{axis}"] + header.get(f"CDELT{axis}", 1) * _along(header, axis))
-    chosen = codes == _INTENSITY if _INTENSITY in codes else np.isin(codes, _PARALLEL_HANDS)
-    if not chosen.any():
-        raise InputError("it has neither Stokes I nor a parallel hand, such as XX or RR")
-    return chosen
+    return hands_of_intensity(codes, _INTENSITY, _PARALLEL_HANDS)
 
 
 def _parameter(groups: Any, name: str) -> np.ndarray | None:
@@ -91,7 +94,7 @@ def _read(hdus: fits.HDUList) -> Visibilities:
     frequencies, hands, seconds = _frequencies(hdus, axes), _hands(header, axes["STOKES"]), np.column_stack([u, v])
     # NumPy counts the axes from the other end, after that of the groups.
     order = [header["NAXIS"] + 1 - axes[name] for name in ("IF", "FREQ", "STOKES", "COMPLEX") if name in axes]
-    parts, step = [], max(1, _VALUES_AT_ONCE // frequencies.size)
+    parts, step = [], max(1, VALUES_AT_ONCE // frequencies.size)
     for begin in range(0, len(seconds), step):
         block = np.moveaxis(groups[begin : begin + step].data, order, range(-len(order), 0))
         block = block.reshape(len(block), frequencies.size, hands.size, -1)[:, :, hands]
