@@ -1,21 +1,27 @@
 """Text files as people save them."""
 
 import codecs
+import io
 from pathlib import Path
 
 from sublens.errors import InputError
 
 
-def encoding_of(path: Path) -> str:
+def _encoding(first_bytes: bytes) -> str:
     """UTF-8, or UTF-16 with a byte-order mark."""
+    return "utf-16" if first_bytes.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
+def encoding_of(path: Path) -> str:
     with path.open("rb") as file:
-        return "utf-16" if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
+        return _encoding(file.read(2))
 
 
 def read_text(path: Path, most_characters: int = -1) -> str:
     """Any kind of line end becomes a newline."""
     try:
-        with path.open(encoding=encoding_of(path)) as file:
+        # A pipe can be opened and read only once.
+        with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(2))) as file:
             text = file.read(most_characters)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
