@@ -21,7 +21,8 @@ from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import Visibilities
 from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.settings import Source
-from sublens.simulation._radio_scenario import RadioScenario
+from sublens.simulation._radio import visibilities_of
+from sublens.simulation.mocks import Mock
 
 PIXEL_SCALE, FIELD, MASK_RADIUS, CELLS_PER_SIDE = 0.05, 7.0, 3.46, 40
 SCENARIO = {
@@ -29,7 +30,6 @@ SCENARIO = {
     "source_light": [{"amplitude": 1, "sigma": 0.3, "q": 0.7, "x": 0.1, "y": 0.1}],
     "shape": (141, 141),
     "pixel_scale": PIXEL_SCALE,
-    "redshifts": {"lens": 0.3, "source": 3},
     "interferometer": {"longest_baseline_km": 2.5, "integrations": 111, "signal_to_noise": 300},
 }
 
@@ -51,8 +51,8 @@ arguments = parser.parse_args()
 if arguments.fold:
     timed_folding(arguments.fold)
 
-scenario = RadioScenario.model_validate(SCENARIO)
-table = scenario.visibilities()
+scenario = Mock.model_validate(SCENARIO)
+table = visibilities_of(scenario)
 folded = fold(table, field_of_view=FIELD, pixel_scale=PIXEL_SCALE)
 mask, arcs = abs(folded.positions) < MASK_RADIUS, np.sqrt((deconvolve(folded).significance - 4).clip(0))
 began = time.perf_counter()

@@ -12,6 +12,7 @@ dependencies:
       - drizzle==3.0.0
       - emcee==3.1.6
       - filelock==4.6.1
+      - finufft==2.6.0
       - llvmlite==0.50.0
       - numba==0.68.1
       - numpy==2.4.6

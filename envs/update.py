@@ -6,11 +6,22 @@ from pathlib import Path
 FOLDER = Path(__file__).parent
 _COMMON = ["filelock", "numpy", "pydantic", "pyyaml"]
 DIRECT = {
-    "inference": [*_COMMON, "astropy", "cmaes", "drizzle", "emcee", "numba", "platformdirs", "scipy", "tqdm"],
+    "inference": [
+        *_COMMON,
+        "astropy",
+        "cmaes",
+        "drizzle",
+        "emcee",
+        "finufft",
+        "numba",
+        "platformdirs",
+        "scipy",
+        "tqdm",
+    ],
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "drizzle", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }
-DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "finufft", "regions"})
+DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "regions"})
 
 
 def environment(direct: list[str]) -> str:

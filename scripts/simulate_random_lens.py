@@ -9,11 +9,14 @@ from sublens._util.storage import write_bytes
 from sublens._util.yaml_files import read_yaml
 from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._random_lenses import Kind, random_lens
+from sublens.simulation.interferometer import Interferometer
 from sublens.workflow._jobs import run
 
 
-def main(kind: Kind, number: int, seed: int, settings: dict[str, Any], output: Path) -> None:
-    write_lens(random_lens(kind, number, seed), output.parent)
+def main(
+    kind: Kind, number: int, seed: int, interferometer: Interferometer | None, settings: dict[str, Any], output: Path
+) -> None:
+    write_lens(random_lens(kind, number, seed, interferometer), output.parent)
     write_bytes(output, yaml.safe_dump(read_yaml(output) | settings, sort_keys=False).encode())
 
 

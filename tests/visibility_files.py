@@ -10,6 +10,8 @@ SIGMA, FREQUENCY = 0.1, 2e11
 RANDOM = np.random.default_rng(0)
 METRES = RANDOM.normal(0, 400, (300, 2))
 U, V = METRES.T * FREQUENCY / LIGHT
+# Six antennas, which see the source 20 times in an hour.
+ANTENNAS, MINUTES = np.tile(np.transpose(np.triu_indices(6, 1)), (20, 1)), 3 * (np.arange(U.size) // 15)
 
 
 def noise(shape, seed=1):
@@ -57,7 +59,7 @@ def franks_archive(folder):
 
 def visilens(folder):
     values = as_casa_has_it(U, V)
-    rows = [U, V, values.real, values.imag, np.full(U.size, SIGMA), np.zeros(U.size), np.ones(U.size)]
+    rows = [U, V, values.real, values.imag, np.full(U.size, SIGMA), *ANTENNAS.T]
     np.append(rows, 29.0).tofile(folder / "lens.bin")
     return folder / "lens.bin"
 
@@ -84,8 +86,9 @@ def uvfits(folder, name="lens.uvfits", north_of_centre=0.0):
     frequencies = (FREQUENCY + offsets[:, None] + widths[:, None] * (np.arange(3) - 1)).ravel()
     values, flags = _correlations(frequencies, north=NORTH - north_of_centre)
     cube = np.stack([values.real, values.imag, np.where(flags, -1, 1) / SIGMA**2], axis=3).reshape(-1, 1, 1, 2, 3, 4, 3)
-    names = ["UU---SIN", "VV---SIN", "WW---SIN"]
-    hdu = fits.GroupsHDU(fits.GroupData(cube, bitpix=-32, parnames=names, pardata=[*METRES.T / LIGHT, 0 * U]))
+    names = ["UU---SIN", "VV---SIN", "WW---SIN", "BASELINE", "DATE", "DATE"]
+    parameters = [*METRES.T / LIGHT, 0 * U, (ANTENNAS + 1) @ [256, 1] + 0.01, 2456966.5 + 0 * U, MINUTES / 1440]
+    hdu = fits.GroupsHDU(fits.GroupData(cube, bitpix=-32, parnames=names, pardata=parameters))
     axes = [("COMPLEX", 1, 1, 1), ("STOKES", -5, -1, 1), ("FREQ", FREQUENCY, 4e9, 2), ("IF", 1, 1, 1)]
     for k, axis in enumerate([*axes, ("RA", RA, 1, 1), ("DEC", DEC + north_of_centre / 3600, 1, 1)], start=2):
         hdu.header.update(zip((f"{key}{k}" for key in ("CTYPE", "CRVAL", "CDELT", "CRPIX")), axis, strict=True))
@@ -109,7 +112,8 @@ def measurement_set(folder):
     described = [tables.makearrcoldesc(name, 0j, ndim=2, valuetype="complex") for name in ("DATA", "CORRECTED_DATA")]
     main = tables.default_ms(str(path), tables.maketabdesc(described))
     weights, uvw = np.full((U.size, 4), SIGMA**-2), np.pad(METRES, [(0, 0), (0, 1)])
-    fill(main, UVW=uvw, DATA=0 * values, CORRECTED_DATA=values, FLAG=flags, WEIGHT=weights)
+    labels = {"ANTENNA1": ANTENNAS[:, 0], "ANTENNA2": ANTENNAS[:, 1], "TIME": 4.9e9 + 60 * MINUTES}
+    fill(main, UVW=uvw, DATA=0 * values, CORRECTED_DATA=values, FLAG=flags, WEIGHT=weights, **labels)
     others = {
         "DATA_DESCRIPTION": {"SPECTRAL_WINDOW_ID": [0], "POLARIZATION_ID": [0]},
         "SPECTRAL_WINDOW": {"CHAN_FREQ": [frequencies]},
@@ -122,13 +126,13 @@ def measurement_set(folder):
     return path
 
 
-def dirty_image(folder):
+def dirty_image(folder, weights=1.0):
     """As CASA has it: even sides, four axes, and east to the left. Returns the lens file's keys."""
     steps = 0.05 * (np.arange(160) - 80)
     along_east, along_north = (np.exp(-2j * np.pi * ARCSEC * np.outer(*pair)) for pair in ((U, -steps), (V, steps)))
     header = fits.Header({"CTYPE1": "RA---SIN", "CTYPE2": "DEC--SIN", "CRVAL1": RA, "CRVAL2": DEC})
     header.update({"CDELT1": -0.05 / 3600, "CDELT2": 0.05 / 3600, "CRPIX1": 81, "CRPIX2": 81})
     for name, values in (("image", as_casa_has_it(U, V)), ("psf", np.ones(U.size))):
-        frame = ((along_north.T * values) @ along_east).real / U.size
+        frame = ((along_north.T * values * weights) @ along_east).real / np.sum(weights * np.ones(U.size))
         fits.writeto(folder / f"{name}.fits", frame[None, None].astype(np.float32), header)
     return {"dirty_image": "image.fits", "dirty_beam": "psf.fits"}

@@ -105,6 +105,12 @@ def test_the_data_are_blurred_as_a_pixels_rays_blur_the_model():
     assert left[1] < left[0] / 100
 
 
+def test_a_wide_frame_of_fine_pixels_can_be_folded():
+    u, v = np.random.default_rng(0).normal(0, 1e6, (2, 20))
+    folded = fold(Visibilities(u, v, np.ones(20), np.ones(20)), field_of_view=6, pixel_scale=0.01)
+    assert folded.dirty[300, 307] == pytest.approx(np.cos(2 * np.pi * ARCSEC * 0.07 * u).mean(), abs=1e-11)
+
+
 def test_the_deconvolution_finds_the_flux_and_leaves_noise(small_mock):
     table, sky = observed(small_mock, count=1500, signal_to_noise=300)
     image = deconvolve(fold(table, field_of_view=FIELD, pixel_scale=SCALE))

@@ -59,6 +59,16 @@ def test_a_dirty_image_gives_its_source_and_its_noise(tmp_path):
     assert read.phase_centre == pytest.approx((RA, DEC))
 
 
+@pytest.mark.parametrize("noise", [None, SIGMA / 12])
+@pytest.mark.parametrize("is_natural", [True, False])
+def test_a_dirty_image_must_have_natural_weighting(is_natural, noise, tmp_path, caplog):
+    """The others are Briggs's, for baselines whose density is a Gaussian."""
+    density = np.exp(-0.5 * (files.METRES**2).sum(axis=1) / 400**2)
+    keys = files.dirty_image(tmp_path, 1.0 if is_natural else 1 / (1 + 10 * density))
+    DirtyImage.read(DataFiles(**keys, noise=noise), tmp_path)
+    assert ("probably not natural" in caplog.text) != is_natural
+
+
 def test_a_spreadsheets_table_is_read(tmp_path):
     path = files.plain(tmp_path)
     (expected,) = read_all(settings_of(path), tmp_path).values()
@@ -71,16 +81,16 @@ def test_a_spreadsheets_table_is_read(tmp_path):
 
 def test_each_files_weights_are_set_by_its_own_scatter(tmp_path, caplog):
     settings = settings_of(files.plain(tmp_path, sigma=SIGMA / 3), files.frank(tmp_path))
-    assert Tracks.read(settings, tmp_path, rescale=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
+    assert Tracks.read(settings, tmp_path, mend=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
     assert "plain.csv scatter by" in caplog.text and "uv.dat" not in caplog.text
-    assert Tracks.read(settings, tmp_path, rescale=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
+    assert Tracks.read(settings, tmp_path, mend=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
 
 
 def test_a_compact_array_may_join_a_long_one_but_metres_may_not(tmp_path):
     def beside_the_plain_table(share):
         u, v = share * U, share * V
         short = files.table(tmp_path / "short.txt", u, v, files.as_casa_has_it(u, v), SIGMA**-2)
-        return Tracks.read(settings_of(files.plain(tmp_path), short), tmp_path, rescale=True)
+        return Tracks.read(settings_of(files.plain(tmp_path), short), tmp_path, mend=True)
 
     assert beside_the_plain_table(0.05).table.u.size == 2 * U.size
     with pytest.raises(InputError, match=r"short\.txt: its baselines reach"):

@@ -6,7 +6,7 @@ rule simulate_random_lens:
         lens_file="results/calibration/lenses/{lens}/input/lens.yaml",
         files=expand(
             "results/calibration/lenses/{{lens}}/input/{file}",
-            file=["image.fits", "noise.fits", "psf.fits", "truth.json"],
+            file=[*SETTINGS.calibration.data_files, "truth.json"],
         ),
     log:
         "results/calibration/lenses/{lens}/logs/simulate_random_lens.log",
@@ -25,6 +25,7 @@ rule simulate_random_lens:
             kind=lambda c, w: w.lens.rpartition("-")[0],
             number=lambda c, w: int(w.lens.rpartition("-")[2]),
             seed=lambda c, w: c.calibration.seed,
+            interferometer=lambda c, w: c.calibration.interferometer,
             settings=calibration_settings,
         ),
     shell:

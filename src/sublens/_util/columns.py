@@ -144,8 +144,11 @@ class LongTable:
         """Of a line of the heading."""
         return _fields(line.lstrip("# \t").rstrip(" \t,;"), self._separator)
 
-    def columns(self, places: list[int]) -> list[np.ndarray]:
-        """An empty cell is NaN. The other columns may hold anything."""
+    def columns(self, places: list[int], *, labels: list[int]) -> list[np.ndarray]:
+        """An empty cell is NaN. Those places that are `labels` may hold names, which get one numbering between them.
+
+        The other columns may hold anything.
+        """
         import pandas as pd
 
         try:
@@ -158,10 +161,13 @@ class LongTable:
                 header=None,
                 comment="#",
                 skipinitialspace=True,
-                dtype=dict.fromkeys(places, float),
+                dtype={place: float for place in places if place not in labels},
             )
         except pd.errors.ParserError as error:
             raise InputError(f"{self.path}: its rows differ in length ({str(error).strip()})") from None
         except ValueError as error:
             raise InputError(f"{self.path}: its rows must hold only numbers ({error})") from None
+        if labels and not all(pd.api.types.is_numeric_dtype(table[place]) for place in labels):
+            numbers, _ = pd.factorize(pd.concat([table[place].astype("string").str.strip() for place in labels]))
+            table[labels] = np.where(numbers < 0, np.nan, numbers).reshape(len(labels), -1).T
         return [table[place].to_numpy() for place in places]

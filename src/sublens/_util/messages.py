@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from sublens.errors import InputError
 
@@ -14,6 +15,24 @@ def naming(origin: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
+
+
+@contextmanager
+def naming_warnings(origin: str) -> Iterator[None]:
+    """Says in each of our warnings what it is about."""
+    make = logging.getLogRecordFactory()
+
+    def named(*arguments: Any, **keywords: Any) -> logging.LogRecord:
+        record = make(*arguments, **keywords)
+        if record.levelno == logging.WARNING and str(record.name).startswith("sublens"):
+            record.msg, record.args = f"in {origin}, {record.getMessage()}", ()
+        return record
+
+    logging.setLogRecordFactory(named)
+    try:
+        yield
+    finally:
+        logging.setLogRecordFactory(make)
 
 
 @contextmanager

@@ -16,8 +16,6 @@ def add_to(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import numpy as np
-
     from sublens.fitting._loading import load_lens
 
     loaded = load_lens(arguments.lens)
@@ -32,10 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         "fitted_pixels": sum(int(band.data.mask.sum()) for band in loaded.image.bands),
         "regularization": inversion.regularization,
     }
-    # The χ² of millions of visibilities needs more digits, and each band has its own λ.
-    as_text = "\n".join(
-        f"{key:<20} {' '.join(format(each, '.7g' if each < 1e5 else '.10g') for each in np.ravel(value))}"
-        for key, value in result.items()
-    )
+    # The χ² of millions of visibilities needs more digits.
+    as_text = "\n".join(f"{key:<20} {value:{'.7g' if value < 1e5 else '.10g'}}" for key, value in result.items())
     print(json.dumps(result) if arguments.json else as_text)
     return 0

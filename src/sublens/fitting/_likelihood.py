@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from sublens.data.imaging.dataset import Imaging
 from sublens.fitting._modes import Mode
 from sublens.fitting._nuisance import in_mask, misalignments, perturber_light, psf_errors
 from sublens.fitting._prepared_image import PreparedImage
@@ -30,8 +29,7 @@ class Likelihood:
 
     @property
     def _psf_error(self) -> float:
-        """Visibilities have no PSF to be wrong."""
-        return self.psf_error if isinstance(self.image.dataset, Imaging) else 0.0
+        return self.psf_error if self.image.has_psf else 0.0
 
     @property
     def is_plain(self) -> bool:
@@ -77,12 +75,10 @@ class Likelihood:
             frames += misalignments(image.lensed_light(evidence, self.guides[0], inversion))
         if (place := self.lit_place) is not None:
             on_arcs = np.isin(data.positions, evidence.dataset.arcs.positions)
-            peak, sharp = (
-                float((data.image - image.light)[on_arcs].max()),
-                replace(data, psf=image.psf_of_unlensed_light),
-            )
+            peak = float((data.image - image.light)[on_arcs].max())
+            seen = data if image.has_psf else replace(data, psf=np.ones((1, 1)))
             own_place = image.alignment.from_lens(place) if image.alignment else place
-            frames += perturber_light(own_place, self.guides[0].host.b, sharp, peak)
+            frames += perturber_light(own_place, self.guides[0].host.b, seen, peak)
         return frames
 
     @cached_property

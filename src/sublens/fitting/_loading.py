@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublens._util.messages import naming
+from sublens._util.messages import naming, naming_warnings
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._cosmic_rays import cosmic_rays
 from sublens.data.imaging._reading import read_data
@@ -90,8 +90,9 @@ def read_bands(
     first_sky = None
     for name, own in settings.each_band().items():
         with naming(f"bands.{name}") if name else nullcontext():
-            # Another band may be too shallow to choose between Einstein radii.
-            image, sky = read(own.model_copy(update={"einstein_radius": bands[0].radius}) if bands else own)
+            with naming_warnings(f"band {name}") if name else nullcontext():
+                # Another band may be too shallow to choose between Einstein radii.
+                image, sky = read(own.model_copy(update={"einstein_radius": bands[0].radius}) if bands else own)
             if bands and image.first_model and not image.first_model.shows_a_lens:
                 log.warning("band %s shows no arcs, and is left out", name)
             elif bands:

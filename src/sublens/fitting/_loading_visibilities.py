@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from sublens.fitting._lens_choice import find_first_model, most_convincing
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._model_mask import mask_from_model
 from sublens.fitting._prepared_image import PreparedImage, prepare_from_model, prepare_image
-from sublens.fitting._prepared_visibilities import PreparedVisibilities, patches_of_light
+from sublens.fitting._prepared_visibilities import PreparedVisibilities, patches_of_light, patches_outside, union
 from sublens.lens.host import PowerLaw
 
 log = logging.getLogger(__name__)
@@ -43,10 +44,10 @@ _TIGHT_MARGIN = 0.03
 
 
 def _prepared(
-    settings: LensFile, folder: Path, prepare: Preparation, *, rays_per_side: int, rescale: bool
+    settings: LensFile, folder: Path, prepare: Preparation, *, rays_per_side: int, mend: bool
 ) -> tuple[PreparedVisibilities, Sky | None]:
     """On the finest pixels that are of use and can be afforded, unless the lens file states them."""
-    data = DirtyImage.read(settings, folder) if settings.dirty_image else Tracks.read(settings, folder, rescale=rescale)
+    data = DirtyImage.read(settings, folder) if settings.dirty_image else Tracks.read(settings, folder, mend=mend)
 
     def on_pixels(pixel_scale: float) -> PreparedVisibilities:
         image = data.deconvolved(pixel_scale, rays_per_side)
@@ -73,16 +74,11 @@ def _prepared(
     return image, sky_about(data.phase_centre, image.data.mask.shape, scale)
 
 
-def _outside(mask: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
-    """The patches of light whose peaks it leaves out."""
-    return [patch for patch in patches_of_light(image) if not mask[patch][image.significance[patch].argmax()]]
-
-
 def _ring_of_arcs(image: Deconvolved, host: PowerLaw | None) -> PreparedImage:
     """Its mask holds all their light, since none can be left out of visibilities. `host` only rules out far sources."""
     data, patches = image.restored, patches_of_light(image)
     near = [each for each in patches if host is None or abs(data.positions[each] - host.centre).min() < REACH * host.b]
-    anything, lit = (np.any([np.zeros_like(data.mask), *some], axis=0) for some in (patches, near or patches))
+    anything, lit = union(patches, image), union(near or patches, image)
     usable = data.mask & (lit | ~anything)
     ring = prepare_image(replace(data, mask=usable), propose_mask=True)
     margin = round(image.folded.beam_fwhm / data.pixel_scale / 2)
@@ -98,15 +94,11 @@ def read_prepared_visibilities(settings: LensFile, folder: Path) -> tuple[Prepar
             ring = _ring_of_arcs(image, settings.model.host if settings.model else None)
         else:
             ring = prepare_image(replace(image.restored, mask=own_mask))
-        return PreparedVisibilities.of(ring, image, _outside(ring.data.mask, image) if settings.lens_light else [])
+        return PreparedVisibilities.of(
+            ring, image, patches_outside(ring.data.mask, image) if settings.lens_light else []
+        )
 
-    rays, rescale = settings.source.rays_per_side, bool(settings.rescale_weights)
-    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)
-
-
-def _unexplained(model: FirstModel, image: Deconvolved) -> list[np.ndarray]:
-    restored, lensed = image.restored.image, model.lensed_light
-    return [patch for patch in patches_of_light(image) if lensed[patch].max() < _EXPLAINED * restored[patch].max()]
+    return _prepared(settings, folder, prepare, rays_per_side=settings.source.rays_per_side, mend=False)
 
 
 def _first_model(
@@ -117,9 +109,12 @@ def _first_model(
     A lens galaxy is seldom seen at these wavelengths, and an image of the source looks just like any other galaxy.
     """
 
-    def without(patches: list[np.ndarray]) -> FirstModel:
+    patches = patches_of_light(image)
+
+    @cache
+    def without(*places: int) -> FirstModel:
         rest = image.restored.mask if own_mask is None else own_mask
-        rest = rest & ~np.any([np.zeros_like(rest), *patches], axis=0)
+        rest = rest & ~union([patches[place] for place in places], image)
         data = replace(image.restored, image=np.where(rest, image.restored.image, 0))
         return find_first_model(
             data,
@@ -131,19 +126,26 @@ def _first_model(
             workers=workers,
         )
 
-    best, patches = without([]), patches_of_light(image)
+    def unexplained(model: FirstModel) -> list[int]:
+        restored, lensed = image.restored.image, model.lensed_light
+        return [place for place, own in enumerate(patches) if lensed[own].max() < _EXPLAINED * restored[own].max()]
+
+    best = without()
     if own_mask is not None or not settings.lens_light:
-        return best, _outside(own_mask, image) if own_mask is not None and settings.lens_light else []
-    left_out: list[np.ndarray] = []
+        return best, patches_outside(own_mask, image) if own_mask is not None and settings.lens_light else []
+    left_out: list[int] = []
     if len(patches) > 1 and not settings.image_positions:
-        tried = [(replace(without([patch]), plausibility=_IS_UNLENSED), patch) for patch in patches[:_SUSPECTS]]
         # A reading that puts an image where it has left the light out is only the first one again.
-        others = [model for model, patch in tried if any((patch == each).all() for each in _unexplained(model, image))]
-        best = most_convincing([best, *others])
-    if best.shows_a_lens and (left_out := _unexplained(best, image)):
-        again = without(left_out)
+        others = [without(place) for place in range(len(patches))[:_SUSPECTS] if place in unexplained(without(place))]
+        best = most_convincing([best, *(replace(model, plausibility=_IS_UNLENSED) for model in others)])
+    if best.shows_a_lens and (left_out := unexplained(best)):
+        again = without(*left_out)
         best = replace(again, rivals=best.rivals) if again.shows_a_lens else best
-    return best, left_out
+    if left_out and (with_all := without().best) and any(rival is with_all for rival in best.rivals):
+        # If that host is right it fits the remaining arcs too, so a pixelised source can judge it there.
+        rivals = tuple(rival for rival in best.rivals if rival is not with_all)
+        best = replace(best, fits=[best.fits[0], with_all, *best.fits[1:]], rivals=rivals)
+    return best, [patches[place] for place in left_out]
 
 
 def prepare_visibilities_for_a_blind_fit(
@@ -162,8 +164,5 @@ def prepare_visibilities_for_a_blind_fit(
         return PreparedVisibilities.of(restored, image, unlensed)
 
     is_stated = "rays_per_side" in settings.source.model_fields_set
-    rays, rescale = (
-        settings.source.rays_per_side if is_stated else _RAYS_OF_A_FIT,
-        settings.rescale_weights is not False,
-    )
-    return _prepared(settings, folder, prepare, rays_per_side=rays, rescale=rescale)
+    rays = settings.source.rays_per_side if is_stated else _RAYS_OF_A_FIT
+    return _prepared(settings, folder, prepare, rays_per_side=rays, mend=True)

@@ -97,9 +97,14 @@ class PreparedImage:
         )
 
     @property
-    def psf_of_unlensed_light(self) -> np.ndarray:
-        """That by which a foreground's components must be blurred before the dataset takes them."""
-        return self.data.psf
+    def has_psf(self) -> bool:
+        """Whether `data.psf` is part of the model. It may then be wrong, and it blurs a foreground's components."""
+        return True
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader of a detection must be told about data of this kind."""
+        return []
 
     @property
     def independent_pixels(self) -> float:

@@ -1,5 +1,6 @@
 """Visibilities made ready to invert. Their restored image shows where the lens is, and they alone give its evidence."""
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -37,11 +38,24 @@ def patches_of_light(image: Deconvolved) -> list[np.ndarray]:
     return sorted(patches, key=lambda patch: -image.significance[patch].max())
 
 
-def _ways_to_change(sky: np.ndarray, patch: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
+def _peak_of(patch: np.ndarray, image: Deconvolved) -> tuple[np.intp, ...]:
+    return np.unravel_index(np.where(patch, image.significance, -np.inf).argmax(), patch.shape)
+
+
+def patches_outside(mask: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
+    """The patches of light whose peaks it leaves out."""
+    return [patch for patch in patches_of_light(image) if not mask[_peak_of(patch, image)]]
+
+
+def union(patches: list[np.ndarray], image: Deconvolved) -> np.ndarray:
+    return np.any([np.zeros(image.sky.shape, bool), *patches], axis=0)
+
+
+def _ways_to_change(patch: np.ndarray, image: Deconvolved) -> list[np.ndarray]:
     """For one unlensed source: its flux, place and shape, and the pixels around its peak."""
     positions, scale = image.folded.positions, image.folded.pixel_scale
-    offsets = (positions - positions[patch][image.significance[patch].argmax()]) / scale
-    x, y, own = offsets.real, offsets.imag, patch * sky
+    offsets = (positions - positions[_peak_of(patch, image)]) / scale
+    x, y, own = offsets.real, offsets.imag, patch * image.sky
     core = [1.0 * (offsets == each) for each in offsets[abs(offsets) < _FREE_PIXELS]]
     return [*core, *(own * moment for moment in (1, x, y, x * x, x * y, y * y))]
 
@@ -63,8 +77,8 @@ class PreparedVisibilities(PreparedImage):
     def with_unlensed(self, patches: list[np.ndarray]) -> Self:
         """The deconvolution gives their first estimate."""
         patches, image = [*self.unlensed, *patches], self.deconvolved
-        covered = np.any([np.zeros_like(self.data.mask), *patches], axis=0)
-        changes = [frame for patch in patches for frame in _ways_to_change(image.sky, patch, image)]
+        covered = union(patches, image)
+        changes = [frame for patch in patches for frame in _ways_to_change(patch, image)]
         return replace(
             self,
             data=replace(self.data, mask=self.data.mask & ~covered) if self.mask_is_proposed else self.data,
@@ -85,12 +99,22 @@ class PreparedVisibilities(PreparedImage):
         return self.deconvolved.folded.digest() + self.data.digest()
 
     @property
-    def psf_of_unlensed_light(self) -> np.ndarray:
-        return np.ones((1, 1))
+    def has_psf(self) -> bool:
+        return False
 
     @property
     def independent_pixels(self) -> float:
         return self.data.mask.sum() / self.deconvolved.pixels_per_beam
+
+    @property
+    def caveats(self) -> list[str]:
+        errors = self.deconvolved.folded.phase_errors
+        if errors and errors.table.antennas is not None and errors.table.antennas.min() >= 0:
+            return []
+        return [
+            f"The antennas' phase errors{self.name and f' in {self.name}'} are not fitted, and they can pass for a"
+            " subhalo. Give files that name each visibility's antennas, or self-calibrate first."
+        ]
 
     def in_sigmas(self, residuals: np.ndarray) -> np.ndarray:
         return np.where(self.data.mask, residuals / self.deconvolved.folded.noise, np.nan)
@@ -114,17 +138,24 @@ class PreparedVisibilities(PreparedImage):
         self, evidence: Evidence, lens: Lens, regularization: Regularization
     ) -> tuple[np.ndarray, np.ndarray]:
         """The residuals are a dirty image of the whole field, in Jy a beam."""
-        inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+        inversion = evidence.invert(lens, regularization)
         assert inversion is not None
+        return self._light_and_residuals(evidence, lens, inversion)
+
+    def _light_and_residuals(
+        self, evidence: Evidence, lens: Lens, inversion: Inversion
+    ) -> tuple[np.ndarray, np.ndarray]:
+        foreground = evidence.bands[0].foreground
         light = self.light + (foreground.image(inversion.foreground) if foreground else 0)  # type: ignore[arg-type]
-        return light, self.deconvolved.folded.less(light + self.lensed_light(evidence, lens, inversion)).dirty
+        left = self.deconvolved.folded.less(light + self.lensed_light(evidence, lens, inversion))
+        return light, left.with_best_phases.dirty
 
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
         """With any light that the lens does not explain, and that lies off its arcs, as unlensed sources."""
         evidence, folded = self.evidence(source), self.deconvolved.folded
         inversion = evidence.invert(lens, regularization)
         assert inversion is not None
-        left = self.light_and_residuals(evidence, lens, regularization)[1] / folded.noise
+        left = self._light_and_residuals(evidence, lens, inversion)[1] / folded.noise
         arcs, known = self.lensed_signal(evidence, lens, inversion), self.light > 0
         found = [
             patch
@@ -142,12 +173,13 @@ class PreparedVisibilities(PreparedImage):
         return frames | {"restored": self.deconvolved.significance * folded.noise}
 
     def summary_of_the_data(self, residuals: np.ndarray | None) -> dict[str, Any]:
-        folded = self.deconvolved.folded
-        peaks = (folded.positions[patch][self.deconvolved.significance[patch].argmax()] for patch in self.unlensed)
+        folded, errors = self.deconvolved.folded, self.deconvolved.folded.phase_errors
+        peaks = (folded.positions[_peak_of(patch, self.deconvolved)] for patch in self.unlensed)
         interferometer = {
             "visibilities": folded.count or None,
             "beam_fwhm": folded.beam_fwhm,
             "unlensed_sources": [[place.real, place.imag] for place in peaks],
+            "phase_errors": errors and {"sigma": math.degrees(errors.sigma), "count": errors.removed.size},
         }
         noise = {"sigma": folded.noise, "correlation": None}
         return super().summary_of_the_data(residuals) | {"noise": noise, "interferometer": interferometer}

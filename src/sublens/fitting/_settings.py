@@ -1,5 +1,6 @@
 """How hard to search, and for what."""
 
+import operator
 from typing import Any
 
 from pydantic import Field, field_validator
@@ -18,6 +19,10 @@ class FittedModel(Settings):
     """A power law, a shear and these subhalos. Each names its profile, and the values that are not to be fitted."""
 
     multipoles: bool = False
+    phase_errors: bool = Field(default=False, exclude_if=operator.not_, description="integrate over the antennas'")
+    restored_image: bool = Field(
+        default=False, exclude_if=operator.not_, description="fit it in place of the visibilities, with white noise"
+    )
     subhalos: tuple[dict[str, Any], ...] = Field(default=({"profile": "pseudo_jaffe"},), min_length=1, max_length=4)
 
     @field_validator("subhalos")

@@ -17,7 +17,6 @@ from sublens.fitting._modes import Mode
 from sublens.fitting._outcome import Outcome
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
-from sublens.fitting._prepared_visibilities import PreparedVisibilities
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.priors import Priors
 from sublens.lens.distances import Distances
@@ -121,8 +120,8 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
         ).format(**convergence)
     if outcome.is_luminous:
         yield "The image is brighter or darker at the subhalo's place, so it may be a galaxy. That light is fitted too."
-    if outcome.detected and any(isinstance(band, PreparedVisibilities) for band in outcome.image.bands):
-        yield "The antennas' phase errors are not modelled, and they can pass for a subhalo. Self-calibrate first."
+    if outcome.detected:
+        yield from (caveat for band in outcome.image.bands for caveat in band.caveats)
     yield from filter(None, (poor_residuals(band.residuals, band.image) for band in _bands(outcome)))
     for name, (lowest, highest) in _pressed_priors(outcome).items():
         yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."

@@ -12,7 +12,7 @@ from sublens import estimator
 from sublens._util.formats import TRUTH
 from sublens._util.storage import replacing, write_bytes, write_json
 from sublens.data.imaging.files import write_image
-from sublens.simulation._radio_scenario import RadioScenario
+from sublens.simulation._radio import field_of_view, visibilities_of
 from sublens.simulation._scenario import Scenario
 
 FILES = ("image.fits", "noise.fits", "psf.fits", "visibilities.csv", "lens.yaml", "truth.json")
@@ -38,21 +38,25 @@ def _as_image(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Callable[[P
     return keys, {f"{key}.fits": partial(write_image, image=frame) for key, frame in frames.items()}
 
 
-def _as_visibilities(scenario: RadioScenario) -> tuple[dict[str, Any], dict[str, Callable[[Path], None]]]:
-    table = scenario.visibilities()
+def _as_visibilities(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Callable[[Path], None]]]:
+    table = visibilities_of(scenario)
+    columns = {"u": table.u, "v": table.v, "re": table.values.real, "im": table.values.imag}
+    columns["sigma"] = table.weights**-0.5
+    if scenario.interferometer and scenario.interferometer.phase_error and table.antennas is not None:
+        columns["antenna1"], columns["antenna2"] = table.antennas.T
 
     def write(path: Path) -> None:
-        rows = np.column_stack([table.u, table.v, table.values.real, table.values.imag, table.weights**-0.5])
+        rows = np.column_stack(list(columns.values()))
         with replacing(path) as unfinished:
-            np.savetxt(unfinished, rows, "%.9g", ",", header="u,v,re,im,sigma", comments="")
+            np.savetxt(unfinished, rows, "%.9g", ",", header=",".join(columns), comments="")
 
-    keys = {"visibilities": "visibilities.csv", "field_of_view": round(scenario.field_of_view, 6)}
+    keys = {"visibilities": "visibilities.csv", "field_of_view": round(field_of_view(scenario), 6)}
     return keys | {"primary_beam": table.primary_beam_fwhm}, {"visibilities.csv": write}
 
 
 def write_lens(scenario: Scenario, out: Path) -> None:
     """The lens file holds only what an observer would know. All is computed before anything is written."""
-    keys, writers = _as_visibilities(scenario) if isinstance(scenario, RadioScenario) else _as_image(scenario)
+    keys, writers = _as_visibilities(scenario) if scenario.interferometer else _as_image(scenario)
     lens_file = keys | scenario.model_dump(include={"redshifts", "cosmology"}, mode="json")
     write_json(out / "truth.json", truth_of(scenario), TRUTH)
     for name, write in writers.items():

@@ -16,6 +16,8 @@ from sublens.lens.host import MULTIPOLES
 from sublens.lens.subhalos import PseudoJaffe, TruncatedNFW
 from sublens.simulation._mass_targets import MassTarget, match_targets
 from sublens.simulation._scenario import Scenario
+from sublens.simulation.interferometer import Interferometer
+from sublens.simulation.light import GaussianClump
 
 Kind = Literal["empty", "other_host", "subhalo"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -27,6 +29,8 @@ _REDSHIFTS = {"lens": 0.25, "source": 0.75}
 # between these, in arcsec. Its m̃ is uniform between the last two, in M☉.
 _ON_AN_ARC, _RADII, _EFFECTIVE_MASSES = 0.55, (0.13, 0.28), (5.5e8, 1.4e9)
 _MOST_TRIES = 50
+# An interferometer's frame, and how far along each axis the lens may lie from its phase centre, in arcsec.
+_RADIO_FRAME, _OFF_CENTRE = (241, 241), 2.0
 
 
 class Stars(Settings):
@@ -163,12 +167,41 @@ def _smooth_lens(has_multipoles: bool, random: np.random.Generator) -> Scenario:
     return Scenario.model_validate(written | {"source_light": brighter})
 
 
-def random_lens(kind: Kind, number: int, seed: int) -> Scenario:
-    """Odd numbers have multipoles, unless the host is of another kind. Every other pair of subhalos is NFW."""
-    random = np.random.default_rng([seed, KINDS.index(kind), number])
+def _seen_by(array: Interferometer, scenario: Scenario, random: np.random.Generator) -> Scenario:
+    """With no galaxy, and away from the phase centre. Half have an unlensed source, which may outshine the arcs."""
+    offset, lens = complex(*random.uniform(-_OFF_CENTRE, _OFF_CENTRE, 2)), scenario.model
+
+    def moved(*parts: Any) -> tuple[Any, ...]:
+        return tuple(part.model_copy(update=_place(complex(part.x, part.y) + offset)) for part in parts)
+
+    host, *subhalos = moved(lens.host, *lens.subhalos)
+    beside = host.centre + random.uniform(2.5, 3.5) * _direction(random)
+    unlensed = GaussianClump(
+        amplitude=10 ** random.uniform(1.5, 2.7), sigma=random.uniform(0.02, 0.12), **_place(beside)
+    )
+    changes = {
+        "model": lens.model_copy(update={"host": host}).with_subhalos(*subhalos),
+        "source_light": moved(*scenario.source_light),
+        "lens_light": (unlensed,) if random.random() < 0.5 else (),
+        "interferometer": array,
+        "shape": _RADIO_FRAME,
+    }
+    if isinstance(scenario, StarsAndDarkMatter):
+        changes["stars"] = moved(*scenario.stars)
+    return scenario.model_copy(update=changes | {"drizzle": None, "gain": None})
+
+
+def _as_hubble_sees_it(kind: Kind, number: int, random: np.random.Generator) -> Scenario:
     if kind == "other_host":
         return _with_stars(_smooth_lens(False, random), random)
     while True:
         smooth = _smooth_lens(number % 2 == 1, random)
         if found := smooth if kind == "empty" else _with_a_subhalo(smooth, number // 2 % 2 == 1, random):
             return found
+
+
+def random_lens(kind: Kind, number: int, seed: int, interferometer: Interferometer | None = None) -> Scenario:
+    """Odd numbers have multipoles, unless the host is of another kind. Every other pair of subhalos is NFW."""
+    random = np.random.default_rng([seed, KINDS.index(kind), number])
+    scenario = _as_hubble_sees_it(kind, number, random)
+    return _seen_by(interferometer, scenario, random) if interferometer else scenario

@@ -1,5 +1,6 @@
 """One simulated lens, and how it is to be fitted."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from sublens.simulation.mocks import Mock
 
 # A fit may rescale the source plane about the host, along the mass-sheet degeneracy. Automatic limits allow this much.
 _SOURCE_SCALES = (0.3, 1.8)
+_RMS_OVER_MEDIAN_SIZE = 1.483
 
 
 def _with_targets_matched(given: dict[str, Any]) -> dict[str, Any]:
@@ -70,10 +72,15 @@ class Scenario(Mock):
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:
         check_bounds(self.template, self.bounds)
-        if self.source.grid == "paper" and (self.lens_light or self.drizzle):
+        if self.source.grid == "paper" and (self.lens_light or self.drizzle or self.interferometer):
             raise ValueError(
-                "the paper's grid fits no lens_light and no drizzle; set source.grid to smooth or adaptive"
+                "the paper's grid fits no lens_light and no drizzle, and no interferometer; set source.grid to smooth"
+                " or adaptive"
             )
+        if self.interferometer and (self.drizzle or self.gain):
+            raise ValueError("an interferometer has no drizzle and no gain")
+        if not self.interferometer and (self.fitted.phase_errors or self.fitted.restored_image):
+            raise ValueError("fitted: phase_errors and restored_image need an interferometer")
         return self
 
     def _room_for_the_source(self) -> dict[str, list[float]]:
@@ -116,4 +123,9 @@ class Scenario(Mock):
         return self.model_copy(update={"noise_seed": seed})
 
     def read(self, image: Path) -> Observation:
-        return self.observation_of(read_image(image))
+        """An interferometer's image is the restored one. It is only for drawing, so its rms is measured roughly."""
+        observation = self.observation_of(read_image(image))
+        if not self.interferometer:
+            return observation
+        rms = _RMS_OVER_MEDIAN_SIZE * np.median(abs(observation.image[observation.image != 0]))
+        return replace(observation, noise=np.full(self.shape, rms))

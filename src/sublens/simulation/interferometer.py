@@ -89,14 +89,15 @@ class Interferometer(Settings):
         Args:
             noiseless: V in Jy, for each of the `baselines`.
             sigma: That of each part, in Jy.
-            seed: Of the random numbers. The noise is the same whatever the `phase_error`.
+            seed: Of the random numbers. The errors of phase turn the noise too, so without them the data are the same.
 
         Returns:
             The visibilities.
         """
-        random, (one, other) = np.random.default_rng(seed), self._pairs()
+        random = np.random.default_rng(seed)
         noise = sigma * random.standard_normal(2 * noiseless.size).view(complex)
         phases = math.radians(self.phase_error) * random.standard_normal(self.antennas)
-        turns = np.tile(np.exp(1j * (phases[one] - phases[other])), self.integrations)
+        antennas = np.tile(np.column_stack(self._pairs()).astype(np.int32), (self.integrations, 1))
         weights = np.full(noiseless.size, sigma**-2)
-        return Visibilities(*self.baselines(), turns * noiseless + noise, weights, self.primary_beam_fwhm)
+        table = Visibilities(*self.baselines(), noiseless + noise, weights, self.primary_beam_fwhm, antennas=antennas)
+        return table.turned(phases)

@@ -1,10 +1,10 @@
 """Simulated observations."""
 
 import operator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 from scipy.ndimage import convolve, distance_transform_edt
 
 from sublens._util.validation import Settings
@@ -16,6 +16,7 @@ from sublens.lens.arrays import Complex, Real
 from sublens.lens.model import Lens
 from sublens.simulation._noise import unit_noise
 from sublens.simulation.instrument import AnyPsf, Drizzling, GaussianPsf
+from sublens.simulation.interferometer import Interferometer
 from sublens.simulation.light import AnyClump, GaussianClump
 
 __all__ = ["GaussianClump", "GaussianPsf", "Mock"]
@@ -45,6 +46,8 @@ class Mock(Settings):
         lens_light: The lens galaxy's clumps, and any others that are not lensed.
         gain: Electrons for each of the image's units. By default there is no shot noise.
         drizzle: By default the noise is independent.
+        interferometer: It observes the lens in place of a camera, with brightness in Jy/arcsec². The frame becomes
+            square, with odd sides. `psf` and `noise` serve only to give it a signal-to-noise ratio, if it has none.
     """
 
     model: Lens
@@ -59,6 +62,19 @@ class Mock(Settings):
     lens_light: tuple[AnyClump, ...] = Field(default=(), exclude_if=operator.not_)
     gain: PositiveFloat | None = Field(default=None, exclude_if=operator.not_)
     drizzle: Drizzling | None = Field(default=None, exclude_if=operator.not_)
+    interferometer: Interferometer | None = Field(default=None, exclude_if=operator.not_)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _suit_the_interferometer(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and (array := given.get("interferometer"))):
+            return given
+        if isinstance(array, dict | Interferometer) and dict(array).get("signal_to_noise"):
+            given = {"psf": {"values": [[1]]}, "noise": 1.0} | given
+        match given.get("shape"):
+            case [int(rows), int(columns)]:
+                return given | {"shape": (max(rows, columns) | 1,) * 2}
+        return given
 
     def source_brightness(self, position: Complex) -> Real:
         """The light of all the clumps.
@@ -146,7 +162,7 @@ class Mock(Settings):
             centres = pixel_centres(self.shape, self.pixel_scale)
             return np.any([region.covers(centres, self.pixel_scale) for region in self.mask], axis=0)
         image = self.lensed_image()
-        if not image.max() > 1e-3 * self.noise:
+        if not image.max() > (0 if self.interferometer else 1e-3 * self.noise):
             raise InputError("no lensed light falls in the frame; check source_light, shape and pixel_scale")
         margin = max(_MARGIN * self.model.host.b / self.pixel_scale, _LEAST_MARGIN_PIXELS)
         return distance_transform_edt(image < _FAINTEST_FITTED * image.max()) <= margin
@@ -169,4 +185,6 @@ class Mock(Settings):
         Returns:
             The noisy image, with its noise level, PSF and mask.
         """
+        if self.interferometer:
+            raise InputError("interferometer: this mock has visibilities and no image; `sublens simulate` writes them")
         return self.observation_of(self.with_noise(self.noiseless_image()))

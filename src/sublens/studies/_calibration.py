@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, NonNegativeInt, field_validator
 
 from sublens._util.validation import Settings
+from sublens.simulation.interferometer import Interferometer
 
 _SHORTEST_CHAINS = {"sampling": {"burn_in": 20, "max_steps": 20}, "free_profile": False}
 
@@ -16,12 +17,15 @@ class Calibration(Settings):
     empty: NonNegativeInt = Field(default=100, description="lenses with no subhalo, half of them with multipoles")
     other_host: NonNegativeInt = Field(default=30, description="more, whose hosts are stars and dark matter")
     subhalo: NonNegativeInt = Field(default=60, description="lenses with one")
+    interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
     settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
 
     @field_validator("settings")
     @classmethod
     def _leave_the_data_alone(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        if given := [key for key in ("image", "noise", "psf", "pixel_scale", "redshifts") if key in settings]:
+        if given := [
+            key for key in ("image", "noise", "psf", "pixel_scale", "visibilities", "redshifts") if key in settings
+        ]:
             raise ValueError(f"{given[0]} comes from the simulation, and cannot be set for every lens")
         return settings
 
@@ -30,6 +34,10 @@ class Calibration(Settings):
         """Each lens's kind, and its number from 0."""
         counts = {"empty": self.empty, "other_host": self.other_host, "subhalo": self.subhalo}
         return [f"{kind}-{number}" for kind, count in counts.items() for number in range(count)]
+
+    @property
+    def data_files(self) -> list[str]:
+        return ["visibilities.csv"] if self.interferometer else ["image.fits", "noise.fits", "psf.fits"]
 
     def settings_of(self, name: str) -> dict[str, Any]:
         """Chains have no part in a verdict, so a lens with no subhalo has the shortest."""

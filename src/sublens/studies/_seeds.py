@@ -71,6 +71,8 @@ def fit_seeds(
     checkpoints = {noise_seed: checkpoint.part(str(noise_seed), noise_seed) for noise_seed in range(1, count + 1)}
 
     def set_up(noise_seed: int) -> tuple[PreparedImage, Plan]:
+        if scenario.interferometer:
+            return set_up_fit(scenario.with_noise_seed(noise_seed), search=search, seed=seed)
         noisy = scenario.with_noise_seed(noise_seed).with_noise(noiseless)
         return set_up_fit(
             scenario, replace(observation, image=noisy, noise=scenario.noise_map(noisy)), search=search, seed=seed

@@ -52,8 +52,9 @@ def follow_slope(scenario: Scenario, observation: Observation, mode: Mode) -> li
     smooth, rows = image.evidence(plan.search_source), []
     for alpha, best in profile_along(smooth, mode, plan.bounds, "alpha", _SLOPES):
         evidences: dict[str, Evidence] = {}
+        grids = {} if scenario.interferometer else _paper_grids(scenario.source, alpha)
         with suppress(InputError):  # An image can be too faint for the paper's grid.
-            evidences |= {name: image.evidence(source) for name, source in _paper_grids(scenario.source, alpha).items()}
+            evidences |= {name: image.evidence(source) for name, source in grids.items()}
         evidences["smooth"] = smooth
         rows += [{"alpha": alpha, "grid": name} | _terms(evidence, best.lens) for name, evidence in evidences.items()]
     return sorted(rows, key=lambda row: row["alpha"])

@@ -100,6 +100,8 @@ class Config(Settings):
                 raise ValueError(f"{key}: no scenario is called {name!r}; there are {', '.join(self.scenarios)}")
         if not any(isinstance(first, CuspyHalo) for first in self.scenarios[self.scans.scenario].model.subhalos[:1]):
             raise ValueError("scans.scenario: its first subhalo must be cuspy, since kappa0 is scanned")
+        if self.scenarios[self.ensemble.control].interferometer:
+            raise ValueError("ensemble.control: it is fitted on the paper's grid too, which takes no interferometer")
         if self.scans.kappa0.range[0] <= 0:
             raise ValueError(f"scans.kappa0.range: must be above 0 (got {self.scans.kappa0.range[0]})")
         return self

@@ -9,7 +9,6 @@ from sublens.errors import InputError
 from sublens.lens.user_profiles import load_listed
 from sublens.simulation._inheritance import resolve
 from sublens.simulation._lens_folder import FILES, write_lens
-from sublens.simulation._radio_scenario import RadioScenario
 from sublens.simulation._scenario import Scenario
 from sublens.workflow._files import ROOT
 
@@ -28,7 +27,7 @@ def read_scenario(path: Path) -> Scenario:
                 name: each | {"source": {}} for name, each in read_yaml(ROOT / "config.yaml")["scenarios"].items()
             }
             content = resolve({path.stem: content}, papers)[path.stem]
-    return validate(RadioScenario if "interferometer" in content else Scenario, content, path)
+    return validate(Scenario, content, path)
 
 
 def simulate(path: Path, out: Path, *, seed: int | None = None) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from astropy.io import fits
 
-from sublens.data.visibilities._conventions import check_count, from_the_sky
+from sublens.data.visibilities._conventions import check_count, from_the_sky, numbered_antennas
 from sublens.data.visibilities._settings import AUTOLENS_COMPANIONS, DataFiles
 from sublens.data.visibilities._text_tables import wavelengths_in
 from sublens.data.visibilities.table import Visibilities
@@ -56,9 +56,9 @@ def read_visilens(path: Path) -> Visibilities:
         raise InputError(f"its length is not that of visilens's {_VISILENS_ROWS} rows of doubles and a beam's width")
     check_count(count)
     stored = np.fromfile(path, "<f8")
-    u, v, real, imaginary, sigma, *_ = stored[:-1].reshape(_VISILENS_ROWS, count)
+    u, v, real, imaginary, sigma, first, second = stored[:-1].reshape(_VISILENS_ROWS, count)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        table = from_the_sky(u, v, real + 1j * imaginary, np.sign(sigma) / sigma**2)
+        table = from_the_sky(u, v, real + 1j * imaginary, np.sign(sigma) / sigma**2, numbered_antennas(first, second))
     return replace(table, primary_beam_fwhm=float(stored[-1]) if stored[-1] > 0 else None)
 
 

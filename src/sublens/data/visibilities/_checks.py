@@ -26,9 +26,9 @@ _FREEDOM_OF_A_PIXEL, _MOST_FITTED = 0.3, 0.5
 _WIDER, _SURE, _TOO_BRIGHT = 4, 7.0, 0.3
 
 
-def _deconvolved_to_its_scatter(folded: Folded) -> Deconvolved:
+def deconvolved_to_its_scatter(folded: Folded, start: np.ndarray | None = None) -> Deconvolved:
     """The weights' scale may be arbitrary, so the depth follows the residuals, from that of an empty sky down."""
-    image, scale = Deconvolved(folded, np.zeros(folded.dirty.shape)), math.inf
+    image, scale = Deconvolved(folded, np.zeros(folded.dirty.shape) if start is None else start), math.inf
     for _ in range(_MOST_ROUNDS):
         left = folded.less(image.sky).power
         assert left is not None and folded.power is not None
@@ -93,11 +93,15 @@ def _true_sigma(residuals: _Residuals, image: Deconvolved) -> float:
     return scatter if abs(scatter - 1) > max(_RIGHT_ENOUGH, doubt) else 1.0
 
 
-def checked(tables: dict[str, Visibilities], folded: Folded, *, rescale: bool) -> list[Visibilities]:
-    """Each file's, with weights that match its own scatter if it may `rescale` them. `folded` is of them all."""
-    image = _deconvolved_to_its_scatter(folded)
+def checked(
+    tables: dict[str, Visibilities], image: Deconvolved, phases: np.ndarray, *, rescale: bool
+) -> list[Visibilities]:
+    """Each file's, with weights that match its own scatter if it may `rescale` them.
+
+    `image` is of them all, `deconvolved_to_its_scatter`, without the antennas' errors that are in `phases`.
+    """
     fluxes = fluxes_of_either_sign(image)
-    residuals = [_residuals(table, fluxes, folded.pixel_scale) for table in tables.values()]
+    residuals = [_residuals(table.turned(-phases), fluxes, image.folded.pixel_scale) for table in tables.values()]
     _check_the_field(sum(residuals, _Residuals()), image)
     rescaled = []
     for (name, table), own in zip(tables.items(), residuals, strict=True):

@@ -9,11 +9,14 @@ LIGHT_METRES_PER_SECOND = 299_792_458.0
 # The FWHM of an ALMA antenna's beam, in wavelengths over its diameter (ALMA Technical Handbook).
 _BEAM_WIDTH = 1.13
 VALUES_AT_ONCE = 4_000_000
+_LONG_PAUSE_SECONDS = 3600
 
 
-def from_the_sky(u: np.ndarray, v: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Visibilities:
+def from_the_sky(
+    u: np.ndarray, v: np.ndarray, values: np.ndarray, weights: np.ndarray, antennas: np.ndarray | None = None
+) -> Visibilities:
     """From AIPS's and CASA's V = ∫ I·exp[+2πi(ul + vm)], with l east and m north. Our x is −l, as on a map."""
-    return Visibilities(u, -v, values, weights)
+    return Visibilities(u, -v, values, weights, antennas=antennas)
 
 
 def check_count(count: int) -> None:
@@ -31,8 +34,33 @@ def hands_of_intensity(codes: np.ndarray, intensity: int, parallel_hands: tuple[
     return chosen
 
 
+def numbered_antennas(
+    first: np.ndarray, second: np.ndarray, seconds: np.ndarray | None = None, interval_minutes: float | None = None
+) -> np.ndarray | None:
+    """`Visibilities.antennas`, from a file's labels of each row's two. None if the labels tell none apart.
+
+    With the rows' times, the numbers are new after each long pause, and after each interval.
+    """
+    pairs = np.column_stack([first, second])
+    is_known = np.isfinite(pairs).all(axis=1) & (first != second)
+    if not is_known.any():
+        return None
+    labels = np.unique(pairs[is_known], return_inverse=True)[1].reshape(-1, 2)
+    if seconds is not None and np.isfinite(seconds).all():
+        times, rows = np.unique(seconds[is_known], return_inverse=True)
+        is_new = np.diff(times, prepend=-np.inf) > _LONG_PAUSE_SECONDS
+        if interval_minutes:
+            since_the_pause = times - times[is_new][np.cumsum(is_new) - 1]
+            is_new |= np.diff(since_the_pause // (60 * interval_minutes), prepend=0) > 0
+        stretches = np.cumsum(is_new)[rows, None]
+        labels = np.unique(stretches * (labels.max() + 1) + labels, return_inverse=True)[1].reshape(-1, 2)
+    antennas = np.full(pairs.shape, -1, np.int32)
+    antennas[is_known] = labels
+    return antennas
+
+
 def total_intensity(
-    seconds: np.ndarray, frequencies: np.ndarray, values: np.ndarray, weights: np.ndarray
+    seconds: np.ndarray, frequencies: np.ndarray, values: np.ndarray, weights: np.ndarray, antennas: np.ndarray | None
 ) -> Visibilities:
     """The usable ones of some rows, each averaged over its parallel hands.
 
@@ -44,11 +72,12 @@ def total_intensity(
     total = weights.sum(axis=2)
     mean = (weights * np.where(is_good, values, 0)).sum(axis=2) / np.where(total > 0, total, 1)
     u, v = (np.ravel(np.asarray(seconds[:, axis, None], float) * frequencies) for axis in (0, 1))
-    return from_the_sky(u, v, mean.ravel(), total.ravel()).usable()
+    antennas = None if antennas is None else np.repeat(antennas, frequencies.size, axis=0)
+    return from_the_sky(u, v, mean.ravel(), total.ravel(), antennas).usable()
 
 
 def joined(parts: list[Visibilities]) -> Visibilities:
-    """They share a phase centre. The primary beam is their mean, by weight."""
+    """They share a phase centre, and one numbering of antennas. The primary beam is their mean, by weight."""
     if len(parts) == 1:
         return parts[0]
     check_count(sum(part.u.size for part in parts))
@@ -57,7 +86,11 @@ def joined(parts: list[Visibilities]) -> Visibilities:
     )
     known = [(part.primary_beam_fwhm, part.weights.sum()) for part in parts if part.primary_beam_fwhm]
     fwhm = float(np.average([width for width, _ in known], weights=[weight for _, weight in known])) if known else None
-    return Visibilities(u, v, values, weights, fwhm, parts[0].phase_centre)
+    antennas = None
+    if any(part.antennas is not None for part in parts):
+        each = [np.full((part.u.size, 2), -1, np.int32) if part.antennas is None else part.antennas for part in parts]
+        antennas = np.concatenate(each)
+    return Visibilities(u, v, values, weights, fwhm, parts[0].phase_centre, antennas)
 
 
 def primary_beam_fwhm(diameter: float, frequency: float) -> float | None:

@@ -1,5 +1,6 @@
 """A dirty image with its dirty beam, as CASA or WSClean writes them. With natural weighting they are folded already."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,10 +17,14 @@ from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
 
+log = logging.getLogger(__name__)
+
 # An imager's gridding leaves errors of about this size in the beam and the image.
 _FAINTEST_PATTERN = 1e-3
 _LEAST_PIXELS_PER_BEAM = 3.5
 _ROUNDS = 3
+# The noise may be rougher or smoother than the beam by this share, or by so many times its own scatter.
+_LIKE_THE_BEAM, _SURE = 0.12, 3.5
 
 
 def _square_about(frame: np.ndarray, centre: tuple[int, int], reach: int, stride: int = 1) -> np.ndarray:
@@ -49,16 +54,35 @@ def _centred_beam(beam: np.ndarray) -> np.ndarray:
     return (centred + centred[::-1, ::-1]) / 2
 
 
-def _measured_noise(folded: Folded) -> float:
-    """The scatter away from the light, once its sidelobes are gone."""
+def _blank_sky(image: Deconvolved) -> np.ndarray:
+    """The residuals in σ, and NaN near the light, unless that leaves too few."""
+    blank = ~ndimage.binary_dilation(image.significance > 5, iterations=3)
+    return np.where(blank | (blank.mean() <= 0.1), image.residuals, np.nan)
+
+
+def _measured_noise(folded: Folded) -> tuple[float, np.ndarray]:
+    """The scatter away from the light, once its sidelobes are gone; and that `_blank_sky`."""
     noise, sky = float(mad_std(folded.dirty)), None
     for _ in range(_ROUNDS):
         if not noise > 0:
             raise InputError("dirty_image: it shows no noise; give its rms as `noise`")
         image = deconvolve(replace(folded, noise=noise), sky)
-        sky, blank = image.sky, ~ndimage.binary_dilation(image.significance > 5, iterations=3)
-        noise *= float(mad_std(image.residuals[blank if blank.mean() > 0.1 else ...]))
-    return noise
+        sky, blank_sky = image.sky, _blank_sky(image)
+        noise *= float(mad_std(blank_sky, ignore_nan=True))
+    return noise, blank_sky
+
+
+def _check_the_weighting(blank_sky: np.ndarray, folded: Folded) -> None:
+    """Only with natural weighting is the noise correlated just as the beam is. Other weightings make it rougher."""
+    middle, beams = len(folded.beam) // 2, np.isfinite(blank_sky).sum() * (folded.pixel_scale / folded.beam_fwhm) ** 2
+    expected = 4 - 2 * (folded.beam[middle + 1, middle] + folded.beam[middle, middle + 1])
+    roughness = sum(np.nanmean(np.diff(blank_sky, axis=axis) ** 2) for axis in (0, 1)) / np.nanmean(blank_sky**2)
+    if abs(math.log(roughness / expected)) > max(_LIKE_THE_BEAM, _SURE / math.sqrt(beams)):
+        log.warning(
+            "the dirty image's noise is %.2f times as rough as its beam, so its weighting is probably not natural, and"
+            " every evidence is off; image it with natural weighting and no taper, or give the visibilities",
+            roughness / expected,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +127,12 @@ class DirtyImage:
             gains = gaussian_primary_beam(folded.positions, settings.primary_beam)
         folded = replace(folded, primary_beam=gains, faintest_pattern=_FAINTEST_PATTERN)
         stride = max(1, math.floor(folded.beam_fwhm / scale / _LEAST_PIXELS_PER_BEAM))
-        noise = settings.noise if isinstance(settings.noise, float) else _measured_noise(_thinned(folded, stride))
+        thinned = _thinned(folded, stride)
+        if isinstance(noise := settings.noise, float):
+            blank_sky = _blank_sky(deconvolve(replace(thinned, noise=noise)))
+        else:
+            noise, blank_sky = _measured_noise(thinned)
+        _check_the_weighting(blank_sky, thinned)
         return cls(replace(folded, noise=noise), stride * scale, phase_centre)
 
     @property

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy import ndimage
+from scipy.linalg import blas, lapack, solve_triangular
 
 from sublens._linalg.compiled import kernel
 from sublens.data.visibilities.folding import Folded
@@ -16,16 +17,17 @@ from sublens.errors import InputError
 
 MOST_PIXELS = 20_000
 """The factorisation holds 8 bytes for each pair of them."""
-_PANEL = 256
+_PANEL = 48
+# `Folded.faintest_pattern` rises to this in the pixels farthest from any light, where a model has next to no flux.
+_FAINTEST_IN_THE_DARK = 1e-6
 
 
 @kernel
-def _add_rows(matrix: np.ndarray, fluxes: np.ndarray, sums: np.ndarray) -> None:
-    for pivot in range(fluxes.size):
-        flux, row = fluxes[pivot], matrix[pivot, : pivot + 1]
-        if flux != 0:
-            for column in range(row.size):
-                sums[column] += flux * row[column]
+def _add_rows(matrix: np.ndarray, rows: np.ndarray, fluxes: np.ndarray, sums: np.ndarray) -> None:
+    for pixel in range(rows.size):
+        flux, row = fluxes[pixel], matrix[rows[pixel], : rows[pixel] + 1]
+        for column in range(row.size):
+            sums[column] += flux * row[column]
 
 
 class Factor(NamedTuple):
@@ -34,28 +36,38 @@ class Factor(NamedTuple):
     rows: np.ndarray
     """Each pixel's own."""
     whitened: np.ndarray
+    phase_patterns: np.ndarray
+    """K, with a row for each pixel in row-major order. Errors of phase take K·Kᵀ from the beam's coupling."""
 
-    def _panels(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Bands of rows, without the columns that are 0 in all of them."""
-        for begin in range(0, len(self.matrix), _PANEL):
-            yield slice(begin, begin + _PANEL), self.matrix[begin : begin + _PANEL, : begin + _PANEL]
+    def _panels(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Some of `rows` at a time: their places among them, and their part of G less the columns that are all 0.
 
-    def whitened_models(self, fluxes: np.ndarray) -> np.ndarray:
-        """Gᵀ·m, for a column of each model's fluxes in the order of G's rows."""
-        models = np.zeros((self.whitened.size, fluxes.shape[1]), np.result_type(self.matrix, fluxes))
-        for rows, panel in self._panels():
-            models[: panel.shape[1]] += panel.T @ fluxes[rows]
-        return models
+        A source lights only part of the mask, so gathering its rows is quicker than going through all of G.
+        """
+        order = np.argsort(rows)
+        for begin in range(0, order.size, _PANEL):
+            places = order[begin : begin + _PANEL]
+            yield places, self.matrix[rows[places], : rows[places[-1]] + 1]
 
-    def whitened_model(self, fluxes: np.ndarray) -> np.ndarray:
+    def whitened_models(self, rows: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
+        """Gᵀ·m, for a column of each model's fluxes in the pixels that have these rows."""
+        models = np.zeros((fluxes.shape[1], self.whitened.size), np.result_type(self.matrix, fluxes))
+        for places, panel in self._panels(rows):
+            models[:, : panel.shape[1]] += fluxes[places].T @ panel
+        return np.ascontiguousarray(models.T)
+
+    def whitened_model(self, rows: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
         """The same for one model, summed in double precision."""
         model = np.zeros(self.whitened.size)
-        _add_rows(self.matrix, fluxes, model)
+        _add_rows(self.matrix, rows, fluxes, model)
         return model
 
-    def dirty_images(self, whitened: np.ndarray) -> np.ndarray:
-        """G·d, in σ and in the order of G's rows."""
-        return np.concatenate([panel @ whitened[: panel.shape[1]] for _, panel in self._panels()])
+    def dirty_images(self, rows: np.ndarray, whitened: np.ndarray) -> np.ndarray:
+        """G·d in σ, at the pixels that have these rows."""
+        images = np.empty((rows.size, *whitened.shape[1:]), np.result_type(self.matrix, whitened))
+        for places, panel in self._panels(rows):
+            images[places] = panel @ whitened[: panel.shape[1]]
+        return images
 
 
 def places_in_the_beam(folded: Folded, pixels: np.ndarray) -> tuple[np.ndarray, int]:
@@ -70,8 +82,15 @@ def places_in_the_beam(folded: Folded, pixels: np.ndarray) -> tuple[np.ndarray, 
     return rows * side + columns, side**2 // 2
 
 
-def factorise_coupling(folded: Folded, pixels: np.ndarray, precision: type[np.floating]) -> Factor:
-    """Of the `pixels` that are marked in the frame, in row-major order."""
+def _priorities(pixels: np.ndarray, bright: np.ndarray, faintest_pattern: float) -> np.ndarray:
+    """Scales that make the pivoting take the pixels nearest to the light first, which gives them G's shortest rows."""
+    distances = ndimage.distance_transform_edt(~bright)[pixels]
+    share_nearer = np.searchsorted(np.sort(distances), distances) / distances.size
+    return min(1, faintest_pattern / _FAINTEST_IN_THE_DARK) ** (share_nearer / 2)
+
+
+def factorise_coupling(folded: Folded, pixels: np.ndarray, bright: np.ndarray, precision: type[np.floating]) -> Factor:
+    """Of the `pixels` that are marked in the frame, in row-major order. It is quickest to apply near `bright` ones."""
     if (count := np.count_nonzero(pixels)) > MOST_PIXELS:
         raise InputError(
             f"{count} pixels would be fitted, and with visibilities at most {MOST_PIXELS} can be; give a smaller mask"
@@ -81,13 +100,21 @@ def factorise_coupling(folded: Folded, pixels: np.ndarray, precision: type[np.fl
     coupling, beam = np.empty((count, count), order="F"), folded.beam.ravel()
     for pixel, place in enumerate(places):
         coupling[pixel:, pixel] = beam[middle + places[pixel:] - place]
+    patterns = np.zeros((count, 0))
+    if folded.phase_errors:
+        patterns = folded.noise * folded.phase_errors.patterns(pixels)
+        coupling = blas.dsyrk(-1.0, patterns, beta=1.0, c=coupling, lower=True, overwrite_c=True)
+    priorities = _priorities(pixels, bright, folded.faintest_pattern)
+    coupling *= priorities
+    coupling *= priorities[:, None]
     lower, pivots, rank, _ = lapack.dpstrf(coupling, tol=folded.faintest_pattern, lower=True, overwrite_a=True)
     order = pivots - 1
-    for column in range(1, rank):
+    for column in range(rank):
         lower[:column, column] = 0
+        lower[column:, column] /= priorities[order[column:]]
     # Padding the triangle with ones lets the solver take it where it lies, with no copy.
     for column in range(rank, count):
         lower[column:, column] = np.arange(count - column) == 0
-    dirty = folded.dirty[pixels][order] / folded.noise
+    dirty = folded.with_best_phases.dirty[pixels][order] / folded.noise
     whitened = solve_triangular(lower, dirty, lower=True, check_finite=False)[:rank]
-    return Factor(np.ascontiguousarray(lower[:, :rank], precision), np.argsort(order), whitened)
+    return Factor(np.ascontiguousarray(lower[:, :rank], precision), np.argsort(order), whitened, patterns)

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,9 +41,9 @@ def _format_of(path: Path) -> Format | None:
 
 
 def _read_any(path: Path, settings: DataFiles) -> Visibilities:
-    readers = {
-        "uvfits": read_uvfits,
-        "measurement_set": read_measurement_set,
+    readers: dict[str, Callable[[Path], Visibilities]] = {
+        "uvfits": partial(read_uvfits, interval_minutes=settings.phase_interval_minutes),
+        "measurement_set": partial(read_measurement_set, interval_minutes=settings.phase_interval_minutes),
         "autolens": read_autolens,
         "visilens": read_visilens,
     }
@@ -79,7 +81,10 @@ def _about(table: Visibilities, centre: tuple[float, float] | None, field_of_vie
 
 
 def read_all(settings: DataFiles, folder: Path) -> dict[str, Visibilities]:
-    """By the files' names, and about the first one's phase centre. PyAutoLens's three may all be listed."""
+    """By the files' names, and about the first one's phase centre. PyAutoLens's three may all be listed.
+
+    Each file's antennas have numbers of their own, since their errors are another day's.
+    """
     assert settings.field_of_view
     names = [name for name in settings.visibilities if Path(name).name not in AUTOLENS_COMPANIONS]
     if not names:
@@ -88,4 +93,7 @@ def read_all(settings: DataFiles, folder: Path) -> dict[str, Visibilities]:
     for name in names[1:]:
         with naming(folder / name):
             tables[name] = _about(tables[name], tables[names[0]].phase_centre, settings.field_of_view)
+        if (antennas := tables[name].antennas) is not None:
+            earlier = max(tables[other].antenna_count for other in names[: names.index(name)])
+            tables[name] = replace(tables[name], antennas=np.where(antennas < 0, antennas, antennas + earlier))
     return tables

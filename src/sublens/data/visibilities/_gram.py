@@ -30,6 +30,15 @@ def _by_cell(
 
 
 @kernel
+def subtract_from(offset: np.ndarray, values: np.ndarray, square: np.ndarray) -> None:
+    """Subtracts a matrix's lower triangle from a full skyline."""
+    for cell in range(len(square)):
+        row = values[offset[cell] : offset[cell] + cell + 1]
+        for other in range(cell + 1):
+            row[other] -= square[cell, other]
+
+
+@kernel
 def add_coupled(
     offset: np.ndarray,
     values: np.ndarray,

@@ -13,6 +13,7 @@ from sublens.data.visibilities._conventions import (
     check_count,
     hands_of_intensity,
     joined,
+    numbered_antennas,
     primary_beam_fwhm,
     total_intensity,
 )
@@ -38,7 +39,9 @@ def _cell(path: Path, column: str, row: int) -> Any:
         return table.getcell(column, row)
 
 
-def _in_one_window(rows: Any, frequencies: np.ndarray, correlations: np.ndarray) -> Iterator[Visibilities]:
+def _in_one_window(
+    rows: Any, frequencies: np.ndarray, correlations: np.ndarray, antennas: np.ndarray | None
+) -> Iterator[Visibilities]:
     hands = hands_of_intensity(correlations, _INTENSITY, _PARALLEL_HANDS)
     columns, step = rows.colnames(), max(1, VALUES_AT_ONCE // frequencies.size)
     by_channel = "WEIGHT_SPECTRUM" in columns and rows.iscelldefined("WEIGHT_SPECTRUM", 0)
@@ -47,15 +50,18 @@ def _in_one_window(rows: Any, frequencies: np.ndarray, correlations: np.ndarray)
         metres, values, flags, flagged_rows = (rows.getcol(name, begin, step) for name in names)
         weights = rows.getcol("WEIGHT_SPECTRUM" if by_channel else "WEIGHT", begin, step)
         weights = np.where(flags | flagged_rows[:, None, None], 0, weights if by_channel else weights[:, None])
-        yield total_intensity(metres / LIGHT_METRES_PER_SECOND, frequencies, values[..., hands], weights[..., hands])
+        seconds, own = metres / LIGHT_METRES_PER_SECOND, None if antennas is None else antennas[begin : begin + step]
+        yield total_intensity(seconds, frequencies, values[..., hands], weights[..., hands], own)
 
 
-def _read(path: Path) -> Visibilities:
+def _read(path: Path, interval_minutes: float | None) -> Visibilities:
     parts, frequencies = [], []
     with _opened(path) as main:
         if (fields := np.unique(main.getcol("FIELD_ID"))).size != 1:
             raise InputError(f"it holds {fields.size} fields; split out the lens's")
         descriptions = main.getcol("DATA_DESC_ID")
+        first, second, seconds = map(main.getcol, ("ANTENNA1", "ANTENNA2", "TIME"))
+        antennas = numbered_antennas(first, second, seconds, interval_minutes)
         for description in np.unique(descriptions):
             window, polarisation = (
                 _cell(path / "DATA_DESCRIPTION", name, description)
@@ -63,20 +69,22 @@ def _read(path: Path) -> Visibilities:
             )
             frequencies.append(_cell(path / "SPECTRAL_WINDOW", "CHAN_FREQ", window))
             correlations = _cell(path / "POLARIZATION", "CORR_TYPE", polarisation)
-            with main.selectrows(np.flatnonzero(descriptions == description)) as rows:
-                for part in _in_one_window(rows, frequencies[-1], correlations):
+            chosen = np.flatnonzero(descriptions == description)
+            own = None if antennas is None else antennas[chosen]
+            with main.selectrows(chosen) as rows:
+                for part in _in_one_window(rows, frequencies[-1], correlations, own):
                     parts.append(part)
                     check_count(sum(each.u.size for each in parts))
-    with _opened(path / "ANTENNA") as antennas:
-        diameter = float(np.median(antennas.getcol("DISH_DIAMETER")))
+    with _opened(path / "ANTENNA") as dishes:
+        diameter = float(np.median(dishes.getcol("DISH_DIAMETER")))
     ra, dec = np.degrees(_cell(path / "FIELD", "PHASE_DIR", fields[0])[0]).tolist()
     fwhm = primary_beam_fwhm(diameter, np.concatenate(frequencies).mean())
     return replace(joined(parts), primary_beam_fwhm=fwhm, phase_centre=(ra % 360, dec))
 
 
-def read_measurement_set(path: Path) -> Visibilities:
+def read_measurement_set(path: Path, interval_minutes: float | None = None) -> Visibilities:
     """The calibrated column if there is one, and otherwise DATA."""
     try:
-        return _read(path)
+        return _read(path, interval_minutes)
     except RuntimeError as error:
         raise InputError(f"not a whole Measurement Set ({str(error).splitlines()[0]})") from None

@@ -11,7 +11,14 @@ Format = Literal["plain", "galario", "uvfits", "measurement_set", "autolens", "v
 AUTOLENS_COMPANIONS = ("noise_map.fits", "uv_wavelengths.fits")
 """They lie beside PyAutoLens's file of visibilities."""
 _OF_IMAGES = ("image", "noise_type", "noise_correlation", "psf", "psf_fwhm", "cutout")
-_OF_TABLES = ("visibility_format", "uv_unit", "frequency_ghz", "rescale_weights")
+_OF_TABLES = (
+    "visibility_format",
+    "uv_unit",
+    "frequency_ghz",
+    "rescale_weights",
+    "phase_errors",
+    "phase_interval_minutes",
+)
 _OF_EITHER = ("field_of_view", "primary_beam", "dirty_beam")
 
 
@@ -23,6 +30,8 @@ class DataFiles(ImageFiles):
     uv_unit: Literal["wavelengths", "kilowavelengths", "megawavelengths", "metres"] | None = None
     frequency_ghz: float | None = Field(default=None, gt=0.01, lt=2000, description="for baselines in metres")
     rescale_weights: bool | None = Field(default=None, description="to the data's scatter; by default `fit` does")
+    phase_errors: bool | None = Field(default=None, description="integrate over the antennas'; by default `fit` does")
+    phase_interval_minutes: PositiveFloat | None = Field(default=None, description="for which each stays the same")
     dirty_image: str | None = None
     dirty_beam: str | None = None
     field_of_view: PositiveFloat | None = Field(default=None, description="a side about the phase centre, arcsec")

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sublens._util.columns import LongTable
-from sublens.data.visibilities._conventions import LIGHT_METRES_PER_SECOND, check_count, from_the_sky
+from sublens.data.visibilities._conventions import LIGHT_METRES_PER_SECOND, check_count, from_the_sky, numbered_antennas
 from sublens.data.visibilities._settings import DataFiles, Format
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
@@ -19,10 +19,12 @@ log = logging.getLogger(__name__)
 
 # The columns that we know, whatever unit follows. A `w` is the third baseline, unless it comes fifth and last.
 _NAMES = re.compile(
-    r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt)(?![a-z)\]]|_(?:err|sig|std))"
+    r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt|ant(?:enna)?[12])"
+    r"(?![a-z)\]]|_(?:err|sig|std))"
 )
 _SAME = {"real": "re", "imag": "im", "imaginary": "im", "weights": "weight", "wgt": "weight", "wt": "weight"}
-_NEEDED = ("u", "v", "re", "im")
+_SAME |= {"ant1": "antenna1", "ant2": "antenna2"}
+_NEEDED, _ANTENNAS = ("u", "v", "re", "im"), ("antenna1", "antenna2")
 _UNITS = {
     "kilowavelengths": r"k_?(ilo)?_?(lambda|λ)",
     "megawavelengths": r"m_?(ega)?_?(lambda|λ)",
@@ -50,6 +52,7 @@ def _places_of_the_columns(table: LongTable, kind: Format | None) -> dict[str, i
         )
     if not (named or kind):
         log.warning("%s names no columns, so they are taken as galario's: u, v, re, im and weight", table.path.name)
+    wanted += _ANTENNAS if set(_ANTENNAS) <= set(names) else ()
     return {name: names.index(name) for name in wanted}
 
 
@@ -75,7 +78,8 @@ def read_text_table(path: Path, settings: DataFiles) -> Visibilities:
     table = LongTable(path)
     heading = [line.lower() for line in table.heading]
     places, kind = _places_of_the_columns(table, settings.visibility_format), settings.visibility_format
-    columns = dict(zip(places, table.columns(list(places.values())), strict=True))
+    labels = [places[name] for name in _ANTENNAS if name in places]
+    columns = dict(zip(places, table.columns(list(places.values()), labels=labels), strict=True))
     check_count(columns["u"].size)
     stated = _WAVELENGTH.search("\n".join(heading))
     scale = wavelengths_in(_unit_in(heading), settings, float(stated[1]) if stated else None)
@@ -83,4 +87,5 @@ def read_text_table(path: Path, settings: DataFiles) -> Visibilities:
         weights = np.sign(columns["sigma"]) / columns["sigma"] ** 2 if "sigma" in columns else columns["weight"]
         values = columns["re"] + 1j * columns["im"]
     convention = Visibilities if (kind == "plain" if kind else "sigma" in columns) else from_the_sky
-    return convention(scale * columns["u"], scale * columns["v"], values, weights)
+    antennas = numbered_antennas(columns["antenna1"], columns["antenna2"]) if labels else None
+    return convention(scale * columns["u"], scale * columns["v"], values, weights, antennas=antennas)

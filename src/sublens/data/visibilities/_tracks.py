@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sublens.data.visibilities._checks import checked
+from sublens.data.visibilities._checks import checked, deconvolved_to_its_scatter
 from sublens.data.visibilities._conventions import joined
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
 from sublens.data.visibilities._files import read_all
+from sublens.data.visibilities._self_calibration import self_calibrated
 from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import ARCSEC, Visibilities
@@ -33,6 +34,16 @@ def _baseline_holding(share: float, table: Visibilities) -> float:
     return float(np.quantile(lengths, share, weights=table.weights[some], method="inverted_cdf"))
 
 
+def _fits_phases(settings: DataFiles, table: Visibilities, *, by_default: bool) -> bool:
+    is_asked = settings.phase_errors or (settings.phase_errors is None and settings.phase_interval_minutes)
+    if is_asked and not table.antenna_count:
+        raise InputError(
+            "phase_errors: no file says which antennas each visibility is from; give UVFITS, a Measurement Set, or a"
+            " table with the columns antenna1 and antenna2"
+        )
+    return bool(is_asked or (settings.phase_errors is None and by_default and table.antenna_count))
+
+
 @dataclass(frozen=True, eq=False)
 class Tracks:
     """All of a lens's visibilities, once they are checked. They can be imaged on any pixels."""
@@ -43,9 +54,12 @@ class Tracks:
     """In arcsec. It loses no baseline."""
     first_pixel: float
     """In arcsec. It is quick to image, and is enough to find a lens."""
+    phases: np.ndarray | None = None
+    """A first estimate of the antennas' errors, in radians, if they are to be fitted. The table still has them."""
 
     @classmethod
-    def read(cls, settings: DataFiles, folder: Path, *, rescale: bool) -> Self:
+    def read(cls, settings: DataFiles, folder: Path, *, mend: bool) -> Self:
+        """`mend` says whether the weights and the phases are fitted, where the settings do not."""
         field, tables = settings.field_of_view, read_all(settings, folder)
         assert field
         lengths = {name: _baseline_holding(1.0, table) for name, table in tables.items()}
@@ -59,9 +73,19 @@ class Tracks:
         table = joined(list(tables.values()))
         finest = 1 / ARCSEC / max(pixels * _baseline_holding(share, table) for pixels, share in _PIXELS_PER_FRINGE)
         first = max(finest, field / _FIRST_SIDE)
-        folded = fold(table, field_of_view=field, pixel_scale=first)
+        phases = None
+        if _fits_phases(settings, table, by_default=mend):
+            image = self_calibrated(
+                table, field_of_view=field, pixel_scale=first, deconvolved=deconvolved_to_its_scatter
+            )
+            assert image.folded.phase_errors
+            phases = image.folded.phase_errors.removed
+        else:
+            image = deconvolved_to_its_scatter(fold(table, field_of_view=field, pixel_scale=first))
         del table
-        return cls(joined(checked(tables, folded, rescale=rescale)), field, finest, first)
+        rescale = mend if settings.rescale_weights is None else settings.rescale_weights
+        rescaled = checked(tables, image, np.zeros(0) if phases is None else phases, rescale=rescale)
+        return cls(joined(rescaled), field, finest, first, phases)
 
     @property
     def phase_centre(self) -> tuple[float, float] | None:
@@ -73,10 +97,14 @@ class Tracks:
                 f"pixel_scale: the field would be {self.field_of_view / pixel_scale:.0f} pixels across, and at most"
                 f" {MOST_SIDE} can be; raise it, or lower field_of_view"
             )
-        folded = fold(
-            self.table, field_of_view=self.field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side
-        )
-        return deconvolve(folded)
+        frame: dict[str, Any] = {
+            "field_of_view": self.field_of_view,
+            "pixel_scale": pixel_scale,
+            "rays_per_side": rays_per_side,
+        }
+        if self.phases is None:
+            return deconvolve(fold(self.table, **frame))
+        return self_calibrated(self.table, self.phases, **frame)
 
     def share_lost(self, pixel_scale: float) -> float:
         """Of the weight, in baselines too long for these pixels."""

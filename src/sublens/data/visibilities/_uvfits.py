@@ -13,6 +13,7 @@ from sublens.data.visibilities._conventions import (
     check_count,
     hands_of_intensity,
     joined,
+    numbered_antennas,
     primary_beam_fwhm,
     total_intensity,
 )
@@ -84,7 +85,19 @@ def _diameter(hdus: fits.HDUList) -> float:
     return _ALMA_DIAMETER if "ALMA" in str(hdus[0].header.get("TELESCOP", "")).upper() else 0.0
 
 
-def _read(hdus: fits.HDUList) -> Visibilities:
+def _antennas(groups: Any, interval_minutes: float | None) -> np.ndarray | None:
+    first, second = _parameter(groups, "ANTENNA1"), _parameter(groups, "ANTENNA2")
+    if first is None or second is None:
+        if (baselines := _parameter(groups, "BASELINE")) is None:
+            return None
+        # The fraction is the subarray's number. Arrays of over 255 antennas have a second code.
+        codes = np.floor(baselines)
+        first, second = np.where(codes > 65536, np.divmod(codes - 65536, 2048), np.divmod(codes, 256))
+    days = [part.astype(float) for name in ("DATE", "_DATE") if (part := _parameter(groups, name)) is not None]
+    return numbered_antennas(first, second, 86400 * np.sum(days, axis=0) if days else None, interval_minutes)
+
+
+def _read(hdus: fits.HDUList, interval_minutes: float | None) -> Visibilities:
     if not isinstance(hdus[0], fits.GroupsHDU):
         raise InputError("it has no random groups, so it is not UVFITS")
     header, groups, axes = hdus[0].header, hdus[0].data, _axes(hdus[0].header)
@@ -95,21 +108,24 @@ def _read(hdus: fits.HDUList) -> Visibilities:
     # NumPy counts the axes from the other end, after that of the groups.
     order = [header["NAXIS"] + 1 - axes[name] for name in ("IF", "FREQ", "STOKES", "COMPLEX") if name in axes]
     parts, step = [], max(1, VALUES_AT_ONCE // frequencies.size)
+    antennas = _antennas(groups, interval_minutes)
     for begin in range(0, len(seconds), step):
-        block = np.moveaxis(groups[begin : begin + step].data, order, range(-len(order), 0))
+        rows = slice(begin, begin + step)
+        block = np.moveaxis(groups[rows].data, order, range(-len(order), 0))
         block = block.reshape(len(block), frequencies.size, hands.size, -1)[:, :, hands]
         weights = block[..., 2] if block.shape[-1] > 2 else np.ones(block.shape[:-1])
         values = block[..., 0] + 1j * block[..., 1]
-        parts.append(total_intensity(seconds[begin : begin + step], frequencies, values, weights))
+        own = None if antennas is None else antennas[rows]
+        parts.append(total_intensity(seconds[rows], frequencies, values, weights, own))
         check_count(sum(part.u.size for part in parts))
     fwhm = primary_beam_fwhm(_diameter(hdus), frequencies.mean())
     return replace(joined(parts), primary_beam_fwhm=fwhm, phase_centre=_phase_centre(hdus, axes))
 
 
-def read_uvfits(path: Path) -> Visibilities:
+def read_uvfits(path: Path, interval_minutes: float | None = None) -> Visibilities:
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(path) as hdus:
-            return _read(hdus)
+            return _read(hdus, interval_minutes)
     except InputError:
         raise
     except (OSError, TypeError, ValueError, KeyError, IndexError, EOFError):

@@ -7,11 +7,11 @@ import numpy as np
 
 from sublens._linalg.simd import WIDTH
 from sublens._linalg.skyline import Skyline
-from sublens._linalg.sparse import times, transposed_times
+from sublens._linalg.sparse import Rows, times, to_scipy, transposed_times
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix, NormalEquations, Response
 from sublens.data.visibilities._factor import factorise_coupling, places_in_the_beam
-from sublens.data.visibilities._gram import add_coupled
+from sublens.data.visibilities._gram import add_coupled, subtract_from
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
 
@@ -21,31 +21,30 @@ __all__ = ["Interferometry"]
 class _BeamResponse(Response):
     """The primary beam, then Gᵀ. Its skies are those of the mask, though G has rows for unlensed pixels too."""
 
-    def __init__(self, folded: Folded, mask: np.ndarray, seen: np.ndarray, precision: type[np.floating]) -> None:
+    def __init__(
+        self, folded: Folded, mask: np.ndarray, seen: np.ndarray, arcs: np.ndarray, precision: type[np.floating]
+    ) -> None:
         super().__init__(precision)
-        self.factor = factorise_coupling(folded, seen, precision)
+        self.factor = factorise_coupling(folded, seen, arcs | (seen & ~mask), precision)
         self.rows, self.gains = self.factor.rows[mask[seen]], folded.primary_beam[mask]
+        self.phase_patterns = self.factor.phase_patterns[mask[seen]]
         self.places, self.middle = places_in_the_beam(folded, mask)
         flat = np.append(folded.beam, np.zeros(WIDTH))
         self.beams = {np.dtype(kind): flat.astype(kind) for kind in (np.float32, np.float64)}
 
     @cached_property
     def projected_data(self) -> np.ndarray:
-        return self.gains * self.factor.dirty_images(self.factor.whitened)[self.rows]
+        return self.gains * self.factor.dirty_images(self.rows, self.factor.whitened)
 
     def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
-        fluxes = np.zeros((len(self.factor.matrix), skies.shape[1]), self.precision)
-        fluxes[self.rows[lit]] = self.gains[lit, None] * skies
-        return self.factor.whitened_models(fluxes)
+        return self.factor.whitened_models(self.rows[lit], (self.gains[lit, None] * skies).astype(self.precision))
 
     def backward(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
-        dirty = self.factor.dirty_images(whitened.astype(self.precision))
-        return dirty[self.rows[lit]] * self.gains[lit, None].astype(self.precision)
+        dirty = self.factor.dirty_images(self.rows[lit], whitened.astype(self.precision))
+        return dirty * self.gains[lit, None].astype(self.precision)
 
     def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
-        fluxes = np.zeros(len(self.factor.matrix))
-        fluxes[self.rows[lit]] = self.gains[lit] * sky
-        return self.factor.whitened_model(fluxes)
+        return self.factor.whitened_model(self.rows[lit], self.gains[lit] * sky)
 
 
 class _BeamEquations(NormalEquations):
@@ -63,6 +62,10 @@ class _BeamEquations(NormalEquations):
         add_coupled(
             matrix.offset, matrix.values, beam, response.middle, response.places[lit], start, column, apparent, cells
         )
+        if response.phase_patterns.size:
+            mimicked = to_scipy(Rows(start, column[: start[-1]], apparent), cells).T @ response.phase_patterns[lit]
+            mimicked = mimicked.astype(beam.dtype)
+            subtract_from(matrix.offset, matrix.values, mimicked @ mimicked.T)
 
     def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
         residuals -= self._response.forward_one(self._lensing.lit, times(*self._lensing.rows, source))
@@ -72,7 +75,8 @@ class Interferometry(Dataset):
     """Visibilities, for a sky in Jy/arcsec² that is dark outside some pixels.
 
     Its whitened data are the few combinations of the visibilities that those pixels can change. The χ² of all the
-    others is `unreachable_chi2`. Its models are frames of the sky itself, which no beam has blurred.
+    others is `unreachable_chi2`. Its models are frames of the sky itself, which no beam has blurred. Any
+    `phase_errors` of the data are integrated out, and the residuals are what their best values leave.
 
     Args:
         folded: The data, less a first estimate of any unlensed light.
@@ -96,14 +100,15 @@ class Interferometry(Dataset):
         self.folded, self.mask = folded, mask
         self._seen = mask if unlensed is None else mask | unlensed
         self._frame = ArcsInAFrame(mask, folded.pixel_scale, arc_weights)
-        self._response = _BeamResponse(folded, mask, self._seen, np.float32 if single_precision else np.float64)
-        whitened = self._response.factor.whitened
+        precision = np.float32 if single_precision else np.float64
+        self._response = _BeamResponse(folded, mask, self._seen, self._frame.on_arcs, precision)
+        whitened, power = self._response.factor.whitened, folded.with_best_phases.power
         super().__init__(
             whitened=whitened,
             noise_level=folded.noise / folded.pixel_scale**2,
             resolution=folded.pixel_scale,
             single_precision=single_precision,
-            unreachable_chi2=0.0 if folded.power is None else folded.power - float(whitened @ whitened),
+            unreachable_chi2=0.0 if power is None else power - float(whitened @ whitened),
         )
 
     @cached_property
@@ -125,7 +130,7 @@ class Interferometry(Dataset):
     def whiten(self, models: np.ndarray) -> np.ndarray:
         factor, seen = self._response.factor, models[..., self._seen]
         fluxes = np.atleast_2d(seen * self.folded.primary_beam[self._seen] / self.noise_level)
-        return factor.whitened_models(fluxes.T[np.argsort(factor.rows)]).T.reshape(*seen.shape[:-1], -1)
+        return factor.whitened_models(factor.rows, fluxes.T).T.reshape(*seen.shape[:-1], -1)
 
     def back_project(self, whitened: np.ndarray) -> np.ndarray:
         return self._response.backward(np.arange(self.positions.size), whitened.T)
@@ -139,7 +144,7 @@ class Interferometry(Dataset):
     def residual_image(self, residuals: np.ndarray) -> np.ndarray:
         """It is the residuals' dirty image, so its pixels are not independent."""
         image = np.full(self.mask.shape, np.nan)
-        image[self.mask] = self._response.factor.dirty_images(residuals)[self._response.rows]
+        image[self.mask] = self._response.factor.dirty_images(self._response.rows, residuals)
         return image
 
     def digest(self) -> str:

@@ -10,14 +10,14 @@ from scipy import fft, ndimage
 
 from sublens.data.imaging.observation import pixel_centres
 from sublens.data.visibilities._conventions import gaussian_primary_beam
-from sublens.data.visibilities._transforms import to_frame
-from sublens.data.visibilities.table import ARCSEC, Visibilities
+from sublens.data.visibilities._phase_errors import PhaseErrors
+from sublens.data.visibilities._transforms import pixel_window, to_frame
+from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
 __all__ = ["Folded", "fold"]
 
-# The transform's errors must lie well under the faintest pattern that is kept.
-_ACCURACY, _FAINTEST_PATTERN = 1e-13, 1e-10
+_FAINTEST_PATTERN = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Folded:
         count: How many visibilities there were, or 0 if that is not known.
         faintest_pattern: Patterns on the sky that keep less than this share of a point's weight count as unmeasured.
             It must exceed the beam's own errors.
+        phase_errors: What may be left of the antennas', if a likelihood is to integrate over them.
     """
 
     dirty: np.ndarray
@@ -44,6 +45,7 @@ class Folded:
     power: float | None = None
     count: int = 0
     faintest_pattern: float = _FAINTEST_PATTERN
+    phase_errors: PhaseErrors | None = None
 
     def __post_init__(self) -> None:
         for name in ("dirty", "beam"):
@@ -114,9 +116,24 @@ class Folded:
         Returns:
             What folding the residuals would give.
         """
-        left = self.dirty - self.dirty_image_of(sky)
-        explained = float(np.sum(self.apparent_fluxes(sky) * (self.dirty + left))) / self.noise**2
-        return replace(self, dirty=left, power=None if self.power is None else self.power - explained)
+        fluxes = self.apparent_fluxes(sky)
+        left = self.dirty - self.convolved(fluxes)
+        explained = float(np.sum(fluxes * (self.dirty + left))) / self.noise**2
+        return replace(
+            self,
+            dirty=left,
+            power=None if self.power is None else self.power - explained,
+            phase_errors=self.phase_errors and self.phase_errors.less(fluxes),
+        )
+
+    @cached_property
+    def with_best_phases(self) -> Self:
+        """What is left once the `phase_errors` have fitted all that they can. Its `power` includes their prior's."""
+        if self.phase_errors is None:
+            return self
+        assert self.power is not None
+        dirty, gain = self.phase_errors.best_fit()
+        return replace(self, dirty=self.dirty - self.noise**2 * dirty, power=self.power - gain, phase_errors=None)
 
     def digest(self) -> str:
         """Identifies the data.
@@ -125,13 +142,8 @@ class Folded:
             Text that changes whenever they do.
         """
         parts = [self.dirty, self.beam, self.primary_beam, np.array([self.noise, self.pixel_scale, self.power or 0])]
+        parts += [np.array(self.phase_errors.sigma)] if self.phase_errors else []
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
-
-
-def _pixel_window(u: np.ndarray, v: np.ndarray, pixel_scale: float, rays_per_side: int) -> np.ndarray:
-    """What is left of a fringe once it is averaged over a pixel's rays."""
-    along_x, along_y = u * ARCSEC * pixel_scale, v * ARCSEC * pixel_scale
-    return np.sinc(along_x) / np.sinc(along_x / rays_per_side) * np.sinc(along_y) / np.sinc(along_y / rays_per_side)
 
 
 def fold(visibilities: Visibilities, *, field_of_view: float, pixel_scale: float, rays_per_side: int = 1) -> Folded:
@@ -149,8 +161,8 @@ def fold(visibilities: Visibilities, *, field_of_view: float, pixel_scale: float
     side = 2 * round(field_of_view / pixel_scale / 2) + 1
     dirty, beam, power, count = np.zeros((side, side)), np.zeros((2 * side - 1, 2 * side - 1)), 0.0, 0
     for part in visibilities.resolved_by(pixel_scale):
-        summed = partial(to_frame, part.u, part.v, pixel_scale=pixel_scale, accuracy=_ACCURACY)
-        window = _pixel_window(part.u, part.v, pixel_scale, rays_per_side)
+        summed = partial(to_frame, part.u, part.v, pixel_scale=pixel_scale)
+        window = pixel_window(part.u, part.v, pixel_scale, rays_per_side)
         dirty += summed(part.values * part.weights / window, side=len(dirty))
         beam += summed(part.weights / window**2, side=len(beam))
         power, count = power + part.power, count + part.u.size

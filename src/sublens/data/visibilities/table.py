@@ -28,6 +28,8 @@ class Visibilities:
         weights: 1/σ², where σ is that of the real part and of the imaginary part.
         primary_beam_fwhm: That of a Gaussian about the phase centre, in arcsec. By default the response is flat.
         phase_centre: Its RA and Dec in degrees, if they are known. x then points west, and y north.
+        antennas: The two of each baseline, as a row of numbers from 0, or of −1 if they are not known. An antenna has
+            a new number for each stretch of time in which its error of phase is another.
     """
 
     u: np.ndarray
@@ -36,13 +38,17 @@ class Visibilities:
     weights: np.ndarray
     primary_beam_fwhm: float | None = None
     phase_centre: tuple[float, float] | None = None
+    antennas: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if len({np.shape(column) for column in (self.u, self.v, self.values, self.weights)}) > 1 or self.u.ndim != 1:
             raise InputError("u, v, values and weights must be flat, and of one length")
+        if self.antennas is not None and self.antennas.shape != (self.u.size, 2):
+            raise InputError(f"antennas must have two for each visibility (got shape {self.antennas.shape})")
 
     def _rows(self, rows: np.ndarray | slice) -> Self:
-        return replace(self, u=self.u[rows], v=self.v[rows], values=self.values[rows], weights=self.weights[rows])
+        columns = {name: getattr(self, name) for name in ("u", "v", "values", "weights", "antennas")}
+        return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
 
     def _where(self, wanted: np.ndarray) -> Self:
         return self if wanted.all() else self._rows(wanted)
@@ -51,6 +57,25 @@ class Visibilities:
     def power(self) -> float:
         """The χ² of an empty sky."""
         return float(self.weights @ abs(self.values.astype(complex)) ** 2)
+
+    @property
+    def antenna_count(self) -> int:
+        """One more than the highest of their numbers."""
+        return 0 if self.antennas is None else int(self.antennas.max(initial=-1)) + 1
+
+    def turned(self, phases: np.ndarray) -> Self:
+        """Gives the antennas errors of phase, or with the opposite sign takes them out.
+
+        Args:
+            phases: One for each antenna, in radians. A visibility gains its first one's, less its second one's.
+
+        Returns:
+            The same baselines and weights. Those whose antennas are not known stay as they are.
+        """
+        if self.antennas is None or not np.any(phases):
+            return self
+        gains = np.append(np.exp(1j * phases), 1)
+        return replace(self, values=self.values * gains[self.antennas[:, 0]] * gains[self.antennas[:, 1]].conj())
 
     def usable(self) -> Self:
         """Drops the flagged ones, whose weight is not above 0; any that are not finite; and autocorrelations.
