@@ -17,6 +17,10 @@
     #if array.visibilities == none [the dirty image] else [#array.visibilities visibilities], with a beam of
     #significant(array.beam_fwhm) arcsec. The data, the model and the residuals are dirty images. In the mask, the
     residuals' mean square is #chi2 $sigma^2$.
+    #let phases = array.at("phase_errors", default: none)
+    #if phases == none [The antennas' errors of phase are not fitted.] else [
+      #phases.count phases of antennas are integrated over, with a prior of $plus.minus #fixed(phases.sigma, 0) degree$.
+    ]
   ]
 }
 

@@ -30,13 +30,14 @@ def test_the_tutorial_on_visibilities(tmp_path, capsys):
     assert [subhalo[axis]["median"] for axis in "xy"] == pytest.approx([true["x"], true["y"]], abs=0.05)
     assert subhalo["effective_mass"]["median"] == pytest.approx(true["effective_mass"], rel=0.2)
     assert np.ravel(summary["interferometer"]["unlensed_sources"]) == pytest.approx([-1.2, 1.0], abs=0.06)
-    assert any("phase errors" in warning for warning in summary["warnings"])
+    assert summary["interferometer"]["phase_errors"] == {"count": 30, "sigma": pytest.approx(15, rel=0.3)}
+    assert not any("phase errors" in warning for warning in summary["warnings"])
     data, model, residuals = (read_image(tmp_path / f"fit/{name}.fits") for name in ("data", "model", "residuals"))
     assert np.nanmax(abs(residuals)) < 4.5 and np.nanmax(model) > 50 * summary["noise"]["sigma"]
     assert np.nanmax(abs((data - model) / summary["noise"]["sigma"] - residuals)) < 1e-3
 
     content = yaml.safe_load((tmp_path / "data/lens.yaml").read_text()) | {"source": {"rays_per_side": 2}}
-    (tmp_path / "data/true.yaml").write_text(yaml.safe_dump(content | {"model": truth["model"]}))
+    (tmp_path / "data/true.yaml").write_text(yaml.safe_dump(content | {"model": truth["model"], "phase_errors": True}))
     assert main(["evidence", str(tmp_path / "data/true.yaml"), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["chi2"] == pytest.approx(2 * summary["interferometer"]["visibilities"], rel=0.05)

@@ -227,7 +227,8 @@ def test_each_script_imports_in_its_own_environment(project):
     for kind in {kind for kind, _ in uses}:
         python = made[(ROOT / f"envs/{kind}.yaml").read_text()] / "bin/python"
         imports = "import " + ", ".join(script for used, script in uses if used == kind)
-        imports += ", corner, finufft, regions" * (kind == "lenses")  # Those scripts import them on demand.
+        # Those scripts import them on demand.
+        imports += {"lenses": ", corner, finufft, regions", "inference": ", finufft"}.get(kind, "")
         subprocess.run([python, "-c", imports], env={"PYTHONPATH": library}, check=True)
 
 
@@ -289,7 +290,7 @@ def test_the_how_to_page(project):
         (project / name).write_text(content)
     rules, outputs = planned(project, ["mine.yaml"])
     assert not re.search(r"(mocks|searches|fits|slopes)/sim|scans/(kappa0|distance)", outputs)
-    assert (rules["search_lens"], rules["plot_corner"], rules["tabulate_scans"]) == (3, 0, 0)
+    assert (rules["search_lens"], rules["plot_corner"], rules["tabulate_scans"]) == (4, 0, 0)
 
     commands = [line.split("#")[0].split() for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).splitlines()]
     assert len(commands) == 4
@@ -301,7 +302,7 @@ def test_the_how_to_page(project):
         assert result.returncode == 0, result.stderr[-3000:]
 
     masses = table(project, "masses").set_index("scenario")
-    assert masses.index[4:].tolist() == ["hubble", "pair", "pair #2", "plummer"]
+    assert masses.index[4:].tolist() == ["hubble", "alma", "pair", "pair #2", "plummer"]
     assert (masses["effective_error"].abs() < 0.4).all()
     assert masses.loc["plummer", "effective_true_own"] == pytest.approx(6e8, rel=1e-4)
     assert set(pd.read_csv(project / "results/quick/figures/fig7_mass_profiles.csv")["scenario"]) == set(masses.index)

@@ -19,6 +19,8 @@ from sublens.data.visibilities.folding import fold
 from sublens.errors import InputError
 from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.settings import Source
+from sublens.simulation._fitting import set_up_fit
+from sublens.simulation._scenario import Scenario
 from sublens.simulation.interferometer import Interferometer
 
 
@@ -89,6 +91,18 @@ def test_errors_of_phase_are_not_taken_for_wrong_weights(small_mock, tmp_path):
         return Tracks.read(settings, tmp_path, mend=True).table.weights[0] ** -0.5 / sigma
 
     assert scatter() == pytest.approx(1, abs=0.05) and scatter(phase_errors=False) > 1.5
+
+
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_a_scenario_says_whether_its_phases_are_fitted(small_mock, is_fitted):
+    array = {"longest_baseline_km": 1, "antennas": 20, "integrations": 6, "signal_to_noise": 300, "phase_error": 20}
+    more = {"interferometer": array, "fitted": {"phase_errors": is_fitted}, "redshifts": {"lens": 0.3, "source": 2}}
+    scenario = Scenario.model_validate(small_mock.model_dump() | {"pixel_scale": 0.1, "shape": (36, 30)} | more)
+    image, plan = set_up_fit(scenario)
+    evidence = image.evidence(plan.source)
+    chi2 = evidence.invert(scenario.model, evidence.best_regularization(scenario.model)).chi2 / (2 * 190 * 6)
+    assert chi2 < 1.3 if is_fitted else chi2 > 3
+    assert image.data.mask.shape == (37, 37) and bool(image.caveats) != is_fitted
 
 
 def test_an_antenna_has_a_new_phase_after_a_pause_or_an_interval():

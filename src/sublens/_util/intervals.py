@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-LOOSE = 2.0
-"""A mass is loosely known if its 95 % interval spans more than this factor."""
+_LOOSE = 2.0
 
 
 def interval(values: Any, weights: np.ndarray | None = None) -> dict[str, float | None]:
@@ -16,6 +15,11 @@ def interval(values: Any, weights: np.ndarray | None = None) -> dict[str, float 
     if (kept := weights > 0).any():
         ends = np.quantile(values[kept], [0.5, 0.025, 0.975], weights=weights[kept], method="inverted_cdf").tolist()
     return dict(zip(("median", "low", "high"), ends, strict=True))
+
+
+def is_loose(mass: dict[str, Any]) -> bool:
+    """Whether a mass's `interval` spans so large a factor that its median can be far from the truth."""
+    return bool(mass["low"] and mass["high"] > _LOOSE * mass["low"])
 
 
 def share_missing(values: Any, weights: np.ndarray | None = None) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sublens import estimator
-from sublens._util.intervals import LOOSE, interval
+from sublens._util.intervals import interval, is_loose
 from sublens.data.imaging._sky import Sky
 from sublens.fitting._bands import BandFit
 from sublens.fitting._checks import poor_residuals, rival_places
@@ -136,11 +136,11 @@ def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
 
 def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
     for index in range(len(posterior.lens.subhalos)):
-        _, low, high = interval(posterior.samples[subhalo_parameter("effective_mass", index)]).values()
-        if low and high and high > LOOSE * low:
+        mass: dict[str, Any] = interval(posterior.samples[subhalo_parameter("effective_mass", index)])
+        if is_loose(mass):
             yield (
                 f"The effective mass of subhalo {index + 1} is only loosely known: its 95 % interval spans a factor of"
-                f" {high / low:.1f}. Quote that interval, since its median can be far from the truth."
+                f" {mass['high'] / mass['low']:.1f}. Quote that interval, since its median can be far from the truth."
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from sublens._util.intervals import LOOSE
+from sublens._util.intervals import is_loose
 
 QUANTITIES = ("effective_mass", "radius", "alpha", "total_mass", "mass_within_1_kpc")
 PROFILES = ("free", "pseudo_jaffe")
@@ -41,7 +41,7 @@ def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -
     row["position_error"] = math.hypot(*(quoted[axis]["median"] - true[axis] for axis in "xy"))
     row["found"] = row["position_error"] < FOUND_WITHIN
     mass = quoted["effective_mass"]
-    row["loose"] = mass["low"] is None or mass["high"] > LOOSE * mass["low"]
+    row["loose"] = mass["low"] is None or is_loose(mass)
     fits = {"pseudo_jaffe": quoted.get("pseudo_jaffe", quoted) | summary["parameters"]}
     if summary["free_profile"]:
         fits["free"] = quoted | summary["free_profile"]["parameters"]

@@ -98,15 +98,13 @@ def factorise_coupling(folded: Folded, pixels: np.ndarray, bright: np.ndarray, p
         )
     places, middle = places_in_the_beam(folded, pixels)
     coupling, beam = np.empty((count, count), order="F"), folded.beam.ravel()
+    priorities = _priorities(pixels, bright, folded.faintest_pattern)
     for pixel, place in enumerate(places):
-        coupling[pixel:, pixel] = beam[middle + places[pixel:] - place]
+        coupling[pixel:, pixel] = beam[middle + places[pixel:] - place] * priorities[pixel:] * priorities[pixel]
     patterns = np.zeros((count, 0))
     if folded.phase_errors:
         patterns = folded.noise * folded.phase_errors.patterns(pixels)
-        coupling = blas.dsyrk(-1.0, patterns, beta=1.0, c=coupling, lower=True, overwrite_c=True)
-    priorities = _priorities(pixels, bright, folded.faintest_pattern)
-    coupling *= priorities
-    coupling *= priorities[:, None]
+        coupling = blas.dsyrk(-1.0, priorities[:, None] * patterns, beta=1.0, c=coupling, lower=True, overwrite_c=True)
     lower, pivots, rank, _ = lapack.dpstrf(coupling, tol=folded.faintest_pattern, lower=True, overwrite_a=True)
     order = pivots - 1
     for column in range(rank):
