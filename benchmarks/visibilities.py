@@ -11,11 +11,14 @@ import resource
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from sublens.data.visibilities._deconvolution import deconvolve
+from sublens.data.visibilities._self_calibration import self_calibrated
 from sublens.data.visibilities.dataset import Interferometry
 from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import Visibilities
@@ -34,14 +37,30 @@ SCENARIO = {
 }
 
 
-def timed_folding(count: int) -> None:
+def timed(what: str, work: Callable[[], object]) -> None:
+    began = time.perf_counter()
+    work()
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    print(f"{what}: {time.perf_counter() - began:.0f} s, and {memory:.1f} GB with the table itself", flush=True)
+
+
+def time_the_folding(count: int) -> None:
+    """Then that of a fit with errors of phase, which are of a point source."""
     random = np.random.default_rng(0)
     u, v = random.normal(0, 4e5, (2, count))
     table = Visibilities(u, v, random.standard_normal(2 * count).view(complex), np.ones(count))
-    began = time.perf_counter()
-    fold(table, field_of_view=2 * FIELD, pixel_scale=PIXEL_SCALE, rays_per_side=3)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    print(f"folding {count:,}: {time.perf_counter() - began:.0f} s, {memory:.1f} GB with the table itself", flush=True)
+    frame = {"field_of_view": 2 * FIELD, "pixel_scale": PIXEL_SCALE, "rays_per_side": 3}
+    timed(f"folding {count:,}", lambda: fold(table, **frame))
+
+    antennas = np.resize(np.transpose(np.triu_indices(43, 1)).astype(np.int32), (count, 2))
+    table = replace(table, values=table.values + 0.1, antennas=antennas).turned(random.normal(0, 0.3, 43))
+
+    def with_phases() -> None:
+        folded = self_calibrated(table, **frame).folded
+        mask = abs(folded.positions) < 0.5
+        Interferometry(folded, mask, 1.0 * mask)
+
+    timed("self-calibrating them, and integrating over 43 phases", with_phases)
 
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -49,7 +68,7 @@ parser.add_argument("--autolens", metavar="PYTHON")
 parser.add_argument("--fold", type=int, default=10_000_000, help="how many visibilities; 0 skips this")
 arguments = parser.parse_args()
 if arguments.fold:
-    timed_folding(arguments.fold)
+    time_the_folding(arguments.fold)
 
 scenario = Mock.model_validate(SCENARIO)
 table = visibilities_of(scenario)

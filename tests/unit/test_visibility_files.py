@@ -16,6 +16,8 @@ from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities._tracks import Tracks
 from sublens.data.visibilities.folding import fold
 from sublens.errors import InputError
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._loading import read_bands
 
 WRITERS = "plain galario frank with_no_heading franks_archive visilens autolens uvfits measurement_set"
 
@@ -74,6 +76,7 @@ def test_a_spreadsheets_table_is_read(tmp_path):
     (expected,) = read_all(settings_of(path), tmp_path).values()
     rows = [["pad", *line.split(",")[::-1]] for line in path.read_text().upper().splitlines()]
     lines = [";".join(row).replace(".", ",") for row in rows]
+    lines.insert(1, "#DIV/0!;1;1;1;1;1")
     path.write_text("\r\n".join(["Band 6", *lines, ";;;;;", "pad;;1;1;1;1"]), "utf-16")
     (table,) = read_all(settings_of(path), tmp_path).values()
     assert table.v == pytest.approx(expected.v) and table.values == pytest.approx(expected.values)
@@ -84,6 +87,17 @@ def test_each_files_weights_are_set_by_its_own_scatter(tmp_path, caplog):
     assert Tracks.read(settings, tmp_path, mend=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
     assert "plain.csv scatter by" in caplog.text and "uv.dat" not in caplog.text
     assert Tracks.read(settings, tmp_path, mend=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
+
+
+def test_a_warning_names_its_band(tmp_path, caplog):
+    band = {"visibilities": files.plain(tmp_path).name, "field_of_view": 3, "phase_interval_minutes": 5}
+    with pytest.raises(InputError, match=r"^bands\.b7: phase_errors: no file says"):
+        read_bands(LensFile(bands={"b7": band}), lambda own: Tracks.read(own, tmp_path, mend=True))
+    read_all(DataFiles(**band), tmp_path)
+    assert [message.partition(" has no times")[0] for message in caplog.messages] == [
+        "in band b7, plain.csv",
+        "plain.csv",
+    ]
 
 
 def test_a_compact_array_may_join_a_long_one_but_metres_may_not(tmp_path):

@@ -135,9 +135,9 @@ class LongTable:
         self.path, lines = path, read_text(path, _HEAD_CHARACTERS).split("\n")
         begin, self._separator = _layout(path, lines)
         self.heading = lines[:begin]
-        self.width = max(
-            place + 1 for place, field in enumerate(_fields(lines[begin].partition("#")[0], self._separator)) if field
-        )
+        # A row that begins with a spreadsheet's error, such as #N/A, is passed over as a comment is.
+        first_row = next(row for line in lines[begin:] if (row := line.partition("#")[0]).strip(" \t\r,;"))
+        self.width = max(place + 1 for place, field in enumerate(_fields(first_row, self._separator)) if field)
         self._decimal = "," if self._separator != "," and "," in "".join(lines[begin : begin + 100]) else "."
 
     def fields_of(self, line: str) -> list[str]:

@@ -109,7 +109,7 @@ class PreparedVisibilities(PreparedImage):
     @property
     def caveats(self) -> list[str]:
         errors = self.deconvolved.folded.phase_errors
-        if errors and errors.table.antennas is not None and errors.table.antennas.min() >= 0:
+        if errors and errors.cover_all:
             return []
         return [
             f"The antennas' phase errors{self.name and f' in {self.name}'} are not fitted, and they can pass for a"

@@ -1,5 +1,6 @@
 """Tells a file of visibilities' format, and reads all of a lens's about one phase centre."""
 
+import logging
 import math
 import warnings
 from collections.abc import Callable
@@ -18,6 +19,8 @@ from sublens.data.visibilities._text_tables import read_text_table
 from sublens.data.visibilities._uvfits import read_uvfits
 from sublens.data.visibilities.table import ARCSEC, Visibilities
 from sublens.errors import InputError
+
+log = logging.getLogger(__name__)
 
 # As shares of the primary beam's FWHM, or where that is not known of the field: how far pointings may differ.
 _SAME_POINTING = 0.1
@@ -47,7 +50,10 @@ def _read_any(path: Path, settings: DataFiles) -> Visibilities:
         "autolens": read_autolens,
         "visilens": read_visilens,
     }
-    if reader := readers.get(settings.visibility_format or _format_of(path) or ""):
+    kind = settings.visibility_format or _format_of(path)
+    if settings.phase_interval_minutes and kind not in ("uvfits", "measurement_set"):
+        log.warning("%s has no times, so phase_interval_minutes does nothing for it", path.name)
+    if reader := readers.get(kind or ""):
         return reader(path)
     return (read_frank if path.suffix.lower() == ".npz" else read_text_table)(path, settings)
 

@@ -6,22 +6,47 @@ the coupling of two pixels loses a term of low rank, and nothing else in a fit c
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from sublens.data.visibilities._conventions import joined
 from sublens.data.visibilities._transforms import from_frame, pixel_window, to_frame
 from sublens.data.visibilities.table import Visibilities
 
 
-def incidence(table: Visibilities, strengths: np.ndarray, count: int) -> sparse.csc_array:
-    """A row for each visibility, with its strength under its first antenna, and the opposite under its second."""
-    assert table.antennas is not None
-    (known,) = np.nonzero(table.antennas.min(axis=1) >= 0)
-    entries = np.outer(strengths[known], [1, -1]).ravel()
-    return sparse.csc_array((entries, (np.repeat(known, 2), table.antennas[known].ravel())), (table.u.size, count))
+def by_pair(part: Visibilities, terms: np.ndarray, count: int) -> np.ndarray:
+    """Sums a term of each visibility, in its first antenna's row and its second one's column.
+
+    A last row and column are for those whose antennas are not known.
+    """
+    assert part.antennas is not None
+    sums = np.zeros((count + 1, count + 1), terms.dtype)
+    np.add.at(sums, tuple(part.antennas.T), terms)
+    return sums
+
+
+def information_from(strengths: np.ndarray) -> np.ndarray:
+    """JᴴN⁻¹J, from the sums `by_pair` of the weight times the model's square."""
+    both_ways = strengths + strengths.T
+    return (np.diag(both_ways.sum(axis=0)) - both_ways)[:-1, :-1]
+
+
+def pull_from(products: np.ndarray) -> np.ndarray:
+    """JᴴN⁻¹·V, from the sums `by_pair` of the weight times V times the model's conjugate."""
+    return (products.imag.sum(axis=1) - products.imag.sum(axis=0))[:-1]
+
+
+class _Part(NamedTuple):
+    table: Visibilities
+    antennas: np.ndarray
+    window: np.ndarray
+    """By which a model's visibilities are divided, as in `fold`."""
+    model: np.ndarray
+
+    def terms(self, rows: np.ndarray | slice) -> np.ndarray:
+        """What each adds to a dirty image's sum, for a radian at its first antenna."""
+        return 1j * self.model[rows] * self.table.weights[rows] / self.window[rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +57,8 @@ class PhaseErrors:
     """Of each antenna's prior, in radians."""
     removed: np.ndarray
     """What has been taken out of the data already, and so counts against that prior."""
-    table: Visibilities
-    """Those that the pixels hold."""
-    window: np.ndarray
-    """By which a model's visibilities are divided, as in `fold`."""
-    effects: sparse.csc_array
-    """N⁻¹J."""
+    parts: list[_Part]
+    """The visibilities that the pixels hold."""
     root: np.ndarray
     """The lower Cholesky factor of H."""
     subtracted: np.ndarray
@@ -56,34 +77,48 @@ class PhaseErrors:
         rays_per_side: int,
     ) -> Self:
         """`fluxes` are a rough model of the sky. What it lacks matters only to second order."""
-        table = joined(list(table.resolved_by(pixel_scale)))
-        window = pixel_window(table.u, table.v, pixel_scale, rays_per_side)
-        model = from_frame(fluxes, table.u, table.v, pixel_scale=pixel_scale) / window
-        changes = incidence(table, 1j * model, removed.size)
-        effects = sparse.csc_array(changes * table.weights[:, None])
-        root = np.linalg.cholesky((changes.conj().T @ effects).toarray().real + np.eye(removed.size) / sigma**2)
-        return cls(sigma, removed, table, window, effects, root, np.zeros_like(fluxes), pixel_scale)
+        parts, precision = [], np.eye(removed.size) / sigma**2
+        for part in table.resolved_by(pixel_scale):
+            assert part.antennas is not None
+            window = pixel_window(part.u, part.v, pixel_scale, rays_per_side)
+            model = from_frame(fluxes, part.u, part.v, pixel_scale=pixel_scale) / window
+            parts.append(_Part(part, part.antennas, window, model))
+            precision += information_from(by_pair(part, part.weights * abs(model) ** 2, removed.size))
+        return cls(sigma, removed, parts, np.linalg.cholesky(precision), np.zeros_like(fluxes), pixel_scale)
+
+    @property
+    def cover_all(self) -> bool:
+        """Whether every visibility's antennas are known."""
+        return all(part.antennas.min() >= 0 for part in self.parts)
 
     def less(self, fluxes: np.ndarray) -> Self:
         return replace(self, subtracted=self.subtracted + fluxes)
 
-    def _summed(self, weighted: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The dirty image of some visibilities that have their weights already, times the sum of all weights."""
-        u, v, side = self.table.u[rows], self.table.v[rows], len(self.subtracted)
-        return to_frame(u, v, weighted / self.window[rows], side=side, pixel_scale=self.pixel_scale)
+    def _summed(self, u: np.ndarray, v: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """A dirty image, times the sum of all weights."""
+        return to_frame(u, v, terms, side=len(self.subtracted), pixel_scale=self.pixel_scale)
 
     def patterns(self, pixels: np.ndarray) -> np.ndarray:
         """K, with a row for each of the marked pixels, such that their coupling loses K·Kᵀ. It is in 1/Jy."""
-        effects, sums = self.effects, np.zeros((self.removed.size, np.count_nonzero(pixels)))
-        for antenna in np.flatnonzero(np.diff(effects.indptr)):
-            own = slice(*effects.indptr[antenna : antenna + 2])
-            sums[antenna] = self._summed(effects.data[own], effects.indices[own])[pixels]
+        sums = np.zeros((self.removed.size, np.count_nonzero(pixels)))
+        for antenna in range(self.removed.size):
+            own = []
+            for part in self.parts:
+                rows, is_second = np.divmod(np.flatnonzero(part.antennas == antenna), 2)
+                own.append((part.table.u[rows], part.table.v[rows], (1 - 2 * is_second) * part.terms(rows)))
+            u, v, terms = map(np.concatenate, zip(*own, strict=True))
+            if terms.size:
+                sums[antenna] = self._summed(u, v, terms)[pixels]
         return linalg.solve_triangular(self.root, sums, lower=True).T
 
     def best_fit(self) -> tuple[np.ndarray, float]:
         """To all that is left of the data: its dirty image as `_summed` gives it, and by how much it lowers χ²."""
-        table = self.table
-        left = table.values - from_frame(self.subtracted, table.u, table.v, pixel_scale=self.pixel_scale) / self.window
-        pull = (left.conj() @ self.effects).real - self.removed / self.sigma**2
-        phases = linalg.cho_solve((self.root, True), pull)
-        return self._summed(self.effects @ phases), float(phases @ pull - self.removed @ self.removed / self.sigma**2)
+        pull = -self.removed / self.sigma**2
+        for table, _, window, model in self.parts:
+            left = table.values - from_frame(self.subtracted, table.u, table.v, pixel_scale=self.pixel_scale) / window
+            pull += pull_from(by_pair(table, table.weights * model.conj() * left, pull.size))
+        phases, dirty = linalg.cho_solve((self.root, True), pull), np.zeros_like(self.subtracted)
+        for part in self.parts:
+            first, second = np.append(phases, 0)[part.antennas.T]
+            dirty += self._summed(part.table.u, part.table.v, (first - second) * part.terms(slice(None)))
+        return dirty, float(phases @ pull - self.removed @ self.removed / self.sigma**2)

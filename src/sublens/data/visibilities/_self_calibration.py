@@ -6,14 +6,15 @@ The sky is free in every pixel and owes nothing to a lens model, so a subhalo's 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
-from sublens.data.visibilities._phase_errors import PhaseErrors
+from sublens.data.visibilities._phase_errors import PhaseErrors, by_pair, information_from, pull_from
 from sublens.data.visibilities._transforms import from_frame
-from sublens.data.visibilities.folding import Folded, fold
+from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
@@ -38,25 +39,22 @@ class _Solution(NamedTuple):
 def _solve(table: Visibilities, image: Deconvolved, start: np.ndarray) -> _Solution:
     """The phases and their σ together, with the sky held. The noise is the data's own scatter, whatever the weights."""
     fluxes, scale, count = image.folded.apparent_fluxes(image.sky), image.folded.pixel_scale, start.size
-    # Sums over each pair of antennas. A last one stands for those that are not known, and has no error.
     products, strengths = np.zeros((count + 1, count + 1), complex), np.zeros((count + 1, count + 1))
     power, freedom = 0.0, 0
     for part in table.resolved_by(scale):
-        assert part.antennas is not None
-        model, pairs = from_frame(fluxes, part.u, part.v, pixel_scale=scale), tuple(part.antennas.T)
-        np.add.at(products, pairs, part.weights * model.conj() * part.values)
-        np.add.at(strengths, pairs, part.weights * abs(model) ** 2)
+        model = from_frame(fluxes, part.u, part.v, pixel_scale=scale)
+        products += by_pair(part, part.weights * model.conj() * part.values, count)
+        strengths += by_pair(part, part.weights * abs(model) ** 2, count)
         power, freedom = power + part.power, freedom + 2 * part.u.size
-    information = (np.diag((strengths + strengths.T).sum(axis=0)) - strengths - strengths.T)[:-1, :-1]
 
     def misfit(phases: np.ndarray) -> tuple[float, np.ndarray]:
         """χ², and half its downhill slope."""
         gains = np.exp(1j * np.append(phases, 0))
         turned = products * np.outer(gains.conj(), gains)
         chi2 = power - 2 * turned.real.sum() + strengths.sum()
-        return max(chi2, 1e-12 * power), (turned.imag.sum(axis=1) - turned.imag.sum(axis=0))[:-1]
+        return max(chi2, 1e-12 * power), pull_from(turned)
 
-    powers, axes = np.linalg.eigh(information)
+    powers, axes = np.linalg.eigh(information_from(strengths))
     phases, sigma = start, _FIRST_SIGMA
     for _ in range(_STEPS):
         chi2, pull = misfit(phases)
@@ -71,18 +69,12 @@ def _solve(table: Visibilities, image: Deconvolved, start: np.ndarray) -> _Solut
     return _Solution(phases, sigma, bool(gain > needed))
 
 
-def self_calibrated(
-    table: Visibilities,
-    start: np.ndarray | None = None,
-    *,
-    field_of_view: float,
-    pixel_scale: float,
-    rays_per_side: int = 1,
-    deconvolved: Callable[[Folded, np.ndarray | None], Deconvolved] = deconvolve,
-) -> Deconvolved:
-    """The image without the errors that are sure. Its `phase_errors` hold those, and allow for the rest.
+def sure_errors(
+    table: Visibilities, image_of: Callable[[Visibilities, np.ndarray | None], Deconvolved], start: np.ndarray | None
+) -> tuple[np.ndarray, float, Deconvolved]:
+    """Each antenna's, and their σ, in radians; and the image without them. `start` is a guess at them.
 
-    `start` is a guess at each antenna's error, in radians.
+    `image_of` deconvolves visibilities, starting from any earlier sky.
     """
     if (count := table.antenna_count) > MOST_PHASES:
         raise InputError(
@@ -91,17 +83,29 @@ def self_calibrated(
         )
     phases, sky = np.zeros(count) if start is None else start, None
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        mended = table.turned(-phases)
-        folded = fold(mended, field_of_view=field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side)
-        image = deconvolved(folded, sky)
+        image = image_of(table.turned(-phases), sky)
         solution = _solve(table, image, phases)
         if not (solution.is_better and rounds_left):
             break
         phases, sky = phases + _OVERSHOOT * (solution.phases - phases), image.sky
+    return phases, solution.sigma, image
+
+
+def self_calibrated(
+    table: Visibilities,
+    start: np.ndarray | None = None,
+    *,
+    field_of_view: float,
+    pixel_scale: float,
+    rays_per_side: int = 1,
+) -> Deconvolved:
+    """The image without the `sure_errors`. Its `phase_errors` hold those, and allow for the rest."""
+    folded = partial(fold, field_of_view=field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side)
+    phases, sigma, image = sure_errors(table, lambda mended, sky: deconvolve(folded(mended), sky), start)
     errors = PhaseErrors.about(
-        folded.apparent_fluxes(image.sky),
-        mended,
-        sigma=solution.sigma,
+        image.folded.apparent_fluxes(image.sky),
+        table.turned(-phases),
+        sigma=sigma,
         removed=phases,
         pixel_scale=pixel_scale,
         rays_per_side=rays_per_side,

@@ -11,7 +11,7 @@ from sublens.data.visibilities._checks import checked, deconvolved_to_its_scatte
 from sublens.data.visibilities._conventions import joined
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
 from sublens.data.visibilities._files import read_all
-from sublens.data.visibilities._self_calibration import self_calibrated
+from sublens.data.visibilities._self_calibration import self_calibrated, sure_errors
 from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import ARCSEC, Visibilities
@@ -73,15 +73,14 @@ class Tracks:
         table = joined(list(tables.values()))
         finest = 1 / ARCSEC / max(pixels * _baseline_holding(share, table) for pixels, share in _PIXELS_PER_FRINGE)
         first = max(finest, field / _FIRST_SIDE)
-        phases = None
+
+        def image_of(visibilities: Visibilities, sky: np.ndarray | None = None) -> Deconvolved:
+            return deconvolved_to_its_scatter(fold(visibilities, field_of_view=field, pixel_scale=first), sky)
+
         if _fits_phases(settings, table, by_default=mend):
-            image = self_calibrated(
-                table, field_of_view=field, pixel_scale=first, deconvolved=deconvolved_to_its_scatter
-            )
-            assert image.folded.phase_errors
-            phases = image.folded.phase_errors.removed
+            phases, _, image = sure_errors(table, image_of, None)
         else:
-            image = deconvolved_to_its_scatter(fold(table, field_of_view=field, pixel_scale=first))
+            phases, image = None, image_of(table)
         del table
         rescale = mend if settings.rescale_weights is None else settings.rescale_weights
         rescaled = checked(tables, image, np.zeros(0) if phases is None else phases, rescale=rescale)

@@ -75,7 +75,9 @@ class Visibilities:
         if self.antennas is None or not np.any(phases):
             return self
         gains = np.append(np.exp(1j * phases), 1)
-        return replace(self, values=self.values * gains[self.antennas[:, 0]] * gains[self.antennas[:, 1]].conj())
+        values = self.values * gains[self.antennas[:, 0]]
+        values *= gains.conj()[self.antennas[:, 1]]
+        return replace(self, values=values)
 
     def usable(self) -> Self:
         """Drops the flagged ones, whose weight is not above 0; any that are not finite; and autocorrelations.
