@@ -129,3 +129,4 @@ questions:
   line_of_sight: examples/questions/line_of_sight.yaml
   two_subhalos: examples/questions/two_subhalos.yaml
   instruments: examples/questions/instruments.yaml
+  interferometer: examples/questions/interferometer.yaml

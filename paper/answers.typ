@@ -122,6 +122,35 @@
       lens light, so real images will be no easier.
     ],
   ),
+  interferometer: (
+    about: (
+      "sim1", "sim2", "sim3", "sim4", "empty", "sim1_restored", "sim2_restored", "sim3_restored", "sim4_restored",
+      "empty_restored", "empty_20", "empty_20_fitted", "deep_empty_20", "deep_empty_20_fitted", "sim4_20", "sim4_20_fitted",
+    ),
+    words: t => [
+      *Yes, if the visibilities themselves are fitted.* The paper's simulations are observed for four hours with baselines
+      of up to 15~km, at its images' total signal-to-noise ratio. Every subhalo is detected, and the errors in #mt are
+      #error(t, "sim1"), #error(t, "sim2"), #error(t, "sim3") and #error(t, "sim4") for Simulations 1 to 4. As with images,
+      the shallowest cusp fares worst.
+
+      *A restored image, fitted as though its noise were white, shows a subhalo where there is none.* The empty lens gives
+      a detection in #detections(t, "empty_restored") seeds, with $Delta lne = #value(t, "empty_restored", "delta_ln_evidence")$,
+      where its visibilities give #detections(t, "empty") and #value(t, "empty", "delta_ln_evidence"). A real subhalo's
+      $Delta lne$ is off by less: #value(t, "sim1_restored", "delta_ln_evidence") for #value(t, "sim1", "delta_ln_evidence") in
+      Simulation 1, and #value(t, "sim3_restored", "delta_ln_evidence") for #value(t, "sim3", "delta_ln_evidence") in
+      Simulation 3. The errors in #mt are #error(t, "sim1_restored"), #error(t, "sim2_restored"), #error(t, "sim3_restored")
+      and #error(t, "sim4_restored"), and Simulation 3’s subhalo is usually misplaced. These pixels are over half the beam's
+      width. Finer ones, as imagers make, would count the same noise more often still.
+
+      *Errors of phase can fake a subhalo, unless they are fitted.* With 20° at each antenna, the empty lens gives a detection
+      in #detections(t, "empty_20") seeds. In data four times as deep it gives #detections(t, "deep_empty_20"), with
+      $Delta lne = #value(t, "deep_empty_20", "delta_ln_evidence")$. Once the phases are fitted and integrated over, as
+      `sublens fit` does, those counts are #detections(t, "empty_20_fitted") and #detections(t, "deep_empty_20_fitted"). They
+      harm a strong subhalo little. Simulation 4’s $Delta lne$ falls from #value(t, "sim4", "delta_ln_evidence") to
+      #value(t, "sim4_20", "delta_ln_evidence"), and fitting them brings it back to #value(t, "sim4_20_fitted", "delta_ln_evidence").
+      Its #mt is off by #error(t, "sim4_20") and #error(t, "sim4_20_fitted").
+    ],
+  ),
 )
 
 // Each situation, and the question and scenarios that stand for it.

@@ -16,6 +16,7 @@ from sublens.inversion.settings import Source
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.parameters import with_parameters
 from sublens.sampling._settings import Sampling
+from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.studies._marginals import knots_at
 from sublens.studies._questions import read_question
@@ -71,10 +72,11 @@ def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name
         then = Scenario.model_validate(stored["scenario"])
         assert then.as_written() == scenario.as_written(), REFRESH
         assert len(stored["fits"]) == question.seeds, REFRESH
+        # Each set of visibilities takes many seconds to set up, so two stand for them all.
+        if scenario.interferometer and scenario_name not in ("sim4_20_fitted", "sim1_restored"):
+            continue
         last = stored["fits"][-1]
-        searched = Evidence.of_image(
-            scenario.model_copy(update={"noise_seed": last["noise_seed"]}).observe(), scenario.source
-        )
+        searched = set_up_fit(scenario.with_noise_seed(last["noise_seed"]))[0].evidence(scenario.source)
         best = Mode.from_dict(last["best"])
         evidence = searched.invert(best.lens, best.regularization).minus_2_ln_evidence
         assert evidence == pytest.approx(best.minus_2_ln_evidence, abs=0.05), REFRESH
@@ -111,3 +113,13 @@ def test_the_published_fits_bear_out_the_answers():
     assert (
         size(other, "steep_host", "flat_host", "small_host").max() < 0.1 < 0.5 < size(other, "euclid", "outside").min()
     )
+
+
+def test_the_published_visibilities_bear_out_their_answer():
+    radio = medians("interferometer")
+    assert radio.loc[["sim1", "sim2", "sim3", "sim4"], "detected"].min() == 4
+    errors = radio["effective_error"].abs()
+    assert errors[["sim1", "sim2", "sim4", "sim4_20", "sim4_20_fitted"]].max() < 0.1 < errors["sim3"] < 0.2
+    assert radio.loc["sim3_restored", "position_error"] > 0.15
+    assert radio.loc[["empty", "empty_20_fitted", "deep_empty_20_fitted"], "detected"].max() == 0
+    assert radio.loc[["empty_restored", "deep_empty_20"], "detected"].min() > 2

@@ -267,7 +267,7 @@ def test_the_install_redraws_the_published_answers(project):
     result = snakemake(project, target="answers")
     assert result.returncode == 0, result.stderr[-3000:]
     published = sorted((ROOT / "results/published/questions").glob("*/*.csv"))
-    assert len(published) == 19
+    assert len(published) == 22
     for path in published:
         ours = pd.read_csv(project / "results/answers" / path.parent.name / path.name)
         pd.testing.assert_frame_equal(ours, pd.read_csv(path), rtol=1e-4, atol=1e-6, obj=path.name)
