@@ -49,10 +49,11 @@ def test_a_field_with_no_lens_says_so(tmp_path):
     rows = np.column_stack([np.random.default_rng(0).normal(0, [3e5, 3e5, 1, 1], (2000, 4)), np.ones(2000)])
     np.savetxt(tmp_path / "noise.csv", rows, delimiter=",", header="u,v,re,im,sigma")
     content = {"visibilities": "noise.csv", "field_of_view": 15, "redshifts": {"lens": 0.3, "source": 2}}
-    (tmp_path / "lens.yaml").write_text(yaml.safe_dump(content))
+    # With more rays the data are sharpened to match, which raises their noise.
+    (tmp_path / "lens.yaml").write_text(yaml.safe_dump(content | {"source": {"rays_per_side": 1}}))
     result = sublens.fit(tmp_path / "lens.yaml", tmp_path / "fit")
     assert result.verdict == "inconclusive" and "No lens was found" in result.reasons[0]
-    assert result.summary["noise"]["sigma"] == pytest.approx(2000**-0.5, rel=0.1)
+    assert result.summary["noise"]["sigma"] == pytest.approx(2000**-0.5, rel=0.03)
 
 
 def test_spt0346_has_the_host_that_visilens_gives_it(shared):

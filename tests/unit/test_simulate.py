@@ -11,9 +11,11 @@ from sublens._util.storage import read_json
 from sublens.cli import main
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
+from sublens.data.imaging.observation import pixel_centres
 from sublens.fitting._lens_file import read_lens_file
 from sublens.simulation._lens_folder import truth_of
 from sublens.simulation._random_lenses import Stars, random_lens
+from sublens.simulation.interferometer import Interferometer
 from sublens.simulation.light import SersicClump
 from sublens.simulation.mocks import Mock
 from sublens.studies._calibration_tables import detections, lens_row, recovery, recovery_by_looseness
@@ -146,3 +148,11 @@ def test_the_tables_count_what_is_missed_misplaced_or_failed():
     with_a_loose_one = pd.concat([lenses, pd.DataFrame([lens_row("subhalo-5", truth, summary("detected", mass=5))])])
     apart = recovery_by_looseness(with_a_loose_one).query("fitted == 'free'")
     assert apart["loose"].tolist() == [False, True] and apart["bias"].tolist() == pytest.approx([-0.1, -0.5])
+
+
+@pytest.mark.parametrize("kind", ["subhalo", "other_host"])
+def test_an_interferometer_sees_the_same_random_lens_in_another_place(kind):
+    seen, same = (random_lens(kind, 1, 5, array) for array in (Interferometer(longest_baseline_km=1), None))
+    offset, places = seen.model.host.centre - same.model.host.centre, pixel_centres((30, 30), 0.1)
+    brightness = [each.source_brightness(each._trace(at)) for each, at in ((seen, places + offset), (same, places))]
+    assert abs(offset) > 0.1 and brightness[0] == pytest.approx(brightness[1], rel=1e-6, abs=1e-9)
