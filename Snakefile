@@ -60,10 +60,11 @@ rule lenses:
 
 
 rule survey:
-    """A catalogue of real lenses, beside their published hosts."""
+    """A catalogue of real lenses, beside their published hosts, and what they say of dark matter."""
     input:
         "results/survey/survey.csv",
         "results/survey/contact_sheet.pdf",
+        "results/survey/population/inferred.json",
         lambda w: expand("results/survey/lenses/{lens}/reported.json", lens=SURVEYED),
 
 
@@ -107,4 +108,5 @@ include: "workflow/rules/report.smk"
 include: "workflow/rules/questions.smk"
 include: "workflow/rules/lenses.smk"
 include: "workflow/rules/survey.smk"
+include: "workflow/rules/population.smk"
 include: "workflow/rules/calibration.smk"

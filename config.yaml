@@ -111,6 +111,8 @@ survey:
   folder: null  # a local copy of the files; with none they are downloaded
   lenses: []  # all
   settings: {}  # keys of a lens file, for every lens
+  population: {}  # what is assumed of dark matter
+  forecast: examples/forecast.yaml  # or null
 
 # Random lenses whose truth is known, for `./reproduce calibration`.
 calibration:

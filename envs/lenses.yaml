@@ -9,6 +9,7 @@ dependencies:
       - astropy-iers-data==0.2026.12.14.0.39.43
       - cmaes==0.13.1
       - colorama==0.4.6 ; sys_platform == 'win32'
+      - colossus==1.4.0
       - contourpy==1.3.3
       - corner==2.3.0
       - cycler==0.12.1
@@ -34,6 +35,7 @@ dependencies:
       - pyyaml==6.0.5
       - regions==0.12
       - scipy==1.17.1
+      - six==1.17.0
       - tqdm==4.70.2
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5

@@ -21,7 +21,7 @@ DIRECT = {
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "drizzle", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }
-DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "regions"})
+DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "colossus", "regions"})
 
 
 def environment(direct: list[str]) -> str:

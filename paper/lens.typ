@@ -68,6 +68,22 @@
   if gaussian == none { limits } else [Gaussian, #significant(gaussian.mean) ± #significant(gaussian.sigma), in #limits]
 }
 
+#let sensitivity(map) = [
+  = What could have been seen
+
+  #plot("sensitivity")[
+    The least #if map.concentration == none [pseudo-Jaffe] else [NFW subhalo of concentration #significant(map.concentration)]
+    that this fit would detect at each place, half of the time. The source, the unlensed light and the host all respond to
+    it. Grey places are beyond the search, or could show none. The arcs are drawn in black, and the critical curves in blue.
+    #if map.lightest == none [No place could show one.] else [
+      The lightest has #if map.concentration == none [a total mass of #significant(map.lightest.total_mass / 1e9)] else [
+        $M_200$ = #significant(map.lightest.m200 / 1e9)] $times$ #msun, at (#fixed(map.lightest.x, 2),
+      #fixed(map.lightest.y, 2)) arcsec.
+    ]
+    Outside the critical curve #dtc is small, so a low #mt can go with a large mass.
+  ]
+]
+
 #let search(best) = [
   The best candidate lies at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec#on-sky(best), with
   #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of #fixed(fit.threshold, 1). #lne is the log evidence of
@@ -114,6 +130,8 @@
   #if fit.detected {
     figure(image("profile.pdf", width: 58%), caption: [The subhalo's projected mass over the host's slope.])
   }
+
+  #if fit.sensitivity != none { sensitivity(fit.sensitivity) }
 
   = The posterior
 

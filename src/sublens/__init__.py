@@ -12,13 +12,20 @@ from sublens._compat import importer
 if TYPE_CHECKING:
     from sublens.fitting._loading import load
     from sublens.fitting.result import FitResult
-    from sublens.workflow._fit import fit
+    from sublens.workflow._fit import fit, sensitivity
+    from sublens.workflow._population import population
 
-__all__ = ["FitResult", "fit", "load"]
+__all__ = ["FitResult", "fit", "load", "population", "sensitivity"]
 __version__ = "0.1.0"
 
 # Importing these on demand keeps the compiled inversion away from those who need only the estimator.
-_ON_DEMAND = {"FitResult": "sublens.fitting.result", "fit": "sublens.workflow._fit", "load": "sublens.fitting._loading"}
+_ON_DEMAND = {
+    "FitResult": "sublens.fitting.result",
+    "fit": "sublens.workflow._fit",
+    "load": "sublens.fitting._loading",
+    "population": "sublens.workflow._population",
+    "sensitivity": "sublens.workflow._fit",
+}
 
 importer.install()
 

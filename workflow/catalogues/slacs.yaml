@@ -6,6 +6,7 @@
 
 address: https://raw.githubusercontent.com/caoxiaoyue/TinyLensGpu/c5dfafe6c6aaeae9ab43322ad80c140ada241c4f/paper/slacs/dataset
 pixel_scale: 0.05
+mass_fraction: {study: Vegetti et al. (2014), median: 0.0064, low_68: 0.0022, high_68: 0.0144}
 lenses:
   J0037-0942:
     redshifts: {lens: 0.1955, source: 0.6322}

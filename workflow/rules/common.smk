@@ -27,7 +27,7 @@ from sublens._util.locking import hold_lock
 from sublens.simulation._inheritance import merged
 from sublens._util.formats import RECORD
 from sublens._util.storage import read_json
-from sublens.studies._questions import read_question
+from sublens.studies._questions import read_forecast, read_question
 from sublens._util.yaml_files import read_yaml
 from sublens._util.validation import validate
 
@@ -127,6 +127,13 @@ def settings_of(run):
 @refusing_bad_input()
 def question_named(name):
     return read_question(own_or_bundled(named(name, SETTINGS.questions, "questions")), SETTINGS.scenarios)
+
+
+@cache
+@refusing_bad_input()
+def forecast_scenarios():
+    file = SETTINGS.survey.forecast
+    return read_forecast(own_or_bundled(file), SETTINGS.scenarios) if file else {}
 
 
 def stored(run, path):

@@ -48,7 +48,7 @@ use rule fit_lens as fit_surveyed_lens with:
 
 use rule report_lens as report_surveyed_lens with:
     input:
-        status="results/survey/lenses/{lens}/fitted.json",
+        status="results/survey/lenses/{lens}/mapped.json",
         templates=[ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"],
     output:
         status="results/survey/lenses/{lens}/reported.json",

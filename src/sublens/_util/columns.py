@@ -124,6 +124,18 @@ class Columns:
             raise InputError(f"{self.path}: line {self._line_numbers[bad[0]]}: {name} must be a number (got {found})")
         return values.to_numpy(float)
 
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in map(str.lower, self.names)
+
+    def require(self, is_sound: np.ndarray, rule: str) -> None:
+        """Names the first row that breaks it."""
+        if not is_sound.all():
+            raise InputError(f"{self.path}: line {self._line_numbers[is_sound.argmin()]}: {rule}")
+
+    def positive(self, name: str) -> np.ndarray:
+        self.require((values := self[name]) > 0, f"{name} must be above 0")
+        return values
+
     def __len__(self) -> int:
         return len(self._table)
 

@@ -9,7 +9,7 @@ from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting._bands import fits_of_the_bands
 from sublens.fitting._bounds import Bounds
-from sublens.fitting._decision import LN_ODDS, is_detected, ln_occam_factor, threshold_for
+from sublens.fitting._decision import LARGEST_CHANGE_OF_B, LN_ODDS, is_detected, ln_occam_factor, threshold_for
 from sublens.fitting._grid_choice import with_twice_the_cells, with_twice_the_rays
 from sublens.fitting._host_tests import CLEAN_IT, Doubt
 from sublens.fitting._likelihood import Likelihood
@@ -23,8 +23,6 @@ from sublens.inversion.evidence import Evidence
 from sublens.lens.parameters import parameters_of
 from sublens.sampling._descent import local_model
 
-# The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %.
-_LARGEST_CHANGE = 0.06
 # Another place is a rival if its cost is within this of the candidate's, which is odds of 20 to 1; and if it lies so
 # many Einstein radii away.
 _AS_GOOD, _ELSEWHERE = 6.0, 0.2
@@ -90,6 +88,10 @@ class Comparison:
         return bool(is_detected(self.result.delta_ln_evidence, threshold=self.threshold))
 
 
+def with_wide_multipoles(plan: Plan) -> Plan:
+    return replace(plan, bounds={**plan.bounds, **multipole_priors(plan.unstated_multipoles, _WIDE_MULTIPOLE_SCATTER)})
+
+
 def check_candidate(
     likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
 ) -> dict[str, Comparison]:
@@ -99,8 +101,8 @@ def check_candidate(
         "more_rays": (replace(likelihood, source=with_twice_the_rays(source)), plan),
         "more_cells": (replace(likelihood, source=with_twice_the_cells(source)), plan),
     }
-    if wide := multipole_priors(plan.unstated_multipoles, _WIDE_MULTIPOLE_SCATTER):
-        assumptions["multipoles"] = (likelihood, replace(plan, bounds={**plan.bounds, **wide}))
+    if plan.unstated_multipoles:
+        assumptions["multipoles"] = (likelihood, with_wide_multipoles(plan))
     checks = {}
     for name, (other, changed) in assumptions.items():
         with stage_cache(checkpoint, name) as cache:
@@ -142,7 +144,7 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
     """Those that need no further fit."""
     without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
-    if abs(beside / without - 1) >= _LARGEST_CHANGE:
+    if abs(beside / without - 1) >= LARGEST_CHANGE_OF_B:
         yield Doubt(
             f"The best candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f}"
             " arcsec. That is too much for a subhalo, so the host's model lacks something.",

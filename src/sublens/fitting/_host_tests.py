@@ -54,7 +54,7 @@ NO_LENS = Doubt(
 )
 
 
-def _differ(one: Lens, other: Lens) -> bool:
+def hosts_differ(one: Lens, other: Lens) -> bool:
     return max(abs(one.host.b - other.host.b), abs(one.host.centre - other.host.centre) / 2) > _DIFFERENT * one.host.b
 
 
@@ -77,7 +77,7 @@ def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[
         *untried,
         *(mode for mode in modes if mode.cost < best.cost + _AS_GOOD_IN_EVIDENCE),
     ]
-    if rivals := [each.lens.host for each in as_good if _differ(best.lens, each.lens)]:
+    if rivals := [each.lens.host for each in as_good if hosts_differ(best.lens, each.lens)]:
         yield Doubt(
             f"A rival host, with b = {rivals[0].b:.2f} arcsec at ({rivals[0].x:.2f}, {rivals[0].y:.2f}), explains the"
             f" image about as well as the best, which has b = {best.lens.host.b:.2f}.",

@@ -225,18 +225,18 @@ class LensFile(DataFiles):
         ]
 
 
-def _validated(content: dict[str, Any], origin: str | Path, folder: Path) -> LensFile:
+def validated_lens_file(content: dict[str, Any], origin: str | Path, folder: Path) -> LensFile:
     with naming(origin):
         load_listed(content, folder)
     return validate(LensFile, content, origin)
 
 
 def read_lens_file(path: Path) -> LensFile:
-    return _validated(read_yaml(path), path, path.parent)
+    return validated_lens_file(read_yaml(path), path, path.parent)
 
 
 def lens_entry(entry: str | dict[str, Any]) -> tuple[LensFile, Path]:
     """One of the config's `lenses`, which is a lens file's name or its content, and the folder of its data."""
     if isinstance(entry, str):
         return read_lens_file(Path(entry)), Path(entry).parent
-    return _validated(entry, "lenses", Path()), Path()
+    return validated_lens_file(entry, "lenses", Path()), Path()

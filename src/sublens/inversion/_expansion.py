@@ -106,6 +106,11 @@ class Expansion:
         """What another lens adds to the data's residuals, if the source and the unlensed light stay as they are."""
         return self._response.forward_one(self._lit, -self._held.change(lens)[0])
 
+    def left_of(self, lost: np.ndarray) -> np.ndarray:
+        """What a block of changes to the data's residuals adds to `stacked_residuals`, once all light is refitted."""
+        refit = self._solved(self._design.backward(lost))
+        return np.concatenate([lost - self._design.forward(refit), self._roughness(refit), self._strain(refit)])
+
     def changes(self, models: Sequence[tuple[Lens, Regularization]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each lens and λ, what it adds to `stacked_residuals` and to `occam`, and its `held_change`."""
         size, inversion = self._inversion.residuals.size, self._inversion
@@ -117,11 +122,7 @@ class Expansion:
             for lane, (lens, _) in enumerate(batch := models[rows]):
                 skies[:, lane], occam[begin + lane] = self._held.change(lens)
             lost = self._response.forward(self._lit, -skies)
-            refit = self._solved(self._design.backward(lost))
-            held[rows] = lost.T[: len(batch)]
-            stacked[rows, :size] = (lost - self._design.forward(refit)).T[: len(batch)]
-            stacked[rows, bends] = self._roughness(refit).T[: len(batch)]
-            stacked[rows, bends.stop :] = self._strain(refit).T[: len(batch)]
+            held[rows], stacked[rows] = lost.T[: len(batch)], self.left_of(lost).T[: len(batch)]
         # When λ changes the source is held. Projecting would keep the slope, but lose much of the curvature.
         regularizations = np.ravel([regularization for _, regularization in models])
         stacked[:, bends] += np.outer(regularizations**0.5 - inversion.regularization**0.5, inversion.curvature)

@@ -19,7 +19,7 @@ class Plane(NamedTuple):
     shear: Callable[[Complex], Complex]
 
 
-def _distance_ratio(nearer: float, farther: float) -> float:
+def distance_ratio(nearer: Real, farther: Real) -> Real:
     """The share of a deflection at one depth that has come about by another."""
     return (1 - nearer / farther) / (1 - nearer)
 
@@ -31,7 +31,7 @@ def trace_to_plane(planes: Sequence[Plane], position: Complex, depth: float = 1.
     for k, plane in enumerate(planes):
         deflection = plane.deflection(reached[k])
         for later in range(k + 1, len(depths)):
-            reached[later] = reached[later] - _distance_ratio(plane.depth, depths[later]) * deflection
+            reached[later] = reached[later] - distance_ratio(plane.depth, depths[later]) * deflection
     return reached[-1]
 
 
@@ -44,7 +44,7 @@ def jacobian(planes: Sequence[Plane], position: Complex) -> tuple[Complex, Compl
         deflection, kappa, gamma = plane.deflection(point), plane.convergence(point), plane.shear(point)
         da, db = kappa * a + gamma * b.conjugate(), kappa * b + gamma * a.conjugate()
         for later in range(k + 1, len(depths)):
-            ratio = _distance_ratio(plane.depth, depths[later])
+            ratio = distance_ratio(plane.depth, depths[later])
             point, a, b = reached[later]
             reached[later] = point - ratio * deflection, a - ratio * da, b - ratio * db
     return reached[-1][1:]

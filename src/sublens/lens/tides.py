@@ -2,10 +2,11 @@
 
 import math
 
+from sublens.lens.arrays import Real
 from sublens.lens.distances import GRAVITY_KPC_KM2_S2_PER_MSUN, Distances
 from sublens.lens.subhalos import TruncatedNFW, nfw_mass, nfw_radius_at
 
-__all__ = ["tidal_coefficient", "tidal_nfw"]
+__all__ = ["nfw_of_velocity", "tidal_coefficient", "tidal_nfw"]
 
 _R_MAX_OVER_R_S = 2.16258
 
@@ -34,6 +35,20 @@ def tidal_coefficient(
     )
 
 
+def nfw_of_velocity(v_max_km_s: Real, r_max_kpc: Real) -> tuple[Real, Real]:
+    """The NFW halo that has a given peak in its circular velocity.
+
+    Args:
+        v_max_km_s, r_max_kpc: As for `tidal_coefficient`.
+
+    Returns:
+        r_s in kpc, and ρs·r_s in M☉/kpc².
+    """
+    r_s_kpc = r_max_kpc / _R_MAX_OVER_R_S
+    mass_in_r_max = v_max_km_s**2 * r_max_kpc / GRAVITY_KPC_KM2_S2_PER_MSUN
+    return r_s_kpc, mass_in_r_max / (4 * math.pi * r_s_kpc**2 * nfw_mass(_R_MAX_OVER_R_S))
+
+
 def tidal_nfw(
     v_max_km_s: float, r_max_kpc: float, distance_kpc: float, host_b_arcsec: float, distances: Distances
 ) -> TruncatedNFW:
@@ -53,9 +68,7 @@ def tidal_nfw(
         distances=distances,
     )
     truncation = nfw_radius_at(coefficient)
-    r_s_kpc = r_max_kpc / _R_MAX_OVER_R_S
-    mass_in_r_max = v_max_km_s**2 * r_max_kpc / GRAVITY_KPC_KM2_S2_PER_MSUN
-    scale_density = mass_in_r_max / (4 * math.pi * r_s_kpc**3 * nfw_mass(_R_MAX_OVER_R_S))
+    r_s_kpc, surface_density = nfw_of_velocity(v_max_km_s, r_max_kpc)
     r_s = r_s_kpc / distances.kpc_per_arcsec
-    kappa_s = scale_density * r_s_kpc / distances.critical_density_msun_kpc2
+    kappa_s = surface_density / distances.critical_density_msun_kpc2
     return TruncatedNFW(kappa_s=kappa_s, r_s=r_s, r_t=truncation * r_s, x=host_b_arcsec, y=0.0)

@@ -11,9 +11,11 @@ from sublens._util.storage import read_json, write_bytes
 from sublens.fitting.result import FitResult
 from sublens.report._overview import other_bands, overview_of_hosts, overview_of_search, potential_corrections
 from sublens.report._posteriors import corner_plot, draw_mass_profile
+from sublens.report._sensitivity import sensitivity_map
 from sublens.report._style import COLUMN, panels, save, use_style
 from sublens.report._typesetting import typeset
 from sublens.studies._mass_profiles import mass_profile
+from sublens.studies.sensitivity._stored import PICTURE, summary_of_the_map
 
 
 def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figure]:
@@ -32,15 +34,21 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
 
 
 def write_report(folder: Path, templates: list[Path], name: str) -> None:
-    """`report.pdf`, and the overview as `overview.png`."""
+    """`report.pdf`, and the overview and any sensitivity map as PNG."""
     use_style()
     summary = read_json(folder / "summary.json", SUMMARY)
     if summary["candidates"]:
         figures, converged = _figures_of_search(folder, summary), summary["converged"]
     else:  # With no search there are no chains, converged or not.
         figures, converged = {"overview": overview_of_hosts(folder, summary)}, None
+    values = summary | {"name": name, "sensitivity": summary_of_the_map(folder, summary)}
     with tempfile.TemporaryDirectory() as scratch:
         for key, figure in figures.items():
             save(figure, Path(scratch) / f"{key}.pdf", {}, converged)
-        typeset(templates, sorted(Path(scratch).glob("*.pdf")), summary | {"name": name}, folder / "report.pdf")
+        if values["sensitivity"]:
+            save(
+                sensitivity_map(folder, summary, values["sensitivity"]), Path(scratch, PICTURE).with_suffix(".pdf"), {}
+            )
+            write_bytes(folder / PICTURE, Path(scratch, PICTURE).read_bytes())
+        typeset(templates, sorted(Path(scratch).glob("*.pdf")), values, folder / "report.pdf")
         write_bytes(folder / "overview.png", (Path(scratch) / "overview.png").read_bytes())

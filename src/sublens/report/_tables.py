@@ -31,10 +31,13 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
 
 
+def write_csv(table: pd.DataFrame, csv: Path) -> None:
+    write_bytes(csv, table.map(_inert).to_csv(index=False, float_format="%.9g").encode())
+
+
 def write_table(rows: list[dict[str, Any]] | pd.DataFrame, csv: Path) -> None:
     """The LaTeX copy is a bare `tabular`, which needs no package."""
-    table = pd.DataFrame(rows)
-    write_bytes(csv, table.map(_inert).to_csv(index=False, float_format="%.9g").encode())
+    write_csv(table := pd.DataFrame(rows), csv)
     alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in table)
     header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in [table.columns, *table.itertuples(index=False)])
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]

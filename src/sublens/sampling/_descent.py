@@ -20,7 +20,7 @@ _Found = TypeVar("_Found")
 _EDGE = 1e-6
 _FIRST_VARIANCE = 1e-6
 # The curvature of a Gaussian as wide as the cube, which keeps unconstrained directions finite.
-_CUBE_CURVATURE = 12.0
+CUBE_CURVATURE = 12.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class GaussNewton:
         """For each row of `steps`, what it adds to the residuals, and to the rest of the cost."""
         self._per_unit = np.linalg.pinv(steps, 1e-10)
         self._jacobian, self._slope_of_rest = self._per_unit @ changes, self._per_unit @ rest
-        self.curvature = self._jacobian @ self._jacobian.T + _CUBE_CURVATURE * np.eye(steps.shape[1])
+        self.curvature = self._jacobian @ self._jacobian.T + CUBE_CURVATURE * np.eye(steps.shape[1])
 
     def step(self, point: np.ndarray, residuals: np.ndarray, damping: float = 0.0) -> tuple[np.ndarray, float]:
         """The best point within the cube, given these residuals at `point`, and the fall in cost expected."""

@@ -51,7 +51,15 @@ class Question(Settings):
         return self
 
 
-def read_question(path: Path, inherited: dict[str, Scenario]) -> Question:
+class Forecast(Settings):
+    """A forecast's file, whose scenarios are written as a question's are."""
+
+    profiles: tuple[str, ...] = ()
+    bases: dict[Name, Any] = {}
+    scenarios: dict[Name, Scenario] = Field(min_length=1)
+
+
+def _resolved(path: Path, inherited: dict[str, Scenario]) -> dict[str, Any]:
     """`inherited` are the config's scenarios, which are put on the smooth grid."""
     content = read_yaml(path)
     load_listed(content, path.parent)
@@ -63,4 +71,12 @@ def read_question(path: Path, inherited: dict[str, Scenario]) -> Question:
         with naming(path):
             scenarios = resolve(content["scenarios"], elsewhere | resolve(bases, elsewhere))
         content |= {"bases": {}, "scenarios": scenarios}
-    return validate(Question, content, path)
+    return content
+
+
+def read_question(path: Path, inherited: dict[str, Scenario]) -> Question:
+    return validate(Question, _resolved(path, inherited), path)
+
+
+def read_forecast(path: Path, inherited: dict[str, Scenario]) -> dict[str, Scenario]:
+    return validate(Forecast, _resolved(path, inherited), path).scenarios

@@ -11,6 +11,7 @@ from sublens._util.validation import Name, Settings, validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
 from sublens.lens.distances import Redshifts
+from sublens.studies.population._settings import Population
 
 FILES = {key: f"{key}.fits" for key in ("image", "noise", "psf")}
 """Those in each lens's folder, by the lens file's key."""
@@ -35,6 +36,15 @@ class Published(Settings):
     ln_bayes_factors: dict[Name, float] = Field(default={}, description="of a subhalo, by the model that was assumed")
 
 
+class PublishedFraction(Settings):
+    """Another study's mass fraction in pseudo-Jaffe subhalos. It is set beside ours, and never enters it."""
+
+    study: str
+    median: PositiveFloat
+    low_68: PositiveFloat
+    high_68: PositiveFloat
+
+
 class Checksums(Settings):
     image: Sha256
     noise: Sha256
@@ -50,6 +60,7 @@ class CataloguedLens(Settings):
 class Catalogue(Settings):
     address: Address | None = Field(default=None, description="under which each lens has a folder")
     pixel_scale: PositiveFloat
+    mass_fraction: PublishedFraction | None = None
     lenses: dict[LensName, CataloguedLens] = Field(min_length=1)
 
     def checksums(self, name: str) -> dict[str, str]:
@@ -70,6 +81,8 @@ class Survey(Settings):
     address: Address | None = Field(default=None, description="by default the catalogue's")
     lenses: tuple[str, ...] = Field(default=(), description="by default all")
     settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
+    population: Population = Population()
+    forecast: str | None = Field(default=None, description="a file of scenarios, one for each instrument")
 
     @field_validator("lenses", mode="before")
     @classmethod

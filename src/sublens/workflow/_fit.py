@@ -1,7 +1,8 @@
-"""`sublens.fit`: one lens's fit and its report."""
+"""`sublens.fit` and `sublens.sensitivity`: one lens's fit and its map, each with the report."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 from threadpoolctl import threadpool_limits
@@ -9,9 +10,12 @@ from threadpoolctl import threadpool_limits
 from sublens._util.messages import naming
 from sublens.errors import InputError
 from sublens.fitting._lens_file import read_lens_file
+from sublens.fitting._stored_fit import check_host_is_trusted, lens_file_of
 from sublens.fitting.result import FitResult
+from sublens.studies.sensitivity._stored import read_finished_fit, summary_of_the_map
 from sublens.workflow._files import ROOT
 from sublens.workflow._lens_folder import fit_into
+from sublens.workflow._sensitivity import map_into
 
 _MOST_DEFAULT_THREADS = 4
 
@@ -22,6 +26,12 @@ def _write_report(out: Path, name: str) -> None:
         from sublens.report._lens import write_report
 
         write_report(out, [ROOT / "paper/lens.typ", ROOT / "paper/layout.typ"], name)
+
+
+def _threads(given: int | None) -> int:
+    if given is not None and given < 1:
+        raise InputError(f"--threads must be at least 1 (got {given})")
+    return given or min(_MOST_DEFAULT_THREADS, os.cpu_count() or 1)
 
 
 def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -> FitResult:
@@ -40,13 +50,44 @@ def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -
     """
     lens_file, out = Path(lens_file), Path(out)
     settings = read_lens_file(lens_file)
-    if threads is None:
-        threads = min(_MOST_DEFAULT_THREADS, os.cpu_count() or 1)
-    if threads < 1:
-        raise InputError(f"--threads must be at least 1 (got {threads})")
+    name, threads = lens_file.stem, _threads(threads)
     # BLAS's threads would compete with ours, and their number would change the rounding.
     with naming(lens_file), threadpool_limits(limits=1):
         fit_into(
-            out, settings, lens_file.parent, threads=threads, afterwards=lambda: _write_report(out, lens_file.stem)
+            out, settings, lens_file.parent, threads=threads, name=name, afterwards=lambda: _write_report(out, name)
         )
     return FitResult.read(out)
+
+
+def sensitivity(
+    folder: str | Path,
+    *,
+    lens_file: str | Path | None = None,
+    concentration: float | None = None,
+    spacing: float | None = None,
+    threads: int | None = None,
+) -> dict[str, Any]:
+    """Maps the least subhalo that a finished fit would have detected, as `sublens sensitivity` does.
+
+    Args:
+        folder: The fit's `out`. The map is written there, and added to the report.
+        lens_file: The fit's own. It is needed only if the data have moved, or release 0.1.0 made the fit.
+        concentration: That of an NFW subhalo. By default the subhalo is the paper's pseudo-Jaffe.
+        spacing: Of the places, in arcsec. By default it is 0.08 Einstein radii.
+        threads: As for `fit`.
+
+    Returns:
+        The content of `sensitivity.json`.
+
+    Raises:
+        InputError: For bad input, or a fit whose host is in doubt, with one line that says why.
+    """
+    out, threads = Path(folder), _threads(threads)
+    result = read_finished_fit(out)
+    with naming(out):
+        check_host_is_trusted(result)
+    settings, data, name = lens_file_of(out, Path(lens_file) if lens_file else None)
+    options: dict[str, Any] = {"concentration": concentration, "spacing": spacing, "threads": threads}
+    with threadpool_limits(limits=1):
+        map_into(result, settings, data, **options, afterwards=lambda: _write_report(out, name))
+    return summary_of_the_map(out, result.summary) or {}

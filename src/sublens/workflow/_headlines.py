@@ -1,9 +1,11 @@
 """What a finished target has to say: its main numbers, read from its tables, and where its results are."""
 
 import csv
+import json
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 RESULTS = {
     "paper": "results/paper/report.pdf",
@@ -55,6 +57,39 @@ def _of_the_lenses(table: Path) -> Iterator[str]:
     yield f"Lenses: {len(lenses)}. Failed: {failed}. With a subhalo detected: {detected}. Inconclusive: {doubtful}."
 
 
+def _posterior_in_words(name: str, posterior: dict[str, Any], unit: str) -> str:
+    if posterior["is_the_priors"]:
+        return f"{name}: the answer is the prior's, since these lenses say next to nothing of it."
+    open_ends = [side for side in ("low", "high") if posterior[f"{side}_is_the_priors"]]
+    line = "{}: {median:.2g}{}, with 95 % between {low:.2g} and {high:.2g}.".format(name, unit, **posterior)
+    return line + ("", f" The {''.join(open_ends)} end is the prior's.", " Both ends are the prior's.")[len(open_ends)]
+
+
+def of_a_population(summary: dict[str, Any]) -> Iterator[str]:
+    expected, settings = summary["expected"], summary["settings"]
+    left_out, detections = len(summary["left_out"]), len(summary["detections"])
+    yield f"Lenses counted: {summary['lenses']}. Left out: {left_out}. Detections: {detections}."
+    kinds = {
+        "cold": "in cold dark matter, with a mass fraction of {mass_fraction:g}",
+        "warm": "with a half-mode mass of {half_mode_mass:.2g} Msun",
+    }
+    for kind, words in kinds.items():
+        own, others = expected[f"subhalos_{kind}"], expected[f"line_of_sight_{kind}"]
+        yield f"Expected {words.format(**settings)}: {own:.2g} subhalos, and {others:.2g} along the line of sight."
+    if summary["catalogue"]:
+        yield f"Expected of the catalogue's subhalos: {expected['catalogue']:.2g}."
+    yield _posterior_in_words("Mass fraction", summary["mass_fraction"], "")
+    yield _posterior_in_words("Half-mode mass", summary["half_mode_mass"], " Msun")
+
+
+def _of_the_surveys_population(folder: Path) -> Iterator[str]:
+    if (folder / "population.json").is_file():
+        yield from of_a_population(json.loads((folder / "population.json").read_bytes()))
+        yield f"The report on dark matter is {folder / 'report.pdf'}"
+    elif (folder / "inferred.json").is_file():
+        yield f"There is no mass function: {json.loads((folder / 'inferred.json').read_bytes())['error']}"
+
+
 def _of_the_survey(table: Path) -> Iterator[str]:
     lenses = _rows(table)
     errors = {row["lens"]: float(row["b_ratio"]) - 1 for row in lenses if row["b_ratio"]}
@@ -69,6 +104,7 @@ def _of_the_survey(table: Path) -> Iterator[str]:
     outcomes = ("detected", "not_detected", "inconclusive", "failed")
     yield " ".join(f"{outcome.replace('_', ' ').capitalize()}: {counts[outcome]}." for outcome in outcomes)
     yield f"The contact sheet is {table.with_name('contact_sheet.pdf')}"
+    yield from _of_the_surveys_population(table.with_name("population"))
 
 
 def _of_the_calibration(table: Path) -> Iterator[str]:

@@ -29,9 +29,11 @@ from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import read_bands, read_for_a_blind_fit
 from sublens.fitting._plan import Plan, check_priors
 from sublens.fitting._prepared_image import PreparedImage
+from sublens.fitting._stored_fit import record_lens_file
 from sublens.fitting._summary import summarise, summarise_host, with_sky
 from sublens.fitting.result import FREE_PROFILE_CHAINS
 from sublens.lens.distances import Distances
+from sublens.studies.sensitivity._stored import remove_map, summary_of_the_map
 
 log = logging.getLogger("sublens")
 
@@ -106,7 +108,13 @@ def _write(outcome: pipeline.Outcome, out: Path) -> None:
 
 @unwrapping_interrupts()
 def fit_into(
-    out: Path, settings: LensFile, folder: Path, *, threads: int, afterwards: Callable[[], None] = lambda: None
+    out: Path,
+    settings: LensFile,
+    folder: Path,
+    *,
+    threads: int,
+    name: str | None = None,
+    afterwards: Callable[[], None] = lambda: None,
 ) -> dict[str, Any]:
     """Fit the lens whose files lie in `folder`, and write all but the report. Returns the summary.
 
@@ -138,6 +146,9 @@ def fit_into(
             summary = summarise(outcome, distances, input_warnings)
             _write(outcome, out)
         summary = with_sky(summary, sky) | {"version": __version__, "code_hash": code, "seed": settings.seed}
+        record_lens_file(out, settings, folder, name or out.name)
+        if summary_of_the_map(out, summary) is None:
+            remove_map(out)
         write_json(out / "summary.json", summary, SUMMARY)
         afterwards()
     for warning in summary["warnings"][len(input_warnings) :]:

@@ -61,6 +61,12 @@ def _slopes(places: np.ndarray, grid: np.ndarray, side: int, weights: np.ndarray
     return slopes
 
 
+def brightness_at(places: np.ndarray, source: np.ndarray, rays_per_position: int) -> np.ndarray:
+    """The mean over each position's rays."""
+    side = round(source.size**0.5)
+    return _interpolate(places, _on_grid(source.astype(float)[:, None], side).ravel(), side, rays_per_position)
+
+
 class HeldSource:
     """`locate` places some positions' rays for any lens. `source` was solved for at `lens`.
 

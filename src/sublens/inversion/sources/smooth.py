@@ -12,11 +12,14 @@ from sublens.data.imaging.observation import ray_offsets
 from sublens.errors import InputError
 from sublens.inversion._rays import Tracer
 from sublens.inversion.settings import Source
+from sublens.inversion.sources._held import brightness_at
 from sublens.inversion.sources._warp import Warp, bilinear_rows, fit_warp, grid_places, node_index, node_outlines
 from sublens.inversion.sources.base import Pixelisation, SourceModel, SourcePrior
 from sublens.lens.model import Lens
 
 __all__ = ["SmoothSource"]
+
+_GRADIENT_STEP = 0.25
 
 
 def _second_differences(side: int) -> Rows:
@@ -95,6 +98,27 @@ class SmoothSource(SourceModel):
             return grid_places(tracer(rays), *self._warp(tracer), self.side)
 
         return locate
+
+    def gradients(self, lens: Lens, source: np.ndarray, lit: np.ndarray) -> np.ndarray:
+        """How the brightness changes where some rays land.
+
+        Args:
+            lens: The lens.
+            source: Each cell's brightness, as it was solved for with that lens.
+            lit: Indices into the dataset's `positions`.
+
+        Returns:
+            For each, the mean over its rays of ∂s/∂βx + i·∂s/∂βy, per arcsec of the source plane.
+        """
+        tracer = self.ray_tracer(lens)
+        traced, warp = tracer(self._rays.reshape(-1, self._rays_per_position)[lit].ravel()), self._warp(tracer)
+        # Over a part of a cell, which softens the jumps of a bilinear surface's slope.
+        step = _GRADIENT_STEP * float(np.median(abs(np.diff(node_outlines(warp, self.side)))))
+
+        def brightness(shift: complex) -> np.ndarray:
+            return brightness_at(grid_places(traced + shift, *warp, self.side), source, self._rays_per_position)
+
+        return sum(axis * (brightness(axis * step) - brightness(-axis * step)) for axis in (1, 1j)) / (2 * step)
 
     def outlines(self, lens: Lens) -> np.ndarray:
         return node_outlines(self._warp(self.ray_tracer(lens)), self.side)

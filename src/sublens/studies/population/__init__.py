@@ -1,0 +1,1 @@
+"""From sensitivity maps and detections to the mass function."""

@@ -1,0 +1,1 @@
+"""The least subhalo that a fit would detect at each place."""

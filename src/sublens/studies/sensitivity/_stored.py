@@ -1,0 +1,133 @@
+"""A map's files, in the folder of its fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from astropy.io import fits
+
+from sublens._util.checkpoints import fingerprint
+from sublens._util.formats import SENSITIVITY
+from sublens._util.storage import read_json, replacing, write_json
+from sublens.data.imaging._sky import Sky
+from sublens.errors import InputError
+from sublens.fitting.result import FitResult
+from sublens.studies.sensitivity._limits import Limits
+from sublens.studies.sensitivity._response import Response, crossing
+
+TABLE, IMAGES, SUMMARY, RESPONSE = (f"sensitivity.{ending}" for ending in ("csv", "fits", "json", "npz"))
+PICTURE = "sensitivity.png"
+_IN_ARCSEC = ("radius", "b_s")
+
+
+def read_finished_fit(folder: Path) -> FitResult:
+    if not (folder / "summary.json").is_file():
+        raise InputError(f"{folder}: holds no finished fit; name a folder that `sublens fit --out` has written")
+    return FitResult.read(folder)
+
+
+def _identity(fit: dict[str, Any]) -> str:
+    return fingerprint(fit["model"], fit["source"])
+
+
+def summary_of_the_map(folder: Path, fit: dict[str, Any]) -> dict[str, Any] | None:
+    """None unless the folder has a whole map of the fit with this summary."""
+    summary = read_json(folder / SUMMARY, SENSITIVITY) if (folder / SUMMARY).exists() else None
+    return summary if summary and summary["fit"] == _identity(fit) else None
+
+
+def remove_map(folder: Path) -> None:
+    for name in (SUMMARY, TABLE, IMAGES, RESPONSE, PICTURE):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _on_the_lattice(response: Response, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their rows and columns, in the least rectangle that holds the response's own."""
+    steps = (places - complex(response.places.real.min(), response.places.imag.min())) / response.spacing
+    return np.rint(steps.imag).astype(int), np.rint(steps.real).astype(int)
+
+
+def _header(corner: complex, middle: complex, spacing: float, sky: Sky | None) -> fits.Header:
+    """The fit's own x and y. If the sky is known it comes first, and they are the alternative coordinates A."""
+    header, pixel = fits.Header(), (middle - corner) / spacing + 1 + 1j
+    systems: dict[str, Any] = {"A" if sky else "": (("X", "Y"), "arcsec", (middle.real, middle.imag), np.eye(2))}
+    if sky:
+        directions = sky.directions()
+        to_sky = np.linalg.inv(np.transpose([directions["east"], directions["north"]])) / 3600
+        systems[""], header["RADESYS"] = (
+            (("RA---TAN", "DEC--TAN"), "deg", sky.coordinates(middle).values(), to_sky),
+            "ICRS",
+        )
+    for key, (names, unit, values, matrix) in systems.items():
+        for axis, (name, value, reference) in enumerate(zip(names, values, (pixel.real, pixel.imag), strict=True), 1):
+            cards = {"CTYPE": name, "CUNIT": unit, "CRVAL": value, "CRPIX": reference}
+            header.update({f"{card}{axis}{key}": entry for card, entry in cards.items()})
+            header.update({f"CD{axis}_{other + 1}{key}": spacing * matrix[axis - 1, other] for other in range(2)})
+    return header
+
+
+def write_map(
+    folder: Path, fit: dict[str, Any], response: Response, limits: Limits, about: dict[str, Any], sky: Sky | None
+) -> None:
+    """The summary goes last, since it marks the map as whole."""
+    rows, columns = _on_the_lattice(response, response.places)
+    frames = {name: np.full((rows.max() + 1, columns.max() + 1), np.nan) for name in limits}
+    for name, frame in frames.items():
+        frame[rows, columns] = limits[name]
+    corner, masses = complex(response.places.real.min(), response.places.imag.min()), frames["effective_mass"]
+    y, x = np.indices(masses.shape) * response.spacing
+    table = pd.DataFrame({"x": x.ravel() + corner.real, "y": y.ravel() + corner.imag})
+    table = table.assign(**{name: frame.ravel() for name, frame in frames.items()})
+
+    (folder / SUMMARY).unlink(missing_ok=True)
+    with replacing(folder / TABLE) as unfinished:
+        table.to_csv(unfinished, index=False, float_format="%.6g")
+    header, images = _header(corner, complex(response.host.host.centre), response.spacing, sky), fits.HDUList()
+    for name, frame in frames.items():
+        images.append(fits.ImageHDU(frame.astype(np.float32), header, name))
+        images[-1].header["BUNIT"] = "arcsec" if name in _IN_ARCSEC else "solMass"
+    with replacing(folder / IMAGES) as unfinished:
+        images.writeto(unfinished, overwrite=True)
+    response.save(folder / RESPONSE)
+
+    own = "m200" if "m200" in limits else "total_mass"
+    found = table.dropna(subset=own)
+    summary = {
+        "fit": _identity(fit),
+        "spacing": response.spacing,
+        "area": len(found) * response.spacing**2,
+        "lightest": found.loc[found[own].idxmin()].replace(np.nan, None).to_dict() if len(found) else None,
+    }
+    write_json(folder / SUMMARY, about | summary, SENSITIVITY)
+
+
+@dataclass(frozen=True, eq=False)
+class SensitivityMap:
+    response: Response
+    limits: np.ndarray
+    """At each of its places, the least pseudo-Jaffe's m̃, or NaN."""
+
+    @cached_property
+    def needed(self) -> np.ndarray:
+        """The signals of those subhalos, or infinity."""
+        signals = crossing(self.response.effective_masses, self.limits, self.response.signals)
+        return np.nan_to_num(signals, nan=np.inf)
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """The limits are the table's, so a user may blank or change some."""
+        response = Response.read(folder / RESPONSE)
+        try:
+            table = pd.read_csv(folder / TABLE, dtype=float)
+            places = (table["x"] + 1j * table["y"]).to_numpy()
+            masses = table["as_pseudo_jaffe" if "as_pseudo_jaffe" in table else "effective_mass"].to_numpy()
+            if not np.isfinite(places).all() or (masses <= 0).any():
+                raise ValueError("a place is missing, or a mass is not above 0")
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{folder / TABLE}: not a map of x, y and effective_mass ({error})") from None
+        known = dict(zip(zip(*_on_the_lattice(response, places), strict=True), masses, strict=True))
+        own = zip(*_on_the_lattice(response, response.places), strict=True)
+        return cls(response, np.array([known.get(place, np.nan) for place in own]))

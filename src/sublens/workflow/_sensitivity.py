@@ -1,0 +1,73 @@
+"""`sublens sensitivity`: the map of a finished fit, in its folder."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from sublens import __version__
+from sublens._util.locking import hold_lock
+from sublens._util.messages import naming
+from sublens._util.parallel import Workers
+from sublens.errors import InputError
+from sublens.fitting._checks import with_wide_multipoles
+from sublens.fitting._lens_file import LensFile
+from sublens.fitting._modes import refine
+from sublens.fitting._stored_fit import reopened
+from sublens.fitting.result import FitResult
+from sublens.lens.distances import Distances
+from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
+from sublens.studies.sensitivity._measuring import measure_response
+from sublens.studies.sensitivity._stored import write_map
+
+_CONCENTRATIONS = (1.0, 1000.0)
+
+
+def _check(result: FitResult, settings: LensFile, concentration: float | None, spacing: float | None) -> None:
+    if concentration is not None and not _CONCENTRATIONS[0] <= concentration <= _CONCENTRATIONS[1]:
+        raise InputError("--concentration must be from {:g} to {:g} (got {})".format(*_CONCENTRATIONS, concentration))
+    if spacing is not None and not 0 < spacing < math.inf:
+        raise InputError(f"--spacing must be above 0 (got {spacing})")
+    if settings.redshifts is None:
+        raise InputError("redshifts: required to give masses")
+    scale = Distances.between(settings.redshifts, settings.cosmology).kpc_per_arcsec
+    if not math.isclose(scale, result.summary["kpc_per_arcsec"], rel_tol=1e-3):
+        raise InputError("the lens file's redshifts or cosmology are not those of the fit; name the right one")
+
+
+def map_into(
+    result: FitResult,
+    settings: LensFile,
+    folder: Path,
+    *,
+    concentration: float | None = None,
+    spacing: float | None = None,
+    threads: int = 1,
+    afterwards: Callable[[], None] = lambda: None,
+) -> None:
+    """`folder` holds the lens file's data. With a `concentration` the subhalo is an NFW halo.
+
+    `afterwards` runs while the fit's folder is still locked.
+    """
+    out, workers = result.folder, Workers(threads)
+    with naming(out), hold_lock(out / "checkpoints" / "lock", "a fit or another map is running there; wait for it"):
+        _check(result, settings, concentration, spacing)
+        assert settings.redshifts
+        fit = reopened(result, settings, folder, workers)
+        # A candidate must pass its check with wide multipoles, which are the more able to hide it.
+        likelihood, bounds = fit.likelihood, with_wide_multipoles(fit.plan).bounds
+        mode = refine(likelihood.evidence, fit.lens, likelihood.regularization, bounds, iterations=4, tolerance=1.0)
+        response, needed = measure_response(
+            likelihood.evidence,
+            mode,
+            bounds,
+            settings.redshifts,
+            settings.cosmology,
+            threshold=fit.plan.threshold,
+            spacing=spacing,
+            workers=workers,
+            label="mapping",
+        )
+        limits = nfw_limits(response, needed, concentration) if concentration else pseudo_jaffe_limits(response, needed)
+        about = {"profile": "nfw" if concentration else "pseudo_jaffe", "concentration": concentration}
+        write_map(out, result.summary, response, limits, about | {"version": __version__}, fit.sky)
+        afterwards()
