@@ -151,8 +151,8 @@ half-mode mass of #rough(given.half_mode_mass) #msun, warm dark matter would giv
   ]
 - *Concentrations* are those of Diemer & Joyce (2019), with a scatter of #given.concentration_scatter dex. Warm halos are
   fewer as in Lovell (2020), and less concentrated as in Bose et al. (2016). None holds stars.
-- *Detections* are a Poisson process, with the completeness of each lens's map, and none is false. Each one's interval of #mt
-  is widened by 10 %, for its profile.
+- *Detections* are a Poisson process, with the completeness of each lens's map, and none is false. A fit reports only its heaviest.
+  Each one's interval of #mt is widened by 10 %, for its profile.
 
 #if found.left_out != (:) [
   = Lenses that are left out

@@ -26,6 +26,8 @@ _STEP = _LN_RADII[1] - _LN_RADII[0]
 _HALOS_AT_ONCE, _MOST_PAIRS = 5000, 400_000
 # In scale radii: where an NFW halo with neither a tidal radius nor an r200 ends.
 _UNTRUNCATED = 1e3
+# In M☉: a catalogue's heaviest subhalo has at least this.
+_LEAST_HEAVIEST = 1e4
 _TABLES = ("spherical_mass_msun", "projected_mass_msun")
 _LAYOUTS = (
     "v_max_km_s and r_max_kpc; m200_msun and concentration; mass_msun and r_t_kpc; or id, radius_kpc and either"
@@ -35,6 +37,14 @@ _LAYOUTS = (
 
 def _in_parts(count: int) -> list[np.ndarray]:
     return np.array_split(np.arange(count), 1 + count // _HALOS_AT_ONCE)
+
+
+def _check_unit_of_mass(columns: Columns, name: str) -> None:
+    """Simulations often give masses in 1e10 M☉, or as logarithms. Those would pass for halos too light to show."""
+    if (heaviest := columns[name].max()) < _LEAST_HEAVIEST:
+        raise InputError(
+            f"{columns.path}: {name} reaches only {heaviest:g}; give it in solar masses, and not as a logarithm"
+        )
 
 
 def _of_profiles(halos: Subhalo, count: int) -> np.ndarray:
@@ -48,6 +58,7 @@ def _of_nfw_halos(columns: Columns, critical_density: float) -> np.ndarray:
         r_s, density = nfw_of_velocity(columns.positive("v_max_km_s"), columns.positive("r_max_kpc"))
         r_t = _UNTRUNCATED * r_s
     else:
+        _check_unit_of_mass(columns, "m200_msun")
         concentration = columns.positive("concentration")
         r_s, density = nfw_in_kpc(columns.positive("m200_msun"), concentration, critical_density)
         r_t = concentration * r_s
@@ -56,6 +67,7 @@ def _of_nfw_halos(columns: Columns, critical_density: float) -> np.ndarray:
 
 
 def _of_cuspy_halos(columns: Columns) -> np.ndarray:
+    _check_unit_of_mass(columns, "mass_msun")
     gamma = columns["gamma"] if "gamma" in columns else np.full(len(columns), 2.0)
     columns.require((gamma >= 0) & (gamma < 3), "gamma must be at least 0, and under 3")
     unit = CuspyHalo.model_construct(kappa0=1.0, gamma=gamma, r_t=columns.positive("r_t_kpc"))
@@ -74,6 +86,7 @@ def _projected(spherical: np.ndarray) -> np.ndarray:
 
 def _of_tables(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Between its rows a mass is a power law. It goes on inward as one, and no mass lies beyond the last row."""
+    _check_unit_of_mass(columns, name)
     identities, halos = np.unique(columns["id"], return_inverse=True)
     radii, masses = columns["radius_kpc"], columns[name]
     columns.require((masses == 0) | ((masses > 0) & (radii > 0)), f"radius_kpc and {name} must be above 0")
@@ -125,11 +138,15 @@ class Catalogue:
     area: float
     """That over which they were gathered, in kpc²."""
 
-    def on_the_critical_curve(self, response: Response) -> dict[str, np.ndarray]:
-        """Their δθc and masses, at places spread along that of one lens."""
-        host, count = response.host, len(self.ln_masses)
+    def places_on_the_critical_curve(self, response: Response) -> np.ndarray:
+        """One for each, spread by the golden ratio so that any run of rows covers the whole curve."""
+        host = response.host
         curve = max(critical_curves(host, 3 * host.host.b, complex(host.host.centre), points=400), key=len)
-        places = curve[(np.arange(count) * (5**0.5 - 1) / 2 % 1 * curve.size).astype(int)]
+        return curve[(np.arange(len(self.ln_masses)) * (5**0.5 - 1) / 2 % 1 * curve.size).astype(int)]
+
+    def on_the_critical_curve(self, response: Response) -> dict[str, np.ndarray]:
+        """Their δθc and masses, on that of one lens."""
+        host, count, places = response.host, len(self.ln_masses), self.places_on_the_critical_curve(response)
         subhalos = _Catalogued.model_construct(
             x=places.real, y=places.imag, rows=np.arange(count), catalogue=self, distances=response.distances
         )

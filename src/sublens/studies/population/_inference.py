@@ -49,21 +49,29 @@ def ln_likelihood_of(detection: Detection) -> np.ndarray:
     return -0.5 * (np.log(MIDDLES / median) / sigmas) ** 2
 
 
+def _heavier(expected: np.ndarray) -> np.ndarray:
+    """Those beyond the middle of each bin, along the last axis."""
+    return np.cumsum(expected[..., ::-1], axis=-1)[..., ::-1] - expected / 2
+
+
 def ln_likelihood(counts: Counts, detections: Sequence[Detection], fractions: np.ndarray) -> np.ndarray:
-    """Of one lens, with a row for each half-mode mass and a column for each mass fraction."""
-    total = -np.outer(counts.subhalos.sum(axis=1), fractions) - counts.line_of_sight.sum(axis=1, keepdims=True)
-    for detection in detections:
-        own, others = (logsumexp(ln_likelihood_of(detection), b=part, axis=1, keepdims=True) for part in counts)
-        total += np.logaddexp(own + np.log(fractions), others)
-    return total
+    """Of one lens, with a row for each half-mode mass and a column for each mass fraction.
+
+    A fit stops at the subhalo that it has found. So it shows that there is none heavier, and nothing of lighter ones.
+    """
+    if not detections:
+        return -np.outer(counts.subhalos.sum(axis=1), fractions) - counts.line_of_sight.sum(axis=1, keepdims=True)
+    expected = fractions[:, None] * counts.subhalos[:, None] + counts.line_of_sight[:, None]
+    lightest, *others = map(ln_likelihood_of, sorted(detections, key=lambda detection: detection["median"] or 0))
+    total = logsumexp(lightest - _heavier(expected), b=expected, axis=-1)
+    return total + sum(logsumexp(other, b=expected, axis=-1) for other in others)
 
 
 def summary_of(shares: np.ndarray, interval: tuple[float, float]) -> dict[str, Any]:
     """Of one parameter's posterior, in `cells_of` its prior: the intervals, and which ends are only the prior's."""
     shares = shares / shares.sum()
-    ends = np.interp(
-        [*_QUANTILES.values()], np.append(0, shares.cumsum()), np.linspace(*np.log(interval), shares.size + 1)
-    )
+    ln_edges = np.log(np.geomspace(*interval, shares.size + 1))
+    ends = np.interp([*_QUANTILES.values()], np.append(0, shares.cumsum()), ln_edges)
     bits = float(rel_entr(shares, 1 / shares.size).sum() / np.log(2))
     is_open = (shares[[0, -1]] > _STILL_LIKELY * shares.max()).tolist()
     return dict(zip(_QUANTILES, np.exp(ends).tolist(), strict=True)) | {
@@ -103,9 +111,7 @@ class PopulationPosterior:
 
 def chance_of_one_as_heavy(expected: np.ndarray, detection: Detection) -> float:
     """That any detection has as large an m̃ as this one, if so many are `expected` in each bin."""
-    shares = np.exp(ln_likelihood_of(detection))
-    heavier = np.cumsum(expected[::-1])[::-1] - expected / 2
-    return float(np.average(-np.expm1(-heavier), weights=shares))
+    return float(np.average(-np.expm1(-_heavier(expected)), weights=np.exp(ln_likelihood_of(detection))))
 
 
 def samples_to_tell_apart(cold: np.ndarray, warm: Counts, mass_fraction: float | None) -> float:

@@ -151,8 +151,8 @@ def study(
     posterior, warnings = posterior_at(on_the_grid), list(sample.warnings)
     if (most := max(_rows(counts, cold).at(settings.mass_fraction).sum() for counts in each)) > _CROWDED:
         warnings.append(
-            f"One lens should show {most:.1f} halos, and a fit reports one at most. So these detections fall short of"
-            " the true count, which makes the mass fraction too low and the half-mode mass too high."
+            f"One lens should have {most:.1f} halos above its limit, and a fit reports one at most. So fewer are"
+            " detected than are expected. The posterior allows for that, if the one reported is the heaviest."
         )
     summary = {
         "lenses": len(sample.lenses),

@@ -19,6 +19,7 @@ from sublens.inversion._joint_expansion import Solved
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.sources.smooth import SmoothSource
+from sublens.lens.arrays import Complex
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
 from sublens.sampling._descent import CUBE_CURVATURE, turned_inward
@@ -61,7 +62,7 @@ class _Band:
         return np.hstack(parts)
 
 
-def along(gradients: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def along(gradients: np.ndarray, shifts: Complex) -> np.ndarray:
     """The dot product of two fields of x + iy."""
     return (gradients.conj() * shifts).real
 

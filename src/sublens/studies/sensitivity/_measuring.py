@@ -95,8 +95,8 @@ def _volumes(host: Lens, places: np.ndarray, depths: np.ndarray, own_depth: floa
 
 def _effective_masses(host: Lens, places: np.ndarray, strengths: np.ndarray, distances: Distances) -> np.ndarray:
     nodes = np.geomspace(strengths[0], strengths[-1], _MEASURED_STRENGTHS)
-    subhalos = pseudo_jaffes(host, np.tile(nodes, places.size), places.repeat(nodes.size))
-    masses = estimator.measure_samples(host.with_subhalos(subhalos), subhalos.b_s.size, distances)["effective_mass"]
+    lenses = host.with_subhalos(pseudo_jaffes(host, np.tile(nodes, places.size), places.repeat(nodes.size)))
+    masses = estimator.measure_samples(lenses, places.size * nodes.size, distances)["effective_mass"]
     masses = np.fmax(masses, 1e-30).reshape(places.size, -1)
     return np.exp(PchipInterpolator(np.log(nodes), np.log(masses), axis=1)(np.log(strengths))).astype(np.float32)
 

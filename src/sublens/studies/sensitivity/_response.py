@@ -108,8 +108,8 @@ class Response:
     @classmethod
     def read(cls, path: Path) -> Self:
         known, arrays = read_archive(path, RESPONSE)
-        sections = Lens(**known["host"]), Redshifts(**known["redshifts"]), Cosmology(**known["cosmology"])
-        return cls(*sections, known["spacing"], **arrays)
+        host, redshifts = Lens(**known["host"]), Redshifts(**known["redshifts"])
+        return cls(host, redshifts, Cosmology(**known["cosmology"]), known["spacing"], **arrays)
 
     @cached_property
     def distances(self) -> Distances:
