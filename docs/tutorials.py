@@ -12,6 +12,7 @@ DOCS = Path(__file__).resolve().parent
 PICTURES = {
     "tutorial-images": "fit/overview.png",
     "tutorial-visibilities": "fit/overview.png",
+    "tutorial-dark-matter": "sample/population.png",
     "tutorial-chains": "masses.png",
     "tutorial-python": "masses.png",
 }

@@ -22,8 +22,6 @@ from sublens.studies.population._settings import Population
 from sublens.studies.sensitivity._limits import nfw_halos
 from sublens.studies.sensitivity._response import DEPTHS
 
-# In M☉. `Sightline.detectable` checks that no halo near it shows.
-LIGHTEST = 2e7
 # The fit's own σ in ln m̃.
 ERROR = 0.2
 _LN_X, _LN_C = np.linspace(-12, 12, 241), np.linspace(-1.5, 7, 35)
@@ -40,7 +38,8 @@ class Sightline:
 
     def __init__(self, known, settings):
         self.known, self.settings, response = known, settings, known.response
-        self.masses = masses = np.geomspace(LIGHTEST, settings.heaviest, 801)[1::2]
+        # `detectable` checks that no halo near the lightest shows.
+        self.masses = masses = np.geomspace(np.nanmin(known.limits) / 3, settings.heaviest, 801)[1::2]
         cosmology, width = response.cosmology, np.log(masses[1] / masses[0])
         power, density = settings.slope + 2, response.distances.critical_density_msun_arcsec2 / 2
         per_arcsec2 = density * power / (4e9**power - 4e6**power) * masses ** (power - 1) * width
@@ -80,7 +79,7 @@ class Sightline:
             signals, effective = self._matched(self.masses[which], concentrations, places, plane, redshift)
             observed = np.sqrt(signals) + random.normal(size=which.size)
             shows = (observed > np.sqrt(needed[places])) & (signals > 0.1 * needed[places])
-            assert (self.masses[which[shows]] > 1.5 * LIGHTEST).all()
+            assert (self.masses[which[shows]] > 1.5 * self.masses[0]).all()
             lenses, planes = random.integers(copies, size=which.size), np.full(which.size, -1 if is_own else plane)
             found.append(np.array([lenses, planes, observed, effective])[:, shows])
         return np.hstack(found)

@@ -1,6 +1,7 @@
 """`sublens reproduce survey` on a small catalogue that has no address of its own."""
 
 import hashlib
+import json
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 from loopback import serving
+from small_maps import RING
 
 from sublens.data.imaging.files import write_image
 
@@ -34,12 +36,14 @@ def project(tmp_path, small_mock):
         lenses[name] = {"redshifts": {"lens": 0.4, "source": 1.7}, "published": {"b": 0.9, "q": 0.8}}
         lenses[name]["published"]["ln_bayes_factors"] = {"plain": 7.5}
         lenses[name]["sha256"] = checksums
-    (tmp_path / "mine.yaml").write_text(yaml.safe_dump({"pixel_scale": small_mock.pixel_scale, "lenses": lenses}))
+    fraction = {"study": "a made-up study", "median": 0.01, "low_68": 0.005, "high_68": 0.02}
+    catalogue = {"pixel_scale": small_mock.pixel_scale, "mass_fraction": fraction, "lenses": lenses}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(catalogue))
     return tmp_path
 
 
 def survey(project, *options, environment=None, **section):
-    section = {"catalogue": "mine.yaml", "settings": BRIEF} | section
+    section = {"catalogue": "mine.yaml", "settings": BRIEF, "forecast": None} | section
     (project / "overlay.yaml").write_text(yaml.safe_dump({"survey": section}))
     command = [sys.executable, "-m", "sublens", "reproduce", "survey", "--cores", "1", "--configfile", "overlay.yaml"]
     environment = os.environ | {"no_proxy": "127.0.0.1", "SUBLENS_SURVEY_FOLDER": ""} | (environment or {})
@@ -47,8 +51,10 @@ def survey(project, *options, environment=None, **section):
 
 
 def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
+    small = RING.model_dump(mode="json", exclude_unset=True, exclude={"recipes"})
+    (project / "forecast.yaml").write_text(yaml.safe_dump({"scenarios": {"small": small}}))
     with serving(project / "my files") as (address, asked):
-        result = survey(project, address=address)
+        result = survey(project, address=address, forecast="forecast.yaml")
     assert (result.returncode, len(asked)) == (0, 6), result.stderr
     assert "within 10 % of the published: 1 of 2." in result.stdout
     table = pd.read_csv(project / "results/survey/survey.csv").set_index("lens")
@@ -56,12 +62,18 @@ def test_a_survey_is_fetched_fitted_and_tabulated_once(project):
     assert table.loc["J01+02", "b_ratio"] == pytest.approx(1, abs=0.03)
     assert table.loc["J01+02", "published_plain"] == 7.5 < table.loc["J01+02", "ln_bayes_factor"]
     assert table.loc["J01+02", "cpu_seconds"] > 0 and 50 < table.loc["J01+02", "peak_memory_mb"] < 2000
-    for name in ("contact_sheet.pdf", "lenses/J01+02/report.pdf"):
+    for name in ("contact_sheet.pdf", "lenses/J01+02/report.pdf", "population/report.pdf"):
         assert (project / "results/survey" / name).read_bytes().startswith(b"%PDF")
+    assert "Lenses counted: 1. Left out: 1. Detections: 1." in result.stdout
+    found = json.loads((project / "results/survey/population/population.json").read_text())
+    fractions = [each["median"] for each in found["published"]["like_for_like"].values()]
+    assert len(fractions) == 3 and fractions == sorted(fractions)
+    colder, *_, warmer = found["forecasts"]["small"]
+    assert 1 < warmer["lenses_if_fraction_is_known"] < warmer["lenses"] < colder["lenses"]
 
     # Neither another origin nor fewer lenses refits one.
     planned = survey(project, "--dry-run", folder="gone", lenses=["J01+02"]).stdout
-    assert set(re.findall(r"rule (\w+):", planned)) == {"tabulate_survey", "plot_survey", "survey"}
+    assert set(re.findall(r"rule (\w+):", planned)) == {"tabulate_survey", "plot_survey", "infer_population", "survey"}
 
 
 def test_a_wrong_file_gets_one_line_and_leaves_nothing(project):

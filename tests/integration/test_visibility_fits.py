@@ -35,6 +35,10 @@ def test_the_tutorial_on_visibilities(tmp_path, capsys):
     data, model, residuals = (read_image(tmp_path / f"fit/{name}.fits") for name in ("data", "model", "residuals"))
     assert np.nanmax(abs(residuals)) < 4.5 and np.nanmax(model) > 50 * summary["noise"]["sigma"]
     assert np.nanmax(abs((data - model) / summary["noise"]["sigma"] - residuals)) < 1e-3
+    lightest = sublens.sensitivity(tmp_path / "fit", spacing=0.25, threads=1)["lightest"]
+    print(lightest, true)
+    assert true["effective_mass"] / 100 < lightest["effective_mass"] < true["effective_mass"] / 2
+    assert abs(complex(lightest["x"], lightest["y"]) - (1 - 0.5j)) == pytest.approx(0.9, abs=0.3)
 
     content = yaml.safe_load((tmp_path / "data/lens.yaml").read_text()) | {"source": {"rays_per_side": 2}}
     (tmp_path / "data/true.yaml").write_text(yaml.safe_dump(content | {"model": truth["model"], "phase_errors": True}))

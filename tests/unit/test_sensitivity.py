@@ -1,0 +1,199 @@
+"""Sensitivity maps: their linear theory beside real fits, and their files."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import stored_fits
+from astropy.io import fits
+from astropy.wcs import WCS
+from conftest import ROOT
+from small_maps import RING, noiseless_fit, ring_fit, ring_map
+
+from sublens import estimator
+from sublens.cli import main
+from sublens.data.imaging._sky import Sky
+from sublens.data.imaging.files import read_image, write_image
+from sublens.errors import InputError
+from sublens.fitting._modes import refine
+from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.subhalos import CuspyHalo, PseudoJaffe, TruncatedNFW
+from sublens.simulation._variation import varied
+from sublens.studies.population._counts import redshifts_of_the_planes
+from sublens.studies.sensitivity._limits import nfw_halos, nfw_limits, pseudo_jaffe_limits
+from sublens.studies.sensitivity._linearised import Linearised
+from sublens.studies.sensitivity._measuring import measure_response
+from sublens.studies.sensitivity._response import crossing, gaussians_within
+from sublens.studies.sensitivity._stored import SensitivityMap, write_map
+
+pytestmark = pytest.mark.xdist_group("small_maps")
+RELEASE = ROOT / "tests/data/release"
+
+
+def best_places(count, among=True):
+    """Spread over the quarter of the ring's map that has the lowest limits."""
+    response = ring_map().response
+    strengths = pseudo_jaffe_limits(response, ring_map().needed)["b_s"]
+    best = np.flatnonzero((strengths < np.nanquantile(strengths, 0.25)) & among)
+    return np.random.default_rng(1).choice(best, count, replace=False)
+
+
+def real_gain(truth, start):
+    """In −2 ln E, between whole fits to a noiseless image: one with no subhalo, and one that begins with `start`."""
+    lens = RING.model.model_copy(update={"redshifts": RING.redshifts}).with_subhalos(truth)
+    evidence, regularization, bounds = noiseless_fit(RING.model_copy(update={"model": lens}))
+    without, found = (
+        refine(evidence, lens, regularization, bounds, tolerance=0.1)
+        for lens in (RING.model, RING.model.with_subhalos(start))
+    )
+    return without.minus_2_ln_evidence - found.minus_2_ln_evidence
+
+
+@pytest.mark.parametrize(
+    "halo",
+    [
+        PseudoJaffe(b_s=0.02, r_t=0.13, x=0, y=0),
+        TruncatedNFW(kappa_s=0.05, r_s=0.3, r_t=4, x=0, y=0),
+        CuspyHalo(kappa0=0.1, gamma=1.0, r_t=0.2, x=0, y=0),
+    ],
+)
+def test_the_gaussians_deflect_as_the_halo_does(halo):
+    basis, radii = ring_map().response.basis, np.geomspace(0.04, 2, 30)
+    summed = gaussians_within(radii, basis.widths) @ basis.amplitudes(halo.enclosed_mass(basis.radii))
+    assert summed == pytest.approx(halo.enclosed_mass(radii), rel=0.01)
+
+
+def test_a_subhalo_at_the_limit_gives_the_gain_that_a_detection_needs():
+    known, places = ring_map(), best_places(5)
+    limits, linearised = pseudo_jaffe_limits(known.response, known.needed), Linearised(*ring_fit())
+    ratios = []
+    for index, place in zip(places, known.response.places[places], strict=True):
+        subhalo = PseudoJaffe(b_s=limits["b_s"][index], x=place.real, y=place.imag)
+        lens = known.response.host.with_subhalos(subhalo)
+        assert estimator.measure(lens, RING.distances).effective_mass == pytest.approx(known.limits[index], rel=0.02)
+        assert linearised.signal_of(lens) == pytest.approx(known.needed[index], rel=0.15)
+        ratios.append(real_gain(subhalo, subhalo) / known.needed[index])
+    print(ratios)
+    # A factor of 2 in the gain is 0.2 dex in mass.
+    assert 0.5 < min(ratios) < max(ratios) < 2 and 0.75 < np.median(ratios) < 1.33
+
+
+@pytest.mark.parametrize("plane", [2, 7])
+def test_a_halo_before_or_behind_the_host_gives_the_gain_of_a_whole_trace(plane):
+    response = ring_map().response
+    redshift, index = [*redshifts_of_the_planes(1.7, RING.cosmology)][plane], best_places(1, response.planes == plane)
+    distances, place = Distances.between(Redshifts(lens=redshift, source=1.7), RING.cosmology), response.places[index]
+
+    def halo(m200):
+        own = nfw_halos(m200, 15.0, redshift, RING.cosmology, distances)
+        return TruncatedNFW(kappa_s=own.kappa_s, r_s=own.r_s, r_t=own.r_t, x=0, y=0)
+
+    masses = np.geomspace(1e8, 1e12, 25)
+    amplitudes = response.basis.amplitudes(np.array([halo(m).enclosed_mass(response.basis.radii) for m in masses]))
+    gains, best = response.best_gains(amplitudes, index, in_other_planes=True)
+    mass, b_s = (crossing(gains, np.array([30.0]), values).item() for values in (masses, response.strengths[best]))
+    seen = {"x": place.real.item(), "y": place.imag.item()}
+    gain = real_gain(halo(mass).model_copy(update=seen | {"redshift": redshift}), PseudoJaffe(b_s=b_s, **seen))
+    print(gain)
+    assert 15 < gain < 45
+
+
+def test_a_host_that_cannot_follow_makes_the_map_too_hopeful():
+    evidence, mode, bounds = ring_fit()
+    lens = mode.lens.with_subhalos(PseudoJaffe(b_s=0.02, x=1.3, y=0.4))
+    fixed = bounds | vars(mode.lens.host) | vars(mode.lens.shear)
+    fixed = {name: fixed[name] for name in bounds} | {"b": (0.5, 2)}
+    assert Linearised(evidence, mode, fixed).signal_of(lens) > 3 * Linearised(evidence, mode, bounds).signal_of(lens)
+
+
+def test_a_looser_nfw_halo_must_be_heavier():
+    known = ring_map()
+    loose, tight = (nfw_limits(known.response, known.needed, c)["m200"][best_places(30)] for c in (15, 60))
+    compact = pseudo_jaffe_limits(known.response, known.needed)["total_mass"][best_places(30)]
+    assert (loose > 2 * tight).all() and (tight > compact).all()
+
+
+def test_figure_8_is_reproduced(config):
+    """Its points are whole fits, each with its own noise. That adds 0 ± 1 to the root of 2 Δ ln E."""
+    scenario = config.scenarios[config.scans.scenario]
+    scenario = scenario.model_copy(update={"source": scenario.source.model_copy(update={"grid": "smooth"})})
+    evidence, regularization, bounds = noiseless_fit(scenario.model_copy(update={"model": scenario.model.with_subhalos()}))
+    mode = refine(evidence, scenario.model.with_subhalos(), regularization, bounds, iterations=2)
+    linearised, table = Linearised(evidence, mode, bounds), pd.read_csv(ROOT / "results/published/figures/fig8_scans.csv")
+    lenses = [varied(scenario, *point).model for point in zip(table["scanned"], table["value"], strict=True)]
+    table["linear"] = [linearised.signal_of(mode.lens.with_subhalos(*lens.subhalos)) / 2 for lens in lenses]
+    print(table[["scanned", "value", "linear", "delta_ln_evidence", "delta_ln_evidence_smooth"]].to_string())
+
+
+def test_the_fits_file_lies_on_the_sky_and_holds_the_table(tmp_path):
+    known = ring_map()
+    wcs = WCS({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 146.7, "CRVAL2": 60.0, "CRPIX1": 9, "CRPIX2": 30})
+    wcs.wcs.cd = 0.07 / 3600 * np.array([[-0.8, 0.6], [0.6, 0.8]])
+    sky = Sky(wcs, 23.5 + 21.5j, 0.07)
+    fit = {"model": {}, "source": {}}
+    write_map(tmp_path, fit, known.response, pseudo_jaffe_limits(known.response, known.needed), {}, sky)
+    row = pd.read_csv(tmp_path / "sensitivity.csv").dropna().iloc[17]
+    with fits.open(tmp_path / "sensitivity.fits") as images:
+        header, image = images[0].header, images[0].data
+        on_the_sky = WCS(header).world_to_pixel_values(*sky.coordinates(complex(row["x"], row["y"])).values())
+        column, line = WCS(header, key="A").world_to_pixel_values(row["x"], row["y"])
+        assert on_the_sky == pytest.approx((column, line), abs=0.01)
+        assert image[round(line.item()), round(column.item())] == pytest.approx(row["effective_mass"], rel=1e-5)
+    assert SensitivityMap.read(tmp_path).limits == pytest.approx(known.limits, rel=1e-5, nan_ok=True)
+
+
+def test_a_user_may_blank_part_of_the_table_but_not_spoil_it(tmp_path):
+    known, path = ring_map(), tmp_path / "sensitivity.csv"
+    write_map(tmp_path, {"model": {}, "source": {}}, known.response, pseudo_jaffe_limits(known.response, known.needed), {}, None)
+    pd.read_csv(path).query("x < 0").to_csv(path)
+    needed, is_left = SensitivityMap.read(tmp_path).needed, known.response.places.real < 0
+    assert np.isinf(needed[~is_left]).all() and needed[is_left] == pytest.approx(known.needed[is_left], rel=1e-3)
+    path.write_text("x,y,effective_mass\n0,0,-1\n")
+    with pytest.raises(InputError, match="sensitivity.csv: not a map"):
+        SensitivityMap.read(tmp_path)
+
+
+def test_a_folder_from_the_release_is_mapped_given_its_lens_file(tmp_path, capsys):
+    out = shutil.copytree(RELEASE / "fit", tmp_path / "fit")
+    stored = {path: path.read_bytes() for path in out.rglob("*.*")}
+    assert main(["sensitivity", str(out)]) != 0 and "name that with --lens-file" in capsys.readouterr().err
+    options = ["--lens-file", str(RELEASE / "lens.yaml"), "--concentration", "40", "--spacing", "0.2", "--threads", "1"]
+    assert main(["sensitivity", str(out), *options]) == 0
+    table = pd.read_csv(out / "sensitivity.csv").dropna()
+    assert [*table.columns[:3]] == ["x", "y", "effective_mass"] and (table["m200"] > table["effective_mass"]).all()
+    assert f"M200 = {table['m200'].min():.3g} Msun" in capsys.readouterr().out
+    # The subhalo that it detected is above the limit.
+    assert table["as_pseudo_jaffe"].min() < json.loads(stored[out / "summary.json"])["subhalos"][0]["effective_mass"]["low"]
+    assert (out / "report.pdf").exists() and all(path.read_bytes() == content for path, content in stored.items())
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "message"),
+    [
+        (stored_fits.doubtful, [], "host is in doubt. A rival host fits as well."),
+        (stored_fits.no_lens, [], "No lens was found."),
+        (stored_fits.failure, [], "holds no finished fit"),
+        (stored_fits.detection, ["--profile", "nfw"], "needs a --concentration"),
+        (stored_fits.detection, ["--concentration", "0"], "--concentration must be from 1 to 1000"),
+        (stored_fits.detection, ["--spacing", "nan"], "--spacing must be above 0"),
+    ],
+)
+def test_what_can_have_no_map_gets_the_reason(tmp_path, capsys, make, options, message):
+    make(tmp_path / "fit")
+    assert main(["sensitivity", str(tmp_path / "fit"), "--lens-file", str(RELEASE / "lens.yaml"), *options]) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line and not [*tmp_path.glob("fit/sensitivity.*")]
+
+
+@pytest.mark.parametrize(("change", "message"), [("source: 2.5", "redshifts or cosmology"), ("image", "data are not those")])
+def test_another_lenss_file_is_refused(tmp_path, capsys, change, message):
+    stored_fits.detection(tmp_path / "fit")
+    shutil.copy(RELEASE / "psf.fits", tmp_path)
+    image, text = read_image(RELEASE / "image.fits"), (RELEASE / "lens.yaml").read_text()
+    write_image(tmp_path / "image.fits", image[::-1].copy() if change == "image" else image)
+    (tmp_path / "lens.yaml").write_text(text if change == "image" else text.replace("source: 1.7", change))
+    assert main(["sensitivity", str(tmp_path / "fit"), "--lens-file", str(tmp_path / "lens.yaml")]) != 0
+    assert message in capsys.readouterr().err
