@@ -110,7 +110,9 @@ def coverage(maps, copies, surveys, seed):
         held.append([[own["low_68"] < truth < own["high_68"], own["low"] < truth < own["high"]] for truth, own in each])
         bits.append([own["bits"] for _, own in each])
     rows = np.column_stack([np.mean(held, axis=0), np.mean(bits, axis=0)])
-    return {name: dict(zip(("68", "95", "bits"), row.tolist(), strict=True)) for name, row in zip(names, rows, strict=True)}
+    return {
+        name: dict(zip(("68", "95", "bits"), row.tolist(), strict=True)) for name, row in zip(names, rows, strict=True)
+    }
 
 
 if __name__ == "__main__":

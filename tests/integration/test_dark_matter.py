@@ -26,8 +26,14 @@ def tutorial(tmp_path_factory):
 def test_the_tutorial_on_dark_matter(tutorial):
     folder, printed = tutorial
     assert "Lenses counted: 2. Left out: 0. Detections: 1." in printed and "prior's" in printed
-    summary, expected = json.loads((folder / "sample/population.json").read_text()), pd.read_csv(folder / "sample/expected.csv")
-    (truth,), (detection,) = json.loads((folder / "data/dented/truth.json").read_text())["subhalos"], summary["detections"]
+    summary, expected = (
+        json.loads((folder / "sample/population.json").read_text()),
+        pd.read_csv(folder / "sample/expected.csv"),
+    )
+    (truth,), (detection,) = (
+        json.loads((folder / "data/dented/truth.json").read_text())["subhalos"],
+        summary["detections"],
+    )
     assert detection["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)
     assert 0 < detection["chance_in_its_lens"] < detection["chance_in_the_sample"] < 0.5
     for kind in ("subhalos", "line_of_sight"):

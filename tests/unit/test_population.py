@@ -64,7 +64,9 @@ def test_the_line_of_sight_has_pyhalos_halos():
     cone = Geometry(Cosmology(cosmo_kwargs=universe), 0.4, 1.7, 120, "CONE")
     model = {"log_mlow": 8, "log_mhigh": 10, "m_pivot": 1e8, "delta_power_law_index": 0, "LOS_normalization": 1}
     np.random.seed(3)
-    slices = (ShethTormen.from_redshift(z, 0.02, cone, model | {"draw_poisson": True}) for z in np.arange(0.01, 1.7, 0.02))
+    slices = (
+        ShethTormen.from_redshift(z, 0.02, cone, model | {"draw_poisson": True}) for z in np.arange(0.01, 1.7, 0.02)
+    )
     theirs, (masses, _) = np.concatenate([each.draw() for each in slices]), _halos.mass_cells(SETTINGS)
     ours = sum(
         np.pi * 60**2 * halos_in_a_plane(ring_map().response, SETTINGS, plane, redshift)
@@ -110,7 +112,9 @@ def test_with_no_detection_the_posterior_is_an_exponential():
 
 def test_with_many_detections_the_posterior_is_a_gamma_distribution():
     each = Counts(in_bins({1e9: 1.0}), np.zeros((1, BINS)))
-    found = PopulationPosterior.of([(each, [detection(1e9)])] * 8 + [(each, [])] * 392, PopulationPriors()).mass_fraction
+    found = PopulationPosterior.of(
+        [(each, [detection(1e9)])] * 8 + [(each, [])] * 392, PopulationPriors()
+    ).mass_fraction
     ends = stats.gamma(8, scale=1 / 396).ppf([0.025, 0.5, 0.975])
     assert [found["low"], found["median"], found["high"]] == pytest.approx(ends, rel=0.01)
 
@@ -168,7 +172,10 @@ def one_nfw_halo():
 
     fine = np.geomspace(1, 100, 3000)
     untruncated = 4 * np.pi * density * r_s**3 * (np.log1p(fine / r_s) - fine / (r_s + fine))
-    speeds, r200 = np.sqrt(4.30092e-6 * untruncated / fine), fine[np.argmax(untruncated < 800 / 3 * np.pi * DENSITY * fine**3)]
+    speeds, r200 = (
+        np.sqrt(4.30092e-6 * untruncated / fine),
+        fine[np.argmax(untruncated < 800 / 3 * np.pi * DENSITY * fine**3)],
+    )
     projected = halo.enclosed_mass(radii / KPC) * SURFACE * KPC**2
     return halo, {
         "velocity": {"v_max_km_s": [speeds.max()], "r_max_kpc": fine[speeds.argmax()], "r_t_kpc": r_t},

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from sublens import __version__
+from sublens import __version__, estimator
 from sublens._util.locking import hold_lock
 from sublens._util.messages import naming
 from sublens._util.parallel import Workers
@@ -22,6 +22,15 @@ from sublens.studies.sensitivity._stored import write_map
 _CONCENTRATIONS = (1.0, 1000.0)
 
 
+def _has_these_distances(result: FitResult, distances: Distances) -> bool:
+    """The source's redshift shows only in a subhalo's mass. Without a subhalo, nothing in the fit depends on it."""
+    pairs = [(distances.kpc_per_arcsec, result.summary["kpc_per_arcsec"])]
+    if result.subhalos:
+        ((lens, stored),) = result.posterior.draws(1)
+        pairs.append((estimator.measure(lens, distances).total_mass, stored["total_mass"]))
+    return all(math.isclose(*pair, rel_tol=1e-3) for pair in pairs)
+
+
 def _check(result: FitResult, settings: LensFile, concentration: float | None, spacing: float | None) -> None:
     if concentration is not None and not _CONCENTRATIONS[0] <= concentration <= _CONCENTRATIONS[1]:
         raise InputError("--concentration must be from {:g} to {:g} (got {})".format(*_CONCENTRATIONS, concentration))
@@ -29,8 +38,7 @@ def _check(result: FitResult, settings: LensFile, concentration: float | None, s
         raise InputError(f"--spacing must be above 0 (got {spacing})")
     if settings.redshifts is None:
         raise InputError("redshifts: required to give masses")
-    scale = Distances.between(settings.redshifts, settings.cosmology).kpc_per_arcsec
-    if not math.isclose(scale, result.summary["kpc_per_arcsec"], rel_tol=1e-3):
+    if not _has_these_distances(result, Distances.between(settings.redshifts, settings.cosmology)):
         raise InputError("the lens file's redshifts or cosmology are not those of the fit; name the right one")
 
 
