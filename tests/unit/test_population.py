@@ -63,7 +63,7 @@ def test_the_line_of_sight_has_pyhalos_halos():
     universe = {"H0": 100 * RING.cosmology.h, "Om0": RING.cosmology.omega_m, "Ob0": 0.049, "sigma8": 0.81, "ns": 0.9665}
     cone = Geometry(Cosmology(cosmo_kwargs=universe), 0.4, 1.7, 120, "CONE")
     model = {"log_mlow": 8, "log_mhigh": 10, "m_pivot": 1e8, "delta_power_law_index": 0, "LOS_normalization": 1}
-    np.random.seed(3)
+    np.random.seed(3)  # noqa: NPY002, since pyHalo draws from that generator
     slices = (
         ShethTormen.from_redshift(z, 0.02, cone, model | {"draw_poisson": True}) for z in np.arange(0.01, 1.7, 0.02)
     )
@@ -74,7 +74,6 @@ def test_the_line_of_sight_has_pyhalos_halos():
     )
     for low, high in ((1e8, 1e9), (1e9, 1e10)):
         found = np.sum((theirs > low) & (theirs < high))
-        print(found, ours[(masses > low) & (masses < high)].sum())
         assert found == pytest.approx(ours[(masses > low) & (masses < high)].sum(), rel=0.05)
 
 
@@ -147,7 +146,6 @@ def test_a_forecast_needs_the_shape_unless_the_fraction_is_known():
 
 def test_over_200_surveys_the_intervals_hold_the_truth_as_often_as_they_should():
     found = coverage([ring_map()], copies=20, surveys=200, seed=1)
-    print(found)
     for shares in found.values():
         assert shares["bits"] > 0.3  # The prior alone would hold the truth too.
         for level in (0.68, 0.95):

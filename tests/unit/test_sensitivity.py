@@ -24,7 +24,6 @@ from sublens.simulation._variation import varied
 from sublens.studies.population._counts import redshifts_of_the_planes
 from sublens.studies.sensitivity._limits import nfw_halos, nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._linearised import Linearised, along
-from sublens.studies.sensitivity._measuring import measure_response
 from sublens.studies.sensitivity._response import crossing, gaussians_within
 from sublens.studies.sensitivity._stored import SensitivityMap, write_map
 
@@ -183,7 +182,7 @@ def test_a_user_may_blank_part_of_the_table_but_not_spoil_it(tmp_path):
     needed, is_left = SensitivityMap.read(tmp_path).needed, known.response.places.real < 0
     assert np.isinf(needed[~is_left]).all() and needed[is_left] == pytest.approx(known.needed[is_left], rel=1e-3)
     path.write_text("x,y,effective_mass\n0,0,-1\n")
-    with pytest.raises(InputError, match="sensitivity.csv: not a map"):
+    with pytest.raises(InputError, match=r"sensitivity\.csv: not a map"):
         SensitivityMap.read(tmp_path)
 
 

@@ -7,12 +7,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sublens._util.formats import SUMMARY
-from sublens._util.storage import read_json, write_bytes
+from sublens._util.storage import read_json
 from sublens.fitting.result import FitResult
 from sublens.report._overview import other_bands, overview_of_hosts, overview_of_search, potential_corrections
 from sublens.report._posteriors import corner_plot, draw_mass_profile
 from sublens.report._sensitivity import sensitivity_map
-from sublens.report._style import COLUMN, panels, save, use_style
+from sublens.report._style import COLUMN, mark_if_unconverged, panels, use_style, write_picture
 from sublens.report._typesetting import typeset
 from sublens.studies._mass_profiles import mass_profile
 from sublens.studies.sensitivity._stored import PICTURE, summary_of_the_map
@@ -41,14 +41,14 @@ def write_report(folder: Path, templates: list[Path], name: str) -> None:
         figures, converged = _figures_of_search(folder, summary), summary["converged"]
     else:  # With no search there are no chains, converged or not.
         figures, converged = {"overview": overview_of_hosts(folder, summary)}, None
+    for figure in figures.values():
+        mark_if_unconverged(figure, converged)
     values = summary | {"name": name, "sensitivity": summary_of_the_map(folder, summary)}
+    if values["sensitivity"]:
+        figures["sensitivity"] = sensitivity_map(folder, summary, values["sensitivity"])
+        write_picture(figures["sensitivity"], folder / PICTURE)
     with tempfile.TemporaryDirectory() as scratch:
         for key, figure in figures.items():
-            save(figure, Path(scratch) / f"{key}.pdf", {}, converged)
-        if values["sensitivity"]:
-            save(
-                sensitivity_map(folder, summary, values["sensitivity"]), Path(scratch, PICTURE).with_suffix(".pdf"), {}
-            )
-            write_bytes(folder / PICTURE, Path(scratch, PICTURE).read_bytes())
+            write_picture(figure, Path(scratch) / f"{key}.pdf")
         typeset(templates, sorted(Path(scratch).glob("*.pdf")), values, folder / "report.pdf")
-        write_bytes(folder / "overview.png", (Path(scratch) / "overview.png").read_bytes())
+    write_picture(figures["overview"], folder / "overview.png")

@@ -78,17 +78,28 @@ def title_of(name: str, panel: int | None = None) -> str:
     return title if panel is None else f"({chr(ord('a') + panel % 26)}) {title}"
 
 
+def mark_if_unconverged(figure: Figure, converged: bool | None) -> None:
+    if converged is False:
+        figure.text(0.995, 1.0, UNCONVERGED, ha="right", va="bottom", color=RED, weight="bold")
+
+
+def write_picture(figure: Figure, path: Path) -> None:
+    """A PDF or a PNG, by its ending."""
+    options: dict[str, Any] = (
+        {"dpi": 250, "metadata": {"CreationDate": None}} if path.suffix == ".pdf" else {"dpi": 170}
+    )
+    with replacing(path) as partial:
+        figure.savefig(partial, bbox_inches="tight", **options)
+
+
 def save(figure: Figure, pdf: Path, numbers: pd.DataFrame | dict[str, Any], converged: bool | None = None) -> None:
     """Write the PDF, and beside it a PNG and the plotted numbers: a table as CSV, or images as `.npz`.
 
     `converged` is for figures that rest on chains.
     """
-    if converged is False:
-        figure.text(0.995, 1.0, UNCONVERGED, ha="right", va="bottom", color=RED, weight="bold")
-    with replacing(pdf) as partial:
-        figure.savefig(partial, dpi=250, bbox_inches="tight", metadata={"CreationDate": None})
-    with replacing(pdf.with_suffix(".png")) as partial:
-        figure.savefig(partial, dpi=170, bbox_inches="tight")
+    mark_if_unconverged(figure, converged)
+    for path in (pdf, pdf.with_suffix(".png")):
+        write_picture(figure, path)
     state: dict[str, Any] = {} if converged is None else {"converged": converged}
     with replacing(pdf.with_suffix(".csv" if isinstance(numbers, pd.DataFrame) else ".npz")) as partial:
         if isinstance(numbers, pd.DataFrame):
