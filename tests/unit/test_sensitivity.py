@@ -178,7 +178,7 @@ def test_a_user_may_blank_part_of_the_table_but_not_spoil_it(tmp_path):
         {},
         None,
     )
-    pd.read_csv(path).query("x < 0").to_csv(path)
+    pd.read_csv(path).query("x < 0").assign(note="kept").to_csv(path)
     needed, is_left = SensitivityMap.read(tmp_path).needed, known.response.places.real < 0
     assert np.isinf(needed[~is_left]).all() and needed[is_left] == pytest.approx(known.needed[is_left], rel=1e-3)
     path.write_text("x,y,effective_mass\n0,0,-1\n")

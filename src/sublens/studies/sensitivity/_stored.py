@@ -121,13 +121,13 @@ class SensitivityMap:
         """The limits are the table's, so a user may blank or change some."""
         response = Response.read(folder / RESPONSE)
         try:
-            table = pd.read_csv(folder / TABLE, dtype=float)
-            places = (table["x"] + 1j * table["y"]).to_numpy()
-            masses = table["as_pseudo_jaffe" if "as_pseudo_jaffe" in table else "effective_mass"].to_numpy()
+            table = pd.read_csv(folder / TABLE, skipinitialspace=True).dropna(how="all")
+            places = table["x"].to_numpy(float) + 1j * table["y"].to_numpy(float)
+            masses = table["as_pseudo_jaffe" if "as_pseudo_jaffe" in table else "effective_mass"].to_numpy(float)
             if not np.isfinite(places).all() or (masses <= 0).any():
                 raise ValueError("a place is missing, or a mass is not above 0")
         except (OSError, ValueError, KeyError) as error:
-            raise InputError(f"{folder / TABLE}: not a map of x, y and effective_mass ({error})") from None
+            raise InputError(f"{folder / TABLE}: not a map of x, y and effective_mass ({str(error).strip()})") from None
         known = dict(zip(zip(*_on_the_lattice(response, places), strict=True), masses, strict=True))
         own = zip(*_on_the_lattice(response, response.places), strict=True)
         return cls(response, np.array([known.get(place, np.nan) for place in own]))
