@@ -39,9 +39,10 @@ from sublens.studies.sensitivity._stored import SUMMARY, SensitivityMap
 from sublens.workflow._lens_folder import fit_into
 from sublens.workflow._sensitivity import map_into
 
-SEED, LENSES, CONCENTRATION = 15, 4, 30.0
-# The first so many are pseudo-Jaffes, and the rest NFW. Their own masses lie within so many dex of the limit.
-PSEUDO_JAFFES, SPREAD = 60, 0.35
+# The map's margin was set with seed 15, so that one is no test of it.
+SEED, LENSES, CONCENTRATION = 16, 4, 30.0
+# One in so many is an NFW halo, and the rest are pseudo-Jaffes. Their own masses lie within so many dex of the limit.
+NFW_EVERY, SPREAD = 5, 0.35
 # In arcsec: a detection counts as well placed within this.
 NEAR = 0.3
 
@@ -61,7 +62,7 @@ def mapped(folder: Path, number: int) -> SensitivityMap:
 
 def drawn(known: SensitivityMap, number: int, random: np.random.Generator) -> Subhalo:
     """Half lie anywhere that has a limit, and half in the best quarter of that area."""
-    response, is_nfw = known.response, number >= PSEUDO_JAFFES
+    response, is_nfw = known.response, (number + 1) % NFW_EVERY == 0
     limits = (
         nfw_limits(response, known.needed, CONCENTRATION) if is_nfw else pseudo_jaffe_limits(response, known.needed)
     )
@@ -158,7 +159,7 @@ def report(folder: Path) -> None:
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
-    for number in range(int(sys.argv[2]) if sys.argv[2:] else 72):
+    for number in range(int(sys.argv[2]) if sys.argv[2:] else 60):
         path = folder / f"injection-{number}.json"
         try:
             with FileLock(path.with_suffix(".lock"), blocking=False):
