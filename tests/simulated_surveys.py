@@ -46,8 +46,8 @@ class Sightline:
         self.planes = [(None, response.redshifts.lens, per_arcsec2)]
         reach = cosmology.comoving_distance_kpc(response.redshifts.source)
         for plane, redshift in enumerate(redshifts_of_the_planes(response.redshifts.source, cosmology)):
-            # Each plane has a thirteenth of the depth, and each of its places stands for thirteen.
-            volume = reach * (DEPTHS[plane] * reach * constants.arcsec) ** 2
+            # Each plane has a thirteenth of the depth, and its own places stand for all.
+            volume = reach / 13 * (DEPTHS[plane] * reach * constants.arcsec) ** 2 / np.mean(response.planes == plane)
             self.planes.append(
                 (plane, redshift, volume * width * _halos.field_halos(masses, redshift, cosmology, settings))
             )

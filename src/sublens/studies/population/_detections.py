@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sublens.studies.sensitivity._response import FAINTEST_SHARE, PLANES, completeness
+from sublens.studies.sensitivity._response import FAINTEST_SHARE, completeness
 from sublens.studies.sensitivity._stored import SensitivityMap
 
 EDGES = np.geomspace(1e3, 1e13, 201)
@@ -40,7 +40,9 @@ def detection_areas(
     response, amplitudes = known.response, known.response.basis.amplitudes(masses).astype(np.float32)
     places, areas = np.flatnonzero(np.isfinite(known.needed)), np.full(known.needed.size, known.response.spacing**2)
     if plane is not None:
-        places, areas = places[response.planes[places] == plane], areas * response.volumes * PLANES
+        # A plane's own places stand for all.
+        is_own = response.planes == plane
+        places, areas = places[is_own[places]], areas * response.volumes * is_own.size / max(is_own.sum(), 1)
     if not places.size:
         return np.zeros(0, int), np.zeros((0, BINS))
     halos = np.flatnonzero(_could_show(known, amplitudes, places, plane is not None))

@@ -19,7 +19,7 @@ from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
 from sublens.sampling._descent import CUBE_CURVATURE
 from sublens.studies.sensitivity._linearised import Linearised, along
-from sublens.studies.sensitivity._response import DEPTHS, PLANES, Response, crossing, pseudo_jaffes
+from sublens.studies.sensitivity._response import DEPTHS, NO_PLANE, PLANES, Response, crossing, pseudo_jaffes
 
 # In units of the host's Einstein radius: between the places; how far from the arcs the search puts a subhalo; the
 # widest Gaussian's σ; and the weakest b_s.
@@ -58,10 +58,11 @@ def _places(host: Lens, arcs: np.ndarray, priors: np.ndarray, spacing: float) ->
     points = places.view(float).reshape(-1, 2)
     is_near = KDTree(arcs.view(float).reshape(-1, 2)).query(points)[0] < reach
     kept = is_near & ((points > priors[1:, 0]) & (points < priors[1:, 1])).all(axis=1)
-    if not kept.any():
-        raise InputError(f"at a spacing of {spacing:g} arcsec, no place lies both near the arcs and within the priors")
-    # Each plane's own places then form a square lattice.
-    return places[kept], ((columns + 5 * rows) % PLANES).astype(np.int8)[kept]
+    # The black squares of a chessboard have planes, and each plane's own form a square lattice.
+    planes, is_white = np.divmod((columns + 5 * rows)[kept].astype(int), 2)
+    if not is_white.any():
+        raise InputError(f"at a spacing of {spacing:g} arcsec, too few places lie near the arcs and within the priors")
+    return places[kept], np.where(is_white, NO_PLANE, planes % PLANES).astype(np.int8)
 
 
 class _Gaussians:
@@ -105,8 +106,12 @@ def _effective_masses(host: Lens, places: np.ndarray, strengths: np.ndarray, dis
 
 
 def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.ndarray, workers: Workers) -> np.ndarray:
-    """As `occam_factor` has them, for the pseudo-Jaffe that is about to be detected at each place."""
+    """As `occam_factor` has them, for the pseudo-Jaffe that is about to be detected at each place.
+
+    They vary slowly. So they are measured at the places that have no plane, and the rest take their neighbours'.
+    """
     fit, basis, host = gaussians.fit, response.basis, response.host
+    measured = np.flatnonzero(response.planes == NO_PLANE)
     strengths = crossing(response.signals, np.full(response.places.size, _USUAL_SIGNAL), response.strengths)
     strengths, step = np.fmin(strengths, response.strengths[-1]), 0.1 * fit.pixel_scales.min()
     own, stronger = (
@@ -121,12 +126,15 @@ def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.nda
         return np.transpose([in_strength, *((each - here) @ own[index] / step for each in moved)]) * np.ptp(priors, 1)
 
     def thresholds(begin: int) -> list[float]:
-        indices = range(response.places.size)[begin : begin + _PLACES_A_BLOCK]
+        indices = measured[begin : begin + _PLACES_A_BLOCK]
         products, _ = fit.products(np.hstack([slopes(index) for index in indices]))
         blocks = (products[k : k + 3, k : k + 3] + CUBE_CURVATURE * np.eye(3) for k in range(0, len(products), 3))
         return [threshold_for(ln_occam_factor(np.linalg.inv(curvature))) for curvature in blocks]
 
-    return 2 * np.concatenate(workers.map(thresholds, range(0, response.places.size, _PLACES_A_BLOCK)))
+    signals = 2 * np.concatenate(workers.map(thresholds, range(0, measured.size, _PLACES_A_BLOCK)))
+    points = response.places.view(float).reshape(-1, 2)
+    distances, nearest = KDTree(points[measured]).query(points, [1, 2, 3, 4][: measured.size])
+    return np.average(signals[nearest], axis=1, weights=distances < distances[:, :1] + 0.1 * response.spacing)
 
 
 def measure_response(
@@ -152,11 +160,12 @@ def measure_response(
     with progress_bar(label, total=places.size, unit="places") as bar:
 
         def products_at(index: int) -> tuple[np.ndarray, np.ndarray]:
-            place, own_depth = places[index], DEPTHS[planes[index]]
-            skies = [gaussians.in_the_hosts_plane(place), gaussians.at_depth(place, landing[index], own_depth)]
-            products, growths = fit.products(np.hstack(skies))
+            skies = gaussians.in_the_hosts_plane(places[index])
+            if planes[index] != NO_PLANE:
+                skies = np.hstack([skies, gaussians.at_depth(places[index], landing[index], DEPTHS[planes[index]])])
+            products, growths = fit.products(skies)
             bar.update()
-            return products[:WIDTH], growths[:WIDTH]
+            return np.pad(products[:WIDTH], ((0, 0), (0, 2 * WIDTH - len(products)))), growths[:WIDTH]
 
         found = workers.map(products_at, range(places.size))
     products, growths = (np.array(each, np.float32) for each in zip(*found, strict=True))

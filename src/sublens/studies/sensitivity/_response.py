@@ -21,7 +21,8 @@ from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
 
 PLANES = 13
-"""Along the line of sight, evenly spaced in comoving distance. Each place has one of them."""
+"""Along the line of sight, evenly spaced in comoving distance. Every other place has one of them."""
+NO_PLANE = -1
 DEPTHS = (np.arange(PLANES) + 0.5) / PLANES
 """Their comoving distances over the source's."""
 FAINTEST_SHARE = 0.1
@@ -91,7 +92,7 @@ class Response:
     growths: np.ndarray
     """For each place and Gaussian, the share by which the host's b changes if it is not fitted."""
     planes: np.ndarray
-    """For each place, which of `DEPTHS` it samples."""
+    """For each place, which of `DEPTHS` it samples, or `NO_PLANE`."""
     across: np.ndarray
     """For each place, the products of its Gaussians with those of a halo that is seen there, but lies in that plane."""
     volumes: np.ndarray
