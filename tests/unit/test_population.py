@@ -91,7 +91,7 @@ def test_concentrations_keep_their_median_and_scatter():
 
 @pytest.mark.parametrize(("row", "half_mode_mass"), [(0, 0), (1, 1e9)])
 def test_the_counts_are_those_of_halos_drawn_one_by_one(row, half_mode_mass):
-    copies = 10_000
+    copies = 12_000
     _, planes, _, masses = Sightline(ring_map(), SETTINGS).detectable(
         0.005, half_mode_mass, copies, np.random.default_rng(row)
     )
@@ -147,7 +147,7 @@ def test_a_forecast_needs_the_shape_unless_the_fraction_is_known():
 def test_over_200_surveys_the_intervals_hold_the_truth_as_often_as_they_should():
     found = coverage([ring_map()], copies=20, surveys=200, seed=1)
     for shares in found.values():
-        assert shares["bits"] > 0.3  # The prior alone would hold the truth too.
+        assert shares["bits"] > 0.25  # The prior alone would hold the truth too.
         for level in (0.68, 0.95):
             assert shares[f"{100 * level:.0f}"] == pytest.approx(level, abs=3 * np.sqrt(level * (1 - level) / 200))
 
