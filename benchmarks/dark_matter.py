@@ -53,14 +53,5 @@ if __name__ == "__main__":
         show("the population", "population", fit, "--out", scratch)
         for name, table in catalogues().items():
             table.to_csv(path := Path(scratch, "subhalos.csv"), index=False, float_format="%.6g")
-            show(
-                f"with {name} subhalos",
-                "population",
-                fit,
-                "--out",
-                scratch,
-                "--catalogue",
-                path,
-                "--catalogue-area",
-                1e6,
-            )
+            options = ("--out", scratch, "--catalogue", path, "--catalogue-area", 1e6)
+            show(f"with {name} subhalos", "population", fit, *options)

@@ -9,8 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy import constants
-from scipy.interpolate import RegularGridInterpolator
+from scipy import constants, ndimage
 
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.subhalos import TruncatedNFW
@@ -25,11 +24,8 @@ from sublens.studies.sensitivity._response import DEPTHS
 # The fit's own σ in ln m̃.
 ERROR = 0.2
 _LN_X, _LN_C = np.linspace(-12, 12, 241), np.linspace(-1.5, 7, 35)
-_LN_MASS_OF_A_UNIT_HALO = RegularGridInterpolator(
-    (_LN_C, _LN_X),
-    [np.log(TruncatedNFW(kappa_s=1, r_s=1, r_t=c, x=0, y=0).enclosed_mass(np.exp(_LN_X))) for c in np.exp(_LN_C)],
-    bounds_error=False,
-    fill_value=None,
+_LN_MASS_OF_A_UNIT_HALO = np.log(
+    [TruncatedNFW(kappa_s=1, r_s=1, r_t=c, x=0, y=0).enclosed_mass(np.exp(_LN_X)) for c in np.exp(_LN_C)]
 )
 
 
@@ -39,7 +35,7 @@ class Sightline:
     def __init__(self, known, settings):
         self.known, self.settings, response = known, settings, known.response
         # `detectable` checks that no halo near the lightest shows.
-        self.masses = masses = np.geomspace(np.nanmin(known.limits) / 3, settings.heaviest, 801)[1::2]
+        self.masses = masses = np.geomspace(np.nanmin(known.limits), settings.heaviest, 801)[1::2]
         cosmology, width = response.cosmology, np.log(masses[1] / masses[0])
         power, density = settings.slope + 2, response.distances.critical_density_msun_arcsec2 / 2
         per_arcsec2 = density * power / (4e9**power - 4e6**power) * masses ** (power - 1) * width
@@ -58,7 +54,9 @@ class Sightline:
         distances = Distances.between(Redshifts(lens=redshift, source=response.redshifts.source), response.cosmology)
         halos = nfw_halos(masses[:, None], concentrations[:, None], redshift, response.cosmology, distances)
         scaled = np.broadcast_arrays(np.log(concentrations[:, None]), np.log(response.basis.radii / halos.r_s))
-        within = halos.kappa_s * halos.r_s**2 * np.exp(_LN_MASS_OF_A_UNIT_HALO(tuple(scaled)))
+        steps = [(each - nodes[0]) / (nodes[1] - nodes[0]) for each, nodes in zip(scaled, (_LN_C, _LN_X), strict=True)]
+        unit = np.exp(ndimage.map_coordinates(_LN_MASS_OF_A_UNIT_HALO, steps, order=1, mode="nearest"))
+        within = halos.kappa_s * halos.r_s**2 * unit
         match = response.matched(response.basis.amplitudes(within)[:, None], places, in_other_planes=plane is not None)
         return match.signal.ravel(), match.effective_mass.ravel()
 
@@ -76,7 +74,12 @@ class Sightline:
             places = random.choice(areas.size, which.size, p=areas / areas.sum())
             medians = medians * (1 + 60 * warmth) ** -0.17 * (self.settings.concentration_boost if is_own else 1)
             concentrations = medians[which] * 10 ** random.normal(0, self.settings.concentration_scatter, which.size)
-            signals, effective = self._matched(self.masses[which], concentrations, places, plane, redshift)
+            signals, effective = np.hstack(
+                [
+                    self._matched(self.masses[which[part]], concentrations[part], places[part], plane, redshift)
+                    for part in np.array_split(np.arange(which.size), 1 + which.size // 1000)
+                ]
+            )
             observed = np.sqrt(signals) + random.normal(size=which.size)
             shows = (observed > np.sqrt(needed[places])) & (signals > 0.1 * needed[places])
             assert (self.masses[which[shows]] > 1.5 * self.masses[0]).all()

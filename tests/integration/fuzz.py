@@ -3,8 +3,8 @@
 Usage: fuzz.py LENS.yaml DRAWS SEED. It prints the number of lenses that were not rejected, and the peak memory in MB.
 """
 
-import resource
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -46,7 +46,8 @@ def main(path, count, seed):
         for index in range(len(lens.subhalos)):
             measured = vars(estimator.measure(lens, distances, index)).values()
             assert all(value is None or np.isfinite(value) for value in measured), lens
-    print(accepted, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+    # Not getrusage's peak, which starts at that of the parent.
+    print(accepted, int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024)
 
 
 if __name__ == "__main__":
