@@ -170,7 +170,6 @@ def test_the_tutorial_on_bands(tmp_path):
     assert blue["along_x"] == pytest.approx([np.cos(np.radians(35)), np.sin(np.radians(35))], abs=1e-3)
     assert np.nanstd(read_image(tmp_path / "fit/bands/blue/residuals.fits")) == pytest.approx(1, abs=0.1)
     lightest = sublens.sensitivity(tmp_path / "fit", spacing=0.25, threads=1)["lightest"]
-    print(lightest, truth)
     assert truth["effective_mass"] / 100 < lightest["effective_mass"] < truth["effective_mass"] / 2
 
     (tmp_path / "best.yaml").write_text((tmp_path / "lens.yaml").read_text() + f"model: {json.dumps(summary['model'])}")

@@ -36,7 +36,6 @@ def test_the_tutorial_on_visibilities(tmp_path, capsys):
     assert np.nanmax(abs(residuals)) < 4.5 and np.nanmax(model) > 50 * summary["noise"]["sigma"]
     assert np.nanmax(abs((data - model) / summary["noise"]["sigma"] - residuals)) < 1e-3
     lightest = sublens.sensitivity(tmp_path / "fit", spacing=0.25, threads=1)["lightest"]
-    print(lightest, true)
     assert true["effective_mass"] / 100 < lightest["effective_mass"] < true["effective_mass"] / 2
     assert abs(complex(lightest["x"], lightest["y"]) - (1 - 0.5j)) == pytest.approx(0.9, abs=0.3)
 

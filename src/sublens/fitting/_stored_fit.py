@@ -24,7 +24,6 @@ from sublens.fitting._loading import read_bands, read_for_a_blind_fit
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import PreparedImage
 from sublens.fitting.result import FitResult
-from sublens.inversion.settings import Source
 from sublens.lens.model import Lens
 
 _RECORD = "lens_file.json"
@@ -106,5 +105,5 @@ def reopened(result: FitResult, settings: LensFile, folder: Path, workers: Worke
 
     # A detection was sampled with more rays than were used to find it.
     source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
-    source = source.model_copy(update={"cells_per_side": Source(**summary["source"]).cells_per_side})
+    source = source.model_copy(update={"cells_per_side": summary["source"].get("cells_per_side")})
     return ReopenedFit(replace(likelihood_of(image, plan, source), guides=(lens,)), plan, lens, sky)
