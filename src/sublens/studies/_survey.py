@@ -82,7 +82,7 @@ class Survey(Settings):
     lenses: tuple[str, ...] = Field(default=(), description="by default all")
     settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
     population: Population = Population()
-    forecast: str | None = Field(default=None, description="a file of scenarios, one for each instrument")
+    forecast: str | None = Field(default="examples/forecast.yaml", description="scenarios, one for each instrument")
 
     @field_validator("lenses", mode="before")
     @classmethod
