@@ -19,7 +19,7 @@ COUNT, RADII = 100_000, np.geomspace(0.02, 20, 12)
 
 
 def cost(*words: object) -> tuple[float, float]:
-    """Of one Python process: its CPU-seconds, and its peak memory in MB."""
+    """Of one Python process: its CPU-seconds, and its peak memory in MB, which is never under this one's."""
     quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
     process = os.posix_spawn(sys.executable, [sys.executable, *map(str, words)], os.environ, file_actions=quiet)
     _, status, usage = os.wait4(process, 0)

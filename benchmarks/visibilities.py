@@ -7,7 +7,6 @@ from common import seconds  # isort: skip
 
 import argparse
 import json
-import resource
 import subprocess
 import tempfile
 import time
@@ -17,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sublens._util.memory import peak_memory_mb
 from sublens.data.visibilities._deconvolution import deconvolve
 from sublens.data.visibilities._self_calibration import self_calibrated
 from sublens.data.visibilities.dataset import Interferometry
@@ -40,7 +40,7 @@ SCENARIO = {
 def timed(what: str, work: Callable[[], object]) -> None:
     began = time.perf_counter()
     work()
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    memory = peak_memory_mb() / 1000
     print(f"{what}: {time.perf_counter() - began:.0f} s, and {memory:.1f} GB with the table itself", flush=True)
 
 

@@ -2,11 +2,11 @@
 
 import hashlib
 import logging
-import resource
-import sys
+import time
 from pathlib import Path
 from typing import Any
 
+from sublens._util.memory import peak_memory_mb
 from sublens._util.storage import write_json
 from sublens.errors import InputError
 from sublens.fitting._lens_file import lens_entry
@@ -16,11 +16,7 @@ from sublens.workflow._lens_folder import fit_into
 
 def _cost() -> dict[str, int]:
     """Snakemake's benchmark looks at a long job only every 30 seconds, and so misses its end and its peaks."""
-    usage, bytes_a_unit = resource.getrusage(resource.RUSAGE_SELF), 1 if sys.platform == "darwin" else 1024
-    return {
-        "cpu_seconds": round(usage.ru_utime + usage.ru_stime),
-        "peak_memory_mb": round(usage.ru_maxrss * bytes_a_unit / 1e6),
-    }
+    return {"cpu_seconds": round(time.process_time()), "peak_memory_mb": round(peak_memory_mb())}
 
 
 def main(lens: str | dict[str, Any], output: Path, threads: int) -> None:

@@ -4,13 +4,13 @@ Usage: fuzz.py LENS.yaml DRAWS SEED. It prints the number of lenses that were no
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 import sublens
 from sublens import estimator
 from sublens._linalg.compiled import kernel
+from sublens._util.memory import peak_memory_mb
 from sublens.lens.distances import Distances, Redshifts
 
 
@@ -46,8 +46,7 @@ def main(path, count, seed):
         for index in range(len(lens.subhalos)):
             measured = vars(estimator.measure(lens, distances, index)).values()
             assert all(value is None or np.isfinite(value) for value in measured), lens
-    # Not getrusage's peak, which starts at that of the parent.
-    print(accepted, int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) // 1024)
+    print(accepted, round(peak_memory_mb()))
 
 
 if __name__ == "__main__":

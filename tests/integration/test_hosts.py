@@ -17,6 +17,7 @@ from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import fit_host
 from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, keeps_to
+from sublens.fitting._lens_choice import cache_of_the_global_search
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode
@@ -39,6 +40,23 @@ def reasons(doubts):
 
 def small(kind, seed=21, b=1.0):
     return simulate(kind, seed, b=b, pixels_per_radius=14)
+
+
+def test_a_stored_global_search_gives_the_same_image_and_serves_no_other_data(tmp_path, monkeypatch):
+    data, settings = small("ring").data, LensFile(redshifts=REDSHIFTS)
+
+    def prepared(data):
+        cache = cache_of_the_global_search(tmp_path)
+        image = prepare_for_a_blind_fit(settings, data, data.mask, cache=cache)
+        cache.save()
+        return image
+
+    first = prepared(data)
+    monkeypatch.setattr("sublens.fitting._lens_choice.search_globally", None)
+    again = prepared(data)
+    assert (again.digest(), again.first_model.conviction) == (first.digest(), first.first_model.conviction)
+    with pytest.raises(TypeError, match="not callable"):
+        prepared(replace(data, image=data.image[::-1]))
 
 
 def write_files(folder, data, **keys):

@@ -51,6 +51,19 @@ def test_every_kind_of_fit_gets_a_report(stored, tmp_path):
     assert (tmp_path / "fit/overview.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_figures_are_drawn_again_only_for_another_fit(tmp_path):
+    def drawn_at():
+        with mpl.rc_context():
+            write_report(tmp_path / "fit", TEMPLATES, "a lens")
+        return (tmp_path / "fit/figures/overview.pdf").stat().st_mtime_ns
+
+    stored_fits.no_lens(tmp_path / "fit")
+    first = drawn_at()
+    assert drawn_at() == first
+    stored_fits.edit(tmp_path / "fit", seed=99)
+    assert drawn_at() > first
+
+
 def test_each_rival_is_drawn_with_its_own_curve_and_images(tmp_path):
     summary = stored_fits.doubtful(tmp_path / "fit")
     panels = [axes for axes in overview_of_hosts(tmp_path / "fit", summary).axes if axes.get_title().startswith("host")]

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,18 @@ pytestmark = pytest.mark.xdist_group("small_maps")
 RELEASE = ROOT / "tests/data/release"
 
 
+@cache
+def ring_limits():
+    return pseudo_jaffe_limits(ring_map().response, ring_map().needed)
+
+
+def write_the_rings_map(folder, sky=None):
+    write_map(folder, {"model": {}, "source": {}}, ring_map().response, ring_limits(), {}, sky)
+
+
 def best_places(count, among=True):
     """Spread over the quarter of the ring's map that has the lowest limits."""
-    response = ring_map().response
-    strengths = pseudo_jaffe_limits(response, ring_map().needed)["b_s"]
+    strengths = ring_limits()["b_s"]
     best = np.flatnonzero((strengths < np.nanquantile(strengths, 0.25)) & among)
     return np.random.default_rng(1).choice(best, count, replace=False)
 
@@ -66,7 +75,7 @@ def test_the_gaussians_deflect_as_the_halo_does(halo):
 
 def test_a_subhalo_at_the_limit_gives_the_gain_that_a_detection_needs():
     known, places = ring_map(), best_places(5)
-    limits, linearised = pseudo_jaffe_limits(known.response, known.needed), Linearised(*ring_fit())
+    limits, linearised = ring_limits(), Linearised(*ring_fit())
     ratios = []
     for index, place in zip(places, known.response.places[places], strict=True):
         subhalo = PseudoJaffe(b_s=limits["b_s"][index], x=place.real, y=place.imag)
@@ -122,7 +131,7 @@ def test_a_host_that_cannot_follow_makes_the_map_too_hopeful():
 def test_a_looser_nfw_halo_must_be_heavier():
     known = ring_map()
     loose, tight = (nfw_limits(known.response, known.needed, c)["m200"][best_places(30)] for c in (15, 60))
-    compact = pseudo_jaffe_limits(known.response, known.needed)["total_mass"][best_places(30)]
+    compact = ring_limits()["total_mass"][best_places(30)]
     assert (loose > 2 * tight).all() and (tight > compact).all()
 
 
@@ -156,8 +165,7 @@ def test_the_fits_file_lies_on_the_sky_and_holds_the_table(tmp_path):
     wcs = WCS({"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 146.7, "CRVAL2": 60.0, "CRPIX1": 9, "CRPIX2": 30})
     wcs.wcs.cd = 0.07 / 3600 * np.array([[-0.8, 0.6], [0.6, 0.8]])
     sky = Sky(wcs, 23.5 + 21.5j, 0.07)
-    fit = {"model": {}, "source": {}}
-    write_map(tmp_path, fit, known.response, pseudo_jaffe_limits(known.response, known.needed), {}, sky)
+    write_the_rings_map(tmp_path, sky)
     row = pd.read_csv(tmp_path / "sensitivity.csv").dropna().iloc[17]
     with fits.open(tmp_path / "sensitivity.fits") as images:
         header, image = images[0].header, images[0].data
@@ -170,14 +178,7 @@ def test_the_fits_file_lies_on_the_sky_and_holds_the_table(tmp_path):
 
 def test_a_user_may_blank_part_of_the_table_but_not_spoil_it(tmp_path):
     known, path = ring_map(), tmp_path / "sensitivity.csv"
-    write_map(
-        tmp_path,
-        {"model": {}, "source": {}},
-        known.response,
-        pseudo_jaffe_limits(known.response, known.needed),
-        {},
-        None,
-    )
+    write_the_rings_map(tmp_path)
     pd.read_csv(path).query("x < 0").assign(note="kept").to_csv(path)
     needed, is_left = SensitivityMap.read(tmp_path).needed, known.response.places.real < 0
     assert np.isinf(needed[~is_left]).all() and needed[is_left] == pytest.approx(known.needed[is_left], rel=1e-3)

@@ -33,10 +33,13 @@ def _seconds_between_saves() -> float:
 
 
 class Checkpoint:
-    """`identity` must change with the data, the settings and the code. With no path, nothing is kept."""
+    """`identity` must change with the data, the settings and the code. With no path, nothing is kept.
 
-    def __init__(self, path: Path | None = None, identity: str = "") -> None:
-        self.path, self._identity = path, identity
+    One that is not `periodic` is never due, so that nothing is written until its owner saves it.
+    """
+
+    def __init__(self, path: Path | None = None, identity: str = "", *, periodic: bool = True) -> None:
+        self.path, self._identity, self._periodic = path, identity, periodic and path is not None
         self._saved_at, self._interval = time.monotonic(), _seconds_between_saves() if path else 0.0
 
     def part(self, name: str, *details: Any) -> "Checkpoint":
@@ -64,7 +67,7 @@ class Checkpoint:
 
     @property
     def due(self) -> bool:
-        return self.path is not None and time.monotonic() - self._saved_at > self._interval
+        return self._periodic and time.monotonic() - self._saved_at > self._interval
 
     def save(self, **arrays: Any) -> None:
         if self.path is not None:

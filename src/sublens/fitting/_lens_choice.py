@@ -1,10 +1,15 @@
 """Which light is the lens, which are neighbours, and which are images. Each such reading is searched in turn."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+from sublens._util.checkpoints import NO_CACHE, Checkpoint, StepCache
+from sublens._util.code_hash import code_hash
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._arcs import in_patches, significance
 from sublens.data.imaging._binning import psf_width
@@ -21,6 +26,7 @@ from sublens.fitting._real_galaxies import (
     expected_ellipticity,
 )
 from sublens.fitting._simple_source import HostPrior, SimpleFit
+from sublens.fitting._sky_samples import SkySamples
 from sublens.fitting._wide_view import WideView, neighbours_light, without_light
 
 # A peak's `share`, above which it may be a galaxy, probably is one, and looks just like one.
@@ -69,6 +75,18 @@ class _Search:
     guesses: int
     seed: int
     workers: Workers
+    cache: StepCache
+
+    def _searched(
+        self, samples: SkySamples, prior: HostPrior, starts: Callable[..., list[SimpleFit]]
+    ) -> list[SimpleFit]:
+        def search() -> list[dict[str, object]]:
+            fits = search_globally(samples, starts(samples, prior, seed=self.seed), self.seed, self.workers)
+            return [fit.as_dict() for fit in fits]
+
+        data = np.array([samples.positions.real, samples.positions.imag, samples.blur, samples.values, samples.errors])
+        stored = self.cache.remember(search, data, str(prior.centre), str(self.hints), self.guesses, self.seed)
+        return [SimpleFit.from_dict(each, prior) for each in stored]
 
     def _prior(self, centre: complex) -> HostPrior:
         """For a host that has no light to go by."""
@@ -86,8 +104,7 @@ class _Search:
             ellipticity=expected_ellipticity(view.galaxy),
             ellipticity_scatter=ELLIPTICITY_SCATTER,
         )
-        samples = view.samples(self.foreign)
-        fits = search_globally(samples, starts_about_a_galaxy(samples, prior, self.seed), self.seed, self.workers)
+        fits = self._searched(view.samples(self.foreign), prior, starts_about_a_galaxy)
         return FirstModel(view, fits, self.foreign, plausibility)
 
     def without_galaxy(
@@ -104,9 +121,8 @@ class _Search:
         view = WideView.without_galaxy(self.data, near, lit, has_sky=has_sky, other_light=other_light)
         if not lit.any():
             return FirstModel(view, [], self.foreign)
-        samples = view.samples(self.foreign)
-        starts = starts_without_a_galaxy(samples, self._prior(0j), self.guesses, self.seed)
-        fits = search_globally(samples, starts, self.seed, self.workers)
+        starts = partial(starts_without_a_galaxy, guesses=self.guesses)
+        fits = self._searched(view.samples(self.foreign), self._prior(0j), starts)
         return FirstModel(view, [fit for fit in fits if _is_a_ring(fit, data)], self.foreign, plausibility)
 
     def _neighbours(self, rest: Observation, reaches: dict[complex, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -227,6 +243,11 @@ def _reading_without(search: _Search, peaks: list[Peak], *, has_sky: bool, plaus
     return bare
 
 
+def cache_of_the_global_search(out: Path) -> StepCache:
+    """In a fit's folder, for its map and for a fit that resumes. It is not written until it is saved."""
+    return StepCache(Checkpoint(out / "checkpoints" / "global_search.npz", code_hash(Path(__file__)), periodic=False))
+
+
 def find_first_model(
     data: Observation,
     hints: Hints,
@@ -236,13 +257,14 @@ def find_first_model(
     guesses: int,
     seed: int,
     workers: Workers = SERIAL,
+    cache: StepCache = NO_CACHE,
 ) -> FirstModel:
     """The most convincing reading.
 
     `data.mask` marks all the usable pixels. Lensed light is sought only in `own_mask`, if there is one.
     """
     foreign = np.zeros(data.mask.shape, bool) if own_mask is None else ~own_mask
-    search = _Search(data, foreign, hints, guesses, seed, workers)
+    search = _Search(data, foreign, hints, guesses, seed, workers, cache)
     peaks = find_peaks(data) if fits_light else []
     if not (galaxies := _possible_lenses(peaks, hints)):
         return _reading_without(search, peaks, has_sky=fits_light, plausibility=1.0)

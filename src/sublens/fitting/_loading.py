@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.messages import naming, naming_warnings
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._cosmic_rays import cosmic_rays
@@ -50,7 +51,7 @@ def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
 
 
 def prepare_for_a_blind_fit(
-    settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL
+    settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL, cache: StepCache = NO_CACHE
 ) -> PreparedImage:
     """By way of a first model of the lens. `data.mask` is the user's own, if `settings` has one."""
     settings.check_hints(data)
@@ -69,6 +70,7 @@ def prepare_for_a_blind_fit(
         guesses=settings.search.hosts,
         seed=settings.seed,
         workers=workers,
+        cache=cache,
     )
     image = prepare_from_model(model, own_mask)
     if model.fits:
@@ -104,13 +106,15 @@ def read_bands(
     return bands, first_sky
 
 
-def read_for_a_blind_fit(settings: LensFile, folder: Path, workers: Workers) -> tuple[PreparedImage, Sky | None]:
+def read_for_a_blind_fit(
+    settings: LensFile, folder: Path, workers: Workers, cache: StepCache = NO_CACHE
+) -> tuple[PreparedImage, Sky | None]:
     """One band's data of either kind, and their place on the sky."""
     if settings.is_interferometric:
-        return prepare_visibilities_for_a_blind_fit(settings, folder, workers)
+        return prepare_visibilities_for_a_blind_fit(settings, folder, workers, cache)
     data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
     sky = read_sky(settings, folder)
-    return prepare_for_a_blind_fit(settings, data, usable, workers), sky
+    return prepare_for_a_blind_fit(settings, data, usable, workers, cache), sky
 
 
 def _check_size(mask: np.ndarray) -> None:

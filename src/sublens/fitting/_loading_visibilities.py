@@ -1,15 +1,16 @@
 """From a lens file's visibilities to their pixels, their mask and their unlensed sources."""
 
+import functools
 import logging
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
+from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens.data.imaging._reading import mask_of
 from sublens.data.imaging._ring import REACH
@@ -102,7 +103,7 @@ def read_prepared_visibilities(settings: LensFile, folder: Path) -> tuple[Prepar
 
 
 def _first_model(
-    settings: LensFile, image: Deconvolved, own_mask: np.ndarray | None, workers: Workers
+    settings: LensFile, image: Deconvolved, own_mask: np.ndarray | None, workers: Workers, cache: StepCache
 ) -> tuple[FirstModel, list[np.ndarray]]:
     """The most convincing reading, and the patches that it takes for unlensed sources.
 
@@ -111,7 +112,7 @@ def _first_model(
 
     patches = patches_of_light(image)
 
-    @cache
+    @functools.cache
     def without(*places: int) -> FirstModel:
         rest = image.restored.mask if own_mask is None else own_mask
         rest = rest & ~union([patches[place] for place in places], image)
@@ -124,6 +125,7 @@ def _first_model(
             guesses=settings.search.hosts,
             seed=settings.seed,
             workers=workers,
+            cache=cache,
         )
 
     def unexplained(model: FirstModel) -> list[int]:
@@ -149,13 +151,13 @@ def _first_model(
 
 
 def prepare_visibilities_for_a_blind_fit(
-    settings: LensFile, folder: Path, workers: Workers
+    settings: LensFile, folder: Path, workers: Workers, cache: StepCache
 ) -> tuple[PreparedVisibilities, Sky | None]:
     """As `prepare_for_a_blind_fit`, from the files."""
 
     def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
         settings.check_hints(image.restored)
-        model, unlensed = _first_model(settings, image, own_mask, workers)
+        model, unlensed = _first_model(settings, image, own_mask, workers, cache)
         restored = prepare_from_model(model, own_mask)
         if model.best and own_mask is None and restored.data.mask.sum() > _AFFORDABLE_PIXELS:
             arcs = replace(model.view.data, mask=~model.foreign)

@@ -6,8 +6,9 @@ the PSF the lens is nearly linear, so the PSF is carried into the source plane, 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -124,6 +125,19 @@ class SimpleFit:
     """For each clump, from 0 to 1, how surely it is seen so."""
     explained: float = 0.0
     """The gain, over what it would be if only noise were left around the host."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """With the parts of its prior that a search chooses."""
+        prior, own = self.prior, {each.name: getattr(self, each.name) for each in fields(self)}
+        return own | {"prior": [prior.centre.real, prior.centre.imag, prior.centre_scatter, prior.firmness]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], prior: HostPrior) -> "SimpleFit":
+        """`prior` is the one that the search was given."""
+        x, y, scatter, firmness = stored["prior"]
+        arrays = {name: np.array(stored[name]) for name in ("vector", "amplitudes", "perturber", "credits")}
+        prior = replace(prior, centre=complex(x, y), centre_scatter=scatter, firmness=firmness)
+        return cls(**stored | arrays | {"prior": prior})
 
     @property
     def score(self) -> float:

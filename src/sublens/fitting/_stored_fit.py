@@ -18,6 +18,7 @@ from sublens.fitting._comparison import likelihood_of
 from sublens.fitting._grid_choice import coarse_grid, needs_more_rays, with_twice_the_rays
 from sublens.fitting._host_fit import fit_host
 from sublens.fitting._host_tests import hosts_differ
+from sublens.fitting._lens_choice import cache_of_the_global_search
 from sublens.fitting._lens_file import LensFile, read_lens_file, validated_lens_file
 from sublens.fitting._likelihood import Likelihood
 from sublens.fitting._loading import read_bands, read_for_a_blind_fit
@@ -93,8 +94,11 @@ class ReopenedFit:
 def reopened(result: FitResult, settings: LensFile, folder: Path, workers: Workers) -> ReopenedFit:
     check_host_is_trusted(result)
     summary, lens = result.summary, Lens.model_validate(result.summary["model"])
-    (image, *others), sky = read_bands(settings, partial(read_for_a_blind_fit, folder=folder, workers=workers))
+    cache = cache_of_the_global_search(result.folder)
+    read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=cache)
+    (image, *others), sky = read_bands(settings, read)
     _check_data(image, result.folder)
+    cache.save()
     plan = Plan.of_lens_file(settings, image)
     if summary["hosts"]:
         grid = coarse_grid(image)

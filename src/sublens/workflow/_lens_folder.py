@@ -25,6 +25,7 @@ from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._bands import joined, with_light_improved
 from sublens.fitting._host_fit import Host, fit_host
+from sublens.fitting._lens_choice import cache_of_the_global_search
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import read_bands, read_for_a_blind_fit
 from sublens.fitting._plan import Plan, check_priors
@@ -124,14 +125,16 @@ def fit_into(
         raise InputError("redshifts: required to give masses")
     distances = Distances.between(settings.redshifts, settings.cosmology)
     check_priors(settings)
-    workers = Workers(threads)
+    workers, searches = Workers(threads), cache_of_the_global_search(out)
     with _noting_warnings() as input_warnings:
-        (image, *others), sky = read_bands(settings, partial(read_for_a_blind_fit, folder=folder, workers=workers))
+        read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=searches)
+        (image, *others), sky = read_bands(settings, read)
     plan = Plan.of_lens_file(settings, image)
 
     code = code_hash(Path(__file__))
     refusal = f"another fit is running in {out}; wait for it, or choose another folder"
     with hold_lock(out / "checkpoints" / "lock", refusal):
+        searches.save()
         checkpoint = Checkpoint(out / "checkpoints" / "fit.npz", _identity(settings, folder, [image, *others], code))
         host = fit_host(image, plan, workers=workers, checkpoint=checkpoint)
         if others and host.mode:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from sublens import __version__, estimator
+from sublens import __version__
 from sublens._util.locking import hold_lock
 from sublens._util.messages import naming
 from sublens._util.parallel import Workers
@@ -27,7 +27,8 @@ def _has_these_distances(result: FitResult, distances: Distances) -> bool:
     pairs = [(distances.kpc_per_arcsec, result.summary["kpc_per_arcsec"])]
     if result.subhalos:
         ((lens, stored),) = result.posterior.draws(1)
-        pairs.append((estimator.measure(lens, distances).total_mass, stored["total_mass"]))
+        critical_density = lens.distances_to(0, distances).critical_density_msun_arcsec2
+        pairs.append((lens.perturbers[0].total_mass() * critical_density, stored["total_mass"]))
     return all(math.isclose(*pair, rel_tol=1e-3) for pair in pairs)
 
 

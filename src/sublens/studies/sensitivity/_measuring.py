@@ -112,7 +112,8 @@ def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.nda
     """
     fit, basis, host = gaussians.fit, response.basis, response.host
     measured = np.flatnonzero(response.planes == NO_PLANE)
-    strengths = crossing(response.signals, np.full(response.places.size, _USUAL_SIGNAL), response.strengths)
+    places = response.places[measured]
+    strengths = crossing(response.signals[measured], np.full(places.size, _USUAL_SIGNAL), response.strengths)
     strengths, step = np.fmin(strengths, response.strengths[-1]), 0.1 * fit.pixel_scales.min()
     own, stronger = (
         basis.amplitudes(pseudo_jaffes(host, factor * strengths[:, None]).enclosed_mass(basis.radii))
@@ -121,12 +122,12 @@ def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.nda
 
     def slopes(index: int) -> np.ndarray:
         """In the unit cube."""
-        here, *moved = (gaussians.in_the_hosts_plane(response.places[index] + shift) for shift in (0, step, 1j * step))
+        here, *moved = (gaussians.in_the_hosts_plane(places[index] + shift) for shift in (0, step, 1j * step))
         in_strength = here @ (stronger[index] - own[index]) / (0.01 * strengths[index])
         return np.transpose([in_strength, *((each - here) @ own[index] / step for each in moved)]) * np.ptp(priors, 1)
 
     def thresholds(begin: int) -> list[float]:
-        indices = measured[begin : begin + _PLACES_A_BLOCK]
+        indices = range(places.size)[begin : begin + _PLACES_A_BLOCK]
         products, _ = fit.products(np.hstack([slopes(index) for index in indices]))
         blocks = (products[k : k + 3, k : k + 3] + CUBE_CURVATURE * np.eye(3) for k in range(0, len(products), 3))
         return [threshold_for(ln_occam_factor(np.linalg.inv(curvature))) for curvature in blocks]
@@ -182,7 +183,7 @@ def measure_response(
         growths=growths,
         planes=planes,
         across=products[..., WIDTH:],
-        volumes=_volumes(host, places, DEPTHS[planes], depth),
+        volumes=np.where(planes == NO_PLANE, 0, _volumes(host, places, DEPTHS[planes], depth)),
         effective_masses=_effective_masses(host, places, strengths, Distances.between(redshifts, cosmology)),
     )
     if threshold is None:

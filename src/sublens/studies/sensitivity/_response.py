@@ -92,7 +92,7 @@ class Response:
     growths: np.ndarray
     """For each place and Gaussian, the share by which the host's b changes if it is not fitted."""
     planes: np.ndarray
-    """For each place, which of `DEPTHS` it samples, or `NO_PLANE`."""
+    """For each place, which of `DEPTHS` it samples, or `NO_PLANE`. Its `across` and `volumes` are then 0."""
     across: np.ndarray
     """For each place, the products of its Gaussians with those of a halo that is seen there, but lies in that plane."""
     volumes: np.ndarray
