@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock, Timeout
 from scipy.special import log_ndtr, ndtr
 
 from sublens import estimator
 from sublens._util.formats import INJECTION
+from sublens._util.locking import hold_lock
 from sublens._util.parallel import SERIAL
 from sublens._util.storage import read_json, write_json
+from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._host_fit import fit_host
 from sublens.fitting._lens_file import read_lens_file
@@ -49,7 +50,7 @@ NEAR = 0.3
 
 def mapped(folder: Path, number: int) -> SensitivityMap:
     out = folder / f"lens-{number}"
-    with FileLock(out.with_suffix(".lock")):
+    with hold_lock(out.with_suffix(".lock")):
         if not (out / SUMMARY).exists():
             write_lens(random_lens("empty", number, SEED), out / "input")
             settings = read_lens_file(out / "input/lens.yaml")
@@ -162,9 +163,10 @@ if __name__ == "__main__":
     for number in range(int(sys.argv[2]) if sys.argv[2:] else 60):
         path = folder / f"injection-{number}.json"
         try:
-            with FileLock(path.with_suffix(".lock"), blocking=False):
-                if not path.exists():
-                    write_json(path, injected(folder, number), INJECTION)
-        except Timeout:
+            lock = hold_lock(path.with_suffix(".lock"), "another copy has it")
+        except InputError:
             continue
+        with lock:
+            if not path.exists():
+                write_json(path, injected(folder, number), INJECTION)
     report(folder)

@@ -11,7 +11,6 @@ dependencies:
       - colorama==0.4.6 ; sys_platform == 'win32'
       - drizzle==3.0.0
       - emcee==3.1.6
-      - filelock==4.6.1
       - finufft==2.6.0
       - llvmlite==0.50.0
       - numba==0.68.1

@@ -15,9 +15,9 @@ dependencies:
       - cycler==0.12.1
       - drizzle==3.0.0
       - emcee==3.1.6
-      - filelock==4.6.1
       - finufft==2.6.0
       - fonttools==4.69.1
+      - h5py==3.16.0
       - kiwisolver==1.5.1
       - llvmlite==0.50.0
       - matplotlib==3.11.2

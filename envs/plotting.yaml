@@ -11,7 +11,6 @@ dependencies:
       - corner==2.3.0
       - cycler==0.12.1
       - drizzle==3.0.0
-      - filelock==4.6.1
       - fonttools==4.69.1
       - kiwisolver==1.5.1
       - matplotlib==3.11.2

@@ -5,7 +5,6 @@ dependencies:
   - pip=25.2
   - pip:
       - annotated-types==0.8.0
-      - filelock==4.6.1
       - numpy==2.4.6
       - pydantic==2.14.4
       - pydantic-core==2.50.5

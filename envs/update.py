@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-_COMMON = ["filelock", "numpy", "pydantic", "pyyaml"]
+_COMMON = ["numpy", "pydantic", "pyyaml"]
 DIRECT = {
     "inference": [
         *_COMMON,
@@ -21,7 +21,7 @@ DIRECT = {
     "plotting": [*_COMMON, "astropy", "contourpy", "corner", "drizzle", "matplotlib", "pandas", "scipy"],
     "report": [*_COMMON, "typst"],
 }
-DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "colossus", "regions"})
+DIRECT["lenses"] = sorted({*DIRECT["inference"], *DIRECT["plotting"], *DIRECT["report"], "colossus", "h5py", "regions"})
 
 
 def environment(direct: list[str]) -> str:

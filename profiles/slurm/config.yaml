@@ -6,8 +6,6 @@ cores: 400
 retries: 3
 keep-going: true
 latency-wait: 60
-# sacct needs an accounting database, which not every cluster has.
-slurm-status-command: squeue
 # Most jobs take seconds.
 slurm-init-seconds-before-status-checks: 10
 # As in the default profile.

@@ -20,6 +20,12 @@ CASES = [
         {"centre": (0.4, 0.9), "kappa_s": 0.02, "scale_radius": 0.6, "truncation_radius": 1.5},
     ),
 ]
+AT = {"centre": (0.4, 0.9), "redshift_object": 0.3, "redshift_source": 2.0}
+CASES += [
+    ("subhalos", f"NFW{truncated}MCR{relation}Sph", AT | {"mass_at_200": mass} | scatter)
+    for truncated, mass in (("", 1e10), ("Truncated", 3e8))
+    for relation, scatter in (("Ludlow", {}), ("Duffy", {}), ("ScatterLudlow", {"scatter_sigma": 1.5}))
+]
 points = np.random.default_rng(0).normal(0, 1, (6, 2)).round(3)
 records = []
 for part, name, arguments in CASES:

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 import yaml
 from conftest import ROOT, assert_same_chains
-from filelock import FileLock
 
 from sublens._linalg.compiled import CACHE_FOLDER
 from sublens._util.checkpoints import Checkpoint
+from sublens._util.locking import hold_lock
 from sublens._util.storage import read_archive, read_json
 from sublens.fitting.posterior import Posterior
 
@@ -70,7 +70,7 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
         await_file(process, saved / f"fit.{stage}.npz")
         if stage == "host":
             # Stopped while it loads a kernel, it would hold up the other fit for ever.
-            with FileLock(CACHE_FOLDER / "lock"):
+            with hold_lock(CACHE_FOLDER / "lock"):
                 process.send_signal(signal.SIGSTOP)
             assert "another fit is running" in finish(*command, status=2)
             process.send_signal(signal.SIGCONT)

@@ -23,10 +23,12 @@ pytestmark = pytest.mark.xdist_group("workflow")
 
 
 def run(folder, *words):
-    """The installed `sublens`. The stand-in for conda runs under this Python, which is not on the path."""
-    path = os.pathsep.join([str(folder.parent / "conda/bin"), os.defpath])
+    """The installed `sublens`, activated over conda's base. This Python, which runs the stand-in, is not in PATH."""
+    base = folder.parent / "conda"
+    path = os.pathsep.join([str(folder.parent / "an install/bin"), str(base / "bin"), os.defpath])
     # uv compiles no bytecode, so Python must be free to keep it.
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")} | {"PATH": path}
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
+    environment |= {"PATH": path, "CONDA_PREFIX": str(base)}
     command = [folder.parent / "an install/bin/sublens", *words]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 

@@ -41,7 +41,7 @@ def galaxy(shape):
 def read(tmp_path):
     def read(image, *, unasked=True, **keys):
         write_image(tmp_path / "image.fits", image)
-        settings = LensFile(**{"image": "image.fits", "noise": 1, "pixel_scale": 0.05} | keys)
+        settings = LensFile(**{"image": "image.fits", "noise": 1, "psf": "none", "pixel_scale": 0.05} | keys)
         return read_data(settings, tmp_path, measure_noise=unasked)[0]
 
     return read

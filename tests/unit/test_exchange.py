@@ -5,9 +5,13 @@ import json
 import numpy as np
 import pytest
 import yaml
+from astropy.cosmology import FlatLambdaCDM
 from conftest import ROOT, run_json
 from coolest.api.composable_models import ComposableMassModel
+from coolest.template import lazy
 from coolest.template.json import JSONSerializer
+from coolest.template.standard import COOLEST
+from lenstronomy.Cosmo.lens_cosmo import LensCosmo
 from lenstronomy.LensModel.lens_model import LensModel
 from test_profiles import POINTS
 
@@ -17,10 +21,12 @@ from sublens.cli import main
 from sublens.errors import InputError
 from sublens.estimator import measure_samples
 from sublens.exchange._conventions import convert
+from sublens.exchange._fields import Context
 from sublens.exchange._models import read_model
-from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 
+pytestmark = pytest.mark.filterwarnings("ignore:keys will default:DeprecationWarning")
 AUTOLENS = json.loads((ROOT / "tests/data/autolens.json").read_text())
 REDSHIFTS = {"lens": 0.3, "source": 2.0}
 DISTANCES = Distances.between(Redshifts(**REDSHIFTS))
@@ -28,8 +34,8 @@ HOST = {"b": 1.2, "alpha": 1.1, "q": 0.8, "theta": 20.0, "x": 0.05, "y": -0.1}
 AT = {"center_x": 0.3, "center_y": -0.2}
 
 
-def component(convention, part, parameters):
-    fields = convert(convention, part, parameters)
+def component(convention, part, parameters, qlens_version=None):
+    fields = convert(convention, part, parameters, Context(Redshifts(**REDSHIFTS), Cosmology(), qlens_version))
     lens = Lens(**{"host": HOST} | {part: [fields] if part == "subhalos" else fields})
     return lens.perturbers[0] if part == "subhalos" else getattr(lens, part)
 
@@ -55,10 +61,39 @@ def test_lenstronomys_deflections(part, name, parameters):
 
 @pytest.mark.parametrize("record", AUTOLENS["records"], ids=lambda record: record["parameters"]["profile"])
 def test_pyautolenss_deflections(record):
+    """It has a port of its own of the library that gives us the concentration."""
+    tolerance = 5e-3 if "mass_at_200" in record["parameters"] else 3e-5
     ours = component("pyautolens", record["part"], record["parameters"]).deflection(
         np.array(AUTOLENS["points_yx"]) @ [1j, 1]
     )
-    np.testing.assert_allclose(ours, np.array(record["deflections_yx"]) @ [1j, 1], rtol=3e-5)
+    np.testing.assert_allclose(ours, np.array(record["deflections_yx"]) @ [1j, 1], rtol=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("part", "given", "version", "name", "theirs"),
+    [
+        ("host", {"profile": "sple", "b": 1.3, "gamma": 2.2, "e1": 0, "e2": 0.4}, None, "EPL", {"e1": 0, "e2": 0.25}),
+        ("shear", {"shear": 0.07, "theta_pert": 30}, None, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(30)}),
+        ("shear", {"shear": 0.07, "theta": 30}, 2017, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(30)}),
+        ("shear", {"shear": 0.07, "theta_shear": 30}, None, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(120)}),
+        ("shear", {"shear": 0.07, "theta": 30}, "current", "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(120)}),
+    ],
+)
+def test_each_version_of_qlens(part, given, version, name, theirs):
+    theirs = theirs | ({"theta_E": 1.3, "gamma": 2.2} if part == "host" else {"gamma_ext": 0.07})
+    x, y = LensModel([name]).alpha(POINTS.real, POINTS.imag, [theirs])
+    np.testing.assert_allclose(component("qlens", part, given, version).deflection(POINTS), x + 1j * y, rtol=1e-5)
+
+
+def test_qlenss_subhalos_have_the_masses_that_they_are_given():
+    to_msun, at = DISTANCES.critical_density_msun_arcsec2, {"xc": 1, "yc": 0}
+    dpie = component("qlens", "subhalos", {"profile": "dpie", "mtot": 2e9, "a_kpc": 1.5} | at)
+    assert (dpie.total_mass() * to_msun, dpie.r_t * DISTANCES.kpc_per_arcsec) == pytest.approx((2e9, 1.5))
+    nfw = component("qlens", "subhalos", {"profile": "nfw", "mvir": 1e10, "c": 20} | at)
+    theirs = LensCosmo(0.3, 2.0, FlatLambdaCDM(67.3, 0.315)).nfw_angle2physical(
+        nfw.r_s, 4 * nfw.kappa_s * nfw.r_s * (1 + np.log(0.5))
+    )
+    assert (theirs[2], theirs[4]) == pytest.approx((20, 1e10), rel=2e-3)
 
 
 @pytest.fixture
@@ -79,6 +114,62 @@ def test_qlenss_fit_to_simulation_1(lens_file, capsys):
     }
     (subhalo,) = run_json(capsys, "radius", lens_file(convention="qlens", model=model))["subhalos"]
     assert subhalo["radius"]["numerical"] == pytest.approx(0.1483, abs=1e-4)
+
+
+def test_an_angle_of_qlenss_shear_is_never_guessed_in_silence(lens_file, capsys, caplog):
+    def written(profile, **keys):
+        model = {"host": {"b": 1.2, "alpha": 1, "q": 0.8, "theta": 0}, "subhalos": [{"b": 0.03, "xc": 1.1, "yc": 0}]}
+        return lens_file(
+            convention="qlens", model=model | {"shear": {"profile": profile, "shear": 0.1, "theta": 5}}, **keys
+        )
+
+    stated = run_json(capsys, "radius", written("shear", qlens_version=2017))
+    assert not caplog.text and stated != run_json(capsys, "radius", written("shear", qlens_version="current"))
+    assert run_json(capsys, "radius", written("perturber")) == stated and "qlens_version" in caplog.text
+    assert main(["radius", str(written("shear"))]) == 2 and "set qlens_version" in capsys.readouterr().err
+
+
+def write_with_coolest(folder, *others, number=float):
+    """Both of its files. The entities that are given lie between the host and the source."""
+
+    def entity(name, profile, **values):
+        made = lazy.Galaxy(name, 0.3, mass_model=lazy.MassModel(profile))
+        for key, value in values.items():
+            made.mass_model[0].parameters[key].set_point_estimate(value)
+        return made
+
+    host = entity(
+        "host", "SPEMD", theta_E=number(1.2), gamma=2.1, q=0.8, phi=20, r_core=1e-4, center_x=0.05, center_y=-0.1
+    )
+    subhalo = entity("subhalo", "SIE", theta_E=0.03, q=1, phi=0, center_x=1.1, center_y=0)
+    source = lazy.Galaxy("source", 2.0, light_model=lazy.LightModel("PixelatedRegularGrid"))
+    entities = lazy.LensingEntityList(subhalo, host, *(entity("other", name) for name in others), source)
+    document = COOLEST("MAP", lazy.CoordinatesOrigin(), entities, lazy.Observation(), lazy.Instrument(0.05))
+    serializer = JSONSerializer(str(folder / "model"), obj=document, check_external_files=False)
+    serializer.dump_simple()
+    serializer.dump_jsonpickle()
+    return subhalo.mass_model[0].parameters["theta_E"].id
+
+
+@pytest.mark.parametrize("number", [float, np.float64])
+def test_coolests_own_files_and_chains(tmp_path, capsys, caplog, number):
+    column = write_with_coolest(tmp_path, number=number)
+    lens = Lens(host=HOST, subhalos=[{"profile": "pseudo_jaffe", "b_s": 0.03, "r_t": 1e6, "x": 1.1, "y": 0}])
+    expected = estimator.measure(lens, DISTANCES).effective_mass
+    for name in ("model.json", "model_pyAPI.json"):
+        assert run_json(capsys, "radius", tmp_path / name)["subhalos"][0]["effective_mass"] == pytest.approx(expected)
+    assert ("in its place" in caplog.text) == (number is np.float64)
+    (tmp_path / "chain.csv").write_text(f"{column},probability_weights\n0.03,0.9\n0.06,0.1\n")
+    found = run_json(capsys, "radius", tmp_path / "model.json", "--chain", tmp_path / "chain.csv")
+    mass = found["subhalos"][0]["effective_mass"]
+    assert mass["median"] == pytest.approx(expected, rel=1e-4) and mass["high"] > 2 * expected
+
+
+@pytest.mark.parametrize("profile", ["PixelatedRegularGridPotential", "NFW", "Chameleon", "ConvergenceSheet"])
+def test_a_profile_of_coolests_that_cannot_be_used_is_named(tmp_path, capsys, profile):
+    write_with_coolest(tmp_path, profile)
+    for name in ("model.json", "model_pyAPI.json"):
+        assert main(["radius", str(tmp_path / name)]) == 2 and f"other: {profile}: " in capsys.readouterr().err
 
 
 def test_flags_stand_for_a_round_host(lens_file, capsys):

@@ -1,9 +1,12 @@
 """Files as people have them give the clean file's observation, or a message that names the key to set."""
 
+import astropy.units as u
+import h5py
 import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.wcs import WCS
+from scipy.special import ndtr
 
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import read_sky
@@ -114,3 +117,190 @@ def test_a_cutout_keeps_its_place_on_the_sky_and_ignores_distortion_that_drizzli
     assert capfd.readouterr().out == ""
     with pytest.raises(InputError, match="cutout: it reaches beyond the image, which has 40 rows"):
         read_data(LensFile(**keys, cutout={"rows": [5, 41], "columns": [0, 9]}), tmp_path)
+
+
+def test_arrays_versions_of_extensions_and_the_home_folder(read, tmp_path, monkeypatch):
+    clean = read()
+    monkeypatch.setenv("HOME", str(tmp_path))
+    np.save(tmp_path / "image.npy", clean.image)
+    np.savez(tmp_path / "both.npz", image=clean.image, psf=clean.psf)
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file["band/image"], file["rms"] = clean.image, 0.08
+    chips = [fits.ImageHDU(clean.image + (2 - version), name="SCI", ver=version) for version in (1, 2)]
+    fits.HDUList([fits.PrimaryHDU(), *chips]).writeto(tmp_path / "chips.fits")
+    for name in ("~/image.npy", "both.npz[image]", "data.h5", "data.h5[/band/image]", "~/chips.fits[sci, 2]"):
+        found = read(image=name, psf="both.npz[psf]", noise="data.h5[rms]")
+        np.testing.assert_equal((found.image, found.noise), (clean.image, clean.noise))
+    with pytest.raises(InputError, match=r"name one of its arrays: both.npz\[image\], both.npz\[psf\]"):
+        read(image="both.npz")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"\x89PNG\r\n", "format is PNG"),
+        (b"#ASDF 1.0", "format is ASDF"),
+        (b"1 2\n3 4\n", "it is text"),
+        (None, "PSFEx"),
+    ],
+)
+def test_any_other_format_is_named(read, tmp_path, content, message):
+    if content:
+        (tmp_path / "other").write_bytes(content)
+    else:
+        fits.BinTableHDU(np.zeros(1, [("PSF_MASK", float)]), name="PSF_DATA").writeto(tmp_path / "other")
+    with pytest.raises(InputError, match=message):
+        read(psf="other")
+
+
+def test_an_exposure_time_adds_the_shot_noise(read, tmp_path):
+    clean = read()
+    times = np.full(clean.image.shape, 500.0)
+    times[37, 20] = 0
+    write_image(tmp_path / "times.fits", times)
+    for found in (read(exposure_time=500), read(exposure_time="times.fits")):
+        assert found.noise[found.mask] ** 2 == pytest.approx(0.08**2 + clean.image[found.mask].clip(0) / 500)
+    assert np.argwhere(found.mask != clean.mask).tolist() == [[37, 20]]
+
+
+@pytest.mark.parametrize(("share", "warns"), [(1, False), (0.9, False), (0.7, True), (1 / 1.7, True)])
+def test_noise_that_is_too_small_gets_a_warning(read, caplog, share, warns):
+    read(noise=0.08 * share)
+    assert ("check its units" in caplog.text) == warns
+
+
+def gaussian_over_pixels(size, sigma, offset=0j):
+    """The exact share of its light in each."""
+    edges = np.arange(size + 1) - size / 2
+    return np.outer(*(np.diff(ndtr((edges - each) / sigma)) for each in (offset.imag, offset.real)))
+
+
+@pytest.mark.parametrize(
+    ("factor", "size", "offset", "header", "keys"),
+    [
+        (3, 45, 0, {"OVERSAMP": 3}, {}),
+        (4, 60, 0, {"OVERSAMP": 4, "DET_SAMP": 4, "PIXELSCL": 0.043 / 4}, {}),
+        (1, 15, 0, {"OVERSAMP": 4, "DET_SAMP": 1, "PIXELSCL": 0.043}, {}),
+        (2.6, 41, 2.3 - 1j, {"PIXSCALE": 0.043 / 2.6}, {}),
+        (0.8, 13, 0, header_with_scale(0.043 / 0.8), {}),
+        (2, 30, 0, {"PIXSCALE": 0.043}, {"psf_pixel_scale": 0.043 / 2}),
+        (1, 15, 0, {"PIXSCALE": 1.0}, {}),
+        (1, 15, 0.4, {}, {}),
+        (1, 15, 1.35 - 0.45j, {}, {}),
+    ],
+)
+def test_a_psf_is_brought_onto_the_images_pixels_and_centred(read, tmp_path, factor, size, offset, header, keys):
+    fits.writeto(tmp_path / "own.fits", gaussian_over_pixels(size, 1.3 * factor, complex(offset)), fits.Header(header))
+    psf = read(psf="own.fits", **keys).psf
+    np.testing.assert_allclose(psf, gaussian_over_pixels(len(psf), 1.3), atol=0.012 * psf.max())
+
+
+@pytest.mark.parametrize("header", [{"OVERSAMP": 3, "PIXSCALE": 0.043}, {"PIXSCALE": 0.5}])
+def test_a_psfs_scale_that_cannot_be_trusted_is_refused(read, tmp_path, header):
+    fits.writeto(tmp_path / "own.fits", gaussian_over_pixels(21, 2), fits.Header(header))
+    with pytest.raises(InputError, match="set psf_pixel_scale"):
+        read(psf="own.fits")
+
+
+@pytest.mark.parametrize("turn", [0, 40])
+def test_with_no_psf_the_headers_beam_is_taken(read, tmp_path, caplog, turn):
+    header = header_with_scale(0.043)
+    header.update(BMAJ=0.3 / 3600, BMIN=0.15 / 3600, BPA=30, CROTA2=turn)
+    fits.writeto(tmp_path / "radio.fits", read().image, header)
+    psf, wcs = read(image="radio.fits", psf=None).psf, WCS(header)
+    centre = wcs.pixel_to_world(0, 0)
+    along = complex(*map(float, wcs.world_to_pixel(centre.directional_offset_by(30 * u.deg, 1 * u.arcsec))))
+    offsets = pixel_centres(psf.shape, 0.043) * abs(along) / along
+    widths = [np.sqrt(8 * np.log(2) * np.sum(psf * part**2)) for part in (offsets.real, offsets.imag)]
+    assert widths == pytest.approx([0.3, 0.15], rel=0.02) and "the header's beam" in caplog.text
+    caplog.clear()
+    assert read(image="radio.fits", psf="none").psf.size == 1 and not caplog.text
+    assert read(psf=None).psf.size == 1 and "there is no PSF" in caplog.text
+
+
+@pytest.mark.parametrize("knows_the_lens", [True, False])
+@pytest.mark.parametrize("kind", ["one neighbour", "three neighbours", "bad pixels", "regions"])
+def test_a_mask_of_what_to_leave_out_is_not_taken_for_the_area_to_fit(read, tmp_path, kind, knows_the_lens):
+    clean, keys = read(), {} if knows_the_lens else {"model": None}
+    places = [1.5 + 1.3j, -1.5 + 1.2j, -0.2 - 1.45j][: 3 if kind == "three neighbours" else 1]
+    distances = np.min([abs(clean.positions - place) for place in places], axis=0)
+    write_image(tmp_path / "crowded.fits", clean.image + 20 * np.exp(-0.5 * (distances / 0.07) ** 2))
+    marked = np.random.default_rng(0).random(distances.shape) < 0.02 if kind == "bad pixels" else distances < 0.25
+    write_image(tmp_path / "out.fits", 1.0 * marked)
+    (tmp_path / "out.reg").write_text("image\ncircle(77,68,6)\n")
+    keys |= {"image": "crowded.fits", "mask": "out.reg" if kind == "regions" else "out.fits"}
+    with pytest.raises(InputError, match="set mask_marks"):
+        read(**keys)
+    assert read(**keys, mask_marks="excluded").mask.mean() > 0.9
+    for arcs in (clean.image > 0.5, abs(clean.positions) < 1.3, clean.mask & (clean.positions.real > -0.7)):
+        write_image(tmp_path / "in.fits", 1.0 * arcs)
+        np.testing.assert_array_equal(read(**keys | {"mask": "in.fits"}).mask, arcs)
+
+
+RING = "42.5,38,10.465,33.721"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"image;annulus({RING}) # text={{a physical ring; #1}} tag={{x}} color=red\nline(5,5,15,5) # line=0 1",
+        f'global dashlist=8 3 font="helvetica 10" include=1\nimage\nannulus({RING})\npoint(3,3) # point=x\n'
+        "# text(9,9) text={A}\ntext(9,9) # text={B}\n# vector(1,1,5,0) vector=1\n"
+        "circle point 4 4\ncircle(3,3,2) # background",
+        "image\ncircle(42.5,38,33.721) # width=2\ncircle(42.5,38,10.465) # include=0",
+        "physical\nannulus(109,94,20.93,67.442)",
+        "annulus(109,94,20.93,67.442)",
+        "#CRTFv0\nannulus[[41.5pix, 37pix], [10.465pix, 33.721pix]]\nann circle[[5pix, 5pix], 3pix]",
+    ],
+)
+def test_region_files(read, tmp_path, text):
+    clean, binned_cutout = read(), {"LTV1": -12, "LTV2": -9, "LTM1_1": 0.5, "LTM2_2": 0.5}
+    fits.writeto(tmp_path / "cut.fits", clean.image, fits.Header(binned_cutout))
+    (tmp_path / "mask.reg").write_text(text)
+    np.testing.assert_array_equal(read(image="cut.fits", mask="mask.reg").mask, clean.mask)
+
+
+def test_labels_beside_excluded_regions_include_nothing(read, tmp_path):
+    (tmp_path / "mask.reg").write_text("image\n-circle(5,5,1.1)\npoint(40,40)\n# text(9,9) text={A}\n")
+    assert np.count_nonzero(~read(mask="mask.reg").mask) == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("image\npanda(1,1,0,360,4,1,2,1)", "line 2: 'panda' is none of the shapes"),
+        ("detector\ncircle(40,40,30)", "in detector coordinates"),
+        ("image\ncircle(40,40)", "line 2: it cannot be read"),
+        ("image\npoint(4,4)", "no region that has an area"),
+    ],
+)
+def test_a_region_that_cannot_be_placed_is_named(read, tmp_path, text, message):
+    (tmp_path / "mask.reg").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(mask="mask.reg")
+
+
+SIP = {"CTYPE1": "RA---TAN-SIP", "CTYPE2": "DEC--TAN-SIP", "A_ORDER": 2, "B_ORDER": 2, "CRPIX1": -957.5}
+
+
+@pytest.mark.parametrize(
+    ("cards", "outcome"),
+    [
+        ({"CPDIS1": "Lookup", "DP1": "EXTVER: 1", "D2IMDIS1": "Lookup", "D2IM1": "EXTVER: 1"}, 0.043),
+        (SIP | {"A_2_0": 5e-5, "B_1_1": 1e-4}, 0.043 * 1.1),
+        (SIP | {"A_2_0": 5e-5, "NDRIZIM": 4}, 0.043),
+        (SIP | {"A_2_0": 5e-5}, "are 0.0473 by 0.043 arcsec"),
+        ({"PC1_2": 0.1}, "skewed to 84.3 degrees"),
+        ({"CDELT1": 1.0, "CDELT2": 1.0}, "pixel_scale: required"),
+    ],
+)
+def test_awkward_wcs(read, tmp_path, capfd, cards, outcome):
+    header = header_with_scale(0.043)
+    header.update(cards)
+    fits.writeto(tmp_path / "wcs.fits", read().image, header)
+    if isinstance(outcome, str):
+        with pytest.raises(InputError, match=outcome):
+            read(image="wcs.fits", pixel_scale=None)
+    else:
+        assert read(image="wcs.fits", pixel_scale=None).pixel_scale == pytest.approx(outcome, rel=1e-3)
+    assert read(image="wcs.fits", use_wcs=False).pixel_scale == 0.043 and capfd.readouterr().out == ""

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
+from snakemake.settings.types import DeploymentMethod
 
 ROOT = Path(workflow.basedir)
 if (ROOT / "src").is_dir():
@@ -33,9 +34,6 @@ from sublens._util.validation import validate
 
 ignore_failures_to_log()
 
-# Scripts run under this Python, unless a conda environment puts its own first.
-os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
-
 
 def folder_of_the_library_alone():
     """An installed sublens lies among other packages, which must not take the place of a conda environment's."""
@@ -50,9 +48,13 @@ def folder_of_the_library_alone():
 
 
 IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(folder_of_the_library_alone())])
+# Conda puts a rule's environment where the last active one stood in PATH, which may be behind this Python.
+USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+PROGRAMS = '"$CONDA_PREFIX/bin"' if USES_CONDA else shlex.quote(os.path.dirname(sys.executable))
+EXPORTS = f'PATH={PROGRAMS}:"$PATH" PYTHONPATH={shlex.quote(IMPORT_PATH)}'
 shell.prefix(
-    "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 PYTHONPATH="
-    + shlex.quote(IMPORT_PATH).replace("{", "{{").replace("}", "}}")
+    "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 "
+    + EXPORTS.replace("{", "{{").replace("}", "}}")
     + "; "
 )
 

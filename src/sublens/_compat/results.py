@@ -36,12 +36,12 @@ def describe_chain(model: Model, plot: Path | None, table: Path | None) -> dict[
     assert model.weights is not None
     values = _radius.measure_chain(model)
     if table:
-        _radius.write_samples(values, model.weights, table)
+        _radius.write_samples(values, model, table)
     if plot:
         from sublens.report._histograms import plot_measured  # Importing it sets matplotlib's style.
 
         plot_measured(values, model.weights, plot)
-    return _radius.describe_samples(values, model.weights)
+    return _radius.describe_samples(values, model)
 
 
 def draw_mass_profile(axes: Any, posterior: Posterior, truth: Lens | None = None, index: int = 0) -> pd.DataFrame:

@@ -160,6 +160,7 @@ MOVED: dict[str, str | Changed] = {
     ),
     "measuring.procedure:measure_lens": "_compat.fitting:measure_lens",
     "measuring.reading": "data.imaging._reading",
+    "measuring.reading:log": "data.imaging._noise_maps:log",
     "measuring.reading:sky_scatter": "data.imaging._noise_maps:sky_scatter",
     "measuring.scene": "fitting._prepared_image",
     "measuring.scene:Scene": "fitting._prepared_image:PreparedImage",

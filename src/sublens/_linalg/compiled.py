@@ -1,42 +1,63 @@
 """Compiles the kernels, and keeps them in a cache that concurrent jobs can share."""
 
+import logging
 import os
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from filelock import FileLock
 from numba.core import event
 
 from sublens._util.code_hash import code_hash
+from sublens._util.locking import has_locks, hold_lock
+
+log = logging.getLogger(__name__)
+
+
+def _on_this_machine(name: str) -> Path:
+    """The cache holds code, so only a folder that is the user's alone will do."""
+    own = Path(tempfile.gettempdir(), f"sublens-{os.getuid()}")
+    own.mkdir(mode=0o700, exist_ok=True)
+    status = own.lstat()
+    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not has_locks(own):
+        raise PermissionError(own)
+    (own / name).mkdir(exist_ok=True)
+    return own / name
 
 
 def _cache_folder() -> Path:
-    """The user's, or a temporary one if that cannot be written. Code with bounds checking is kept apart."""
+    """The user's, or a temporary one if that cannot be written or locked. Code with bounds checking is kept apart."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sublens")
     folder = Path(root) / f"kernels{os.environ.get('NUMBA_BOUNDSCHECK', '')}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        if has_locks(folder):
+            return folder
+        log.warning("%s is on a file system without locks, so kernels are compiled into a temporary folder", root)
+        return _on_this_machine(folder.name)
     except OSError:
         return Path(tempfile.mkdtemp(prefix="sublens-"))
-    return folder
 
 
 class _OneProcessCompiles(event.Listener):
     """Numba's cache index has no lock: two processes that add different signatures can swap their code."""
 
     def __init__(self, path: Path) -> None:
-        self._lock = FileLock(path)
+        self._path, self._thread = path, threading.local()
+        self._is_needed = has_locks(path.parent)
 
     def on_start(self, _: event.Event) -> None:
-        self._lock.acquire()
+        """A kernel compiles those that it calls, so only the outermost takes the lock."""
+        held = vars(self._thread).setdefault("held", [])
+        held.append(hold_lock(self._path) if self._is_needed and not held else None)
 
     def on_end(self, _: event.Event) -> None:
-        self._lock.release()
+        if lock := self._thread.held.pop():
+            lock.close()
 
 
 CACHE_FOLDER = _cache_folder()

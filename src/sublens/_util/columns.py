@@ -3,14 +3,19 @@
 import csv
 import io
 import re
+from collections.abc import Callable
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from sublens._util.tables import Table
 from sublens._util.text import encoding_of, read_text
 from sublens.errors import InputError
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|nan|[-+]?inf", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|\d?\.\d{3,}[-+]\d{3}|nan|inf|infinity)", re.IGNORECASE
+)
 _HEAD_CHARACTERS = 200_000
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 # Only what could be no parameter's name: anything in brackets, a dash, or a unit's word.
@@ -25,7 +30,12 @@ def _is_comment(line: str) -> bool:
 
 def _column_names(headings: list[list[str]], width: int) -> list[str] | None:
     """The last heading that is as wide as the rows, unless it holds the units of the one above it."""
-    wide = [heading for heading in headings if len(heading) >= width - 1]
+    wide = [heading for heading in headings if heading and len(heading) >= width - 1]
+    if (labels := next((k for k, heading in enumerate(wide) if heading[0] == "labels"), 0)) > 0:
+        # anesthetic writes the names, their labels, and then the names of its index, which holds the weights.
+        return [
+            name or below for name, below in zip_longest(wide[labels - 1], (*wide[labels + 1 :], [])[0], fillvalue="")
+        ]
     if len(wide) > 1 and all(_UNIT.fullmatch(field) for field in wide[-1]):
         wide.pop()
     return wide[-1] if wide else None
@@ -66,78 +76,69 @@ def _layout(path: Path, lines: list[str]) -> tuple[int, str | None]:
     return _with_spoilt_rows(lines, *found), found[1]
 
 
-def _getdist_names(path: Path) -> list[str] | None:
-    """From `root.paramnames`, beside `root.txt` or `root_1.txt`."""
-    for root in (path.stem, re.sub(r"[_.]\d+$", "", path.stem)):
-        if (names := path.with_name(f"{root}.paramnames")).exists():
-            listed = [line.split()[0].rstrip("*") for line in read_text(names).splitlines() if line.strip()]
-            return ["weight", "minus_log_posterior", *listed]
+def roots_of(path: Path) -> list[str]:
+    """The names that a sampler may have been given for the run that wrote this file."""
+    endings = (r"\.[^.]*", r"[_.]\d+(\.[^.]*)?", r"_equal_weights\.txt|post_equal_weights\.dat")
+    return list(dict.fromkeys([path.name, *(re.sub(f"({ending})$", "", path.name) for ending in endings)]))
+
+
+def listed_names(path: Path) -> list[str] | None:
+    """The parameters in `root.paramnames`, beside `root.txt`, `root_1.txt` or the like."""
+    for root in roots_of(path):
+        if (names := path.with_name(f"{root}.paramnames")).is_file():
+            lines = [line for line in read_text(names).splitlines() if line.strip() and not _is_comment(line)]
+            return [line.split()[0].rstrip("*") for line in lines]
     return None
 
 
-class Columns:
-    """The columns of one file, by name. Titles, comments and empty rows are passed over."""
+def _own_or_getdists(table: "Columns") -> list[str]:
+    listed = listed_names(table.path)
+    if names := table.own_names(listed) or (listed and ["weight", "minus_log_posterior", *listed]):
+        return names
+    raise InputError(f"{table.path}: has no line of column names")
 
-    def __init__(self, path: Path) -> None:
+
+class Columns(Table):
+    """The columns of one file, by name. Titles, comments and empty rows are passed over.
+
+    `names_of` is given the table once its rows and its `heading` have been read.
+    """
+
+    def __init__(self, path: Path, names_of: Callable[["Columns"], list[str]] = _own_or_getdists) -> None:
         import pandas as pd  # Jobs that read no table do without it.
 
-        self.path, lines = path, read_text(path).split("\n")
-        begin, separator = _layout(path, lines)
-        headings = [_fields(line.lstrip("# "), separator) for line in lines[:begin] if line.strip(" \t,;")]
-        width = len(_fields(lines[begin], separator))
-        names = _getdist_names(path) or _column_names(headings, width)
-        if names is None:
-            raise InputError(f"{path}: has no line of column names, and no {path.stem}.paramnames beside it")
+        lines = read_text(path).split("\n")
+        begin, self._separator = _layout(path, lines)
+        self.heading = [line for line in lines[:begin] if line.strip(" \t,;")]
         kept = [k for k in range(begin, len(lines)) if lines[k].strip(" \t,;") and not _is_comment(lines[k])]
-        self._line_numbers = np.array(kept) + 1
-        self._decimal_comma = separator != "," and any("," in lines[k] for k in kept[:100])
-        text = io.StringIO("\n".join(lines[k] for k in kept))
+        decimal = "," if self._separator != "," and any("," in lines[k] for k in kept[:100]) else "."
+        text, separator = io.StringIO("\n".join(lines[k] for k in kept)), self._separator or r"\s+"
         try:
-            decimal = "," if self._decimal_comma else "."
-            self._table = pd.read_csv(
-                text, sep=separator or r"\s+", header=None, decimal=decimal, skipinitialspace=True, low_memory=False
+            cells = pd.read_csv(
+                text, sep=separator, header=None, decimal=decimal, skipinitialspace=True, low_memory=False
             )
         except pd.errors.ParserError as error:
-            raise InputError(f"{path}: its rows differ in length ({str(error).strip()})") from None
-        self._table = self._table.loc[:, (self._table.columns < len(names)) | self._table.notna().any()]
-        if len([name for name in names if name]) > self._table.shape[1] or len(names) < self._table.shape[1]:
-            raise InputError(f"{path}: has {len(names)} column names for {self._table.shape[1]} columns")
-        self.names = names
+            counts = [len(_fields(lines[k], self._separator)) for k in kept]
+            longer = next((k for k, count in zip(kept, counts, strict=True) if count > counts[0]), None)
+            cause = str(error).strip() if longer is None else f"line {longer + 1} is longer than line {begin + 1}"
+            raise InputError(f"{path}: its rows differ in length ({cause})") from None
+        super().__init__(path, cells, np.array(kept) + 1, "line", decimal=decimal)
+        self.set_names(names_of(self))
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        import pandas as pd
-
-        # Case matters only where it tells two columns apart.
-        places = [k for k, own in enumerate(self.names) if own == name]
-        places = places or [k for k, own in enumerate(self.names) if own.lower() == name.lower()]
-        if len(places) != 1:
-            problem = "more than one column" if places else "no column"
-            raise InputError(f"{self.path}: has {problem} called {name!r}; its columns are {', '.join(self.names)}")
-        column = self._table[places[0]]
-        if not pd.api.types.is_numeric_dtype(column):
-            text = column.astype(str).str.strip().str.replace("−", "-")
-            values = pd.to_numeric(text.str.replace(",", ".") if self._decimal_comma else text, errors="coerce")
-        else:
-            values = column
-        if (bad := np.flatnonzero(~np.isfinite(values.to_numpy(float)))).size:
-            found = "nothing" if pd.isna(column.iloc[bad[0]]) else repr(str(column.iloc[bad[0]]))
-            raise InputError(f"{self.path}: line {self._line_numbers[bad[0]]}: {name} must be a number (got {found})")
-        return values.to_numpy(float)
-
-    def __contains__(self, name: str) -> bool:
-        return name.lower() in map(str.lower, self.names)
-
-    def require(self, is_sound: np.ndarray, rule: str) -> None:
-        """Names the first row that breaks it."""
-        if not is_sound.all():
-            raise InputError(f"{self.path}: line {self._line_numbers[is_sound.argmin()]}: {rule}")
-
-    def positive(self, name: str) -> np.ndarray:
-        self.require((values := self[name]) > 0, f"{name} must be above 0")
-        return values
-
-    def __len__(self) -> int:
-        return len(self._table)
+    def own_names(self, listed: list[str] | None) -> list[str] | None:
+        """Those of its heading. If names are `listed` elsewhere, a comment must show that it is not just a remark."""
+        headings = []
+        for line in self.heading:
+            fields = _fields(line.lstrip("# \t"), self._separator)
+            if len(fields) == 1 and _is_comment(line):
+                fields = fields[0].split()
+            fields = [field.rstrip(",") for field in fields]
+            is_remark = any(field == "=" or field.endswith(":") or _NUMBER.fullmatch(field) for field in fields)
+            if listed:
+                is_remark |= len(fields) != self.width or not {*listed, "weight", "weights"} & set(fields)
+            if not (is_remark and _is_comment(line)):
+                headings.append(fields)
+        return _column_names(headings, self.width)
 
 
 class LongTable:

@@ -1,24 +1,49 @@
-"""Keeps two runs out of one folder. The system drops these locks when a process dies, however it dies."""
+"""Keeps two runs out of one folder. The system drops these locks when a process dies, however it dies.
 
+They are `flock`'s own. A marker file in their place would outlive a kill, and stop the next run for ever.
+"""
+
+import errno
+import fcntl
 import logging
-from contextlib import AbstractContextManager, nullcontext
+import tempfile
 from pathlib import Path
-from typing import Any
-
-from filelock import FileLock, Timeout
+from typing import IO
 
 from sublens.errors import InputError
 
 log = logging.getLogger(__name__)
 
+# Lustre without its flock option gives the first, and NFS without its lock daemon the second.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 
-def hold_lock(path: Path, refusal: str | None = None) -> AbstractContextManager[Any]:
-    """Take the lock, until the result is left or dropped. If it is taken, refuse with `refusal`, or with none, wait."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+
+def _lock(file: IO[bytes], *, wait: bool) -> bool:
+    """False if the file system has no locks."""
     try:
-        return FileLock(path).acquire(blocking=refusal is None)
-    except Timeout:
-        raise InputError(refusal) from None
-    except NotImplementedError:
-        log.warning("%s is on a file system without locks, so nothing stops a second run there", path.parent)
-        return nullcontext()
+        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    except OSError as error:
+        if error.errno in _NO_LOCKS:
+            return False
+        raise
+    return True
+
+
+def has_locks(folder: Path) -> bool:
+    with tempfile.TemporaryFile(dir=folder) as file:
+        return _lock(file, wait=False)
+
+
+def hold_lock(path: Path, refusal: str | None = None) -> IO[bytes]:
+    """Take the lock, until the result is left or closed. If it is taken, refuse with `refusal`, or with none, wait."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("ab")
+    try:
+        if not _lock(file, wait=refusal is None):
+            log.warning("%s is on a file system without locks, so nothing stops a second run there", path.parent)
+    except BaseException as error:
+        file.close()
+        if isinstance(error, BlockingIOError):
+            raise InputError(refusal) from None
+        raise
+    return file

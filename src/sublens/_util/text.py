@@ -4,6 +4,7 @@ import codecs
 import io
 from pathlib import Path
 
+from sublens._util.file_kinds import kind_of
 from sublens.errors import InputError
 
 
@@ -19,6 +20,8 @@ def encoding_of(path: Path) -> str:
 
 def read_text(path: Path, most_characters: int = -1) -> str:
     """Any kind of line end becomes a newline."""
+    if kind := kind_of(path):
+        raise InputError(f"{path}: its format is {kind}, and text is needed here")
     try:
         # A pipe can be opened and read only once.
         with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(2))) as file:

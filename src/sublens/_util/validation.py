@@ -1,6 +1,7 @@
 """Typed settings, with one clear message for whatever is wrong."""
 
 import difflib
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -38,6 +39,8 @@ def _ordered(interval: tuple[float, float]) -> tuple[float, float]:
 
 
 Interval = Annotated[tuple[float, float], AfterValidator(_ordered)]
+FileName = Annotated[str, AfterValidator(os.path.expanduser)]
+"""It may begin with `~`."""
 # A name becomes part of paths, commands and typeset tables.
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
 Section = TypeVar("Section", bound=Settings)

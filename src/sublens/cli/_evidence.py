@@ -5,17 +5,18 @@ import json
 from pathlib import Path
 from typing import Any
 
+from sublens.cli._output import diverting_standard_output
 from sublens.errors import InputError
 
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("evidence", help="one source inversion at a lens file's parameters")
-    parser.add_argument("lens", type=Path, metavar="LENS.yaml")
+    parser.add_argument("lens", type=Path, metavar="LENS.yaml", help="a lens file, with the data and a model")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _result(arguments: argparse.Namespace) -> str:
     from sublens.fitting._loading import load_lens
 
     loaded = load_lens(arguments.lens)
@@ -32,5 +33,11 @@ def run(arguments: argparse.Namespace) -> int:
     }
     # The χ² of millions of visibilities needs more digits.
     as_text = "\n".join(f"{key:<20} {value:{'.7g' if value < 1e5 else '.10g'}}" for key, value in result.items())
-    print(json.dumps(result) if arguments.json else as_text)
+    return json.dumps(result) if arguments.json else as_text
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with diverting_standard_output():
+        result = _result(arguments)
+    print(result)
     return 0

@@ -7,9 +7,25 @@ from typing import Any
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("fit", help="search an image for a subhalo, sample it, and write a report")
-    parser.add_argument("lens", type=Path, metavar="LENS.yaml")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a run that was stopped there goes on")
-    parser.add_argument("--threads", type=int, help="the result does not depend on it (default: the cores, up to 4)")
+    parser.add_argument(
+        "lens",
+        type=Path,
+        metavar="LENS.yaml",
+        help="a lens file: YAML that names the data and the redshifts; `sublens init` writes one",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; a fit that was stopped there goes on",
+    )
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="how many to use; the result does not depend on it (default: the cores, up to 4)",
+    )
     parser.set_defaults(run=run)
 
 

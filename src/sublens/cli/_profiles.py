@@ -7,7 +7,13 @@ from typing import Any
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("profiles", help="put subhalo profiles through the common physical checks")
-    parser.add_argument("files", type=Path, nargs="*", metavar="FILE.py", help="by default, the built-in profiles")
+    parser.add_argument(
+        "files",
+        type=Path,
+        nargs="*",
+        metavar="FILE.py",
+        help="files that define profiles; by default the built-in ones are checked",
+    )
     parser.set_defaults(run=run)
 
 

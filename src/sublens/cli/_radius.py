@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sublens.cli._output import diverting_standard_output
 from sublens.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,10 @@ def add_to(commands: Any) -> None:
         "radius", help="the perturbation radius and masses of a model, or of a whole posterior"
     )
     parser.add_argument("lens", type=Path, nargs="?", metavar="LENS.yaml", help="a lens file, or a COOLEST .json")
-    parser.add_argument("--chain", type=Path, action="append", help="samples, as CSV or GetDist text; may be repeated")
+    parser.add_argument(
+        "--chain", type=Path, action="append", metavar="FILE", help="samples: text, NumPy or HDF5; may be repeated"
+    )
+    parser.add_argument("--burn-in", type=float, metavar="N", help="steps to drop from each file, or a share below 1")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a chain's posteriors, as .pdf, .png or .svg")
     parser.add_argument("--samples", type=Path, metavar="FILE.csv", help="write each sample's radius and masses")
     parser.add_argument("--coolest", type=Path, metavar="FILE.json", help="write the model as COOLEST")
@@ -27,15 +31,16 @@ def add_to(commands: Any) -> None:
     numbers.add_argument("--b-s", type=float, help="the subhalo's Einstein radius")
     numbers.add_argument("--theta-s", type=float, help="its distance from the host's centre")
     numbers.add_argument("--r-t", type=float, help="its tidal radius (default: the root of b times b_s)")
-    numbers.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"))
+    numbers.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"), help="which give the masses")
     parser.set_defaults(run=run)
 
 
 def _model(arguments: argparse.Namespace) -> "Model":
-    from sublens._util.yaml_files import read_yaml
+    from sublens.exchange._chains import ChainFiles, read_table
     from sublens.exchange._coolest import read_coolest
     from sublens.exchange._models import read_model
     from sublens.exchange._radius import from_numbers
+    from sublens.fitting._lens_file import content_of_lens_file
 
     path = arguments.lens
     numbers = {name: getattr(arguments, name) for name in ("b", "alpha", "b_s", "theta_s", "r_t", "redshifts")}
@@ -48,19 +53,25 @@ def _model(arguments: argparse.Namespace) -> "Model":
         return from_numbers(**numbers | ({} if "alpha" in given else {"alpha": 1.0}))
     if path is None or given:
         raise InputError("give a lens file, or else --b, --b-s, --theta-s and --redshifts, but not both")
-    content = read_coolest(path) if path.suffix.lower() == ".json" else read_yaml(path)
-    if arguments.chain:
-        content["chain"] = [str(chain.resolve()) for chain in arguments.chain]
+    files = [str(chain.absolute()) for chain in arguments.chain or ()]
+    if path.suffix.lower() == ".json":
+        content = read_coolest(path, read_table(files[0], ChainFiles(), path.parent) if files else None)
+    else:
+        content = content_of_lens_file(path)
+    if files:
+        content["chain"] = files
+    if arguments.burn_in is not None:
+        content["burn_in"] = arguments.burn_in
     return read_model(content, path)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _result(arguments: argparse.Namespace) -> str:
     from sublens.exchange import _radius as radius
     from sublens.exchange._coolest import write_coolest
 
     model = _model(arguments)
-    if model.weights is None and (arguments.plot or arguments.samples):
-        raise InputError("--plot and --samples need a chain")
+    if model.weights is None and (arguments.plot or arguments.samples or arguments.burn_in):
+        raise InputError("--plot, --samples and --burn-in need a chain")
     if arguments.coolest:
         write_coolest(model, arguments.coolest)
     if model.weights is None:
@@ -68,12 +79,18 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         values = radius.measure_chain(model)
         if arguments.samples:
-            radius.write_samples(values, model.weights, arguments.samples)
+            radius.write_samples(values, model, arguments.samples)
         if arguments.plot:
             from sublens.report._histograms import plot_measured
 
             plot_measured(values, model.weights, arguments.plot)
-        result = radius.describe_samples(values, model.weights)
+        result = radius.describe_samples(values, model)
     scales = [model.lens.distances_to(k, model.distances).kpc_per_arcsec for k in range(len(model.lens.subhalos))]
-    print(json.dumps(result) if arguments.json else radius.as_text(result, scales))
+    return json.dumps(result) if arguments.json else radius.as_text(result, scales)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with diverting_standard_output():
+        result = _result(arguments)
+    print(result)
     return 0

@@ -7,8 +7,10 @@ from typing import Any
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("simulate", help="write a scenario's image, with its lens file and its truth")
-    parser.add_argument("scenario", type=Path, metavar="SCENARIO.yaml")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "scenario", type=Path, metavar="SCENARIO.yaml", help="the true lens, its source and the instrument"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the data")
     parser.add_argument("--seed", type=int, help="of the noise (default: the scenario's noise_seed)")
     parser.set_defaults(run=run)
 

@@ -9,15 +9,20 @@ import json
 import logging
 import math
 import tempfile
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sublens._util.formats import COOLEST_EXTRAS
 from sublens._util.messages import naming
 from sublens._util.storage import replacing
+from sublens._util.tables import Table
 from sublens._util.text import read_text
 from sublens.errors import InputError
-from sublens.exchange._conventions import PROFILES, UNTRUNCATED_ARCSEC, convert
+from sublens.exchange._conventions import PROFILES, convert
+from sublens.exchange._fields import UNTRUNCATED_ARCSEC, Fields
 from sublens.exchange._models import Model
 from sublens.exchange._tabulated import TabulatedSubhalo
 from sublens.lens.host import MULTIPOLES
@@ -26,47 +31,107 @@ from sublens.lens.subhalos import PseudoJaffe
 log = logging.getLogger(__name__)
 
 
-def _as_lens_file(document: dict[str, Any]) -> dict[str, Any]:
-    profiles = []
-    lens_redshifts: set[float] = set()
-    other_redshifts: set[float] = set()
-    for entity in document["lensing_entities"]:
-        (lens_redshifts if entity["mass_model"] else other_redshifts).add(entity["redshift"])
-        for profile in entity["mass_model"]:
-            values = {name: p["point_estimate"]["value"] for name, p in profile["parameters"].items()}
-            if missing := [name for name, value in values.items() if value is None]:
-                raise InputError(f"{profile['type']}: {missing[0]} has no point estimate")
-            if text := [name for name, value in values.items() if not isinstance(value, int | float)]:
-                raise InputError(f"{profile['type']}: {text[0]} must be a number (got {values[text[0]]!r:.40})")
-            profiles.append(values | {"profile": profile["type"]})
-    sources = [z for z in other_redshifts if z > max(lens_redshifts, default=0)]
-    if len(lens_redshifts) != 1 or len(sources) != 1:
-        raise InputError(f"needs one lens plane and one source plane (got {sorted(lens_redshifts)} and {sources})")
+def _unpickled(node: Any) -> Any:
+    """The `_pyAPI` file holds the same as the plain one, wrapped by jsonpickle. No object is made from it."""
+    if isinstance(node, list):
+        return [_unpickled(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    for wrapper in ("py/seq", "py/state"):
+        if wrapper in node:
+            return _unpickled(node[wrapper])
+    return {key: _unpickled(value) for key, value in node.items() if key != "py/object"}
+
+
+def _estimate(name: str, parameter: dict[str, Any], columns: Container[str]) -> float | str:
+    """A number, or the column of the chain that holds it."""
+    if parameter.get("id") and parameter["id"] in columns:
+        return parameter["id"]
+    value, statistics = parameter["point_estimate"]["value"], parameter.get("posterior_stats") or {}
+    for key in ("median", "mean"):
+        if value is None and (value := statistics.get(key)) is not None:
+            log.warning("%s has no point estimate, so its posterior's %s is taken", parameter.get("id") or name, key)
+    if value is None:
+        raise InputError(f"{name} has no point estimate")
+    if isinstance(value, dict):
+        raise TypeError(f"{name} is an object")
+    if not isinstance(value, int | float):
+        raise InputError(f"{name} must be a number (got {value!r:.40})")
+    return value
+
+
+def _profiles_of(entity: dict[str, Any], columns: Container[str]) -> Iterator[Fields]:
+    known = list(dict.fromkeys(name for part in PROFILES["coolest"].values() for name in part))
+    for profile in entity["mass_model"] or ():
+        with naming(f"{entity.get('name') or 'a lens'}: {profile['type']}"):
+            if profile["type"] not in (*known, "ConvergenceSheet"):
+                raise InputError(f"this profile cannot be used; those that can are {', '.join(known)}")
+            values = {name: _estimate(name, each, columns) for name, each in profile["parameters"].items()}
+            if profile["type"] in known:
+                yield values | {"profile": profile["type"]}
+            elif values["kappa_s"] != 0:
+                raise InputError("this profile cannot be used, unless its kappa_s is 0")
+
+
+def _redshifts_of(entities: list[dict[str, Any]]) -> dict[str, float]:
+    """An external field needs none of its own."""
+    lenses = {each["redshift"] for each in entities if each["mass_model"]} - {None}
+    others = {each["redshift"] for each in entities if not each["mass_model"]} - {None}
+    sources = [z for z in others if z > max(lenses, default=0)]
+    if len(lenses) != 1 or len(sources) != 1:
+        raise InputError(f"needs the redshifts of one lens plane and one source (got {sorted(lenses)} and {sources})")
+    return {"lens": lenses.pop(), "source": sources[0]}
+
+
+def _as_lens_file(document: dict[str, Any], chain: Table | None) -> dict[str, Any]:
+    entities, meta = document["lensing_entities"], document.get("meta") or {}
+    profiles = [profile for entity in entities for profile in _profiles_of(entity, chain or ())]
     shears = [p for p in profiles if p["profile"] in PROFILES["coolest"]["shear"]]
-    masses = sorted((p for p in profiles if p not in shears), key=lambda p: -p.get("theta_E", 0))
+    masses = [p for p in profiles if p not in shears]
     if not masses or len(shears) > 1:
-        raise InputError("needs a host, and at most one shear")
-    extra, cosmology = (document.get("meta") or {}).get("sublens", {}), document.get("cosmology")
-    extra = COOLEST_EXTRAS.upgraded({"format_version": 1} | extra)
+        raise InputError(f"needs a host, and at most one ExternalShear (got {len(shears)})")
+
+    def einstein_radius(profile: Fields) -> float:
+        given = profile["theta_E"]
+        return np.nanmedian(chain.unchecked(chain.place_of(given))) if chain and isinstance(given, str) else given
+
+    host, *subhalos = sorted(masses, key=einstein_radius, reverse=True)
+    content: dict[str, Any] = {"redshifts": _redshifts_of(entities)}
+    if cosmology := document.get("cosmology"):
+        content["cosmology"] = {"omega_m": cosmology["Om0"], "h": cosmology["H0"] / 100}
+    extra = COOLEST_EXTRAS.upgraded({"format_version": 1} | meta.get("sublens", {}))
+    if chain and not extra:
+        model = {"host": host, "shear": shears[0] if shears else None, "subhalos": subhalos}
+        return content | {"convention": "coolest", "model": model}
+    if meta.get("chain_file_name"):
+        log.info("these are the point estimates; for the posterior, add --chain %s", meta["chain_file_name"])
     model = {
-        "host": convert("coolest", "host", masses[0]) | extra.get("multipoles", {}),
+        "host": convert("coolest", "host", host) | extra.get("multipoles", {}),
         "shear": convert("coolest", "shear", shears[0]) if shears else None,
-        "subhalos": [convert("coolest", "subhalos", p) for p in masses[1:]] + extra.get("subhalos", []),
-    } | ({"neighbours": extra["neighbours"]} if "neighbours" in extra else {})
-    content = {"model": model, "redshifts": {"lens": lens_redshifts.pop(), "source": sources[0]}}
-    return content | ({"cosmology": {"omega_m": cosmology["Om0"], "h": cosmology["H0"] / 100}} if cosmology else {})
+        "subhalos": [convert("coolest", "subhalos", p) for p in subhalos] + extra.get("subhalos", []),
+    }
+    return content | {"model": model | ({"neighbours": extra["neighbours"]} if "neighbours" in extra else {})}
 
 
-def read_coolest(path: Path) -> dict[str, Any]:
-    """The point estimates, as the content of a lens file. The profile of largest Einstein radius is the host."""
+def read_coolest(path: Path, chain: Table | None = None) -> dict[str, Any]:
+    """As the content of a lens file. The profile of largest Einstein radius is the host.
+
+    A parameter has its point estimate, unless `chain` has a column under its id.
+    """
     text = read_text(path)
     with naming(path):
         try:
-            return _as_lens_file(json.loads(text))
+            return _as_lens_file(_unpickled(json.loads(text)), chain)
         except json.JSONDecodeError as error:
             raise InputError(f"line {error.lineno}: {error.msg}") from None
-        except (KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"not a COOLEST file ({type(error).__name__}: {error})") from None
+        except (KeyError, TypeError, AttributeError, RecursionError) as error:
+            if '"py/object"' not in text:
+                raise InputError(f"not a COOLEST file ({type(error).__name__}: {error})") from None
+    plain = path.with_name(path.name.replace("_pyAPI", ""))
+    if plain == path or not plain.exists():
+        raise InputError(f"{path}: it holds pickled objects; give the plain file that COOLEST's dump_simple writes")
+    log.warning("%s holds pickled objects, so %s is read in its place", path.name, plain.name)
+    return read_coolest(plain, chain)
 
 
 def write_coolest(model: Model, path: Path) -> None:

@@ -1,17 +1,21 @@
 """Reads the model of a lens file for `sublens radius`: in any convention, with numbers or a chain's columns."""
 
+import logging
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
-from sublens._util.columns import Columns
 from sublens._util.messages import naming
 from sublens._util.validation import Settings, validate
 from sublens.errors import InputError
-from sublens.exchange._conventions import Convention, Fields, convert
+from sublens.exchange._chains import Chain, ChainFiles
+from sublens.exchange._conventions import Convention, convert
+from sublens.exchange._fields import Context, Fields, QLensVersion
 from sublens.exchange._tabulated import MassTable
 from sublens.fitting._lens_file import LensFile
 from sublens.lens._geometry import with_geometry
@@ -20,7 +24,7 @@ from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import file_defining, load_listed
 
-_WEIGHT_COLUMNS = ("weight", "weights")
+log = logging.getLogger(__name__)
 
 
 class _Parts(Settings):
@@ -31,25 +35,19 @@ class _Parts(Settings):
     """As a summary has them, whatever the convention."""
 
 
-class RadiusFile(LensFile):
+class RadiusFile(LensFile, ChainFiles):
     """A lens file whose model may be another code's, and may name the columns of a `chain`."""
 
     model: _Parts  # type: ignore[assignment]
     redshifts: Redshifts
     convention: Convention = "sublens"
-    chain: tuple[str, ...] = ()
-    weights: str | None = None
+    qlens_version: QLensVersion | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _give_the_model_its_geometry(cls, given: Any) -> Any:
         """Not yet: this model is still in its own code's terms."""
         return given
-
-    @field_validator("chain", mode="before")
-    @classmethod
-    def _one_or_many(cls, given: Any) -> Any:
-        return (given,) if isinstance(given, str) else given
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,28 +58,36 @@ class Model:
     cosmology: Cosmology
     weights: np.ndarray | None = None
     """Each sample's; None without a chain."""
+    chain: Chain | None = None
 
     @property
     def distances(self) -> Distances:
         return Distances.between(self.redshifts, self.cosmology)
 
 
-def _column(chains: list[Columns], name: str) -> np.ndarray:
-    return np.concatenate([chain[name] for chain in chains])
+def _column_named(key: str, given: Any) -> str | None:
+    if key == "profile" or not isinstance(given, str):
+        return None
+    try:
+        float(given)
+    except ValueError:
+        return given.removeprefix("10**").strip()
+    return None
 
 
-def _value(key: str, given: Any, chains: list[Columns]) -> Any:
+def _value(key: str, given: Any, columns: dict[str, np.ndarray]) -> Any:
     """A number, or a column. `10**name` undoes a logarithm."""
     if key == "profile" or given is None:
         return given
     if isinstance(given, bool):
         raise InputError(f"{key} cannot be true or false")
+    if (name := _column_named(key, given)) in columns:
+        with np.errstate(over="ignore"):
+            return 10 ** columns[name] if given.startswith("10**") else columns[name]
     try:
         return float(given)
     except (TypeError, ValueError):
-        if not chains or not isinstance(given, str):
-            raise InputError(f"{key} must be a number, or with a chain a column's name (got {given!r})") from None
-    return 10 ** _column(chains, given[4:].strip()) if given.startswith("10**") else _column(chains, given)
+        raise InputError(f"{key} must be a number, or with a chain a column's name (got {given!r})") from None
 
 
 def _checked(fields: dict[str, Any], redshifts: Redshifts, cosmology: Cosmology) -> Lens:
@@ -104,45 +110,75 @@ def _checked(fields: dict[str, Any], redshifts: Redshifts, cosmology: Cosmology)
     return lens.model_copy(update=smooth).with_subhalos(*map(restored, lens.subhalos, fields["subhalos"]))
 
 
+def _naming_the_bad_row(build: Callable[[slice], Lens], chain: Chain) -> Lens:
+    """`build` makes the lens of some rows. A fault that the first and the last share is taken for the model's own."""
+
+    def fault_in(rows: slice) -> InputError | None:
+        try:
+            build(rows)
+        except InputError as error:
+            return error
+        return None
+
+    try:
+        return build(np.s_[:])
+    except InputError:
+        if fault_in(np.s_[:1]) and fault_in(np.s_[-1:]):
+            raise
+        row = bisect_left(range(chain.weights.size), True, key=lambda last: bool(fault_in(np.s_[: last + 1])))
+        raise InputError(f"{chain.where(row)}: {fault_in(np.s_[: row + 1])}") from None
+
+
+def _warn_of_the_shears_angle(settings: RadiusFile) -> None:
+    is_perturbers = settings.convention == "qlens" and (settings.model.shear or {}).get("profile") == "perturber"
+    if is_perturbers and not settings.qlens_version:
+        log.warning(
+            "the shear's theta is read as the perturber's angle, as QLens had it in 2017. Today's QLens measures it 90"
+            " degrees from there; for that, give `profile: shear`. Set qlens_version to 2017 or current"
+        )
+
+
 def read_model(content: dict[str, Any], path: Path) -> Model:
     """`content` is that of the lens file at `path`."""
     settings = validate(RadiusFile, content, path)
     with naming(path):
         load_listed(content, path.parent)
-    chains = [Columns(path.parent / name) for name in settings.chain]
-    distances, entries = Distances.between(settings.redshifts, settings.cosmology), settings.model.subhalos or []
+    host, shear, entries = settings.model.host, settings.model.shear, settings.model.subhalos or []
+    parametric = [entry for entry in entries if entry.get("profile") != "tabulated"]
+    chain, columns = None, {}
+    if settings.chain:
+        stated = [item for part in (host, shear or {}, *parametric) for item in part.items()]
+        used = {name for key, value in stated if (name := _column_named(key, value))}
+        chain = Chain.read(settings, path.parent, used, is_qlens_model=settings.convention == "qlens")
+        columns = {name: chain[name] for name in chain.used}
+    context = Context(settings.redshifts, settings.cosmology, settings.qlens_version)
 
-    def converted(part: str, given: Fields) -> Fields:
-        with naming(f"model.{part}"):
-            return convert(settings.convention, part, {key: _value(key, value, chains) for key, value in given.items()})
+    def build(rows: slice) -> Lens:
+        some = {name: values[rows] for name, values in columns.items()}
+
+        def converted(part: str, given: Fields) -> Fields:
+            with naming(f"model.{part}"):
+                values = {key: _value(key, value, some) for key, value in given.items()}
+                return convert(settings.convention, part, values, context)
+
+        fields = {
+            "host": converted("host", host),
+            "shear": converted("shear", shear) if shear else {},
+            "subhalos": [converted("subhalos", entry) for entry in parametric],
+        }
+        return _checked(fields, settings.redshifts, settings.cosmology)
 
     with naming(path):
-        tables = {
-            k: validate(MassTable, e, f"model.subhalos.{k}")
-            for k, e in enumerate(entries)
-            if e.get("profile") == "tabulated"
-        }
-        lens = _checked(
-            {
-                "host": converted("host", settings.model.host),
-                "shear": converted("shear", settings.model.shear) if settings.model.shear else {},
-                "subhalos": [converted("subhalos", entry) for k, entry in enumerate(entries) if k not in tables],
-            },
-            settings.redshifts,
-            settings.cosmology,
-        )
+        lens = _naming_the_bad_row(build, chain) if chain else build(np.s_[:])
         subhalos: list[Any] = list(lens.subhalos)
-        for index, table in tables.items():
-            subhalos.insert(index, table.read(path.parent, distances))
+        for index, entry in enumerate(entries):
+            if entry.get("profile") == "tabulated":
+                table = validate(MassTable, entry, f"model.subhalos.{index}")
+                subhalos.insert(index, table.read(path.parent, context.distances))
         lens = lens.with_subhalos(*subhalos).model_copy(update={"neighbours": settings.neighbour_masses or None})
-        if not chains:
-            return Model(lens, settings.redshifts, settings.cosmology)
-        if len(subhalos) != 1:
+        if chain and len(subhalos) != 1:
             raise InputError(f"model.subhalos: a chain needs exactly one subhalo (got {len(subhalos)})")
-        if not lens.has_one_plane or file_defining(subhalos[0].profile):
+        if chain and (not lens.has_one_plane or file_defining(subhalos[0].profile)):
             raise InputError("model.subhalos: a chain needs a built-in profile, in the host's plane")
-        name = settings.weights or next((name for name in chains[0].names if name.lower() in _WEIGHT_COLUMNS), None)
-        weights = _column(chains, name) if name else np.ones(sum(map(len, chains)))
-        if weights.min() < 0 or weights.sum() == 0:
-            raise InputError(f"weights: column {name!r} must be nowhere negative, and somewhere positive")
-    return Model(lens, settings.redshifts, settings.cosmology, weights)
+    _warn_of_the_shears_angle(settings)
+    return Model(lens, settings.redshifts, settings.cosmology, chain.weights if chain else None, chain)

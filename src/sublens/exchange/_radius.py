@@ -10,7 +10,7 @@ from sublens._util.intervals import interval, share_missing
 from sublens._util.storage import replacing
 from sublens._util.validation import validate
 from sublens.errors import InputError
-from sublens.exchange._conventions import UNTRUNCATED_ARCSEC
+from sublens.exchange._fields import UNTRUNCATED_ARCSEC
 from sublens.exchange._models import Model
 from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
@@ -60,18 +60,24 @@ def measure_chain(model: Model) -> dict[str, np.ndarray]:
     return values
 
 
-def write_samples(values: dict[str, np.ndarray], weights: np.ndarray, path: Path) -> None:
-    columns = values | {"weight": weights}
+def write_samples(values: dict[str, np.ndarray], model: Model, path: Path) -> None:
+    """A row for each of the chain's, so that the two can be joined. One of no weight has not been measured."""
+    weights, counts = (model.chain.all_weights, model.chain.counts) if model.chain else (model.weights, np.s_[:])
+    assert weights is not None
+    table = np.column_stack([np.full((weights.size, len(values)), np.nan), weights])
+    table[counts, :-1] = np.column_stack(list(values.values()))
     with replacing(path) as partial:
-        table = np.column_stack(list(columns.values()))
-        np.savetxt(partial, table, fmt="%.7g", delimiter=",", header=",".join(columns), comments="")
+        np.savetxt(partial, table, fmt="%.7g", delimiter=",", header=",".join([*values, "weight"]), comments="")
 
 
-def describe_samples(values: dict[str, np.ndarray], weights: np.ndarray) -> dict[str, Any]:
+def describe_samples(values: dict[str, np.ndarray], model: Model) -> dict[str, Any]:
     """Medians and central 95 % intervals, over the samples that have a δθc."""
+    assert model.weights is not None
+    # Equal weights become exactly 1, so that their rounding cannot move a quantile to the next sample.
+    weights = model.weights / model.weights.max()
     subhalo: dict[str, Any] = {name: interval(draws, weights) for name, draws in values.items()}
     subhalo["share_without_radius"] = share_missing(values["radius"], weights)
-    return {"samples": weights.size, "subhalos": [subhalo]}
+    return (model.chain.summary() if model.chain else {"samples": weights.size}) | {"subhalos": [subhalo]}
 
 
 def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
@@ -86,6 +92,9 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
         return (value["median"] if isinstance(value, dict) else value) is not None
 
     lines = [f"{result['samples']} samples"] if "samples" in result else []
+    if "weights" in result:
+        weights = f"weighted by {result['weights']}" if result["weights"] else "of equal weight"
+        lines[0] += f", {weights}; the effective sample size is {result['effective_samples']:.0f}"
     for number, subhalo in enumerate(result["subhalos"], 1):
         lines.append(f"Subhalo {number}")
         kpc = kpc_per_arcsec[number - 1] if isinstance(kpc_per_arcsec, list) else kpc_per_arcsec

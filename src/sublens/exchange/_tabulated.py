@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from sublens._util.columns import Columns
-from sublens._util.validation import Settings
+from sublens._util.validation import FileName, Settings
 from sublens.errors import InputError
 from sublens.lens.arrays import Real
 from sublens.lens.distances import Distances
@@ -50,7 +50,7 @@ class MassTable(Settings):
     """A subhalo's entry in a lens file. `file` has the columns radius_kpc and mass_msun."""
 
     profile: Literal["tabulated"]
-    file: str
+    file: FileName
     mass: Literal["spherical", "projected"]
     x: float
     y: float

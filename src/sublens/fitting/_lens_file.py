@@ -15,8 +15,9 @@ from pydantic import (
     model_validator,
 )
 
+from sublens._util.file_kinds import kind_of, split_extension
 from sublens._util.messages import naming
-from sublens._util.validation import validate
+from sublens._util.validation import FileName, validate
 from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging.observation import Observation
 from sublens.data.visibilities._settings import DataFiles
@@ -62,7 +63,7 @@ class BandFiles(DataFiles):
 class LensFile(DataFiles):
     """File names are relative to the lens file. Each command says which keys it needs."""
 
-    profiles: tuple[str, ...] = Field(default=(), description="Python files that define subhalo profiles")
+    profiles: tuple[FileName, ...] = Field(default=(), description="Python files that define subhalo profiles")
     bands: dict[_BandName, BandFiles] = Field(default={}, description="positions are in the first one's frame")
     redshifts: Redshifts | None = None
     cosmology: Cosmology = Cosmology()
@@ -195,6 +196,12 @@ class LensFile(DataFiles):
             unusual_radius=einstein_radius_of(UNUSUAL_DISPERSION_KM_S, distances) if distances else math.inf,
         )
 
+    @property
+    def known_ring(self) -> tuple[complex | None, float | None]:
+        hints = self.hints
+        centre = sum(hints.images) / len(hints.images) if hints.images and hints.centre is None else hints.centre
+        return centre, self.einstein_radius or (self.model.host.b if self.model else None)
+
     def check_hints(self, data: Observation) -> None:
         """Refuses those that this frame cannot hold."""
         places = {
@@ -231,8 +238,17 @@ def validated_lens_file(content: dict[str, Any], origin: str | Path, folder: Pat
     return validate(LensFile, content, origin)
 
 
+def content_of_lens_file(path: Path) -> dict[str, Any]:
+    if kind := kind_of(Path(split_extension(str(path))[0])):
+        raise InputError(
+            f"{path}: its format is {kind}, and a lens file is needed here: a few lines of YAML that name the image,"
+            f" its noise, its PSF and the redshifts. `sublens init {path}` writes one for an image"
+        )
+    return read_yaml(path)
+
+
 def read_lens_file(path: Path) -> LensFile:
-    return validated_lens_file(read_yaml(path), path, path.parent)
+    return validated_lens_file(content_of_lens_file(path), path, path.parent)
 
 
 def lens_entry(entry: str | dict[str, Any]) -> tuple[LensFile, Path]:

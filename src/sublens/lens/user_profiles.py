@@ -3,6 +3,7 @@
 import hashlib
 import importlib.machinery
 import importlib.util
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -86,7 +87,7 @@ def load_listed(content: dict[str, Any], folder: Path) -> None:
     """
     if isinstance(listed := content.get("profiles"), list | tuple):
         for name in listed:
-            load_profiles(folder / str(name))
+            load_profiles(folder / os.path.expanduser(str(name)))  # noqa: PTH111 (Path's raises for an unknown user)
 
 
 def file_defining(profile: str) -> Path | None:

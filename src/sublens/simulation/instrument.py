@@ -80,7 +80,7 @@ def _with_a_file_read(given: Any) -> Any:
     """The values take the name's place, so a job needs no file, and reruns when it changes."""
     if not isinstance(given, str | Path):
         return given
-    from sublens.data.imaging._reading import read_psf  # It brings in astropy, which most jobs do without.
+    from sublens.data.imaging._psf import read_psf  # It brings in astropy, which most jobs do without.
 
     return {"values": read_psf(Path(), str(given)).tolist()}
 

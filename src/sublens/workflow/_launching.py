@@ -10,6 +10,7 @@ from sublens._util.storage import write_bytes
 from sublens._util.yaml_files import read_yaml
 from sublens.workflow._files import ROOT
 from sublens.workflow._headlines import RESULTS
+from sublens.workflow._slurm import status_options
 
 
 def _readable_by_snakemake(overlay: str) -> str:
@@ -57,6 +58,8 @@ def snakemake_command(arguments: list[str]) -> list[str]:
         options.append(word)
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
+    if profile == "slurm" and not any(word.startswith("--slurm-status-command") for word in options):
+        command += status_options()
     if {"survey", "calibration"} & set(targets):
         # A fit records its own failure. A killed job or a missing file cannot, and must not stop the other lenses.
         command.append("--keep-going")

@@ -1,16 +1,18 @@
 """A user's noise map, checked against the image, and the covariance that goes with it."""
 
 import logging
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from sublens._util.messages import naming
 from sublens.data.imaging._correlation import check_covariance, with_power_floor
-from sublens.data.imaging._settings import NOISE_WORDS, ImageFiles, split_extension
+from sublens.data.imaging._formats import read_named_image
+from sublens.data.imaging._settings import NOISE_WORDS, ImageFiles
 from sublens.data.imaging._sky_noise import LEAST_SKY_PIXELS, measure_sky_covariance
-from sublens.data.imaging.files import read_hdu
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -20,6 +22,8 @@ log = logging.getLogger(__name__)
 _FLAGGED_NOISE = 1e4
 # Unasked, the sky rescales a noise map by at most this factor. Beyond it the units are wrong, or there is no noise.
 _MOST_RESCALING, _NOTABLE_RESCALING = 3.0, 1.25
+# Over what the map predicts, in the darkest part of the frame. So few pixels would pass it by chance.
+_TOO_MUCH_SCATTER, _FEWEST_DARK_PIXELS = 1.25, 300
 # A written table is rounded or cut short, so its spectrum may dip below zero by this share of its peak.
 _ROUNDED_TABLE = 0.1
 _LONGEST_STATED_LAG = 10
@@ -32,6 +36,16 @@ def sky_scatter(image: np.ndarray, noise: np.ndarray, good: np.ndarray, lag: int
     return float(1.4826 * np.median(abs(steps))) if steps.size else 0.0
 
 
+def scatter_in_the_dark(image: np.ndarray, noise: np.ndarray, good: np.ndarray, lag: int = 1) -> float:
+    """`sky_scatter` in the darkest third, away from the light's slopes and shot noise. 0 if that is too small."""
+    good = good & np.isfinite(image) & (image != 0)  # Blank edges are zero.
+    if good.sum() < 3 * _FEWEST_DARK_PIXELS:
+        return 0.0
+    smooth, weight = (ndimage.gaussian_filter(np.where(good, each, 0), 3.0)[good] for each in (image, 1.0))
+    good[good] = smooth / weight <= np.quantile(smooth / weight, 1 / 3)
+    return sky_scatter(image, noise, good, lag)
+
+
 def as_sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
     """σ, and where it is usable."""
     with np.errstate(all="ignore"):
@@ -41,6 +55,19 @@ def as_sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
         raise InputError("noise: no pixel has a finite value above 0")
     # The lower quartile, since more than half of a frame may be flagged.
     return sigma, usable & (sigma < _FLAGGED_NOISE * np.quantile(sigma[usable], 0.25))
+
+
+def with_shot_noise(sky: np.ndarray, kind: str, image: np.ndarray, seconds: np.ndarray, unit: object) -> np.ndarray:
+    """σ, for an image in electrons a second. `unit` is its header's BUNIT. A pixel that was not exposed gets NaN."""
+    if (
+        unit
+        and not re.search(r"/\s*s|s\W*-1|^[ce]ps$", str(unit).strip(), re.IGNORECASE)
+        and np.nanmedian(seconds) > 20
+    ):
+        log.warning("the image is in %s, so exposure_time must be the electrons for each of those, not seconds", unit)
+    sigma, usable = as_sigma(sky, kind)
+    with np.errstate(all="ignore"):
+        return np.where(usable & (seconds > 0), np.sqrt(sigma**2 + image.clip(0) / seconds), np.nan)
 
 
 def _expected_scatter(covariance: np.ndarray | None) -> float:
@@ -67,8 +94,9 @@ def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray,
         fitting = [other for other in ("sigma", "variance", "weight") if 0.5 < scatter_as(other) < 1.5]
         if fitting:
             raise InputError(f"{message.format(kind, 1 / near)}, but it fits as a {fitting[0]}; set noise_type")
-    if not 1 / 3 < near / expected < 3:
-        log.warning("%s; check its units", message.format(kind, expected / near))
+    in_the_dark = scatter_in_the_dark(image, *as_sigma(values, kind))
+    if not 1 / 3 < near / expected < 3 or in_the_dark > _TOO_MUCH_SCATTER * expected:
+        log.warning("%s; check its units", message.format(kind, expected / (in_the_dark or near)))
     elif covariance is None and (near < 0.8 or (near < 0.9 and far > 1.15 * near)):
         log.warning(
             "neighbouring pixels differ by only %.2f of what the noise predicts, as happens when it is correlated."
@@ -79,8 +107,7 @@ def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray,
 
 def _stated_covariance(stated: str | tuple[float, ...], folder: Path) -> np.ndarray:
     if isinstance(stated, str):
-        file, extension = split_extension(stated)
-        table = read_hdu(folder / file, extension)[0]
+        table = read_named_image(folder, stated)[0]
     else:
         along = np.array([*stated[:0:-1], *stated])
         if not stated[0] > abs(np.array(stated[1:])).max(initial=0):

@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
 
-from sublens._util.validation import Settings
+from sublens._util.file_kinds import split_extension
+from sublens._util.validation import FileName, Settings
 from sublens.data.imaging._masks import Region
 
 NOISE_WORDS = ("sky", "none")
@@ -27,20 +28,25 @@ class Cutout(Settings):
 
 
 class ImageFiles(Settings):
-    image: str | None = None
-    noise: PositiveFloat | str | None = Field(default=None, description="one number, or a FITS map")
+    image: FileName | None = None
+    noise: PositiveFloat | FileName | None = Field(default=None, description="one number, or a map")
     noise_type: Literal["sigma", "variance", "weight"] | None = Field(default=None, description="by default sigma")
-    noise_correlation: str | tuple[float, ...] | None = Field(
+    exposure_time: PositiveFloat | FileName | None = Field(default=None, description="s; noise is then the sky's")
+    noise_correlation: FileName | tuple[float, ...] | None = Field(
         default=None, description="sky, none, a FITS file, or a list by lag; by default `fit` measures the sky's"
     )
-    psf: str | None = None
+    psf: FileName | None = Field(default=None, description="an image, or none")
+    psf_pixel_scale: PositiveFloat | None = Field(default=None, description="arcsec; by default from its header")
     psf_fwhm: PositiveFloat | None = Field(default=None, description="of a Gaussian PSF, arcsec")
     cutout: Cutout | None = None
-    mask: str | tuple[Region, ...] | None = Field(default=None, description="FITS, DS9 regions, or a list of shapes")
+    mask: FileName | tuple[Region, ...] | None = Field(
+        default=None, description="an image, regions, or a list of shapes"
+    )
     mask_marks: Literal["fitted", "excluded"] | None = Field(default=None, description="by default fitted")
     pixel_scale: PositiveFloat | None = None
+    use_wcs: bool | None = Field(default=None, description="by default the image's is used, if it has one")
 
-    @field_validator("noise", mode="before")
+    @field_validator("noise", "exposure_time", mode="before")
     @classmethod
     def _number_before_name(cls, given: Any) -> Any:
         if isinstance(given, str) and re.fullmatch(r"\d*,\d+", given):
@@ -63,16 +69,21 @@ class ImageFiles(Settings):
     def _has_one_psf(self) -> Self:
         if self.psf and self.psf_fwhm:
             raise ValueError("give psf or psf_fwhm, and not both")
+        if self.psf_pixel_scale and not self.psf_file:
+            raise ValueError("psf_pixel_scale needs a file as psf")
         return self
+
+    @property
+    def psf_file(self) -> str | None:
+        return None if self.psf and self.psf.lower() == "none" else self.psf
+
+    @property
+    def known_ring(self) -> tuple[complex | None, float | None]:
+        """The lens's centre and its Einstein radius, in arcsec, as far as the user has given them."""
+        return None, None
 
     def data_files(self) -> list[str]:
         """The files that these keys name, without any extension's name in brackets."""
         correlation = None if self.noise_correlation in NOISE_WORDS else self.noise_correlation
-        named = (self.image, self.noise, correlation, self.psf, self.mask)
+        named = (self.image, self.noise, self.exposure_time, correlation, self.psf_file, self.mask)
         return [split_extension(name)[0] for name in named if isinstance(name, str)]
-
-
-def split_extension(name: str) -> tuple[str, str | None]:
-    """`image.fits[SCI]` and `image.fits[1]` name one extension of a file."""
-    file, bracket, extension = name.rpartition("[")
-    return (file, extension[:-1]) if bracket and name.endswith("]") else (name, None)

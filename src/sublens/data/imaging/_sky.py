@@ -9,7 +9,7 @@ from astropy.coordinates import SkyCoord
 from astropy.wcs import WCS
 
 from sublens.data.alignment import Alignment
-from sublens.data.imaging._reading import celestial_wcs, pixel_scale_of, read_named_image, window_of
+from sublens.data.imaging._reading import read_frame
 from sublens.data.imaging._settings import ImageFiles
 
 log = logging.getLogger(__name__)
@@ -64,12 +64,10 @@ def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:
     """That of a lens file's image, or None if its header does not place it on the sky."""
     if settings.image is None:
         return None
-    image, header = read_named_image(folder, settings.image)
-    if (wcs := celestial_wcs(header)) is None:
+    frame = read_frame(settings, folder)
+    if (wcs := frame.wcs) is None:
         return None
-    rows, columns = window_of(settings.cutout, image.shape)
-    centre = complex(columns.start + columns.stop - 1, rows.start + rows.stop - 1) / 2
-    sky = Sky(wcs, centre, pixel_scale_of(settings.pixel_scale, wcs))
+    sky = Sky(wcs, complex(*frame.middle), frame.pixel_scale)
     # Astropy takes ecliptic axes for equatorial ones, which would give plausible and wrong coordinates.
     is_convertible = wcs.wcs.lngtyp in ("RA", "GLON") and isinstance(wcs.pixel_to_world(0, 0), SkyCoord)
     if is_convertible and np.isfinite(sky.coordinates(0j)["ra"]):

@@ -10,7 +10,8 @@ import numpy as np
 from astropy.stats import mad_std
 from scipy import ndimage
 
-from sublens.data.imaging._reading import celestial_wcs, pixel_scale_of, read_named_image
+from sublens.data.imaging._formats import read_named_image
+from sublens.data.imaging._wcs import celestial_wcs, pixel_scale_of
 from sublens.data.visibilities._conventions import gaussian_primary_beam
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
 from sublens.data.visibilities._settings import DataFiles

@@ -5,12 +5,14 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from sublens.data.imaging._settings import ImageFiles, split_extension
+from sublens._util.file_kinds import split_extension
+from sublens._util.validation import FileName
+from sublens.data.imaging._settings import ImageFiles
 
 Format = Literal["plain", "galario", "uvfits", "measurement_set", "autolens", "visilens"]
 AUTOLENS_COMPANIONS = ("noise_map.fits", "uv_wavelengths.fits")
 """They lie beside PyAutoLens's file of visibilities."""
-_OF_IMAGES = ("image", "noise_type", "noise_correlation", "psf", "psf_fwhm", "cutout")
+_OF_IMAGES = ("image", "noise_type", "exposure_time", "noise_correlation", "psf", "psf_fwhm", "cutout", "use_wcs")
 _OF_TABLES = (
     "visibility_format",
     "uv_unit",
@@ -25,17 +27,19 @@ _OF_EITHER = ("field_of_view", "primary_beam", "dirty_beam")
 class DataFiles(ImageFiles):
     """An image, visibilities, or a dirty image."""
 
-    visibilities: tuple[str, ...] = Field(default=(), description="a file, or a list of them")
+    visibilities: tuple[FileName, ...] = Field(default=(), description="a file, or a list of them")
     visibility_format: Format | None = Field(default=None, description="by default it follows from each file")
     uv_unit: Literal["wavelengths", "kilowavelengths", "megawavelengths", "metres"] | None = None
     frequency_ghz: float | None = Field(default=None, gt=0.01, lt=2000, description="for baselines in metres")
     rescale_weights: bool | None = Field(default=None, description="to the data's scatter; by default `fit` does")
     phase_errors: bool | None = Field(default=None, description="integrate over the antennas'; by default `fit` does")
     phase_interval_minutes: PositiveFloat | None = Field(default=None, description="for which each stays the same")
-    dirty_image: str | None = None
-    dirty_beam: str | None = None
+    dirty_image: FileName | None = None
+    dirty_beam: FileName | None = None
     field_of_view: PositiveFloat | None = Field(default=None, description="a side about the phase centre, arcsec")
-    primary_beam: PositiveFloat | str | None = Field(default=None, description="its FWHM in arcsec, or a FITS image")
+    primary_beam: PositiveFloat | FileName | None = Field(
+        default=None, description="its FWHM in arcsec, or a FITS image"
+    )
 
     @field_validator("visibilities", mode="before")
     @classmethod

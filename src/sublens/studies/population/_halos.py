@@ -39,19 +39,30 @@ def _universe(cosmology: Cosmology, sigma8: float) -> colossus.Cosmology:
 
 
 @contextmanager
-def _in_universe(cosmology: Cosmology, sigma8: float) -> Iterator[None]:
+def _in_universe(universe: colossus.Cosmology) -> Iterator[None]:
     """Colossus has one for the whole process, and a notebook's own must outlast ours."""
     theirs = colossus.current_cosmo
-    colossus.setCurrent(_universe(cosmology, sigma8))
+    colossus.setCurrent(universe)
     try:
         yield
     finally:
         colossus.setCurrent(theirs)
 
 
+@cache
+def _planck15() -> colossus.Cosmology:
+    return colossus.Cosmology(name="sublens", **colossus.cosmologies["planck15"] | {"persistence": ""})
+
+
+def ludlow_concentration(masses_over_h: np.ndarray, redshift: float) -> np.ndarray:
+    """Ludlow et al.'s (2016) median c200, in the Planck 2015 cosmology. The masses are in M☉/h."""
+    with _in_universe(_planck15()):
+        return concentration(masses_over_h, "200c", redshift, model="ludlow16")
+
+
 def field_halos(masses: np.ndarray, redshift: float, cosmology: Cosmology, settings: Population) -> np.ndarray:
     """dn/d ln M in cold dark matter, per comoving kpc³ (Sheth & Tormen 1999)."""
-    with _in_universe(cosmology, settings.sigma8):
+    with _in_universe(_universe(cosmology, settings.sigma8)):
         density = massFunction(masses * cosmology.h, redshift, q_out="dndlnM", model="sheth99")
     return settings.line_of_sight * density * (cosmology.h / 1e3) ** 3
 
@@ -65,7 +76,7 @@ def subhalos(masses: np.ndarray, settings: Population) -> np.ndarray:
 
 def median_concentrations(masses: np.ndarray, redshift: float, cosmology: Cosmology, sigma8: float) -> np.ndarray:
     """Of field halos in cold dark matter (Diemer & Joyce 2019)."""
-    with _in_universe(cosmology, sigma8):
+    with _in_universe(_universe(cosmology, sigma8)):
         return concentration(masses * cosmology.h, "200c", redshift, model="diemer19")
 
 

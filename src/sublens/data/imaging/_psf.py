@@ -1,0 +1,191 @@
+"""A user's PSF, or a header's beam, brought onto the image's pixels and centred on one of them."""
+
+import logging
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.wcs import WCS
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from sublens.data.imaging._formats import read_named_image
+from sublens.data.imaging._settings import ImageFiles
+from sublens.data.imaging._wcs import celestial_wcs, pixel_steps
+from sublens.data.imaging.observation import pixel_centres
+from sublens.errors import InputError
+
+log = logging.getLogger(__name__)
+
+# The cost of an inversion grows as the PSF's area, so wings that hold less than this share of the light go.
+_WINGS = 2e-3
+_LARGEST = 41
+# In pixels. A PSF nearer than the first to its array's centre was meant to be there. One moves by less than the second
+# only by being cut out, since its centre is not known better.
+_OFF_CENTRE, _WORTH_A_SHIFT = 0.3, 0.1
+SCALE_KEYWORDS = ("PIXELSCL", "PIXSCALE", "PIXSCAL1", "PIXSCAL", "PIX_SCAL", "PIXSIZE", "SECPIX")
+"""In arcsec a pixel. The first is STPSF's, and the second that of Tiny Tim and PyAutoLens."""
+# STPSF keeps OVERSAMP in the image that it has binned, where only DET_SAMP is true.
+_SAMPLING_KEYWORDS = ("DET_SAMP", "OVERSAMP", "OVERSMPL", "OVSAMP", "OSAMP")
+_SAME_SCALE, _SCALES_AGREE = 0.005, 0.03
+# Over the image's scale.
+_FINEST, _COARSEST = 1 / 50, 4.0
+_SIGMAS_A_FWHM = np.sqrt(8 * np.log(2))
+
+
+def positive_number(header: Any, key: str) -> float | None:
+    try:
+        value = 0.0 if isinstance(header.get(key), bool) else float(header.get(key, 0))
+    except (TypeError, ValueError):
+        return None
+    return value if 0 < value < np.inf else None
+
+
+def _scales_in(header: Any, images_header: Any, pixel_scale: float) -> dict[str, float]:
+    """What each keyword makes of the PSF's pixels, in arcsec. One that it shares with the image says nothing."""
+    scales = {}
+    if wcs := celestial_wcs(header):
+        scales["WCS"] = float(np.sqrt(abs(np.linalg.det(pixel_steps(wcs)))))
+    elif header.get("CUNIT2") in ("arcsec", "deg") and positive_number(header, "CDELT2") not in (None, 1):
+        scales["CDELT2"] = header["CDELT2"] * (3600 if header["CUNIT2"] == "deg" else 1)
+    for key in SCALE_KEYWORDS:
+        # 1 is what programs write when they were told no scale.
+        if (value := positive_number(header, key)) not in (None, 1, positive_number(images_header, key)):
+            scales[key] = value
+    key = next((key for key in _SAMPLING_KEYWORDS if positive_number(header, key)), "")
+    # The factor is over the detector's pixels, which need not be the image's. So any finer scale overrules it.
+    if key and positive_number(header, key) != 1 and not any(each < 0.8 * pixel_scale for each in scales.values()):
+        scales[key] = pixel_scale / float(header[key])
+    return scales
+
+
+def _own_scale(header: Any, images_header: Any, pixel_scale: float) -> float:
+    scales = _scales_in(header, images_header, pixel_scale)
+    if scales and max(scales.values()) > (1 + _SCALES_AGREE) * min(scales.values()):
+        each = " and ".join(f"{scale:.4g} by its {key}" for key, scale in scales.items())
+        raise InputError(f"psf: its pixels' size in arcsec is {each}; set psf_pixel_scale")
+    return next(iter(scales.values()), pixel_scale)
+
+
+def _centre_of(psf: np.ndarray) -> np.ndarray:
+    """Its row and column. A centroid under a window that follows it is not drawn to a pixel, as a plain one is."""
+    bright = np.where(psf > 0.5 * psf.max(), psf, 0)
+    centre, indices = np.array(ndimage.center_of_mass(bright)), np.indices(psf.shape)
+    sigma = max(1.0, np.sqrt(np.count_nonzero(bright)) / 2)
+    for _ in range(30):
+        window = np.exp(-0.5 * np.sum((indices - centre[:, None, None]) ** 2, axis=0) / sigma**2)
+        centre = np.array(ndimage.center_of_mass(psf.clip(0) * window))
+    return centre
+
+
+def _binned(psf: np.ndarray, centre: np.ndarray, factor: float) -> np.ndarray:
+    """Its light in pixels `factor` times as wide, of which the middle one is at `centre`."""
+    for middle in centre:
+        edges, reach = np.arange(len(psf) + 1) - 0.5, int(np.ceil(max(middle, len(psf) - middle) / factor))
+        within = CubicSpline(edges, np.vstack([np.zeros(psf.shape[1]), psf.cumsum(axis=0)]))
+        wanted = middle + factor * (np.arange(-reach, reach + 2) - 0.5)
+        psf = np.diff(within(wanted.clip(edges[0], edges[-1])), axis=0).T
+    return psf
+
+
+def _without_wings(psf: np.ndarray, pixel: np.ndarray) -> np.ndarray:
+    """A normalised square about that pixel."""
+    padded, most = np.pad(psf, _LARGEST // 2), _LARGEST // 2
+    for reach in range(most + 1):
+        low = pixel + most - reach
+        cut = padded[low[0] : low[0] + 2 * reach + 1, low[1] : low[1] + 2 * reach + 1]
+        if abs(cut).sum() >= (1 - _WINGS) * abs(psf).sum():
+            break
+    else:
+        log.warning(
+            "the PSF has been cut to %d pixels a side, which hold %.3f of its light", len(cut), cut.sum() / psf.sum()
+        )
+    return cut / cut.sum()
+
+
+def _centred(psf: np.ndarray, factor: float = 1.0) -> np.ndarray:
+    """Odd, normalised, centred, and without its faintest wings, on pixels `factor` times as wide as its own."""
+    if not (np.isfinite(psf).all() and psf.sum() > 0):
+        raise InputError(f"psf: its values must be finite, with a positive sum (got {psf.sum():g})")
+    centre, middle = _centre_of(psf), (np.array(psf.shape) - 1) / 2
+    if (abs(centre - middle) > _OFF_CENTRE * factor).any():
+        offsets = (centre - middle)[::-1]
+        log.warning(
+            "the PSF's peak is off its array's centre by (%.1f, %.1f) pixels, and has been moved to it", *offsets
+        )
+    else:
+        centre = middle
+    if factor != 1:
+        psf = _binned(psf, centre, factor)
+        return _without_wings(psf, np.array(psf.shape) // 2)
+    pixel = np.floor(centre + 0.5).astype(int)
+    if (abs(centre - pixel) > _WORTH_A_SHIFT).any():
+        log.warning("the PSF is centred between pixels, and has been interpolated onto one")
+        psf = ndimage.shift(psf, pixel - centre, order=5, mode="grid-constant")
+    return _without_wings(psf, pixel)
+
+
+def read_psf(
+    folder: Path,
+    name: str,
+    pixel_scale: float | None = None,
+    *,
+    own_scale: float | None = None,
+    images_header: Any = None,
+) -> np.ndarray:
+    """On pixels of `pixel_scale` arcsec, or with none on its own. By default its header gives `own_scale`."""
+    psf, header = read_named_image(folder, name)
+    if pixel_scale is None:
+        return _centred(psf)
+    own_scale = own_scale or _own_scale(header, images_header or {}, pixel_scale)
+    if abs(own_scale / pixel_scale - 1) < _SAME_SCALE:
+        return _centred(psf)
+    scales = f"{own_scale:.4g} arcsec, and the image's {pixel_scale:.4g}"
+    if not _FINEST < own_scale / pixel_scale < _COARSEST:
+        raise InputError(f"psf: its pixels are {scales}, which is too far apart; if that is wrong, set psf_pixel_scale")
+    log.warning("the PSF's pixels are %s, so it has been resampled", scales)
+    return _centred(psf, pixel_scale / own_scale)
+
+
+def _gaussian(major: float, minor: float, along_major: complex, pixel_scale: float, origin: str) -> np.ndarray:
+    """The widths are FWHM in arcsec. They are those of a star in the image, and so hold the pixels' own."""
+    if (side := 2 * int(np.ceil(3.5 * major / pixel_scale / _SIGMAS_A_FWHM)) + 1) > _LARGEST:
+        raise InputError(
+            f"{origin}: {major:g} arcsec is {major / pixel_scale:.3g} pixels, which is too wide; bin the image"
+        )
+    offsets = _SIGMAS_A_FWHM * pixel_centres((side, side), pixel_scale) * abs(along_major) / along_major
+    return _centred(np.exp(-0.5 * ((offsets.real / major) ** 2 + (offsets.imag / minor) ** 2)))
+
+
+def beam_in(header: Any) -> tuple[float, float, float] | None:
+    """A radio image's restoring beam: its FWHM along each axis in arcsec, and its degrees east of north."""
+    for line in header.get("HISTORY", ()) if "BMAJ" not in header else ():
+        if len(found := re.findall(r"\b(BMAJ|BMIN|BPA)\s*=\s*(\S+)", line)) == 3:  # As AIPS writes it.
+            header = dict(found)
+    if not (major := positive_number(header, "BMAJ")):
+        return None
+    try:
+        return 3600 * major, 3600 * (positive_number(header, "BMIN") or major), float(header.get("BPA", 0))
+    except (TypeError, ValueError):
+        raise InputError(f"image: its header's BPA is no number (got {header['BPA']!r}); give psf") from None
+
+
+def psf_of(settings: ImageFiles, folder: Path, header: Any, wcs: WCS | None, pixel_scale: float) -> np.ndarray:
+    """`header` and `wcs` are the image's."""
+    if settings.psf_file:
+        return read_psf(
+            folder, settings.psf_file, pixel_scale, own_scale=settings.psf_pixel_scale, images_header=header
+        )
+    if settings.psf_fwhm:
+        return _gaussian(settings.psf_fwhm, settings.psf_fwhm, 1, pixel_scale, "psf_fwhm")
+    if not settings.psf and (beam := beam_in(header)):
+        major, minor, angle = beam
+        on_the_sky = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+        along_major = complex(*np.linalg.solve(pixel_steps(wcs) if wcs else np.diag([-1, 1]), on_the_sky))
+        turned = "" if wcs else ", with north up and east to the left"
+        log.warning("the PSF is the header's beam, of %.3g by %.3g arcsec at %.0f degrees%s", *beam, turned)
+        return _gaussian(major, minor, along_major, pixel_scale, "the header's beam")
+    if not settings.psf:
+        log.warning("there is no PSF, so the image is taken as unblurred; give psf or psf_fwhm, or set `psf: none`")
+    return np.ones((1, 1))
