@@ -21,6 +21,7 @@ def test_an_archives_image_gets_a_lens_file_that_can_be_read(small_mock, tmp_pat
     units = [fits.ImageHDU(pixels, header_with_scale(0.043), name) for name, pixels in parts.items()]
     fits.HDUList([fits.PrimaryHDU(), *units]).writeto("my data/j1_drz.fits")
     fits.writeto("my data/j1_psf.fits", clean.psf)
+    fits.writeto("my data/j0_psf.fits", np.ones((3, 3)))
     assert main(["init", "my data/j1_drz.fits", "--out", "work/lens.yaml", "--redshifts", "0.4", "1.7"]) == 0
     assert "Check it" in capsys.readouterr().out
     settings = read_lens_file(tmp_path / "work/lens.yaml")

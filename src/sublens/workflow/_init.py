@@ -47,7 +47,8 @@ def _companions(image: str) -> dict[str, str]:
         if other != path and kind_of(other) == kind_of(path):
             found[str(other)] = "_".join(word for word in _words(other.name) if word not in shared)
     found.pop(image, None)
-    return found
+    # A number that the image's name lacks is that of another lens, or of another band.
+    return {name: own for name, own in found.items() if name.endswith("]") or not re.search(r"\d", own)}
 
 
 class _Writer:
@@ -81,6 +82,9 @@ class _Writer:
             yield f"# The WCS gives pixels of {scale:.5g} arcsec."
         elif key:
             yield self._line("pixel_scale", scale := float(header[key]), f"arcsec, from the header's {key}")
+        elif matrices := [name for name, own in self._companions.items() if own == "transform_pix2angle"]:
+            scale = abs(np.linalg.det(read_named_image(Path(), matrices[0])[0])) ** 0.5
+            yield self._line("pixel_scale", f"{scale:.6g}", "arcsec, from lenstronomy's transform_pix2angle")
         else:
             yield self._wanted("pixel_scale", "0.05", "arcsec a pixel; the header does not say")
             return
