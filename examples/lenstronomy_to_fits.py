@@ -2,7 +2,8 @@
 
     python lenstronomy_to_fits.py IMAGE.h5 PSF.h5 NAME
 
-A lens file can name one band's HDF5 files as they are, but several bands need a WCS. The file holds only offsets on the sky, so the WCS puts their origin at RA = Dec = 0.
+A lens file can name one band's HDF5 files as they are, but several bands need a WCS.
+The file holds only offsets on the sky, so the WCS puts their origin at RA = Dec = 0.
 """
 
 import sys

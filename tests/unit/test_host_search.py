@@ -26,7 +26,7 @@ from sublens.fitting._knots import Pairings
 from sublens.fitting._lens_file import read_lens_file
 from sublens.fitting._ray_matching import matched_to
 from sublens.fitting._real_galaxies import with_real_galaxies_priors
-from sublens.fitting._simple_descent import _changes, _solve_for, fit_simple_source
+from sublens.fitting._simple_descent import _Solved, fit_simple_source
 from sublens.fitting._simple_source import HostPrior, SimpleFit
 from sublens.fitting._sky_samples import SkySamples
 from sublens.fitting._wide_view import WideView
@@ -217,13 +217,18 @@ def test_the_coupling_is_the_same_across_its_bands_of_rows():
     assert totals == pytest.approx(amounts @ (np.triu(coupling) - np.diag(coupling.diagonal() / 2)))
 
 
-def test_the_simple_sources_differences_are_the_same_all_at_once_as_one_by_one():
+def test_the_simple_sources_differences_are_those_of_solving_for_the_amplitudes_again():
     random, places = np.random.default_rng(3), POSITIONS[::3, ::3].ravel()
     prior, ones = HostPrior(0j, 0.1, lambda _: 0j, 0.1, 0.05, Hints()), np.ones(places.size)
     point = np.array([-4, 0.7, 0.6, 0, 0.01, 0, 0.05, 0.1, 0.02, 0, 0.1, 0, -2.5, 0.1, 0, -0.1, 0.1, -3, 0, 0.2])
-    fit, *moved = (SimpleFit(prior, each[3:], perturber=each[:3]) for each in (point, *(point + 0.01 * np.eye(20))))
-    values = 30 * replace(fit, amplitudes=np.ones(6)).brightness(places, 0.002 * ones) + random.normal(size=ones.size)
+    truth, fit, *moved = (
+        SimpleFit(prior, each[3:], perturber=each[:3]) for each in (point + 0.02, point, *(point + 2e-4 * np.eye(20)))
+    )
+    values = 30 * replace(truth, amplitudes=np.array([1, 1, 0.3, 1, -0.2, 1])).brightness(
+        places, 0.002 * ones
+    ) + random.normal(size=ones.size)
     samples = SkySamples(places, 0.002 * ones, values, ones, np.array([ones, places.real]), np.array([np.inf, 1]))
-    plain = np.array([_solve_for(samples, each)[1] for each in moved]) - _solve_for(samples, fit)[1]
-    assert abs(plain).max(axis=1).min() > 1e-3
-    np.testing.assert_allclose(_changes(samples, fit, moved), plain, atol=1e-4)
+    solved = _Solved(samples, fit)
+    plain = np.array([_Solved(samples, each).residuals for each in moved]) - solved.residuals
+    assert 0 < np.count_nonzero(solved.amplitudes) < 6
+    assert (np.linalg.norm(solved.changes(moved) - plain, axis=1) < 0.02 * np.linalg.norm(plain, axis=1)).all()

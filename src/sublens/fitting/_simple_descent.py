@@ -1,7 +1,9 @@
 """Fits a `SimpleFit` to samples of the sky, along with the galaxy's light, and judges whether it shows lensing."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
@@ -25,36 +27,45 @@ def _mapping(samples: SkySamples, fit: SimpleFit) -> Mapping:
     return mapping_of(fit.lens, samples.positions, samples.blur)
 
 
-def _solve(samples: SkySamples, fit: SimpleFit, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The Gaussians' amplitudes, none negative, and the residuals. `design` holds their projected images."""
-    gram = design @ design.T
-    root = np.linalg.cholesky(gram + np.diag(1e-6 * gram.diagonal() + 1e-9 * gram.max() + 1e-100))
-    amplitudes = nnls(root.T, np.linalg.solve(root, design @ samples.excess), maxiter=200)[0]
-    return amplitudes, np.concatenate([samples.excess - amplitudes @ design, fit.penalties()])
+class _Solved:
+    """One trial with its Gaussians' best amplitudes, none negative."""
 
+    def __init__(self, samples: SkySamples, fit: SimpleFit) -> None:
+        self._samples, self.fit, self.mapping = samples, fit, _mapping(samples, fit)
+        self._images = images_of(fit.clumps, self.mapping, samples.blur)
+        self._design = samples.projected(self._images)
+        gram = self._design @ self._design.T
+        self._gram = gram + np.diag(1e-6 * gram.diagonal() + 1e-9 * gram.max() + 1e-100)
+        root = np.linalg.cholesky(self._gram)
+        self.amplitudes = nnls(root.T, np.linalg.solve(root, self._design @ samples.excess), maxiter=200)[0]
+        self._left, self._penalties = samples.excess - self.amplitudes @ self._design, fit.penalties()
+        self.residuals = np.concatenate([self._left, self._penalties])
 
-def _solve_for(samples: SkySamples, fit: SimpleFit) -> tuple[np.ndarray, np.ndarray]:
-    return _solve(samples, fit, samples.projected(images_of(fit.clumps, _mapping(samples, fit), samples.blur)))
+    def _changes_of_the_images(self, moved: list[SimpleFit]) -> Iterator[tuple[slice, np.ndarray]]:
+        """For each, the Gaussians that it changes, and by how much."""
+        samples, count = self._samples, self.fit.perturber.size + HOST_PARAMETERS
+        for each in moved[:count]:
+            yield np.s_[:], images_of(each.clumps, _mapping(samples, each), samples.blur) - self._images
+        # A clump's parameters move no ray, and no other clump.
+        size = len(self._images) // len(self.fit.clumps)
+        for place, each in enumerate(moved[count:]):
+            own = np.s_[(clump := place // len(_CLUMP)) * size : (clump + 1) * size]
+            yield own, images_of(each.clumps[clump : clump + 1], self.mapping, samples.blur) - self._images[own]
 
+    def changes(self, moved: list[SimpleFit]) -> np.ndarray:
+        """What each adds to the residuals. They differ a little in one parameter each, in the parameters' order.
 
-def _changes(samples: SkySamples, fit: SimpleFit, moved: list[SimpleFit]) -> np.ndarray:
-    """What each adds to the residuals. They differ from `fit` in one parameter each, in the parameters' order."""
-    count = fit.perturber.size + HOST_PARAMETERS
-    lenses, of_clumps = [fit, *moved[:count]], moved[count:]
-    mappings = [_mapping(samples, each) for each in lenses]
-    images = [images_of(each.clumps, mapping, samples.blur) for each, mapping in zip(lenses, mappings, strict=True)]
-    # A clump's parameters move no ray, and no other clump.
-    changed = np.arange(len(of_clumps)) // len(_CLUMP)
-    clumps = np.array([each.clumps[index] for each, index in zip(of_clumps, changed, strict=True)])
-    # Projecting them all at once costs little more than projecting one.
-    projected = samples.projected(np.vstack([*images, images_of(clumps, mappings[0], samples.blur)]))
-    gaussians = len(images[0])
-    designs = np.split(projected[: len(lenses) * gaussians], len(lenses))
-    for index, rows in zip(changed, np.split(projected[len(lenses) * gaussians :], len(clumps)), strict=True):
-        designs.append(designs[0].copy())
-        designs[-1][index * len(rows) : (index + 1) * len(rows)] = rows
-    here, *there = (_solve(samples, each, design)[1] for each, design in zip([fit, *moved], designs, strict=True))
-    return np.array(there) - here
+        The amplitudes follow to first order (Golub & Pereyra 1973), so only their sum has to be projected.
+        """
+        samples, is_lit = self._samples, self.amplitudes > 0
+        amplitudes = self.amplitudes.astype(np.float32)
+        weighted = (self._left[: samples.errors.size] / samples.errors).astype(np.float32)
+        skies, pulls = np.empty((len(moved), weighted.size), np.float32), np.zeros((len(moved), amplitudes.size))
+        for row, (which, change) in enumerate(self._changes_of_the_images(moved)):
+            skies[row], pulls[row, which] = amplitudes[which] @ change, change @ weighted
+        skies, design = samples.projected(skies), self._design[is_lit]
+        followed = np.linalg.solve(self._gram[np.ix_(is_lit, is_lit)], pulls.T[is_lit] - design @ skies.T)
+        return np.hstack([-skies - followed.T @ design, [each.penalties() - self._penalties for each in moved]])
 
 
 def _gain_beside(
@@ -125,17 +136,20 @@ def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int) -
     def fit_at(point: np.ndarray) -> SimpleFit:
         return SimpleFit(prior, point[first:].copy(), perturber=point[:first])
 
+    @lru_cache(maxsize=2)
+    def solved_at(*point: float) -> _Solved:
+        return _Solved(samples, fit_at(np.array(point)))
+
     def residuals(point: np.ndarray) -> np.ndarray:
-        return _solve_for(samples, fit_at(point))[1]
+        return solved_at(*point).residuals
 
     def jacobian(point: np.ndarray) -> np.ndarray:
         moved = [fit_at(point + step) for step in _STEP * np.eye(point.size)]
-        return _changes(samples, fit_at(point), moved).T / _STEP
+        return solved_at(*point).changes(moved).T / _STEP
 
     host = [(*np.log(prior.hints.radii), 0.1), *[(-1, 1, 0.1)] * (HOST_PARAMETERS - 1)]
     low, high, scales = np.transpose([*_PERTURBER[:first], *host, *_CLUMP * len(start.clumps)])
     point = np.append(start.perturber, start.vector).clip(low + 1e-6, high - 1e-6)
     found = least_squares(residuals, point, jacobian, (low, high), x_scale=scales, ftol=2e-4, max_nfev=evaluations)
-    amplitudes, _ = _solve_for(samples, fit := fit_at(found.x))
-    fit = replace(fit, amplitudes=amplitudes, gain=float(samples.excess @ samples.excess - 2 * found.cost))
-    return _judged(samples, fit, _mapping(samples, fit))
+    best, gain = solved_at(*found.x), float(samples.excess @ samples.excess - 2 * found.cost)
+    return _judged(samples, replace(best.fit, amplitudes=best.amplitudes, gain=gain), best.mapping)

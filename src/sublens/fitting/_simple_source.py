@@ -85,12 +85,13 @@ def mapping_of(lens: Lens, positions: np.ndarray, blur: np.ndarray) -> Mapping:
     here, right, up = RayTracer(lens)(np.concatenate([positions, positions + step, positions + 1j * step])).reshape(
         3, -1
     )
-    return here, (right - here) / step, (up - here) / step
+    # NumPy would make the step complex to divide by it, at ten times the cost.
+    return here, (right - here) * (1 / step), (up - here) * (1 / step)
 
 
 def images_of(clumps: np.ndarray, mapping: Mapping, blur: np.ndarray) -> np.ndarray:
     exponents, factors = _gaussians(*mapping, blur, clumps)
-    return factors * np.exp(exponents)
+    return np.multiply(factors, np.exp(exponents, out=exponents), out=factors)
 
 
 def isothermal_lens(b: float, centre: complex, ellipticity: complex, shear: complex, hints: Hints) -> Lens:

@@ -34,11 +34,16 @@ class SkySamples:
     def _basis(self) -> np.ndarray:
         return np.ascontiguousarray(self._foreground_factors[0].T, np.float32)
 
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        return (1 / self.errors).astype(np.float32)
+
     def projected(self, models: np.ndarray) -> np.ndarray:
         """Rows of brightness, whitened and less all that unlensed light can mimic. The priors' residuals follow."""
         whitened = np.zeros((len(models), self._basis.shape[1]), np.float32)
-        whitened[:, : self.errors.size] = models / self.errors
-        return (whitened - (whitened @ self._basis.T) @ self._basis).astype(float)
+        np.multiply(models, self._weights, out=whitened[:, : self.errors.size])
+        whitened -= (whitened @ self._basis.T) @ self._basis
+        return whitened.astype(float)
 
     @cached_property
     def excess(self) -> np.ndarray:
