@@ -20,6 +20,7 @@ STRIDE = 4
 """So many rows of `LANES` are taken in one turn of a loop."""
 WIDTH = 16
 """The columns of a block of vectors."""
+LONG_ROW = 32
 
 
 class _Vectors:
@@ -127,20 +128,29 @@ def _block_signature(target: Any, weights: Any, source: Any) -> Any:
     return None
 
 
-@intrinsic
-def add_weighted_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
-    """target[row] += Σ weights[at + k]·source[first + k] over k < count, for blocks."""
-
+def _adding_weighted_rows(width: int) -> Callable[..., None]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors, into, factors, rows = _block_operands(context, builder, signature, arguments)
+        vectors, into, factors, rows = _block_operands(context, builder, signature, arguments, width)
         total = cgutils.alloca_once_value(builder, vectors.type(None))
         with cgutils.for_range(builder, arguments[6]) as loop:
             factor = vectors.broadcast(builder.load(vectors.at(factors, loop.index)))
-            term = vectors.load(vectors.at(rows, builder.mul(loop.index, loop.index.type(WIDTH))))
+            term = vectors.load(vectors.at(rows, builder.mul(loop.index, loop.index.type(width))))
             builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
         vectors.store(builder.fadd(vectors.load(into), builder.load(total)), into)
 
-    return _block_signature(target, weights, source), generate
+    return generate
+
+
+@intrinsic
+def add_weighted_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
+    """target[row] += Σ weights[at + k]·source[first + k] over k < count, for blocks."""
+    return _block_signature(target, weights, source), _adding_weighted_rows(WIDTH)
+
+
+@intrinsic
+def add_long_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
+    """As `add_weighted_rows`, for rows of `LONG_ROW`."""
+    return _block_signature(target, weights, source), _adding_weighted_rows(LONG_ROW)
 
 
 @intrinsic

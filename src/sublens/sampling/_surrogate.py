@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sublens._linalg.compiled import kernel
+from sublens._linalg.simd import LONG_ROW, add_long_rows
 
-# Combinations of the residuals that are kept, with two polynomials for the rest. It is a whole number of vectors.
-_OUTPUTS = 32
+# Combinations of the residuals that are kept, with two polynomials for the rest.
+_OUTPUTS = LONG_ROW
 # Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
 # the fourth are of the loosest two alone.
 LOOSEST = 3
@@ -29,8 +30,14 @@ _TRUSTED, _STEEPNESS = 3.5, 4.0
 
 
 @kernel
+def _work_space(size: int, terms: np.ndarray) -> np.ndarray:
+    return np.empty(size + 1 + len(terms) + _OUTPUTS, np.float32)
+
+
+@kernel
 def _cost(
     point: np.ndarray,
+    work: np.ndarray,
     centre: np.ndarray,
     scaling: np.ndarray,
     terms: np.ndarray,
@@ -41,18 +48,18 @@ def _cost(
     for i in range(size):
         if not 0 < point[i] < 1:
             return np.inf
-    scaled, outputs = np.ones(size + 1, np.float32), np.zeros(_OUTPUTS, np.float32)
+    scaled, values, outputs = work[: size + 1], work[size + 1 : -_OUTPUTS], work[-_OUTPUTS:]
+    scaled[size], outputs[:], square = 1, 0, 1.0
     for i in range(size):
         total = 0.0
         for j in range(size):
             total += scaling[i, j] * (point[j] - centre[j])
-        scaled[i] = total
+        scaled[i], square = total, square + total * total
     for term in range(len(terms)):
-        value = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
-        for k in range(_OUTPUTS):
-            outputs[k] += value * coefficients[term, k]
+        values[term] = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
+    add_long_rows(outputs, 0, values, 0, coefficients, 0, len(terms))
     cost = float(outputs[0]) + min(max(outputs[1], limits[0]), limits[1])
-    cost += _STEEPNESS * max(0.0, np.sqrt((scaled * scaled).sum()) - np.sqrt(_TRUSTED * (size + 4)))
+    cost += _STEEPNESS * max(0.0, np.sqrt(square) - np.sqrt(_TRUSTED * (size + 4)))
     for k in range(2, _OUTPUTS):
         cost += outputs[k] ** 2
     return cost
@@ -72,13 +79,14 @@ def _walk(
 ) -> np.ndarray:
     """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
     point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
-    cost = _cost(point, centre, scaling, terms, coefficients, limits)
+    work = _work_space(start.size, terms)
+    cost = _cost(point, work, centre, scaling, terms, coefficients, limits)
     for one, other, length, chance in uniforms:
         ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
         share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
         for i in range(point.size):
             trial[i] = point[i] + share * (ahead[i] - behind[i])
-        tried = _cost(trial, centre, scaling, terms, coefficients, limits)
+        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits)
         if tried < cost - 2 * temperature * np.log1p(-chance):
             point, trial, cost = trial, point, tried
     return point
@@ -97,7 +105,7 @@ class Surrogate(NamedTuple):
 
     def cost(self, point: np.ndarray) -> float:
         """−2 ln p up to a constant, or infinity outside the cube."""
-        return float(_cost(point, *self))
+        return float(_cost(point, _work_space(point.size, self.terms), *self))
 
     def walk(
         self, point: np.ndarray, pool: np.ndarray, *, steps: int, temperature: float, random: np.random.Generator
