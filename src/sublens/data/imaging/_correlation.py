@@ -62,4 +62,6 @@ def whitening_matrix(mask: np.ndarray, covariance: np.ndarray) -> sparse.csr_arr
         precision = np.linalg.inv(among[np.ix_(present, present)])[-1]
         row[present] = precision / np.sqrt(precision[-1])
     starts = np.append(0, np.cumsum(fitted.sum(axis=1)))
-    return sparse.csr_array((filters[kind][fitted], neighbours[fitted], starts), shape=(count, count))
+    # Before SciPy 1.17, its triangular solver takes only 32-bit indices.
+    indices = neighbours[fitted].astype(np.int32), starts.astype(np.int32)
+    return sparse.csr_array((filters[kind][fitted], *indices), shape=(count, count))
