@@ -50,7 +50,10 @@ def test_the_tutorial_on_images(tmp_path):
     table = pd.read_csv(tmp_path / "fit/convergence.csv")
     assert table["significance"].max() == pytest.approx(peak["significance"], rel=1e-3) and peak["significance"] > 3
     # The map is linear, so a subhalo in the very middle of an arc shows as a peak on either side of it.
-    assert abs(complex(peak["x"], peak["y"]) - (0.9 + 0.75j)) < 1.5 * truth["radius"]
+    # Several pixels of those tie, and rounding decides which is the highest.
+    highest = table[table["significance"] > peak["significance"] - 0.1]
+    misses = abs(highest["x"] + 1j * highest["y"] - (0.9 + 0.75j)) / truth["radius"]
+    assert misses.min() < 1.5 and misses.max() < 2
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
     for folder in ("fit", "results/lenses/ring"):
         assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")
@@ -95,7 +98,7 @@ def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, s
     assert "gamma1 is at the edge of its prior" in caplog.text
 
     assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
-    assert caplog.text.count("resuming from") == len(list(tmp_path.glob("out/checkpoints/*.npz"))) > 8
+    assert caplog.text.count("resuming from") == len(list(tmp_path.glob("out/checkpoints/fit.*.npz"))) > 8
     assert read_json(tmp_path / "out/summary.json") == summary
 
 

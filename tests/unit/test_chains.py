@@ -152,6 +152,8 @@ def test_it_says_which_weights_it_used_and_how_many_samples_they_are_worth(writt
 def test_what_may_have_been_meant_otherwise_gets_a_warning(mass, caplog):
     mass({"a.csv": csv("bs,xs,ys,p", SAMPLES, WEIGHTS)})
     assert "p looks like weights" in caplog.text
+    assert mass({"w.csv": csv("PAR1,bs,xs,ys,w", CHI2, SAMPLES, 3 * WEIGHTS)}) == mass({"a.csv": None})
+    assert "w looks like weights" in caplog.text
     model = {"host": {"b": 1.1}, "subhalos": [{"profile": "pseudo_jaffe", "b_s": 0.05, "x": 1, "y": 0}]}
     mass({"a.csv": None}, model=model)
     assert "names no column" in caplog.text

@@ -51,7 +51,7 @@ def test_an_image_in_place_of_a_lens_file_is_explained(write_lens_file, tmp_path
 def test_the_help_describes_every_argument():
     (commands,) = (action for action in _parser()._actions if isinstance(action, argparse._SubParsersAction))
     for name, parser in commands.choices.items():
-        assert parser.description and [action.dest for action in parser._actions if not action.help] == [], name
+        assert [action.dest for action in parser._actions if not action.help] == [], name
 
 
 @pytest.mark.parametrize("command", ["radius", "evidence"])

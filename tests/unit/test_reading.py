@@ -184,6 +184,7 @@ def gaussian_over_pixels(size, sigma, offset=0j):
         (2.6, 41, 2.3 - 1j, {"PIXSCALE": 0.043 / 2.6}, {}),
         (0.8, 13, 0, header_with_scale(0.043 / 0.8), {}),
         (2, 30, 0, {"PIXSCALE": 0.043}, {"psf_pixel_scale": 0.043 / 2}),
+        (3, 45, 0, {"CDELT1": -0.043 / 10800, "CDELT2": 0.043 / 10800}, {}),
         (1, 15, 0, {"PIXSCALE": 1.0}, {}),
         (1, 15, 0.4, {}, {}),
         (1, 15, 1.35 - 0.45j, {}, {}),
@@ -195,7 +196,13 @@ def test_a_psf_is_brought_onto_the_images_pixels_and_centred(read, tmp_path, fac
     np.testing.assert_allclose(psf, gaussian_over_pixels(len(psf), 1.3), atol=0.012 * psf.max())
 
 
-@pytest.mark.parametrize("header", [{"OVERSAMP": 3, "PIXSCALE": 0.043}, {"PIXSCALE": 0.5}])
+def test_a_scenarios_psf_is_resampled_too(small_mock, tmp_path):
+    fits.writeto(tmp_path / "fine.fits", gaussian_over_pixels(45, 3.9), fits.Header({"OVERSAMP": 3}))
+    psf = type(small_mock)(**small_mock.model_dump() | {"psf": str(tmp_path / "fine.fits")}).observe().psf
+    np.testing.assert_allclose(psf, gaussian_over_pixels(len(psf), 1.3), atol=1e-3)
+
+
+@pytest.mark.parametrize("header", [{"OVERSAMP": 3, "PIXSCALE": 0.043}, {"PIXSCALE": 0.5}, {"CDELT2": 0.1}])
 def test_a_psfs_scale_that_cannot_be_trusted_is_refused(read, tmp_path, header):
     fits.writeto(tmp_path / "own.fits", gaussian_over_pixels(21, 2), fits.Header(header))
     with pytest.raises(InputError, match="set psf_pixel_scale"):

@@ -35,11 +35,11 @@ def _seconds_between_saves() -> float:
 class Checkpoint:
     """`identity` must change with the data, the settings and the code. With no path, nothing is kept.
 
-    One that is not `periodic` is never due, so that nothing is written until its owner saves it.
+    A `quiet` one is a mere cache. It reports no resuming, and is never due, so only its owner's `save` writes it.
     """
 
-    def __init__(self, path: Path | None = None, identity: str = "", *, periodic: bool = True) -> None:
-        self.path, self._identity, self._periodic = path, identity, periodic and path is not None
+    def __init__(self, path: Path | None = None, identity: str = "", *, quiet: bool = False) -> None:
+        self.path, self._identity, self._quiet = path, identity, quiet or path is None
         self._saved_at, self._interval = time.monotonic(), _seconds_between_saves() if path else 0.0
 
     def part(self, name: str, *details: Any) -> "Checkpoint":
@@ -59,15 +59,16 @@ class Checkpoint:
             aside = self.path.replace(self.path.with_suffix(".damaged"))
             log.warning("%s; moved it to %s and starting afresh", error, aside.name)
             return None
+        level = logging.DEBUG if self._quiet else logging.INFO
         if metadata.get("identity") != self._identity:
-            log.info("%s is from other data, settings or code; starting afresh", self.path)
+            log.log(level, "%s is from other data, settings or code; starting afresh", self.path)
             return None
-        log.info("resuming from %s", self.path)
+        log.log(level, "resuming from %s", self.path)
         return arrays
 
     @property
     def due(self) -> bool:
-        return self._periodic and time.monotonic() - self._saved_at > self._interval
+        return not self._quiet and time.monotonic() - self._saved_at > self._interval
 
     def save(self, **arrays: Any) -> None:
         if self.path is not None:

@@ -20,8 +20,6 @@ def encoding_of(path: Path) -> str:
 
 def read_text(path: Path, most_characters: int = -1) -> str:
     """Any kind of line end becomes a newline."""
-    if kind := kind_of(path):
-        raise InputError(f"{path}: its format is {kind}, and text is needed here")
     try:
         # A pipe can be opened and read only once.
         with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(2))) as file:
@@ -31,5 +29,7 @@ def read_text(path: Path, most_characters: int = -1) -> str:
     except UnicodeError:
         text = "\0"
     if "\0" in text:
+        if kind := kind_of(path):
+            raise InputError(f"{path}: its format is {kind}, and text is needed here")
         raise InputError(f"{path}: not UTF-8 or UTF-16 text; save it as UTF-8")
     return text

@@ -19,9 +19,6 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for command in (_radius, _evidence, _init, _fit, _sensitivity, _population, _simulate, _profiles, _reproduce):
         command.add_to(commands)
-    for entry in commands._get_subactions():
-        own = commands.choices[entry.dest]
-        own.description = own.description or f"sublens {entry.dest}: {entry.help}."
     return parser
 
 

@@ -33,7 +33,9 @@ class Weights(NamedTuple):
             return np.log(values)
 
     def __str__(self) -> str:
-        return {None: "{}", 10: "10**{}"}.get(self.base, "exp({})").format(self.name)  # type: ignore[arg-type]
+        if self.base is None:
+            return self.name
+        return f"10**{self.name}" if self.base == 10 else f"exp({self.name})"
 
 
 def _plain(name: str) -> str:
@@ -50,14 +52,25 @@ def _normalised(logarithms: np.ndarray) -> np.ndarray:
         return np.exp(logarithms - np.logaddexp.reduce(logarithms))
 
 
+def _sums_to_one(values: np.ndarray) -> bool:
+    return bool(values.min() >= 0 and abs(values.sum() - 1) < 1e-3)
+
+
+def _is_named_as_weights(name: str, table: Table) -> bool:
+    """A bare w could be a parameter."""
+    if _plain(name) == "w":
+        return _sums_to_one(table.unchecked(table.names.index(name)))
+    return bool(_LINEAR.fullmatch(_plain(name)) or _LOGARITHMIC.fullmatch(_plain(name)))
+
+
 def _check_none_is_hidden(table: Table, spare: list[str]) -> None:
     if telling := [name for name in spare if _plain(name) in _OF_NESTED_SAMPLING]:
         raise InputError(f"{table.path}: its {telling[0]} shows it to be a nested sampler's points; {_HOW_TO_SETTLE}")
     for name in spare:
         values = table.unchecked(table.names.index(name))
         with np.errstate(all="ignore"):
-            sums_to_one = any(each.min() >= 0 and abs(each.sum() - 1) < 1e-3 for each in (values, np.exp(values)))
-        if (sums_to_one and np.ptp(values) > 0) or ("weight" in name.lower() and "." not in name):
+            is_normalised = (_sums_to_one(values) or _sums_to_one(np.exp(values))) and np.ptp(values) > 0
+        if is_normalised or _plain(name) == "w" or ("weight" in name.lower() and "." not in name):
             log.warning("%s: %s looks like weights, and is not used; %s", table.path.name, name, _HOW_TO_SETTLE)
 
 
@@ -68,8 +81,7 @@ def weights_of(table: Table, stated: str | None, stated_logarithms: str | None, 
     if stated:
         return None if stated.lower() == "none" and stated not in table else _as_its_name_says(stated)
     spare = [name for name in table.names if name and name.lower() not in map(str.lower, used)]
-    found = [_as_its_name_says(name) for name in spare]
-    found = [each for each in found if each.base or _LINEAR.fullmatch(_plain(each.name))]
+    found = [_as_its_name_says(name) for name in spare if _is_named_as_weights(name, table)]
     if not found:
         _check_none_is_hidden(table, spare)
         return None

@@ -245,7 +245,7 @@ def _reading_without(search: _Search, peaks: list[Peak], *, has_sky: bool, plaus
 
 def cache_of_the_global_search(out: Path) -> StepCache:
     """In a fit's folder, for its map and for a fit that resumes. It is not written until it is saved."""
-    return StepCache(Checkpoint(out / "checkpoints" / "global_search.npz", code_hash(Path(__file__)), periodic=False))
+    return StepCache(Checkpoint(out / "checkpoints" / "global_search.npz", code_hash(Path(__file__)), quiet=True))
 
 
 def find_first_model(

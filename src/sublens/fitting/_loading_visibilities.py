@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
+from sublens.data.imaging._mask_checks import check_holds_the_lens
 from sublens.data.imaging._reading import mask_of
 from sublens.data.imaging._ring import REACH
 from sublens.data.imaging._sky import Sky, sky_about
@@ -54,6 +55,7 @@ def _prepared(
         image = data.deconvolved(pixel_scale, rays_per_side)
         frame, sky = image.sky.shape, sky_about(data.phase_centre, image.sky.shape, image.folded.pixel_scale)
         mask = mask_of(settings, folder, frame, image.folded.pixel_scale, sky and sky.wcs)
+        check_holds_the_lens(mask, image.restored, settings)
         return prepare(image, None if settings.mask is None else mask & image.restored.mask)
 
     stated = None if settings.dirty_image else settings.pixel_scale

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationInfo, field_validator
 
 from sublens._util.validation import Settings
 from sublens.data.imaging.observation import pixel_centres
@@ -76,13 +76,13 @@ class TabulatedPsf(Settings):
         return np.array(self.values) / np.sum(self.values)
 
 
-def _with_a_file_read(given: Any) -> Any:
+def _with_a_file_read(given: Any, known: ValidationInfo) -> Any:
     """The values take the name's place, so a job needs no file, and reruns when it changes."""
     if not isinstance(given, str | Path):
         return given
     from sublens.data.imaging._psf import read_psf  # It brings in astropy, which most jobs do without.
 
-    return {"values": read_psf(Path(), str(given)).tolist()}
+    return {"values": read_psf(Path(), str(given), (known.data or {}).get("pixel_scale")).tolist()}
 
 
 def _kind_of_psf(given: Any) -> str:

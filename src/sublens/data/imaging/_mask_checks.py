@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sublens.data.imaging._arcs import in_patches, significance
+from sublens.data.imaging._settings import ImageFiles
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -22,10 +23,14 @@ def check_is_not_turned_around(marked: np.ndarray) -> None:
         raise InputError(f"mask: it is non-zero in the corners and zero over much of the middle, {_HOW_TO_SETTLE}")
 
 
-def check_holds_the_lens(marked: np.ndarray, frame: Observation, centre: complex | None, radius: float | None) -> None:
-    """A mask of neighbours or of bad pixels misses it. `centre` and `radius` are the ring's, if the user gave them."""
+def check_holds_the_lens(marked: np.ndarray, frame: Observation, settings: ImageFiles) -> None:
+    """A mask of neighbours or of bad pixels misses it."""
+    if not isinstance(settings.mask, str) or settings.mask_marks:
+        return
+    # A ring was drawn about something.
     if ndimage.binary_fill_holes(marked).sum() > 1.02 * marked.sum() or not marked.any():
         return
+    centre, radius = settings.known_ring
     offsets = frame.positions - (centre or 0j)
     nearness = np.exp(-0.5 * (abs(offsets) / (1.2 * radius if radius else frame.half_width / 2)) ** 2)
     smooth, weight = (ndimage.gaussian_filter(frame.mask * each, _SMOOTH) for each in (frame.image, 1.0))

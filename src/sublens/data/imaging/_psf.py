@@ -28,7 +28,8 @@ SCALE_KEYWORDS = ("PIXELSCL", "PIXSCALE", "PIXSCAL1", "PIXSCAL", "PIX_SCAL", "PI
 """In arcsec a pixel. The first is STPSF's, and the second that of Tiny Tim and PyAutoLens."""
 # STPSF keeps OVERSAMP in the image that it has binned, where only DET_SAMP is true.
 _SAMPLING_KEYWORDS = ("DET_SAMP", "OVERSAMP", "OVERSMPL", "OVSAMP", "OSAMP")
-_SAME_SCALE, _SCALES_AGREE = 0.005, 0.03
+_SAME_SCALE, _SCALES_AGREE = 0.011, 0.03
+_ARCSEC_A_UNIT, _LARGEST_STEP_IN_DEGREES = {"deg": 3600, "arcsec": 1, "mas": 1e-3}, 1e-3
 # Over the image's scale.
 _FINEST, _COARSEST = 1 / 50, 4.0
 _SIGMAS_A_FWHM = np.sqrt(8 * np.log(2))
@@ -47,8 +48,11 @@ def _scales_in(header: Any, images_header: Any, pixel_scale: float) -> dict[str,
     scales = {}
     if wcs := celestial_wcs(header):
         scales["WCS"] = float(np.sqrt(abs(np.linalg.det(pixel_steps(wcs)))))
-    elif header.get("CUNIT2") in ("arcsec", "deg") and positive_number(header, "CDELT2") not in (None, 1):
-        scales["CDELT2"] = header["CDELT2"] * (3600 if header["CUNIT2"] == "deg" else 1)
+    elif (step := positive_number(header, "CDELT2") or positive_number(header, "CD2_2") or 1) != 1:
+        unit = str(header.get("CUNIT2") or ("deg" if step < _LARGEST_STEP_IN_DEGREES else "")).strip().lower()
+        if unit not in _ARCSEC_A_UNIT and abs(step / pixel_scale - 1) > _SAME_SCALE:
+            raise InputError(f"psf: its header gives pixels of {step:g}, in no known unit; set psf_pixel_scale")
+        scales["CDELT2"] = step * _ARCSEC_A_UNIT.get(unit, 1)
     for key in SCALE_KEYWORDS:
         # 1 is what programs write when they were told no scale.
         if (value := positive_number(header, key)) not in (None, 1, positive_number(images_header, key)):

@@ -106,6 +106,5 @@ def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False
     data = Observation(np.where(usable, image, 0), np.where(usable, noise, np.inf), psf, usable, scale)
     table = covariance_of(settings, folder, data, unasked=measure_noise)
     check_noise_map(values, kind, image, table)
-    if isinstance(settings.mask, str) and settings.mask_marks is None:
-        check_holds_the_lens(mask, data, *settings.known_ring)
+    check_holds_the_lens(mask, data, settings)
     return replace(data if table is None else with_covariance(data, table), mask=mask & usable), usable
