@@ -233,6 +233,7 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     )
 
 
+@pytest.mark.usefixtures("bare_fit")
 def test_a_subhalo_has_sky_coordinates(write_lens_file, small_mock, tmp_path):
     lens_file = write_lens_file(
         source={"rays_per_side": 1, "cells_per_side": 12}, sampling={"burn_in": 20, "max_steps": 20}, free_profile=False

@@ -27,7 +27,7 @@ def test_concurrent_jobs_share_an_empty_cache(tmp_path):
     assert len(list(tmp_path.rglob("*.nbc"))) == 3
 
 
-def test_a_kernel_is_compiled_again_when_a_constant_in_another_folder_changes(tmp_path):
+def test_a_kernel_is_shared_by_copies_and_compiled_again_when_a_constant_changes(tmp_path):
     library = shutil.copytree(LIBRARY, tmp_path / "sublens", ignore=shutil.ignore_patterns("__pycache__"))
     (library / "lens/probe.py").write_text("VALUE = 1")
     (library / "studies/probe.py").write_text(
@@ -35,11 +35,17 @@ def test_a_kernel_is_compiled_again_when_a_constant_in_another_folder_changes(tm
         "@kernel\ndef value():\n    return VALUE"
     )
 
-    def value():
+    def value(folder=tmp_path):
         command = [sys.executable, "-B", "-c", "from sublens.studies.probe import value; print(value())"]
-        return int(subprocess.check_output(command, cwd=tmp_path, env=os.environ | {"NUMBA_CACHE_DIR": "cache"}))
+        return int(
+            subprocess.check_output(command, cwd=folder, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+        )
 
     assert value() == 1
     assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    (compiled,) = tmp_path.rglob("*.nbc")
+    written = compiled.stat().st_mtime_ns
+    shutil.copytree(library, tmp_path / "copy/sublens", copy_function=shutil.copy)
+    assert value(tmp_path / "copy") == 1 and [path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")] == [written]
     (library / "lens/probe.py").write_text("VALUE = 2")
     assert value() == 2

@@ -101,6 +101,7 @@ def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config)
     assert abs(guess.host.centre - scenario.model.host.centre) < 0.04
 
 
+@pytest.mark.usefixtures("bare_fit")
 def test_a_prior_on_the_tidal_radius_is_part_of_the_search(small_mock):
     modes = pipeline.search(*set_up_fit(scenario_of(small_mock, priors={"r_t": [0.05, 2]}), search=EFFORT)).result.modes
     assert modes[0].lens.subhalos[0].r_t == pytest.approx(small_mock.model.perturbers[0].r_t, rel=1)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import event
+from numba.core import caching, event
 
 from sublens._util.code_hash import code_hash
 from sublens._util.locking import has_locks, hold_lock
@@ -60,6 +60,17 @@ class _OneProcessCompiles(event.Listener):
             lock.close()
 
 
+class _AnyCopy(caching.UserProvidedCacheLocator):
+    """A kernel's folder is named by the hash of its code. So another copy of that code, of any date, may share it."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+
 CACHE_FOLDER = _cache_folder()
 event.register("numba:compiler_lock", _OneProcessCompiles(CACHE_FOLDER / "lock"))
 
@@ -70,10 +81,13 @@ def kernel(function: Callable[..., Any]) -> Any:
     source = Path(function.__code__.co_filename)
     folder = CACHE_FOLDER / code_hash(source) if source.is_file() else CACHE_FOLDER
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR = str(folder)
+    if source.is_file():
+        config.CACHE_LOCATOR_CLASSES = f"{__name__}.{_AnyCopy.__name__}"
     try:
         # Sums may be reordered and fused, which vectorises them; tests for NaN and infinity still hold.
         flags = {"contract", "reassoc", "arcp", "nsz"}
         return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
     finally:
-        config.CACHE_DIR = theirs
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs

@@ -54,6 +54,14 @@ def _heavier(expected: np.ndarray) -> np.ndarray:
     return np.cumsum(expected[..., ::-1], axis=-1)[..., ::-1] - expected / 2
 
 
+def _ln_sum(expected: np.ndarray, ln_factors: np.ndarray) -> np.ndarray:
+    """SciPy's `logsumexp` with weights, along the last axis, at half its cost."""
+    terms = np.where(expected > 0, ln_factors, -1e300)
+    terms -= (largest := terms.max(axis=-1, keepdims=True))
+    with np.errstate(divide="ignore"):
+        return np.log(np.vecdot(expected, np.exp(terms, out=terms))) + largest[..., 0]
+
+
 def ln_likelihood(counts: Counts, detections: Sequence[Detection], fractions: np.ndarray) -> np.ndarray:
     """Of one lens, with a row for each half-mode mass and a column for each mass fraction.
 
@@ -63,8 +71,8 @@ def ln_likelihood(counts: Counts, detections: Sequence[Detection], fractions: np
         return -np.outer(counts.subhalos.sum(axis=1), fractions) - counts.line_of_sight.sum(axis=1, keepdims=True)
     expected = fractions[:, None] * counts.subhalos[:, None] + counts.line_of_sight[:, None]
     lightest, *others = map(ln_likelihood_of, sorted(detections, key=lambda detection: detection["median"] or 0))
-    total = logsumexp(lightest - _heavier(expected), b=expected, axis=-1)
-    return total + sum(logsumexp(other, b=expected, axis=-1) for other in others)
+    heavier = fractions[:, None] * _heavier(counts.subhalos)[:, None] + _heavier(counts.line_of_sight)[:, None]
+    return _ln_sum(expected, lightest - heavier) + sum(_ln_sum(expected, other) for other in others)
 
 
 def summary_of(shares: np.ndarray, interval: tuple[float, float]) -> dict[str, Any]:
