@@ -79,6 +79,7 @@ WEIGHTED = {
     "dynesty": {"a.csv": csv("bs,xs,ys,logwt,logvol", SAMPLES, np.log(WEIGHTS) + 3000, -CHI2)},
     "nautilus": {"a.csv": csv("bs,xs,ys,log_w", SAMPLES, np.log(WEIGHTS)) + "-1,9,9,-inf\n"},
     "log10": {"a.csv": csv("bs,xs,ys,log10_weight", SAMPLES, np.log10(WEIGHTS))},
+    "units": {"a.csv": csv("bs,xs,ys,weight\narcsec,arcsec,arcsec,prob", SAMPLES, WEIGHTS)},
     "COOLEST": {"a.csv": csv("bs,xs,ys,probability_weights", SAMPLES, WEIGHTS)},
     "rows of no weight": {"a.csv": csv("bs,xs,ys,weight", SAMPLES, WEIGHTS) + "-1,nan,1,0\n-1,1,1,1e-200\n"},
     "its own heading": {"run.csv": csv("weight,ys,xs,bs,chi2", WEIGHTS, SAMPLES[:, ::-1], CHI2)} | LISTED,
@@ -193,7 +194,7 @@ def test_what_cannot_be_read_rightly_gets_the_cause(written, capsys, files, keys
 
 def test_the_keys_settle_it(mass, expected):
     right = expected(weights=WEIGHTS)
-    assert mass({"run.txt": rows(WEIGHTS, SAMPLES, CHI2)} | LISTED, chain_layout="qlens") == right
+    assert mass({"run.txt": rows(WEIGHTS, SAMPLES, CHI2)} | LISTED, chain_layout="QLens") == right
     assert mass({"a.csv": csv("bs,xs,ys,p", SAMPLES, np.log(WEIGHTS))}, log_weights="p") == right
 
 

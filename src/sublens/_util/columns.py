@@ -36,7 +36,7 @@ def _column_names(headings: list[list[str]], width: int) -> list[str] | None:
         return [
             name or below for name, below in zip_longest(wide[labels - 1], (*wide[labels + 1 :], [])[0], fillvalue="")
         ]
-    if len(wide) > 1 and all(_UNIT.fullmatch(field) for field in wide[-1]):
+    if len(wide) > 1 and 2 * sum(bool(_UNIT.fullmatch(field)) for field in wide[-1]) > len(wide[-1]):
         wide.pop()
     return wide[-1] if wide else None
 

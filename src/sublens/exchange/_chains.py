@@ -40,6 +40,11 @@ class ChainFiles(Settings):
     def _one_or_many(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str) else given
 
+    @field_validator("chain_layout", mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        return given.lower() if isinstance(given, str) else given
+
     @field_validator("burn_in")
     @classmethod
     def _is_a_count_or_a_share(cls, given: float | None) -> float | None:

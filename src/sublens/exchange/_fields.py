@@ -13,7 +13,7 @@ from sublens.lens.distances import Cosmology, Distances, Redshifts
 Fields = dict[str, Any]
 Profiles = dict[str, dict[str, Callable[..., Fields]]]
 """One code's, by part and by name. A function that needs the `Context` takes it as the keyword `context`."""
-QLensVersion = Literal[2017, "current"]
+QLensVersion = Literal[2017, "2017", "current"]
 
 UNTRUNCATED_ARCSEC = 1e6
 """The tidal radius that stands for none. Such a subhalo has no total mass to speak of."""

@@ -70,7 +70,7 @@ def _shear(
             " set qlens_version to 2017 or current"
         )
     ((key, angle),) = (item for item in given.items() if item[0] in angles)
-    is_the_perturbers = key == "theta_pert" or (key == "theta" and version == 2017)
+    is_the_perturbers = key == "theta_pert" or (key == "theta" and version != "current")
     return polar_shear(shear, np.radians(angle if is_the_perturbers else angle + 90))
 
 
