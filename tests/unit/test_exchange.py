@@ -231,6 +231,21 @@ def test_many_samples_at_once_match_one_at_a_time(subhalo, tmp_path):
     np.testing.assert_allclose(fast, np.array(plain, float), rtol=0.01, atol=1e-5)
 
 
+@pytest.mark.parametrize("profile", ["NFWMCRLudlowSph", "NFWTruncatedMCRLudlowSph"])
+def test_a_chain_of_m200_matches_its_lenses_one_at_a_time(tmp_path, profile):
+    def model(mass, **keys):
+        host = {"profile": "Isothermal", "einstein_radius": 1.2, "ell_comps_0": 0, "ell_comps_1": 0}
+        subhalo = {"profile": profile, "mass_at_200": mass, "centre_0": 0, "centre_1": 1.2}
+        content = {"convention": "pyautolens", "redshifts": REDSHIFTS, "model": {"host": host, "subhalos": [subhalo]}}
+        return read_model(content | keys, tmp_path / "lens.yaml").lens
+
+    masses = np.geomspace(1e8, 1e11, 7)
+    np.savetxt(tmp_path / "chain.csv", np.column_stack([masses, np.ones(7)]), header="m200 weight")
+    plain = [estimator.measure(model(mass), DISTANCES).effective_mass for mass in masses.tolist()]
+    fast = measure_samples(model("m200", chain="chain.csv"), 7, DISTANCES)["effective_mass"]
+    assert fast == pytest.approx(plain, rel=0.01)
+
+
 CHAIN_MODEL = {
     "host": HOST | {"alpha": "slope"},
     "subhalos": [{"profile": "pseudo_jaffe", "b_s": "10**log_bs", "x": 1.1, "y": 0}],

@@ -65,7 +65,8 @@ class _AnyCopy(caching.UserProvidedCacheLocator):
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return Path(py_file).parent.name
+        # Each version of numba would overwrite the others' kernels.
+        return f"numba-{numba.__version__}"
 
     def get_source_stamp(self) -> int:
         return 0
