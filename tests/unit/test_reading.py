@@ -244,6 +244,19 @@ def test_a_mask_of_what_to_leave_out_is_not_taken_for_the_area_to_fit(read, tmp_
         np.testing.assert_array_equal(read(**keys | {"mask": "in.fits"}).mask, arcs)
 
 
+def test_a_mask_of_all_but_the_ring_is_refused_in_a_wide_frame_too(read, tmp_path):
+    clean = read()
+    wide = np.pad(clean.image, 90) + np.random.default_rng(0).normal(0, 0.08, (255, 264)) * np.pad(
+        0 * clean.mask, 90, constant_values=1
+    )
+    write_image(tmp_path / "wide.fits", wide)
+    write_image(tmp_path / "outside.fits", 1.0 - np.pad(clean.mask, 90))
+    with pytest.raises(InputError, match="set mask_marks"):
+        read(image="wide.fits", mask="outside.fits")
+    write_image(tmp_path / "good.fits", 1.0 * (abs(pixel_centres(wide.shape, 0.043) - 2) > 0.6))
+    assert read(image="wide.fits", mask="good.fits").mask.mean() > 0.9
+
+
 RING = "42.5,38,10.465,33.721"
 
 
