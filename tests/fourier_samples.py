@@ -11,9 +11,9 @@ from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, Rows
 class FourierSamples(Dataset):
     """The real and imaginary parts of a mock's transform at random frequencies, as an interferometer measures them."""
 
-    SIGMA = 0.5
+    SIGMA = 0.4
 
-    def __init__(self, mock, count=400, spacing=0.08):
+    def __init__(self, mock, count=256, spacing=0.08):
         steps = spacing * np.arange(-17, 18)
         square = (steps + 1j * steps[:, None]).ravel()
         self._positions = square[abs(abs(square) - mock.model.host.b) < 0.35]
