@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from sublens._compat.grids import half_product
 from sublens._linalg import skyline
 from sublens._linalg.sparse import from_scipy
-from sublens.data.imaging._blurring import _as_runs, _padded
-from sublens.data.imaging._gram import add_with_transpose, half_product
+from sublens.data.imaging._blurring import _as_runs
+from sublens.data.imaging._gram import add_with_transpose
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.sources._coverage import pixels_per_area, triangle_edges
 from sublens.inversion.sources._footprint import TILE, Footprint
@@ -133,16 +134,14 @@ def test_an_indefinite_matrix_is_refused():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_gram_matrix_is_the_dense_one_within_its_envelope(seed):
-    """Odd seeds have runs of any length, and nodes or pixels that nothing reaches."""
+    """Odd seeds have nodes or pixels that nothing reaches."""
     random, precision = np.random.default_rng(seed), (np.float64, np.float32)[seed // 4]
     pixels, nodes = random.integers(20, 150), 8 * random.integers(1, 7)
     upper = sparse.csr_array(np.tril(np.triu(random.random((pixels, pixels)).round(1)), random.integers(0, 12)))
     near = abs(np.linspace(0, nodes, pixels)[:, None] - np.arange(nodes)) < 3
     lensing = near * random.random(near.shape) * (random.random(near.shape) < (0.1 if seed % 2 else 0.8))
     lit, runs, first = np.flatnonzero(lensing.any(axis=1)), _as_runs(upper, precision), np.arange(nodes)
-    product = half_product(
-        *(runs if seed % 2 else _padded(runs)), lit, *from_scipy(sparse.csr_array(lensing[lit])), first
-    )
+    product = half_product(*runs, lit, *from_scipy(sparse.csr_array(lensing[lit])), first)
     found = np.zeros((nodes, nodes), precision)
     add_with_transpose(nodes * np.arange(nodes), found.ravel(), *product)
     expected = np.tril(lensing.T @ (upper + upper.T) @ lensing)

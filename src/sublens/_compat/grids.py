@@ -4,8 +4,12 @@ import copy
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from sublens._linalg.simd import WIDTH
 from sublens._linalg.sparse import Rows
+from sublens.data.imaging import _gram
+from sublens.data.imaging._blurring import as_blocks
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.data.imaging.observation import Observation
 from sublens.inversion import _foreground
@@ -110,3 +114,24 @@ def smooth_grid_of_image(self: Any, source: Source) -> SmoothGrid:
 def grid_of_problem(problem: Any) -> Grid:
     # Always the same object, since a fit asks whether its two grids are one.
     return vars(problem).setdefault("_grid", as_grid(problem.evidence))
+
+
+def half_product(
+    first_run: np.ndarray,
+    run_column: np.ndarray,
+    run_start: np.ndarray,
+    coupling: np.ndarray,
+    pixels: np.ndarray,
+    start: np.ndarray,
+    column: np.ndarray,
+    weight: np.ndarray,
+    first: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """The kernel of that name, for a coupling that is given as `Runs`, and any multiple of eight nodes."""
+    columns = np.arange(coupling.size) + np.repeat(run_column - run_start[:-1], np.diff(run_start))
+    upper = sparse.csr_array((coupling, columns, run_start[first_run]), shape=(first_run.size - 1,) * 2)
+    padded = np.append(first, np.arange(first.size, first.size + -first.size % WIDTH))
+    laid_out = _gram.laid_out(*as_blocks(upper, coupling.dtype.type))
+    product = _gram.half_product(*laid_out, pixels, start, column, weight, padded)
+    first[:] = padded[: first.size]
+    return product

@@ -111,7 +111,7 @@ MOVED: dict[str, str | Changed] = {
     "intervals": "_util.intervals",
     "inversion.blurring": "data.imaging._blurring",
     "inversion.blurring:add_with_transpose": "data.imaging._gram:add_with_transpose",
-    "inversion.blurring:half_product": "data.imaging._gram:half_product",
+    "inversion.blurring:half_product": "_compat.grids:half_product",
     "inversion.compiled": "_linalg.compiled",
     "inversion.coverage": "inversion.sources._coverage",
     "inversion.curvature": "inversion.sources._curvature",

@@ -17,7 +17,7 @@ ROWS_AT_ONCE = 6
 """Six rows of two vectors, the two loaded and one broadcast fill 15 of a processor's 16 vector registers."""
 LANES = 8
 STRIDE = 4
-"""So many rows of `LANES` are taken in one turn of a loop."""
+"""So many rows are taken in one turn of a loop."""
 WIDTH = 16
 """The columns of a block of vectors."""
 LONG_ROW = 32
@@ -47,8 +47,12 @@ class _Vectors:
         first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def picked(self, vector: Any, lanes: list[int]) -> Any:
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
+    def prefetch(self, pointer: Any) -> None:
+        """For reading, into every level of the data cache. It is harmless outside the array."""
+        flag, address = ir.IntType(32), ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [address, flag, flag, flag])
+        function = self.builder.module.declare_intrinsic("llvm.prefetch", [address], signature)
+        self.builder.call(function, [self.builder.bitcast(pointer, address), flag(0), flag(3), flag(1)])
 
     def call(self, name: str, *arguments: Any) -> Any:
         signature = ir.FunctionType(self.type, [self.type] * len(arguments))
@@ -169,21 +173,89 @@ def scale_into_rows(_: Any, target: Any, first: Any, weights: Any, at: Any, sour
 
 
 @intrinsic
-def scale_into_tile_rows(
-    _: Any, target: Any, first: Any, weights: Any, at: Any, source: Any, row: Any, count: Any
+def scatter_twice(
+    _: Any, target: Any, places: Any, scales: Any, shifts: Any, source: Any, begin: Any, end: Any, ahead: Any
 ) -> Any:
-    """As `scale_into_rows`, for rows of `LANES`. `count` must be a multiple of `STRIDE`."""
+    """target[place + shifts[k] :][:LANES] += scale·source[k·LANES :][:LANES], for k from `begin` up to `end`.
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vectors, rows, factors, given = _block_operands(context, builder, signature, arguments, LANES)
-        few, wide = (_Vectors(context, builder, target, lanes) for lanes in (STRIDE, STRIDE * LANES))
-        term = vectors.picked(vectors.load(given), [k % LANES for k in range(wide.lanes)])
-        with cgutils.for_range_slice(builder, ir.IntType(64)(0), arguments[6], ir.IntType(64)(STRIDE)) as (k, _):
-            factor = few.picked(few.load(few.at(factors, k)), [lane // LANES for lane in range(wide.lanes)])
-            into = wide.at(rows, builder.mul(k, k.type(LANES)))
-            wide.store(wide.call("fmuladd", factor, term, wide.load(into)), into)
+    It is done for a pair of `places` and `scales` in one pass. `shifts` are unsigned. What lies `ahead` vectors further
+    on in the source is fetched into the cache meanwhile.
+    """
+    index = types.int64
+    signature = types.void(
+        target, types.UniTuple(index, 2), types.UniTuple(target.dtype, 2), shifts, source, index, index, index
+    )
 
-    return _block_signature(target, weights, source), generate
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors = _Vectors(context, builder, target, LANES)
+        flat, steps, terms = (vectors.data(signature.args[k], arguments[k]) for k in (0, 3, 4))
+        later = vectors.at(terms, builder.mul(arguments[7], ir.IntType(64)(LANES)))
+        origins = [vectors.at(flat, builder.extract_value(arguments[1], k)) for k in range(2)]
+        factors = [vectors.broadcast(builder.extract_value(arguments[2], k)) for k in range(2)]
+        with cgutils.for_range(builder, arguments[6], start=arguments[5]) as loop:
+            shift = builder.zext(builder.load(vectors.at(steps, loop.index)), ir.IntType(64))
+            term = vectors.load(vectors.at(terms, builder.mul(loop.index, loop.index.type(LANES))))
+            vectors.prefetch(vectors.at(later, builder.mul(loop.index, loop.index.type(LANES))))
+            sums = [vectors.load(vectors.at(origin, shift)) for origin in origins]
+            for origin, factor, total in zip(origins, factors, sums, strict=True):
+                vectors.store(vectors.call("fmuladd", factor, term, total), vectors.at(origin, shift))
+
+    return signature if target.dtype == source.dtype and shifts.dtype == types.uint32 else None, generate
+
+
+@intrinsic
+def move_vector(_: Any, target: Any, target_at: Any, source: Any, source_at: Any) -> Any:
+    """Moves `LANES` entries, and leaves zeros behind. Returns whether any of them differs from zero."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vectors = _Vectors(context, builder, target, LANES)
+        origin = vectors.at(vectors.data(source, arguments[2]), arguments[3])
+        moved, zero = vectors.load(origin), vectors.type(None)
+        vectors.store(moved, vectors.at(vectors.data(target, arguments[0]), arguments[1]))
+        vectors.store(zero, origin)
+        differs = builder.bitcast(builder.fcmp_unordered("!=", moved, zero), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", differs, differs.type(0))
+
+    return types.boolean(target, types.int64, source, types.int64), generate
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """A square of `LANES` vectors swaps its off-diagonal halves, then quarters, then entries."""
+    for span in (4, 2, 1):
+        low = [lane - span + LANES if lane & span else lane for lane in range(LANES)]
+        for k in (k for k in range(LANES) if not k & span):
+            rows[k], rows[k + span] = (
+                builder.shuffle_vector(rows[k], rows[k + span], ir.VectorType(ir.IntType(32), LANES)(lanes))
+                for lanes in (low, [lane + span for lane in low])
+            )
+    return rows
+
+
+@intrinsic
+def drain_square(_: Any, target: Any, rows: Any, weights: Any, begin: Any, end: Any, source: Any, at: Any) -> Any:
+    """Adds S·weights[k] to target[rows[k]] for k from `begin` up to `end`, and then sets S to zero.
+
+    S is the square of `LANES` rows that begins at source[at]. `target` and `weights` have rows of `LANES` too.
+    """
+    signature = types.void(target, rows, weights, types.int64, types.int64, source, types.int64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors, stride = _Vectors(context, builder, target, LANES), ir.IntType(64)(LANES)
+        sums, chosen, factors, flat = (vectors.data(signature.args[k], arguments[k]) for k in (0, 1, 2, 5))
+        pointers = [vectors.at(vectors.at(flat, arguments[6]), k * LANES) for k in range(LANES)]
+        columns = _transposed(builder, [vectors.load(pointer) for pointer in pointers])
+        for pointer in pointers:
+            vectors.store(vectors.type(None), pointer)
+        with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
+            into = vectors.at(sums, builder.mul(builder.load(vectors.at(chosen, loop.index)), stride))
+            own, totals = vectors.at(factors, builder.mul(loop.index, stride)), [vectors.type(None), vectors.load(into)]
+            # Two sums need not wait for one another.
+            for k, column in enumerate(columns):
+                factor = vectors.broadcast(builder.load(vectors.at(own, k)))
+                totals[k // 4] = vectors.call("fmuladd", factor, column, totals[k // 4])
+            vectors.store(builder.fadd(*totals), into)
+
+    return signature if target.dtype == weights.dtype == source.dtype and rows.dtype == types.int64 else None, generate
 
 
 def _strided_sum(vectors: _Vectors, factors: Any, chosen: Any, count: Any, pointer_to: Callable[[Any], Any]) -> Any:
@@ -198,29 +270,6 @@ def _strided_sum(vectors: _Vectors, factors: Any, chosen: Any, count: Any, point
             factor = vectors.broadcast(builder.load(vectors.at(factors, k)))
             builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
     return reduce(builder.fadd, map(builder.load, sums))
-
-
-@intrinsic
-def sum_tile_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, indices: Any, count: Any) -> Any:
-    """target[row] = Σ weights[at + k]·source[indices[at + k]] over k < count, for rows of `LANES`.
-
-    `count` must be a multiple of `STRIDE`. Returns whether any of the sum differs from zero.
-    """
-    signature = types.boolean(target, types.int64, weights, types.int64, source, indices, types.int64)
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        vectors, index = _Vectors(context, builder, target, LANES), ir.IntType(64)
-        factors, chosen = (vectors.at(vectors.data(signature.args[k], arguments[k]), arguments[3]) for k in (2, 5))
-        rows = vectors.data(source, arguments[4])
-        result = _strided_sum(
-            vectors, factors, chosen, arguments[6], lambda row: vectors.at(rows, builder.mul(row, index(LANES)))
-        )
-        vectors.store(result, vectors.at(vectors.data(target, arguments[0]), builder.mul(arguments[1], index(LANES))))
-        differs = builder.bitcast(builder.fcmp_unordered("!=", result, vectors.type(None)), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", differs, differs.type(0))
-
-    is_valid = target.dtype == weights.dtype == source.dtype and indices.dtype == types.int64
-    return signature if is_valid else None, generate
 
 
 @intrinsic

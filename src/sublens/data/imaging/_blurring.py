@@ -9,7 +9,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import STRIDE, WIDTH, add_weighted_rows, scale_into_rows
+from sublens._linalg.simd import LANES, WIDTH, add_scaled, add_weighted_rows, scale_into_rows
+from sublens.data.imaging._gram import laid_out
 from sublens.data.imaging.observation import Observation
 
 # An unfitted pixel is traced too if the PSF carries this share of its light into the mask.
@@ -28,6 +29,40 @@ class Runs(NamedTuple):
     column: np.ndarray
     start: np.ndarray
     values: np.ndarray
+
+
+class Blocks(NamedTuple):
+    """A sparse matrix whose rows are dense in whole vectors of columns.
+
+    Row r has blocks [first_block[r], first_block[r + 1]). Block k begins at column `LANES`·block[k], and its entries
+    at values[`LANES`·k].
+    """
+
+    first_block: np.ndarray
+    block: np.ndarray
+    values: np.ndarray
+
+
+def as_blocks(matrix: sparse.csr_array, precision: type) -> Blocks:
+    rows, columns = matrix.shape
+    padded = sparse.csr_array(
+        (matrix.data.astype(precision), matrix.indices, matrix.indptr), (rows, columns + -columns % LANES)
+    )
+    blocked = padded.tobsr((1, LANES))
+    return Blocks(blocked.indptr.astype(np.int64), blocked.indices.astype(np.uint32), blocked.data.ravel())
+
+
+@kernel
+def sum_rows(
+    first_block: np.ndarray, block: np.ndarray, values: np.ndarray, rows: np.ndarray, amounts: np.ndarray, columns: int
+) -> np.ndarray:
+    """The sum of these `rows`, each times its amount, in the matrix's precision."""
+    totals = np.zeros(columns + LANES, values.dtype)
+    for r in range(rows.size):
+        amount = values.dtype.type(amounts[r])
+        for k in range(np.uint64(first_block[rows[r]]), np.uint64(first_block[rows[r] + 1])):
+            add_scaled(totals, np.int64(block[k]) * LANES, amount, values, np.int64(k) * LANES)
+    return totals[:columns]
 
 
 def _as_runs(matrix: sparse.csr_array, precision: type) -> Runs:
@@ -92,16 +127,7 @@ def gather_block(
     return totals
 
 
-def _padded(runs: Runs) -> Runs:
-    """With zeros after each run, up to a multiple of `STRIDE`."""
-    lengths = np.diff(runs.start)
-    start = np.append(0, np.cumsum(-(-lengths // STRIDE) * STRIDE))
-    values = np.zeros(start[-1], runs.values.dtype)
-    values[np.arange(runs.values.size) + np.repeat(start[:-1] - runs.start[:-1], lengths)] = runs.values
-    return runs._replace(start=start, values=values)
-
-
-def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
+def _half_coupling(matrix: sparse.csr_array, precision: type) -> Blocks:
     """A band of rows at a time, since the whole product would take ten times the memory of what is kept."""
     dense = matrix.astype(precision).toarray() if matrix.nnz > 0.15 * np.prod(matrix.shape) else None
     transposed, bands = matrix.T.tocsr(), []
@@ -110,13 +136,10 @@ def _half_coupling(matrix: sparse.csr_array, precision: type) -> Runs:
         product = matrix[rows] @ transposed if dense is None else sparse.csr_array(dense[rows] @ dense.T)
         upper = sparse.triu(product, k=begin, format="coo")
         upper.data[upper.col == upper.row + begin] /= 2
-        bands.append(_padded(_as_runs(upper.tocsr(), precision)))
-    first_runs, columns, starts, values = zip(*bands, strict=True)
-
-    def joined(offsets: tuple[np.ndarray, ...]) -> np.ndarray:
-        return np.append(0, np.cumsum(np.concatenate([np.diff(each) for each in offsets])))
-
-    return Runs(joined(first_runs), np.concatenate(columns), joined(starts), np.concatenate(values))
+        bands.append(as_blocks(upper.tocsr(), precision))
+    first_blocks, blocks, values = zip(*bands, strict=True)
+    counts = np.concatenate([np.diff(each) for each in first_blocks])
+    return Blocks(np.append(0, np.cumsum(counts)), np.concatenate(blocks), np.concatenate(values))
 
 
 class Blurring:
@@ -142,8 +165,17 @@ class Blurring:
         if observation.whitening is not None:
             self.matrix = self.matrix @ observation.whitening.T
         self.runs = _as_runs(self.matrix, precision)
-        self.half_coupling = _half_coupling(self.matrix, precision)
+        self.blocks = as_blocks(self.matrix, precision)
+        self.coupling = laid_out(*_half_coupling(self.matrix, precision))
         """U, where W = U + Uᵀ."""
+
+    @property
+    def half_coupling(self) -> Runs:
+        """U again, for other kernels than ours."""
+        first_block, block, values = _half_coupling(self.matrix, self.runs.values.dtype.type)
+        size = self.matrix.shape[0]
+        blocked = sparse.bsr_array((values.reshape(-1, 1, LANES), block, first_block), (size, size + -size % LANES))
+        return _as_runs(blocked.tocsr()[:, :size], values.dtype.type)
 
 
 @kernel

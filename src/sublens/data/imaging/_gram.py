@@ -1,81 +1,130 @@
 """LᵀWL, for the coupling W = U + Uᵀ between pixels. It is most of the cost of an evidence.
 
-The nodes are taken a tile of eight at a time. U spreads the tile's eight images over the pixels, and each node that
-they may reach then sums them over its own pixels.
+The nodes are taken a tile of sixteen at a time. U spreads each one's image over the pixels, eight pixels to a vector.
+Each block of eight pixels that the images reach then adds them to its own nodes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import LANES, STRIDE, add_scaled, scale_into_tile_rows, sum_tile_rows
+from sublens._linalg.simd import LANES, WIDTH, drain_square, move_vector, scatter_twice
 
-# Where a tile's images lie is followed in chunks of so many pixels.
-_CHUNK = 16
+# The images lie in blocks of `LANES` pixels. Each ends with a lane for a node that has no partner, and is an odd
+# number of cache lines long, so that blocks do not compete for the same few places in the cache.
+_SPARE, _PITCH = WIDTH * LANES, (WIDTH + 2) * LANES
+_CACHE_LINE = 64
+# U is too large for the nearer caches, so its rows are fetched this many entries before they are needed.
+_AHEAD = 5
+
+
+class Coupling(NamedTuple):
+    """U, as `Blocks` whose columns are given as places in the images."""
+
+    first_block: np.ndarray
+    shifts: np.ndarray
+    values: np.ndarray
+    first_reached: np.ndarray
+    reached: np.ndarray
+    """The blocks that the pixels of block b reach are reached[first_reached[b] : first_reached[b + 1]]."""
+
+
+def laid_out(first_block: np.ndarray, block: np.ndarray, values: np.ndarray) -> Coupling:
+    """From a square matrix's `Blocks`."""
+    bounds = np.append(first_block[:-1:LANES], block.size)
+    reach = sparse.csr_array((np.ones(block.size, bool), block.astype(np.int64), bounds), (bounds.size - 1,) * 2)
+    reach.sum_duplicates()
+    return Coupling(
+        first_block, block * np.uint32(_PITCH), values, reach.indptr.astype(np.int64), reach.indices.astype(np.uint32)
+    )
 
 
 @kernel
 def _by_tile(
-    start: np.ndarray, column: np.ndarray, weight: np.ndarray, tiles: int, like: np.ndarray
+    pixels: np.ndarray, start: np.ndarray, column: np.ndarray, weight: np.ndarray, tiles: int, like: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """Regroups L by tiles of eight columns: each tile's rows, and their entries as vectors."""
-    tile_start, last_row = np.zeros(tiles + 1, np.int64), np.full(tiles, -1, np.int64)
-    for r in range(start.size - 1):
-        for k in range(start[r], start[r + 1]):
-            tile = np.uint32(column[k] >> 3)
-            tile_start[tile + 1] += last_row[tile] != r
-            last_row[tile] = r
-    end = np.empty(tiles, np.int64)
-    for t in range(tiles):
-        tile_start[t + 1] += tile_start[t]
-        end[t], last_row[t] = tile_start[t], -1
-    rows, vectors = np.empty(tile_start[-1], np.int64), np.zeros((tile_start[-1], LANES), like.dtype)
-    for r in range(start.size - 1):
-        for k in range(start[r], start[r + 1]):
-            tile = np.uint32(column[k] >> 3)
-            end[tile] += last_row[tile] != r
-            at = np.uint64(end[tile] - 1)
-            last_row[tile], rows[at] = r, r
-            vectors[at, np.uint64(column[k] & 7)] = weight[k]
-    return tile_start, rows, vectors
-
-
-@kernel
-def _by_node(
-    pixels: np.ndarray, start: np.ndarray, column: np.ndarray, weight: np.ndarray, nodes: int, like: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Lᵀ, as each node's pixels and their weights. Weights of zero bring each count to a multiple of `STRIDE`."""
-    node_start = np.zeros(nodes + 1, np.int64)
+    """L's entries by tiles of columns, in the pixels' order: each one's pixel, place in a block, and weight."""
+    tile_start = np.zeros(tiles + 1, np.int64)
     for node in column:
-        node_start[node + 1] += 1
-    for node in range(nodes):
-        node_start[node + 1] = node_start[node] + -(-node_start[node + 1] // STRIDE) * STRIDE
-    own, weights, end = np.zeros(node_start[-1], np.int64), np.zeros(node_start[-1], like.dtype), node_start.copy()
+        tile_start[np.uint32(node) // WIDTH + 1] += 1
+    for tile in range(tiles):
+        tile_start[tile + 1] += tile_start[tile]
+    own, places, weights = (
+        np.empty(column.size, np.int64),
+        np.empty(column.size, np.int64),
+        np.empty(column.size, like.dtype),
+    )
+    end = tile_start.astype(np.uint64)
     for r in range(pixels.size):
         for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
-            node = np.uint32(column[k])
-            own[np.uint64(end[node])], weights[np.uint64(end[node])] = pixels[r], weight[k]
-            end[node] += 1
-    return node_start, own, weights
+            tile, lane = np.uint32(column[k] >> 4), column[k] & 15
+            at = end[tile]
+            own[at], places[at], weights[at], end[tile] = pixels[r], lane * LANES, weight[k], at + np.uint64(1)
+    return tile_start, own, places, weights
 
 
 @kernel
-def _chunks_by_tile(tile_start: np.ndarray, tile_pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The chunks that hold each tile's own pixels, which are in order."""
-    start, chunks, end = np.zeros_like(tile_start), np.empty(tile_pixels.size, np.uint32), 0
-    for tile in range(tile_start.size - 1):
-        for pixel in tile_pixels[tile_start[tile] : tile_start[tile + 1]]:
-            if end == start[tile] or chunks[end - 1] != pixel // _CHUNK:
-                chunks[end], end = pixel // _CHUNK, end + 1
-        start[tile + 1] = end
-    return start, chunks
+def _by_block(
+    pixels: np.ndarray,
+    start: np.ndarray,
+    column: np.ndarray,
+    weight: np.ndarray,
+    shape: tuple[int, int],
+    like: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """L by blocks of rows: each block's nodes, and their weights as vectors. `shape` counts blocks and nodes."""
+    block_start, item_of = np.zeros(shape[0] + 1, np.int64), np.full(shape[1], -1)
+    nodes, vectors = np.empty(column.size, np.int64), np.zeros((column.size, LANES), like.dtype)
+    last = begin = end = 0
+    for r in range(pixels.size):
+        if pixels[r] // LANES != last:
+            last, begin = pixels[r] // LANES, end
+        for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
+            node = np.uint32(column[k])
+            is_new = item_of[node] < begin
+            item_of[node] = item = end if is_new else item_of[node]
+            nodes[np.uint64(item)], vectors[np.uint64(item), np.uint64(pixels[r] % LANES)] = node, weight[k]
+            end += is_new
+        block_start[last + 1] = end - begin
+    return np.cumsum(block_start), nodes, vectors
+
+
+@kernel
+def _aligned_zeros(size: int, like: np.ndarray) -> np.ndarray:
+    values = np.zeros(size + _CACHE_LINE, like.dtype)
+    return values[-np.int64(values.ctypes.data) % _CACHE_LINE // values.itemsize :][:size]
+
+
+@kernel
+def _draw_images(
+    first_block: np.ndarray,
+    shifts: np.ndarray,
+    coupling: np.ndarray,
+    pixels: np.ndarray,
+    places: np.ndarray,
+    weights: np.ndarray,
+    images: np.ndarray,
+) -> None:
+    """Adds one tile's entries, times their pixels' rows of U. Two nodes of one pixel share a pass over its row."""
+    entry = 0
+    while entry < pixels.size:
+        pixel, partner = pixels[entry], min(entry + 1, pixels.size - 1)
+        is_paired = partner > entry and pixels[partner] == pixel
+        pair, scales = (places[entry], places[partner] if is_paired else _SPARE), (weights[entry], weights[partner])
+        begin, soon = first_block[pixel], first_block[pixels[min(entry + _AHEAD, pixels.size - 1)]]
+        scatter_twice(images, pair, scales, shifts, coupling, begin, first_block[pixel + 1], soon - begin)
+        entry += 1 + is_paired
 
 
 @kernel
 def half_product(
-    first_run: np.ndarray,
-    run_column: np.ndarray,
-    run_start: np.ndarray,
+    first_block: np.ndarray,
+    shifts: np.ndarray,
     coupling: np.ndarray,
+    first_reached: np.ndarray,
+    reached: np.ndarray,
     pixels: np.ndarray,
     start: np.ndarray,
     column: np.ndarray,
@@ -84,51 +133,40 @@ def half_product(
 ) -> tuple[np.ndarray, ...]:
     """LᵀUᵀL, as its non-zero vectors: each one's row, first column and eight entries.
 
-    L's rows are those of the traced `pixels`. `first` is lowered to hold the product and its transpose. It is fastest
-    if the lengths of U's runs are multiples of `STRIDE`.
+    U is a `Coupling`, and L's rows are those of the traced `pixels`, in order. `first` is lowered to hold the product
+    and its transpose. Its size must be a multiple of `WIDTH`.
     """
-    nodes, tiles, chunks = first.size, first.size // LANES, (first_run.size + STRIDE) // _CHUNK + 1
-    tile_start, tile_rows, tile_vectors = _by_tile(start, column, weight, tiles, coupling)
-    tile_pixels = pixels[tile_rows]
-    chunk_start, own_chunks = _chunks_by_tile(tile_start, tile_pixels)
-    node_start, node_pixels, node_weights = _by_node(pixels, start, column, weight, nodes, coupling)
-    images, is_touched = np.zeros((chunks * _CHUNK, LANES), coupling.dtype), np.zeros(chunks, np.bool_)
-    flat_images = images.ravel()
+    nodes, tiles, blocks = first.size, first.size // WIDTH, first_reached.size - 1
+    tile_start, tile_pixels, tile_places, tile_weights = _by_tile(pixels, start, column, weight, tiles, coupling)
+    block_start, block_nodes, block_weights = _by_block(pixels, start, column, weight, (blocks, nodes), coupling)
+    images, is_touched = _aligned_zeros(blocks * _PITCH, coupling), np.zeros(blocks, np.bool_)
+    lower, upper = np.zeros(nodes * LANES, coupling.dtype), np.zeros(nodes * LANES, coupling.dtype)
     # Only the part that is written takes memory.
-    out_row, out_column = np.empty(nodes * tiles, np.int32), np.empty(nodes * tiles, np.int32)
-    out_vectors, count = np.empty((nodes * tiles, LANES), coupling.dtype), 0
+    out_row, out_column = np.empty(2 * nodes * tiles, np.int32), np.empty(2 * nodes * tiles, np.int32)
+    out_vectors, count = np.empty(nodes * tiles * WIDTH, coupling.dtype), 0
     for tile in range(tiles):
-        for item in range(tile_start[tile], tile_start[tile + 1]):
-            pixel = tile_pixels[item]
-            for run in range(np.uint64(first_run[pixel]), np.uint64(first_run[pixel + 1])):
-                at, begin = np.int64(run_column[run]), run_start[run]
-                length = run_start[run + np.uint64(1)] - begin
-                whole = length // STRIDE * STRIDE
-                scale_into_tile_rows(images, at, coupling, begin, tile_vectors, item, whole)
-                for k in range(whole, length):
-                    add_scaled(images, (at + k) * LANES, coupling[np.uint64(begin + k)], tile_vectors, item * LANES)
-                for chunk in range(np.uint64(at // _CHUNK), np.uint64((at + length - 1) // _CHUNK + 1)):
-                    is_touched[chunk] = True
-        lowest = nodes
-        for other in range(tiles):
-            untouched = chunk_start[other]
-            while untouched < chunk_start[other + 1] and not is_touched[own_chunks[np.uint64(untouched)]]:
-                untouched += 1
-            if untouched == chunk_start[other + 1]:
-                continue
-            for node in range(other * LANES, (other + 1) * LANES):
-                begin, end = node_start[node], node_start[node + 1]
-                if sum_tile_rows(out_vectors, count, node_weights, begin, images, node_pixels, end - begin):
-                    out_row[count], out_column[count] = node, tile * LANES
-                    first[node], lowest, count = min(first[node], tile * LANES), min(lowest, node), count + 1
-        for own in range(tile * LANES, (tile + 1) * LANES):
-            first[own] = min(first[own], lowest)
-        for chunk in range(chunks):
-            if is_touched[chunk]:
-                is_touched[chunk] = False
-                for k in range(_CHUNK * LANES):
-                    flat_images[np.uint64(chunk * _CHUNK * LANES + k)] = 0
-    return out_row[:count], out_column[:count], out_vectors[:count].ravel()
+        own, last = slice(tile_start[tile], tile_start[tile + 1]), -1
+        _draw_images(first_block, shifts, coupling, tile_pixels[own], tile_places[own], tile_weights[own], images)
+        for pixel in tile_pixels[own]:
+            if pixel // LANES != last:
+                last = pixel // LANES
+                for k in range(np.uint64(first_reached[last]), np.uint64(first_reached[last + 1])):
+                    is_touched[reached[k]] = True
+        for block in range(blocks):
+            if is_touched[block]:
+                is_touched[block] = False
+                begin, end, at = block_start[block], block_start[block + 1], block * _PITCH
+                drain_square(lower, block_nodes, block_weights, begin, end, images, at)
+                drain_square(upper, block_nodes, block_weights, begin, end, images, at + LANES * LANES)
+        for begin, sums in ((tile * WIDTH, lower), (tile * WIDTH + LANES, upper)):
+            lowest = nodes
+            for node in range(nodes):
+                if move_vector(out_vectors, count * LANES, sums, node * LANES):
+                    out_row[count], out_column[count] = node, begin
+                    first[node], lowest, count = min(first[node], begin), min(lowest, node), count + 1
+            for node in range(begin, begin + LANES):
+                first[node] = min(first[node], lowest)
+    return out_row[:count], out_column[:count], out_vectors[: count * LANES]
 
 
 @kernel

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from sublens._linalg.simd import LANES
+from sublens._linalg.simd import WIDTH
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed_times
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations, Response
 from sublens.data.imaging import _arcs
-from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, spread, spread_block
+from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, spread_block, sum_rows
 from sublens.data.imaging._gram import add_with_transpose, half_product
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
@@ -27,20 +27,22 @@ class _CoupledEquations(NormalEquations):
 
     def __init__(self, blurring: Blurring, blurred_data: np.ndarray, lensing: LensingMatrix, first: np.ndarray) -> None:
         self._blurring, self._lensing = blurring, lensing
-        self._half_product = half_product(*blurring.half_coupling, lensing.lit, *lensing.rows, first)
+        self._half_product = half_product(*blurring.coupling, lensing.lit, *lensing.rows, first)
         self.right_side = transposed_times(*lensing.rows, blurred_data[lensing.lit], lensing.cells)
 
     def add_to(self, matrix: Skyline) -> None:
         add_with_transpose(matrix.offset, matrix.values, *self._half_product)
 
     def subtract_model(self, source: np.ndarray, residuals: np.ndarray) -> None:
-        spread(*self._blurring.runs, self._lensing.lit, times(*self._lensing.rows, -source), residuals)
+        residuals -= sum_rows(
+            *self._blurring.blocks, self._lensing.lit, times(*self._lensing.rows, source), residuals.size
+        )
 
 
 class _BlurredResponse(Response):
     def __init__(self, blurring: Blurring) -> None:
         super().__init__(blurring.runs.values.dtype.type)
-        self._runs, self._size = blurring.runs, blurring.matrix.shape[1]
+        self._runs, self._blocks, self._size = blurring.runs, blurring.blocks, blurring.matrix.shape[1]
 
     def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
         return spread_block(*self._runs, lit, skies, self._size)
@@ -49,9 +51,7 @@ class _BlurredResponse(Response):
         return gather_block(*self._runs, lit, whitened)
 
     def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
-        whitened = np.zeros(self._size)
-        spread(*self._runs, lit, sky, whitened)
-        return whitened
+        return sum_rows(*self._blocks, lit, sky, self._size).astype(float)
 
 
 class Imaging(Dataset):
@@ -113,7 +113,7 @@ class Imaging(Dataset):
         return _BlurredResponse(self._blurring)
 
     def normal_equations(self, lensing: LensingMatrix, first: np.ndarray) -> NormalEquations:
-        if lensing.cells % LANES == 0:  # The fast kernel takes the cells a whole vector at a time.
+        if lensing.cells % WIDTH == 0:  # The fast kernel takes the cells a whole tile at a time.
             return _CoupledEquations(self._blurring, self._blurred_data, lensing, first)
         design = self._blurring.matrix[lensing.lit].T @ to_scipy(lensing.rows, lensing.cells)
         return ExplicitEquations(from_scipy(design), np.arange(self.whitened.size), self.whitened, first)
