@@ -53,6 +53,12 @@ rule ensemble:
         "results/ensemble/tables/false_alarms.csv",
 
 
+rule blind:
+    """`sublens fit` at each point of Figure 8."""
+    input:
+        "results/blind/errors.pdf",
+
+
 rule lenses:
     """`sublens fit` on each of the config's lenses, and one table of them all."""
     input:
@@ -79,6 +85,37 @@ rule publish:
     """Refresh results/published from `paper` and `ensemble`."""
     input:
         "results/paper/published.json",
+        "results/ensemble/published.json",
+
+
+rule publish_paper:
+    """Refresh results/published from `paper` alone."""
+    input:
+        "results/paper/published.json",
+
+
+rule publish_ensemble:
+    """Refresh results/published/ensemble."""
+    input:
+        "results/ensemble/published.json",
+
+
+rule publish_blind:
+    """Refresh results/published/blind."""
+    input:
+        "results/blind/published.json",
+
+
+rule publish_calibration:
+    """Refresh results/published/calibration."""
+    input:
+        "results/calibration/published.json",
+
+
+rule publish_survey:
+    """Refresh results/published/survey."""
+    input:
+        "results/survey/published.json",
 
 
 rule questions:
@@ -110,3 +147,5 @@ include: "workflow/rules/lenses.smk"
 include: "workflow/rules/survey.smk"
 include: "workflow/rules/population.smk"
 include: "workflow/rules/calibration.smk"
+include: "workflow/rules/blind.smk"
+include: "workflow/rules/publish.smk"

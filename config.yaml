@@ -64,11 +64,11 @@ seed: 1
 
 runs:
   paper:
-    sampling: {sampler: twalk, chains: 8, burn_in: 1000, max_steps: 30000, rhat: 1.01, effective_samples: 400}
-    scans: {stride: 1, evaluations: 400}
+    sampling: {sampler: guided_twalk, chains: 8, burn_in: 350, max_steps: 30000, rhat: 1.01, effective_samples: 400}
+    scans: {stride: 1, evaluations: 160}
   quick:
-    sampling: {sampler: twalk, chains: 8, burn_in: 200, max_steps: 300, optimiser_evaluations: 400}
-    scans: {stride: 5, evaluations: 400}
+    sampling: {sampler: guided_twalk, chains: 8, burn_in: 70, max_steps: 100, optimiser_evaluations: 160}
+    scans: {stride: 5, evaluations: 160}
 
 figures: {planes: sim1, fits: [sim1, sim3], corner: sim3}
 
@@ -84,6 +84,12 @@ scans:
   scenario: sim4
   kappa0: {range: [0.001, 0.015], points: 30}
   distance: {range: [1.09, 2.0], points: 29}
+
+# `sublens fit` at each of those points, for `./reproduce blind`.
+blind:
+  stride: 1
+  settings:  # keys of a lens file, for every point
+    sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
 
 # The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law fitted to the published ensemble.
 detection_threshold: 11

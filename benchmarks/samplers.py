@@ -13,7 +13,7 @@ import numpy as np
 from sublens import estimator
 from sublens._util.parallel import Workers
 from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._sampling import optimise
+from sublens.fitting._best_fit import optimise
 from sublens.sampling._chains import sample
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._settings import Sampling

@@ -11,8 +11,8 @@
   show figure.caption: it => align(left, text(size: 8.5pt, it))
   show figure.where(kind: table): set figure.caption(position: top)
   show figure.where(kind: table): it => context {
-    set block(breakable: measure(it.body).height > 150mm)
-    it
+    // A float cannot break across pages, so a long table stays in the text.
+    if measure(it.body).height <= 150mm { it } else { block(above: 1.4em, below: 1.4em, it.caption + it.body) }
   }
   show table: set text(size: 8pt)
   show table: set par(justify: false)

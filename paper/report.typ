@@ -1,6 +1,8 @@
 // Every number in this report is read from the run's tables, or from printed.yaml.
 #import "layout.typ": *
 #show: page-style
+// Figures and tables float, so that a tall one leaves no gap at the foot of a page.
+#set figure(placement: auto)
 #set document(title: "The effective lensing mass of dark subhalos: a reproduction", author: "The sublens developers")
 
 #let record = json("values.json")
@@ -26,6 +28,33 @@
   }),
 )
 
+// The claims are in ASCII. Here they get their symbols.
+#let in-symbols(words) = {
+  let symbols = (
+    "alpha": $alpha$, "gamma": $gamma$, "theta": $theta$, "eta": $eta$, "Gamma_1": $Gamma_1$, "Gamma_2": $Gamma_2$,
+    "b_s": $b_s$, "x_s": $x_s$, "y_s": $y_s$, "r_0": $r_0$, "r_t": $r_t$, "1e9 Msun": $10^9 #msun$,
+    "effective mass": mt, "perturbation radius": dtc,
+  )
+  show regex("\\b(" + symbols.keys().join("|") + ")\\b"): it => symbols.at(it.text)
+  show regex("\\b[bqxy]\\b"): emph
+  show "-2 ln E": $-2 lne$
+  words.replace(regex("\\bsim(\\d)\\b"), found => "Simulation " + found.captures.first())
+}
+#let with-verdict(verdict) = claims.filter(row => row.verdict == verdict)
+#let reasons = claims.map(row => row.reason).dedup()
+#let listed(verdict) = if with-verdict(verdict).len() == 0 [There are none.] else {
+  ruled(
+    ([claim], [paper], [ours], [tolerance], [why]),
+    with-verdict(verdict).map(row => (
+      in-symbols(row.description), significant(row.paper), significant(row.ours), row.tolerance,
+      numbering("a", reasons.position(reason => reason == row.reason) + 1),
+    )),
+    columns: (1fr, auto, auto, auto, auto),
+    inset: (x: 4pt, y: 2.1pt),
+  )
+}
+#let is-blind = "blind_verdict" in scans.first()
+
 #align(center)[
   #text(size: 16pt)[The effective lensing mass of dark subhalos] \
   #v(2pt)
@@ -48,15 +77,24 @@ fitted them blind with independent code.
 
 The best fits miss the true total mass by #span(masses, "total_error"), and the true #mt by
 #span(masses, "effective_error"). The second range takes the true #mt within the _fitted_ #dtc, as the paper does.
-Within the true lens's own #dtc it is #span(masses, "effective_error_own"). Of the #claims.len() printed values and
-statements that we test, #claims.filter(row => row.verdict == "agrees").len() agree within the tolerances of
-@verdicts. The source grid affects the host's slope far more than it affects #mt (@slope), and #mt is less reliable
+Within the true lens's own #dtc it is #span(masses, "effective_error_own"). Of the
+#(claims.len() - with-verdict("input").len()) printed values and statements that we test, #with-verdict("agrees").len()
+agree, #with-verdict("close").len() are close, and #with-verdict("differs").len() differ (@differing). Another
+#with-verdict("input").len() are only inputs, and test nothing. The source grid affects the host's slope far more than it affects #mt (@slope), and #mt is less reliable
 for a subhalo that lies off the arc (@range).
 
 Two things about the original cannot be known from it. Its priors are not recorded, except $alpha < #printed.text.alpha_edge$, so ours are
 wide guesses. Its noise realisation is inferred: we use the default random stream of its code, QLens, which brings the
 printed best fits close to their printed evidences. The same public code supplied the settings that the paper has no
 room for, and this work would not have been possible without it.
+
+= Where we differ from the paper <differing>
+
+A value _agrees_ if it is within what the paper states, or for a fitted one, if the printed value lies in our central
+95~% interval. It is _close_ if it is only within a wider tolerance of ours. These claims are neither. The letters lead to
+each tolerance's reason in @verdicts, which lists all the other claims.
+
+#listed("differs")
 
 = Method
 
@@ -70,7 +108,8 @@ along the line on which the subhalo's shear adds to the host's, and $#mt = m(#dt
 The likelihood of a lens is the evidence $cal(E)$ of a linear, curvature-regularised source. On _the paper's grid_,
 square cells split where the magnification is high. On _the smooth grid_, a fixed number of nodes follows the traced
 arcs, so that the evidence is continuous and ignores the scale of the source plane. A staged search on the smooth grid
-finds the subhalo from the priors alone (@modes). A T-Walk then samples each grid's posterior, until rank-normalised
+finds the subhalo from the priors alone (@modes). A T-Walk then samples each grid's posterior#if config.runs.values().any(run => run.sampling.sampler == "guided_twalk") [, with most of its proposals from a surrogate that
+the burn-in trains]. It runs until rank-normalised
 split $hat(R)$ and the effective sample size pass their limits in every parameter and in #mt.
 
 #figure(
@@ -141,14 +180,27 @@ The second applies when each simulated subhalo is given a radius of its own.
 = The range of validity <range>
 
 We varied the subhalo of #config.scans.scenario, drew fresh noise at each of #scans.len() points, and fitted each image
-with a subhalo and without. These fits are warm-started, from the blind fit to #config.scans.scenario and from the
-neighbouring point. $Delta lne$ is the difference between the two best fits, and does not count the subhalo's three
-parameters. Each fit is a short optimisation of a rough surface, so small values are noisy. We call a subhalo detected above $Delta lne = #config.detection_threshold$, a threshold that comes from blind
-searches of images with no subhalo, on the smooth grid.
+with a subhalo and without. *These fits are not blind.* They start from the blind fit to #config.scans.scenario and from
+the neighbouring point, and each start's subhalo is moved by the true subhalo's step. $Delta lne$ is the difference
+between the two best fits, and does not count the subhalo's three parameters. Each fit is a short optimisation of a rough
+surface, so small values are noisy.
 
-#let detected = scans.filter(row => float(row.delta_ln_evidence) > config.detection_threshold)
-At the #detected.len() detections the error in #mt is #span(detected, "effective_error"). The smooth grid gives
-#span(detected, "effective_error_smooth") at the same points.
+#let detected = scans.filter(row => if is-blind { row.blind_verdict == "detected" } else {
+  float(row.delta_ln_evidence) > config.detection_threshold
+})
+#if is-blind [
+  So detection is judged by `sublens fit`, from each image and its redshifts alone. Those fits take hours, and this
+  report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
+  #scans.filter(row => row.blind_verdict in ("inconclusive", "failed")).len() points. Their median #mt errs by
+  #span(detected, "blind_effective_error") with a pseudo-Jaffe, and by #span(detected, "blind_free_effective_error") with
+  the profile free.
+] else [
+  No blind fits to these images are published, so detection too is judged by fits that have had this help. We call a
+  subhalo detected above $Delta lne = #config.detection_threshold$, a threshold that comes from blind searches of images
+  with no subhalo, on the smooth grid.
+]
+At the #detected.len() detections, the warm-started fits' error in #mt is #span(detected, "effective_error"). The smooth
+grid gives #span(detected, "effective_error_smooth") at the same points.
 
 #let near = 0.03
 #let placed = detected.filter(row => float(row.position_error) < near)
@@ -160,7 +212,8 @@ through its outskirts, which the compact fitted profile can imitate by being hea
 still be strongly favoured over none, so a large $Delta lne$ does not by itself vouch for #mt.
 
 #plot("fig8_scans")[
-  The error in #mt (solid; the axis is linear within ±40~%) and the evidence for a subhalo (dashed). The grey band is
+  The error in #mt (solid; the axis is linear within ±40~%) and the evidence for a subhalo (dashed), from fits whose
+  starts follow the true subhalo. The grey band is
   ±20~%, the thin line the detection threshold, and the dotted line the unperturbed critical curve.
 ]
 
@@ -244,18 +297,16 @@ verdicts on the formulas describe this population, and the map says where each c
   caption: [The modes of each blind search, on the smooth grid. $Delta lne$ is over the best lens with no subhalo.],
 ) <modes>
 
-= Every claim <verdicts>
+#counter(heading).update(0)
+#set heading(numbering: "A", supplement: [Appendix])
+= The other claims, and the tolerances <verdicts>
 
-A fitted value agrees if the printed one lies in our central 95~% interval, allowing for its rounding. By chance alone
-about one such value in twenty will not. Other claims have the tolerance shown. A $-2 lne$ that differs by being lower
-means that our longer search found a better fit.
+By chance alone, about one printed fit in twenty lies outside our interval. A $-2 lne$ that differs by being lower means
+that our longer search found a better fit. The tolerances have these reasons:
 
-#ruled(
-  ([claim], [paper], [ours], [tolerance], [verdict]),
-  claims.map(row => (
-    row.claim, significant(row.paper), significant(row.ours), row.tolerance,
-    if row.verdict == "agrees" { row.verdict } else { text(fill: alert, weight: "bold", row.verdict) },
-  )),
-  columns: (1fr, auto, auto, auto, auto),
-  inset: (x: 4pt, y: 2.1pt),
-)
+#text(size: 8.5pt, enum(numbering: "a.", ..reasons))
+
+#for (verdict, title) in (close: [Close], agrees: [Agreeing], input: [Inputs]) {
+  heading(level: 2, numbering: none, title)
+  listed(verdict)
+}

@@ -38,13 +38,13 @@ def main(
     found += claims.scans(text, pd.read_csv(scans), threshold)
     converged = all_converged(either_grid)
     rows = [
-        {
-            "claim": c.claim,
-            "paper": float(c.paper),
-            "ours": float(c.ours),
-            "verdict": "agrees" if c.holds else "differs",
+        {"claim": c.claim, "paper": float(c.paper), "ours": float(c.ours), "verdict": c.verdict}
+        | {
+            "tolerance": c.tolerance,
+            "converged": converged,
+            "description": c.description or c.claim,
+            "reason": c.reason,
         }
-        | {"tolerance": c.tolerance, "converged": converged}
         for c in found
     ]
     write_table(rows, output)

@@ -5,20 +5,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sublens.report._scans import draw_scan
-from sublens.report._style import PAGE, panels, save
+from sublens.report._scans import draw_scan, figure_8_panels
+from sublens.report._style import save
 from sublens.simulation._scenario import Scenario
 from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, threshold: float, scans: Path, output: Path) -> None:
     table = pd.read_csv(scans)
-    figure, axes = panels(2, columns=2, width=PAGE, row_height=3.0)
-    for panel, scanned in zip(axes, ("kappa0", "distance"), strict=True):
-        rows = table[table["scanned"] == scanned]
-        draw_scan(panel, rows["total_true" if scanned == "kappa0" else "value"], rows, threshold)
-    axes[0].set(title="(a) varying the mass", xlabel=r"true total mass [$M_\odot$]", xscale="log")
-    axes[1].set(title="(b) varying the position", xlabel="distance from the origin [arcsec]")
+    figure, parts = figure_8_panels(table)
+    for panel, x, rows in parts:
+        draw_scan(panel, x, rows, threshold)
+    axes = figure.axes
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
     # Where the scan's line crosses the unperturbed critical curve.

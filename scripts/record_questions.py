@@ -9,9 +9,9 @@ from sublens.studies._questions import QUANTITIES
 from sublens.workflow._jobs import run
 
 
-def main(questions: list[tuple[str, dict[str, Any]]], threshold: float, output: Path) -> None:
+def main(questions: list[tuple[str, dict[str, Any]]], threshold: float, settings: dict[str, Any], output: Path) -> None:
     content = {"versions": versions(), "threshold": threshold, "questions": dict(questions), "labels": QUANTITIES}
-    write_json(output, content)
+    write_json(output, content | {"settings": settings})
 
 
 if __name__ == "__main__":

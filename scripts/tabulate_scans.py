@@ -1,6 +1,11 @@
-"""The points of scans: each fit's masses, and its evidence over that of the fit with no subhalo."""
+"""The points of scans: each fit's masses, and its evidence over that of the fit with no subhalo.
+
+`blind` is the table of blind fits to the same images, if there is one.
+"""
 
 from pathlib import Path
+
+import pandas as pd
 
 from sublens._util.formats import SCAN
 from sublens._util.storage import read_json
@@ -8,6 +13,7 @@ from sublens.lens.distances import Distances
 from sublens.lens.model import Lens
 from sublens.report._tables import write_table
 from sublens.simulation._scenario import Scenario
+from sublens.studies._blind_scans import with_blind_fits
 from sublens.studies._recovery import Truth
 from sublens.workflow._jobs import run
 
@@ -21,7 +27,7 @@ COLUMNS = (
 )
 
 
-def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
+def main(scenario: Scenario, legs: list[Path], blind: list[Path], output: Path) -> None:
     points = {
         (leg["scanned"], point["value"], leg["fitted"]): point
         for leg in (read_json(path, SCAN) for path in legs)
@@ -42,7 +48,8 @@ def main(scenario: Scenario, legs: list[Path], output: Path) -> None:
             row["alpha" + suffix] = lens.host.alpha
             row["delta_ln_evidence" + suffix] = (bare["minus_2_ln_evidence"] - point[key]["minus_2_ln_evidence"]) / 2
         rows.append(row)
-    write_table(rows, output)
+    table = pd.DataFrame(rows)
+    write_table(with_blind_fits(table, pd.read_csv(blind[0])) if blind else table, output)
 
 
 if __name__ == "__main__":

@@ -9,13 +9,13 @@ import sublens
 from sublens.cli import main
 from sublens.data.imaging.files import write_image
 from sublens.exchange._coolest import read_coolest
+from sublens.fitting._best_fit import optimise
 from sublens.fitting._checks import Comparison, doubts_of_the_candidate, rival_places
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._modes import Mode
 from sublens.fitting._outcome import Decision
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import prepare_image
-from sublens.fitting._sampling import optimise
 from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.priors import Gaussian
 from sublens.inversion.settings import Source

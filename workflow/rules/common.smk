@@ -31,6 +31,8 @@ from sublens._util.storage import read_json
 from sublens.studies._questions import read_forecast, read_question
 from sublens._util.yaml_files import read_yaml
 from sublens._util.validation import validate
+from sublens.workflow._files import own_or_bundled
+from sublens.workflow._studies import FIGURE_8, recorded_settings, settings_behind
 
 ignore_failures_to_log()
 
@@ -57,11 +59,6 @@ shell.prefix(
     + EXPORTS.replace("{", "{{").replace("}", "}}")
     + "; "
 )
-
-
-def own_or_bundled(path):
-    """A file in the working folder takes the place of the one that comes with the workflow."""
-    return Path(path) if Path(path).exists() else ROOT / path
 
 
 PUBLISHED = own_or_bundled("results/published/run.json").parent
@@ -197,7 +194,15 @@ def the_threshold(known, wildcards):
     return known.detection_threshold
 
 
-def fitting_hashes():
-    """Those of the rules that make the stored results."""
-    fitting = "simulate_image search_lens sample_posterior scan_subhalo follow_slope fit_realisation search_empty_lens"
-    return {script: code_hash(ROOT / "scripts" / f"{script}.py") for script in fitting.split()}
+FITTING_SCRIPTS = {
+    "paper": "simulate_image search_lens sample_posterior scan_subhalo follow_slope",
+    "ensemble": "search_lens fit_realisation search_empty_lens",
+    "blind": "simulate_scan_point fit_lens",
+    "calibration": "simulate_random_lens fit_lens",
+    "survey": "fit_lens map_lens forecast_instrument infer_population",
+}
+
+
+def fitting_hashes(study):
+    """Those of the rules that make its stored results."""
+    return {script: code_hash(ROOT / "scripts" / f"{script}.py") for script in FITTING_SCRIPTS[study].split()}

@@ -51,7 +51,7 @@ def legs_of(run, names):
 
 
 def scan_legs(wildcards):
-    return legs_of(wildcards.run, ["kappa0", "distance", *settings_of(wildcards.run).scans.others])
+    return legs_of(wildcards.run, [*FIGURE_8, *settings_of(wildcards.run).scans.others])
 
 
 def products(run, *endings):
@@ -143,6 +143,34 @@ def calibration_settings(known, wildcards):
     """A mistake in them would fail every lens, so it stops the run before it starts."""
     validate(LensFile, known.calibration.settings, "calibration.settings")
     return known.calibration.settings_of(wildcards.lens)
+
+
+@refusing_bad_input()
+def blind_settings(known, wildcards):
+    validate(LensFile, known.blind.settings, "blind.settings")
+    return known.blind.settings
+
+
+def blind_data_files():
+    is_radio = SETTINGS.scenarios[SETTINGS.scans.scenario].interferometer
+    return [*(["visibilities.csv"] if is_radio else ["image.fits", "noise.fits", "psf.fits"]), "truth.json"]
+
+
+def blind_fits():
+    return [
+        f"results/blind/lenses/{name}-{index}/fitted.json"
+        for name in FIGURE_8
+        for index in range(0, SETTINGS.scans.plan(name).points, SETTINGS.blind.stride)
+    ]
+
+
+@refusing_bad_input()
+def published_blind_fits(wildcards):
+    """Their table, if they are fits to every one of this run's own images."""
+    record = own_or_bundled("results/published/blind/run.json")
+    theirs, ours = recorded_settings(record), settings_behind("blind", settings_of(wildcards.run))
+    is_the_same = theirs and theirs["blind"]["stride"] == 1 and theirs | {"blind": None} == ours | {"blind": None}
+    return [record.with_name("scans.csv")] if is_the_same else []
 
 
 def calibration_fits(wildcards):

@@ -2,6 +2,9 @@
 
 from sublens.simulation.mocks import Mock
 
+# Two jobs do more than one job on two threads, so a second thread only takes cores that would be idle.
+THREADS_FOR_A_FIT = 1 if (workflow.resource_settings.cores or 0) in range(1, 8) else 2
+
 
 rule simulate_image:
     output:
@@ -32,9 +35,10 @@ rule search_lens:
         "results/{run}/benchmarks/search_lens.{scenario}.tsv"
     wildcard_constraints:
         run="paper|quick",
+    priority: 2
     conda:
         "../../envs/inference.yaml"
-    threads: 2
+    threads: THREADS_FOR_A_FIT
     resources:
         mem_mb=1000,
         runtime=15,
@@ -59,7 +63,7 @@ rule sample_posterior:
     priority: 1
     conda:
         "../../envs/inference.yaml"
-    threads: 2
+    threads: THREADS_FOR_A_FIT
     resources:
         mem_mb=1000,
         runtime=60,

@@ -112,6 +112,7 @@ rule record_questions:
             "record_questions",
             questions=lambda c, w: [(name, outline("questions", name)) for name in c.questions],
             threshold=the_threshold,
+            settings=refusing_bad_input()(lambda c, w: settings_behind("questions", c)),
         ),
     shell:
         "{params.call} --output {output.record:q} --log {log:q}"
@@ -130,25 +131,3 @@ use rule build_report as build_answers with:
         "results/{asked}/logs/build_report.log",
     benchmark:
         "results/{asked}/benchmarks/build_report.tsv"
-
-
-rule copy_questions:
-    input:
-        fits=lambda w: [path for name in SETTINGS.questions for path in question_fits("questions", name)],
-        products=lambda w: question_products("questions"),
-        rest=["results/questions/report.pdf", "results/questions/run.json"],
-    output:
-        listing="results/questions/published.json",
-    log:
-        "results/questions/logs/copy_questions.log",
-    benchmark:
-        "results/questions/benchmarks/copy_questions.tsv"
-    conda:
-        "../../envs/report.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("copy_questions"),
-    shell:
-        "{params.call} --files {input:q} --destination results/published --output {output.listing:q} --log {log:q}"

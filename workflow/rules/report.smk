@@ -1,4 +1,4 @@
-# The report, the record of a run, and publishing.
+# The report, and the record of a run.
 
 
 rule record_run:
@@ -19,7 +19,7 @@ rule record_run:
         call=call(
             "record_run",
             config=lambda c, w: c.model_dump(exclude={"survey"}) | {"scenarios": list(c.scenarios.items())},
-            hashes=lambda c, w: fitting_hashes(),
+            hashes=lambda c, w: fitting_hashes("paper"),
         ),
     shell:
         "{params.call} --output {output.record:q} --log {log:q}"
@@ -46,26 +46,3 @@ rule build_report:
     shell:
         "{params.call} --sources {input.sources:q} --assets {input.assets:q} --record {input.record:q}"
         " --output {output.pdf:q} --log {log:q}"
-
-
-rule publish_results:
-    input:
-        paper=lambda w: to_publish(),
-        ensemble=[*rules.summarise_ensemble.output, *rules.tabulate_false_alarms.output],
-        record="results/paper/run.json",
-    output:
-        listing="results/paper/published.json",
-    log:
-        "results/paper/logs/publish_results.log",
-    benchmark:
-        "results/paper/benchmarks/publish_results.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("publish_results"),
-    shell:
-        "{params.call} --paper {input.paper:q} --ensemble {input.ensemble:q} --record {input.record:q}"
-        " --destination results/published --output {output.listing:q} --log {log:q}"

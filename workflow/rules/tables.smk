@@ -148,7 +148,8 @@ rule tabulate_modes:
 
 rule tabulate_scans:
     input:
-        legs=lambda w: legs_of(w.run, ["kappa0", "distance"]),
+        legs=lambda w: legs_of(w.run, FIGURE_8),
+        blind=published_blind_fits,
     output:
         csv="results/{run}/tables/scans.csv",
         tex="results/{run}/tables/scans.tex",
@@ -164,12 +165,13 @@ rule tabulate_scans:
     params:
         call=call("tabulate_scans", scenario=the_scanned_scenario),
     shell:
-        "{params.call} --legs {input.legs:q} --output {output.csv:q} --log {log:q}"
+        "{params.call} --legs {input.legs:q} --blind {input.blind:q} --output {output.csv:q} --log {log:q}"
 
 
 use rule tabulate_scans as tabulate_other_scan with:
     input:
         legs=lambda w: legs_of(w.run, [w.scanned]),
+        blind=[],
     output:
         csv="results/{run}/tables/scan_{scanned}.csv",
         tex="results/{run}/tables/scan_{scanned}.tex",

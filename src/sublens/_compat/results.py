@@ -14,7 +14,6 @@ from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import varied
 from sublens.studies._mass_profiles import mass_profile
 from sublens.studies._recovery import Truth
-from sublens.workflow import _publishing
 
 FORMAT_VERSION = 1
 ORANGE = "#E69F00"
@@ -26,10 +25,6 @@ def compare(truth: Lens, lens: Lens, distances: Distances, index: int = 0) -> di
 
 def true_lens(scenario: Scenario, scanned: str, value: float) -> Lens:
     return varied(scenario, scanned, value).model
-
-
-def publish(places: dict[Path, Path], destination: Path) -> int:
-    return _publishing.publish(places, destination, keep=_publishing.QUESTIONS)
 
 
 def describe_chain(model: Model, plot: Path | None, table: Path | None) -> dict[str, Any]:

@@ -60,9 +60,9 @@ MOVED: dict[str, str | Changed] = {
         "sampling._cma_es:optimise_by_cma_es", "log_density point ridge evaluations seed step workers journal=cache"
     ),
     "inference.fit": "fitting._sampling",
-    "inference.fit:Summit": "fitting._sampling:BestFit",
+    "inference.fit:Summit": "fitting._best_fit:BestFit",
     "inference.fit:climb": Changed(
-        "fitting._sampling:optimise",
+        "fitting._best_fit:optimise",
         "grid=evidence guide=search_evidence mode bounds evaluations seed workers journal=cache",
     ),
     "inference.fit:fit": Changed(
@@ -170,7 +170,6 @@ MOVED: dict[str, str | Changed] = {
     "parameters:Component": "lens.parameters:_Component",
     "posterior": "fitting.posterior",
     "publishing": "workflow._publishing",
-    "publishing:publish": "_compat.results:publish",
     "recipes": "simulation",
     "recipes.inheritance": "simulation._inheritance",
     "recipes.strength": "simulation._mass_targets",

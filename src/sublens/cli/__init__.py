@@ -23,7 +23,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Runs a command. `reproduce` hands the process over to Snakemake, and does not return.
+    """Runs a command. `reproduce` hands the process over to Snakemake, and does not return, unless it is to `verify`.
 
     Args:
         argv: The words after `sublens`; by default this process's.
@@ -37,7 +37,7 @@ def main(argv: list[str] | None = None) -> int:
         os.environ.setdefault(name, "1")
     try:
         if words[:1] == ["reproduce"] and not {"-h", "--help"} & set(words):
-            _reproduce.run(words[1:])
+            return _reproduce.run(words[1:])
         arguments = _parser().parse_args(words)
         logging.basicConfig(format="sublens: %(message)s")
         logging.getLogger("sublens").setLevel(logging.INFO)

@@ -31,3 +31,10 @@ def threshold_for(occam: float) -> float:
 def is_detected(delta_ln_evidence: Any, *, threshold: Any) -> Any:
     """For numbers or arrays. The threshold is a fit's own, or the `detection_threshold` that takes its place."""
     return delta_ln_evidence > threshold
+
+
+def detections_in(points: Any, threshold: float) -> Any:
+    """For a scan's table: the verdicts of the blind fits if it has them, or else where its own Δ ln E passes."""
+    if "blind_verdict" in points:
+        return points["blind_verdict"] == "detected"
+    return is_detected(points["delta_ln_evidence"], threshold=threshold)

@@ -15,7 +15,7 @@ from sublens.sampling._convergence import PointwiseMap, diagnose, is_time_to_che
 from sublens.sampling._descent import Objective, Optimum
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._emcee import Emcee
-from sublens.sampling._guided import GuidedWalk, train
+from sublens.sampling._guided import GuidedWalk, SurrogateGuide, train
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
@@ -23,7 +23,7 @@ from sublens.sampling._twalk import LogDensity, TWalk
 from sublens.sampling._whitening import Whitening, fit_whitening
 
 # A density that has no residuals can have no surrogate, and the tuned T-Walk takes its place.
-_TUNED = ("twalk", "surrogate")
+_TUNED = ("twalk", "surrogate", "guided_twalk")
 # The tuned T-Walk refits its coordinates at these fractions of the burn-in, and never after it.
 _ADAPTATIONS = (0.0, 0.12, 0.25, 0.45, 0.7, 1.0)
 # Chains that a surrogate guides start in the posterior's bulk, and drop only this many steps.
@@ -174,12 +174,16 @@ def sample_by_surrogate(
     *,
     seed: int,
     narrow: Sequence[int] = (),
+    guesses: np.ndarray | None = None,
     derive: Callable[[np.ndarray], list[float]] = lambda _: [],
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
     label: str | None = None,
 ) -> Chains:
-    """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate."""
+    """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate.
+
+    Its walks move the chains, alone or among the moves of a `guided_twalk`. `narrow` and `guesses` are as for `train`.
+    """
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
     target = _Target(lambda point: -value[0] / 2 if (value := objective(point)) else -math.inf, ridge=None)
@@ -192,6 +196,7 @@ def sample_by_surrogate(
             evaluations=evaluations,
             seed=seed,
             narrow=narrow,
+            guesses=guesses,
             workers=workers,
             cache=cache,
             label=label and f"{label}: burn-in",
@@ -199,10 +204,11 @@ def sample_by_surrogate(
     walk = GuidedWalk(target, surrogate, pool)
     if history.is_empty:
         history.append(*walk.starts(chains, workers))
+    mover = TWalk(target, SurrogateGuide(surrogate, pool)) if settings.sampler == "guided_twalk" else walk
 
     def advance(history: History) -> None:
         last = history.states[-1], history.log_densities[-1]
-        history.append(*walk.advance(*last, steps=BLOCK, seed=[seed, 1, history.steps_done], workers=workers))
+        history.append(*mover.advance(*last, steps=BLOCK, seed=[seed, 1, history.steps_done], workers=workers))
 
     found = _run(
         target, history, advance, settings.model_copy(update={"burn_in": _SETTLING}), derive, checkpoint, label

@@ -41,6 +41,25 @@ def tail_effective_size(draws: np.ndarray) -> float:
     return min(sizes, default=0.0)
 
 
+def quantile_tension(one: np.ndarray, other: np.ndarray, level: float) -> float:
+    """How many Monte Carlo errors lie between two runs' shares of draws below their joint quantile at `level`.
+
+    A value that does not exist ranks lowest.
+    """
+    one, other = (np.nan_to_num(draws, nan=-1e300) for draws in (one, other))
+    quantile = np.quantile(np.append(one, other), level, method="lower")
+    below = [1.0 * (draws <= quantile) for draws in (one, other)]
+    share = np.append(*below).mean()
+    if share == 1:
+        return 0.0
+    # A run that never crosses the quantile says nothing of how often it would, so its bulk must stand in.
+    sizes = [
+        max(_effective_size_of_the_mean(_split(marks)) or effective_size(draws), 1.0)
+        for marks, draws in zip(below, (one, other), strict=True)
+    ]
+    return float(abs(below[0].mean() - below[1].mean()) / np.sqrt(share * (1 - share) * (1 / sizes[0] + 1 / sizes[1])))
+
+
 def _effective_size_of_the_mean(scores: np.ndarray) -> float:
     """By Geyer's initial monotone sequence."""
     steps = len(scores)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sublens._util.parallel import Workers
 from sublens._util.progress import progress_bar
 from sublens.sampling._descent import Objective, Optimum, inside_cube
 from sublens.sampling._surrogate import LOOSEST, Examples, Surrogate, fit_surrogate
-from sublens.sampling._twalk import LogDensity
+from sublens.sampling._twalk import LogDensity, Proposal
 
 _POOL, _BATCH = 240, 20
 # Examples in the first round, which come from a Gaussian, and in each later one.
@@ -28,7 +29,37 @@ _POOL_MOVES, _POOL_STEPS = 6, 200
 # The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
 # place whose density the surrogate underrates, and the last ignores the surrogate, so that it can enter one.
 _WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5), (1, math.inf)), (0.58, 0.14, 0.08, 0.08, 0.12)
+# Those that guide a T-Walk, whose own moves ignore the surrogate. A short one can leave a spike of a rough evidence.
+_GUIDING_WALKS, _GUIDING_SHARES = ((600, 1.05), (600, 1.4), (10, 1.5)), (0.65, 0.27, 0.08)
 _COMBINATIONS_PER_PARAMETER, _DRAWS_PER_START = 4, 3
+
+
+def _walked(
+    surrogate: Surrogate, pool: np.ndarray, point: np.ndarray, kind: tuple[int, float], random: np.random.Generator
+) -> Proposal:
+    steps, temperature = kind
+    proposal = surrogate.walk(point, pool, steps=steps, temperature=temperature, random=random)
+    return proposal, (surrogate.cost(proposal) - surrogate.cost(point)) / (2 * temperature)
+
+
+@dataclass(frozen=True, eq=False)
+class SurrogateGuide:
+    """A `Guide` for the T-Walk, whose proposals are walks on a surrogate."""
+
+    share: ClassVar[float] = 0.92
+    surrogate: Surrogate
+    pool: np.ndarray
+    """Draws from the surrogate."""
+
+    def forward(self, point: np.ndarray) -> np.ndarray:
+        return self.surrogate.scaling @ point
+
+    def backward(self, white: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.surrogate.scaling, white)
+
+    def propose(self, point: np.ndarray, random: np.random.Generator) -> Proposal:
+        kind = _GUIDING_WALKS[random.choice(len(_GUIDING_WALKS), p=_GUIDING_SHARES)]
+        return _walked(self.surrogate, self.pool, point, kind, random)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +86,8 @@ class GuidedWalk:
             random = np.random.default_rng([*seed, chain])
             point, density = points[chain], log_densities[chain]
             for step in range(steps):
-                length, temperature = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
-                proposal = self.surrogate.walk(point, self.pool, steps=length, temperature=temperature, random=random)
-                log_factor = (self.surrogate.cost(proposal) - self.surrogate.cost(point)) / (2 * temperature)
+                kind = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
+                proposal, log_factor = _walked(self.surrogate, self.pool, point, kind, random)
                 if (proposed := self.log_density(proposal)) + log_factor > density - random.exponential():
                     point, density = proposal, proposed
                 path[step, chain], path_densities[step, chain] = point, density
@@ -149,17 +179,23 @@ def train(
     evaluations: int,
     seed: int,
     narrow: Sequence[int] = (),
+    guesses: np.ndarray | None = None,
     workers: Workers,
     cache: StepCache,
     label: str | None = None,
 ) -> tuple[Surrogate, np.ndarray]:
-    """The surrogate, and a pool of its draws. `narrow` parameters do not count as loose."""
+    """The surrogate, and a pool of its draws. `narrow` parameters do not count as loose.
+
+    The first examples are the optimum and some `guesses` within the cube, or else draws from its Gaussian.
+    """
     random, size = np.random.default_rng([seed, 2]), optimum.point.size
     variances = optimum.covariance.diagonal().copy()
     variances[list(narrow)] = 0
     order, centre, covariance = np.argsort(-variances, kind="stable"), optimum.point, optimum.covariance
 
-    points = np.vstack([inside_cube(centre), _gaussian_draws(optimum, min(_FIRST_ROUND, evaluations) - 1, random)])
+    count = min(_FIRST_ROUND, evaluations) - 1
+    guesses = _gaussian_draws(optimum, count, random) if guesses is None else guesses[:count]
+    points = np.vstack([inside_cube(centre), guesses])
     teacher = _Teacher(objective, points[: _COMBINATIONS_PER_PARAMETER * size], workers, cache)
     with progress_bar(label, total=evaluations, unit="lenses") as bar:
         left = evaluations

@@ -97,6 +97,7 @@ def trace_ridge(
                 middle + offset + drift,
                 iterations=4,
                 tolerance=0.3,
+                patience=1,
                 covariance=root @ root.T,
                 cache=cache,
                 identity=["knot", along],

@@ -2,6 +2,7 @@
 
 The residuals are polynomials in the parameters, so their squares follow a thin and bent posterior far better than any
 polynomial in the cost could. Only their leading combinations are kept, and one more polynomial makes up the rest.
+What that still misses is left to `_creases`.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 
 from sublens._linalg.compiled import kernel
 from sublens._linalg.simd import LONG_ROW, add_long_rows
+from sublens.sampling._creases import UNITS, creases_at, fit_creases
 
 # Combinations of the residuals that are kept, with two polynomials for the rest.
 _OUTPUTS = LONG_ROW
@@ -43,6 +45,7 @@ def _cost(
     terms: np.ndarray,
     coefficients: np.ndarray,
     limits: np.ndarray,
+    creases: np.ndarray,
 ) -> float:
     size = point.size
     for i in range(size):
@@ -58,11 +61,15 @@ def _cost(
     for term in range(len(terms)):
         values[term] = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
     add_long_rows(outputs, 0, values, 0, coefficients, 0, len(terms))
-    cost = float(outputs[0]) + min(max(outputs[1], limits[0]), limits[1])
+    cost, bent = float(outputs[0]), outputs[1]
     cost += _STEEPNESS * max(0.0, np.sqrt(square) - np.sqrt(_TRUSTED * (size + 4)))
     for k in range(2, _OUTPUTS):
         cost += outputs[k] ** 2
-    return cost
+    outputs[:] = 0
+    add_long_rows(outputs, 0, scaled, 0, creases, 0, size + 1)
+    for k in range(UNITS):
+        bent += max(outputs[k], np.float32(0)) * creases[size + 1, k]
+    return cost + min(max(bent, limits[0]), limits[1])
 
 
 @kernel
@@ -76,17 +83,18 @@ def _walk(
     terms: np.ndarray,
     coefficients: np.ndarray,
     limits: np.ndarray,
+    creases: np.ndarray,
 ) -> np.ndarray:
     """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
     point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
     work = _work_space(start.size, terms)
-    cost = _cost(point, work, centre, scaling, terms, coefficients, limits)
+    cost = _cost(point, work, centre, scaling, terms, coefficients, limits, creases)
     for one, other, length, chance in uniforms:
         ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
         share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
         for i in range(point.size):
             trial[i] = point[i] + share * (ahead[i] - behind[i])
-        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits)
+        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits, creases)
         if tried < cost - 2 * temperature * np.log1p(-chance):
             point, trial, cost = trial, point, tried
     return point
@@ -101,7 +109,9 @@ class Surrogate(NamedTuple):
     coefficients: np.ndarray
     """A row for each term. Two columns give the rest of the cost, linear and beyond, and the others the residuals."""
     limits: np.ndarray
-    """The range of that second column over the likely examples. Beyond them it would make up hollows and walls."""
+    """The range of that second column, with the creases, over the likely examples. Beyond them these would make up
+    hollows and walls."""
+    creases: np.ndarray
 
     def cost(self, point: np.ndarray) -> float:
         """−2 ln p up to a constant, or infinity outside the cube."""
@@ -139,7 +149,8 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     scaling = np.zeros((size, size))
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     terms = _terms(size, costs.size)
-    design = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])[:, terms].prod(axis=2)
+    scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
+    design = scaled[:, terms].prod(axis=2)
     degrees, excess = (terms < size).sum(axis=1), (costs - size).clip(0) / _TOO_COSTLY
 
     def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
@@ -151,8 +162,10 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     changes = examples.residuals - np.average(examples.residuals, axis=0, weights=near)
     axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
     leading = regressed(examples.residuals @ axes.T, far, 1.0)
-    rest = regressed(costs - ((design @ leading) ** 2).sum(axis=1), near, _REST_SHRINKAGE)
+    unexplained = costs - ((design @ leading) ** 2).sum(axis=1)
+    rest = regressed(unexplained, near, _REST_SHRINKAGE)
+    creases = fit_creases(scaled, unexplained - design @ rest, near)
     coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
     coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
-    limits = np.quantile(design[excess < 1] @ coefficients[:, 1], [0, 1])
-    return Surrogate(centre, scaling, terms, coefficients, limits)
+    limits = np.quantile((design @ coefficients[:, 1] + creases_at(scaled, creases))[excess < 1], [0, 1])
+    return Surrogate(centre, scaling, terms, coefficients, limits, creases.astype(np.float32))

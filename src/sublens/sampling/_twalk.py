@@ -6,11 +6,11 @@ factor. Half of the chains move at a time, against the other half held still, so
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from sublens._util.parallel import Workers
-from sublens.sampling._whitening import Whitening
 
 LogDensity = Callable[[np.ndarray], float]
 Proposal = tuple[np.ndarray, float]
@@ -19,7 +19,21 @@ Move = Callable[[np.ndarray, np.ndarray, np.random.Generator], Proposal]
 _SUBSPACE = 4
 _WALK_LIMIT = 2.5
 _JUMP_SCALE, _JUMP_DEGREES_OF_FREEDOM = 2.4, 3.0
-_INDEPENDENT_SHARE = 0.75
+
+
+class Guide(Protocol):
+    """What has been learnt of the posterior: coordinates in which it is round, and proposals that span it."""
+
+    @property
+    def share(self) -> float:
+        """Of the steps, those that it proposes itself."""
+
+    def forward(self, point: np.ndarray) -> np.ndarray:
+        """Into its coordinates, with a constant Jacobian."""
+
+    def backward(self, white: np.ndarray) -> np.ndarray: ...
+
+    def propose(self, point: np.ndarray, random: np.random.Generator) -> Proposal: ...
 
 
 def _stretch(
@@ -73,9 +87,9 @@ _THRESHOLDS = np.cumsum([0.4918, 0.4918, 0.0082, 0.0082])
 
 
 class TWalk:
-    """With a `whitening`, the moves are made in its coordinates, and mixed with draws from its density."""
+    """With a `whitening`, the moves are made in its coordinates, and mixed with its own proposals."""
 
-    def __init__(self, log_density: LogDensity, whitening: Whitening | None = None) -> None:
+    def __init__(self, log_density: LogDensity, whitening: Guide | None = None) -> None:
         self._log_density, self._whitening = log_density, whitening
 
     def _propose(self, point: np.ndarray, others: np.ndarray, random: np.random.Generator) -> Proposal:
@@ -83,12 +97,9 @@ class TWalk:
         move = _MOVES[_THRESHOLDS.searchsorted(random.random() * _THRESHOLDS[-1])]
         if whitening is None:
             return move(point, others, random)
-        white = whitening.forward(point)
-        if random.random() < _INDEPENDENT_SHARE:
-            proposal = whitening.draw(random)
-            log_factor = whitening.log_density(white) - whitening.log_density(proposal)
-        else:
-            proposal, log_factor = move(white, others, random)
+        if random.random() < whitening.share:
+            return whitening.propose(point, random)
+        proposal, log_factor = move(whitening.forward(point), others, random)
         return whitening.backward(proposal), log_factor
 
     def advance(

@@ -6,6 +6,7 @@ a shear and a fixed matrix, so its Jacobian is constant and moves made in these 
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -18,6 +19,9 @@ _RIDGE_WEIGHT = 60.0
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
+    """A `Guide` for the T-Walk, whose proposals are independent draws."""
+
+    share: ClassVar[float] = 0.75
     mean: float
     spread: float
     """Of the pivot, which becomes coordinate 0 once standardised."""
@@ -55,6 +59,10 @@ class Whitening:
         along = (self.cumulative[k] - self.cumulative[k - 1]) / (self.edges[k] - self.edges[k - 1])
         across = math.log1p(white[1:] @ white[1:] / _DEGREES_OF_FREEDOM)
         return math.log(along) - (_DEGREES_OF_FREEDOM + len(self.root)) / 2 * across
+
+    def propose(self, point: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, float]:
+        white = self.draw(random)
+        return self.backward(white), self.log_density(self.forward(point)) - self.log_density(white)
 
 
 def _marginal(along: np.ndarray, low: float, high: float, effective: float) -> tuple[np.ndarray, np.ndarray]:

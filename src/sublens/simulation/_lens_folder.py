@@ -54,10 +54,13 @@ def _as_visibilities(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Call
     return keys | {"primary_beam": table.primary_beam_fwhm}, {"visibilities.csv": write}
 
 
-def write_lens(scenario: Scenario, out: Path) -> None:
-    """The lens file holds only what an observer would know. All is computed before anything is written."""
+def write_lens(scenario: Scenario, out: Path, settings: dict[str, Any] | None = None) -> None:
+    """The lens file holds only what an observer would know, and any `settings`.
+
+    All is computed before anything is written.
+    """
     keys, writers = _as_visibilities(scenario) if scenario.interferometer else _as_image(scenario)
-    lens_file = keys | scenario.model_dump(include={"redshifts", "cosmology"}, mode="json")
+    lens_file = keys | scenario.model_dump(include={"redshifts", "cosmology"}, mode="json") | (settings or {})
     write_json(out / "truth.json", truth_of(scenario), TRUTH)
     for name, write in writers.items():
         write(out / name)

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt
 
-from sublens._util.validation import Settings
 from sublens.simulation.interferometer import Interferometer
+from sublens.studies._simulated_fits import SimulatedFits
 
 _SHORTEST_CHAINS = {"sampling": {"burn_in": 20, "max_steps": 20}, "free_profile": False}
 
 
-class Calibration(Settings):
+class Calibration(SimulatedFits):
     """The config's section."""
 
     seed: NonNegativeInt = Field(default=1, description="of the lenses")
@@ -18,16 +18,6 @@ class Calibration(Settings):
     other_host: NonNegativeInt = Field(default=30, description="more, whose hosts are stars and dark matter")
     subhalo: NonNegativeInt = Field(default=60, description="lenses with one")
     interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
-    settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
-
-    @field_validator("settings")
-    @classmethod
-    def _leave_the_data_alone(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        if given := [
-            key for key in ("image", "noise", "psf", "pixel_scale", "visibilities", "redshifts") if key in settings
-        ]:
-            raise ValueError(f"{given[0]} comes from the simulation, and cannot be set for every lens")
-        return settings
 
     @property
     def names(self) -> list[str]:

@@ -1,6 +1,7 @@
 """Scans of one parameter, as in Figure 8.
 
-They keep the paper's procedure, and are not blind: each point begins from its neighbour's fit, and from the first.
+They are not blind. Each point begins from its neighbour's fit and from the first, and the subhalo of each start is
+moved by the true subhalo's step.
 """
 
 import json
@@ -14,19 +15,22 @@ from sublens import estimator
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.progress import progress_bar
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._best_fit import optimise
 from sublens.fitting._comparison import likelihood_of
 from sublens.fitting._modes import Mode, ranked, refine
-from sublens.fitting._sampling import optimise
 from sublens.lens.model import Lens
 from sublens.lens.parameters import with_centre
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
-from sublens.simulation._variation import own_value, varied
+from sublens.simulation._variation import own_value
+from sublens.studies._scan_points import scenario_at
 from sublens.studies._settings import Leg, Scan, ScanEffort, Scanned
 
 # A host that alone imitates a strong subhalo is shallow, and splits so many cells that an evaluation costs twenty
 # times more. It gets fewer of them; its Δ ln E is then in the hundreds, and the optimiser's last few do not matter.
 _USUAL_CELLS = 2800
+# In the posterior's σ. The smooth fit is already near the optimum, and a wider search would only have to shrink.
+_STEP = 0.3
 
 
 def _carried(mode: Mode, was: Lens, now: Lens) -> Mode:
@@ -52,7 +56,7 @@ def _fit_point(scenario: Scenario, starts: list[Mode], *, evaluations: int, seed
     if sampled is not searched:
         cells = max(1, len(sampled.outlines(mode.lens)))
         evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / cells) ** 3)
-        fitted = optimise(sampled, searched, mode, plan.bounds, evaluations=evaluations, seed=seed).mode
+        fitted = optimise(sampled, searched, mode, plan.bounds, evaluations=evaluations, seed=seed, step=_STEP).mode
     elif plan.source.grid == "adaptive":
         likelihood = likelihood_of(image, plan, plan.search_source, mode)
         fitted = refine(likelihood.evidence, mode.lens, likelihood.regularization, plan.bounds, tolerance=0.2)
@@ -79,23 +83,18 @@ def scan_leg(
     checkpoint: Checkpoint,
     label: str,
 ) -> list[dict[str, Any]]:
-    """Fit each point of one leg. `starts` are fits to the scenario itself, all with a subhalo or all without.
-
-    A point's noise follows from the seed and its index, so both kinds of fit see the same image.
-    """
+    """Fit each point of one leg. `starts` are fits to the scenario itself, all with a subhalo or all without."""
     saved = checkpoint.load()
     rows: list[dict[str, Any]] = json.loads(str(saved["rows"])) if saved else []
     indices, values = leg_points(scenario, scanned, scan, leg, effort.stride), scan.values()
     with progress_bar(label, total=len(indices), unit="points", initial=len(rows)) as bar:
         for index in indices[len(rows) :]:
-            point = varied(scenario, scanned, float(values[index]))
+            point = scenario_at(scenario, scanned, scan, index, seed)
             warm = [(start, scenario.model) for start in starts]
             if rows:
                 warm.append((Mode.from_dict(rows[-1]["smooth"]), Lens.model_validate(rows[-1]["truth"])))
             carried = [_carried(mode, was, point.model) for mode, was in warm]
-            noise_seed = int(np.random.SeedSequence([seed, scanned == "distance", index]).generate_state(1)[0])
-            point = point.with_noise_seed(noise_seed)
-            row = {"value": float(values[index]), "noise_seed": noise_seed, "distances": asdict(point.distances)}
+            row = {"value": float(values[index]), "noise_seed": point.noise_seed, "distances": asdict(point.distances)}
             rows.append(row | _fit_point(point, carried, evaluations=effort.evaluations, seed=seed))
             checkpoint.save(rows=np.array(json.dumps(rows)))
             bar.update()

@@ -13,6 +13,7 @@ from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
 from sublens.studies._calibration import Calibration
 from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
+from sublens.studies._simulated_fits import BlindScans
 from sublens.studies._survey import LensName, Survey
 
 
@@ -67,6 +68,7 @@ class Config(Settings):
     figures: Figures
     stripping: Stripping
     scans: Scans
+    blind: BlindScans = BlindScans()
     detection_threshold: float
     random_lenses: RandomLenses
     ensemble: Ensemble

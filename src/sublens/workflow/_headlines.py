@@ -12,10 +12,16 @@ RESULTS = {
     "quick": "results/quick/report.pdf",
     "figures": "results/figures/report.pdf",
     "ensemble": "results/ensemble/tables",
+    "blind": "results/blind/recovery.csv",
     "lenses": "results/lenses.csv",
     "calibration": "results/calibration/detections.csv",
     "survey": "results/survey/survey.csv",
     "publish": "results/published/report.pdf",
+    "publish_paper": "results/published/report.pdf",
+    "publish_ensemble": "results/published/ensemble",
+    "publish_blind": "results/published/blind/recovery.csv",
+    "publish_calibration": "results/published/calibration/detections.csv",
+    "publish_survey": "results/published/survey/survey.csv",
     "questions": "results/questions/report.pdf",
     "answers": "results/answers/report.pdf",
     "publish_questions": "results/published/questions/report.pdf",
@@ -44,8 +50,11 @@ def _of_the_reproduction(tables: Path) -> Iterator[str]:
             effective, total = (_shown(row[column], "+.1%") for column in ("effective_error", "total_error"))
             yield f"{row['scenario']:<{width}}  {mass:>21}  {effective:>9}  {total:>23}"
     if claims := _rows(tables / "claims.csv"):
-        agreeing = sum(row["verdict"] == "agrees" for row in claims)
-        yield f"{agreeing} of the paper's {len(claims)} values and claims agree."
+        counts = Counter(row["verdict"] for row in claims)
+        yield (
+            f"Of the paper's {len(claims) - counts['input']} values and claims, {counts['agrees']} agree,"
+            f" {counts['close']} are close and {counts['differs']} differ. {counts['input']} more are inputs."
+        )
     if any(row["converged"] != "True" for row in masses):
         yield "The chains have not converged, so do not cite these numbers."
 
@@ -126,19 +135,26 @@ def _of_the_ensemble(tables: Path) -> Iterator[str]:
         yield f"False detections: {false_alarms} in {len(searches)} images with no subhalo."
 
 
+def _of_the_blind_fits(table: Path) -> Iterator[str]:
+    for row in _rows(table):
+        yield (
+            f"{row['scanned']} scan, {row['fitted']} profile: {row['detected']} of {row['points']} detected,"
+            f" {row['misplaced']} misplaced, {row['held_95']} held; the worst error is {_shown(row['worst'], '+.0%')}."
+        )
+
+
 def headlines(target: str, folder: Path) -> list[str]:
     """For a run in `folder`. There are none if the target's result is not there."""
     result = folder / RESULTS[target]
     if not result.exists():
         return []
-    if target == "lenses":
-        lines = _of_the_lenses(result)
-    elif target == "survey":
-        lines = _of_the_survey(result)
-    elif target == "calibration":
-        lines = _of_the_calibration(result)
-    elif target == "ensemble":
-        lines = _of_the_ensemble(result)
-    else:
-        lines = _of_the_reproduction(result.parent / "tables")
+    studies = {
+        "lenses": _of_the_lenses,
+        "survey": _of_the_survey,
+        "calibration": _of_the_calibration,
+        "ensemble": _of_the_ensemble,
+        "blind": _of_the_blind_fits,
+    }
+    describe = studies.get(target.removeprefix("publish_"))
+    lines = describe(result) if describe else _of_the_reproduction(result.parent / "tables")
     return [*lines, f"The {'report is' if result.suffix == '.pdf' else 'results are in'} {result}"]

@@ -6,23 +6,34 @@ from pathlib import Path
 from sublens._util.storage import replacing
 from sublens.errors import InputError
 
-LIMIT_BYTES = 25e6
+LIMIT_BYTES = 40e6
 QUESTIONS = "questions"
-"""The subfolder that is published on its own."""
+STUDIES = ("ensemble", "blind", QUESTIONS, "calibration", "survey")
+"""Each is published on its own, in a subfolder of that name. All else in the folder is the paper's."""
 
 
-def publish(places: dict[Path, Path], destination: Path, *, keep: str | None = None) -> int:
-    """Make `destination` hold just these files, each at its relative place, and its subfolder `keep`.
+def _study_of(place: Path) -> str:
+    return place.parts[0] if place.parts[0] in STUDIES else "paper"
+
+
+def publish(places: dict[Path, Path], destination: Path) -> int:
+    """Copy these files, each to its place within `destination`. They replace all that their studies had there.
 
     Returns their size in bytes.
     """
-    if (size := sum(path.stat().st_size for path in places)) > LIMIT_BYTES:
-        raise InputError(f"the results take {size / 1e6:.0f} MB, and at most {LIMIT_BYTES / 1e6:.0f} may be published")
+    studies = set(map(_study_of, places.values()))
+    present = {path.relative_to(destination): path for path in destination.rglob("*") if path.is_file()}
+    size = sum(path.stat().st_size for path in places)
+    total = size + sum(path.stat().st_size for place, path in present.items() if _study_of(place) not in studies)
+    if total > LIMIT_BYTES:
+        raise InputError(
+            f"the results would take {total / 1e6:.0f} MB, and at most {LIMIT_BYTES / 1e6:.0f} may be published"
+        )
     for path, place in places.items():
         with replacing(destination / place) as partial:
             shutil.copyfile(path, partial)
     # Old files go only once all the new ones are there.
-    for old in [path for path in destination.rglob("*") if path.is_file()]:
-        if (place := old.relative_to(destination)) not in places.values() and place.parts[0] != keep:
-            old.unlink()
+    for place in present.keys() - set(places.values()):
+        if _study_of(place) in studies:
+            present[place].unlink()
     return size

@@ -59,9 +59,9 @@ def _by_tile(
     end = tile_start.astype(np.uint64)
     for r in range(pixels.size):
         for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
-            tile, lane = np.uint32(column[k] >> 4), column[k] & 15
-            at = end[tile]
-            own[at], places[at], weights[at], end[tile] = pixels[r], lane * LANES, weight[k], at + np.uint64(1)
+            home, lane = np.uint32(column[k]) // WIDTH, np.uint32(column[k]) % WIDTH
+            at = end[home]
+            own[at], places[at], weights[at], end[home] = pixels[r], lane * LANES, weight[k], at + np.uint64(1)
     return tile_start, own, places, weights
 
 

@@ -1,0 +1,57 @@
+"""The runs that are published, and the settings on which each one's results depend."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sublens._util.checkpoints import fingerprint
+from sublens._util.formats import RECORD
+from sublens._util.storage import read_json
+from sublens._util.validation import validate
+from sublens.studies._questions import read_question
+from sublens.workflow._config import Config
+from sublens.workflow._files import own_or_bundled
+
+FIGURE_8 = ("kappa0", "distance")
+_FITS = {"scenarios": True, "seed": True, "search": True}
+_SECTIONS: dict[str, dict[str, Any]] = {
+    "paper": _FITS
+    | dict.fromkeys(("figures", "stripping", "scans", "detection_threshold", "random_lenses"), True)
+    | {"runs": {"paper"}},
+    "ensemble": _FITS | {"ensemble": True},
+    "questions": {"seed": True, "search": True, "detection_threshold": True},
+    "blind": {"seed": True, "scans": set(FIGURE_8), "blind": True},
+    "calibration": {"calibration": True},
+    # Where its files come from changes nothing, since each has a checksum.
+    "survey": {"survey": {"catalogue", "lenses", "settings", "population", "forecast"}},
+}
+
+
+def settings_behind(study: str, config: Config) -> dict[str, Any]:
+    """With every default filled in, as a record stores them."""
+    settings = config.model_dump(mode="json", include=_SECTIONS[study])
+    if study == "blind":
+        settings["scenario"] = config.scenarios[config.scans.scenario].model_dump(mode="json")
+    if study == "questions":
+        asked = {name: read_question(own_or_bundled(file), config.scenarios) for name, file in config.questions.items()}
+        settings["questions"] = {
+            name: fingerprint(question.model_dump(mode="json")) for name, question in asked.items()
+        }
+    return settings
+
+
+def recorded_settings(record: Path) -> dict[str, Any] | None:
+    """Those in a `run.json`. None if there is no such file, or it is from a release that recorded none."""
+    content = read_json(record, RECORD) if record.is_file() else {}
+    if "config" in content:
+        return settings_behind("paper", validate(Config, content["config"], record))
+    return content.get("settings")
+
+
+def differences(one: Any, other: Any, within: str = "") -> Iterator[str]:
+    """The dotted keys at which two sets of settings differ."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        for key in one | other:
+            yield from differences(one.get(key), other.get(key), f"{within}.{key}" if within else key)
+    elif one != other:
+        yield within
