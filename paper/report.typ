@@ -3,6 +3,7 @@
 #show: page-style
 // Figures and tables float, so that a tall one leaves no gap at the foot of a page.
 #set figure(placement: auto)
+#show heading.where(level: 1): it => place.flush() + it
 #set document(title: "The effective lensing mass of dark subhalos: a reproduction", author: "The sublens developers")
 
 #let record = json("values.json")
@@ -117,7 +118,7 @@ split $hat(R)$ and the effective sample size pass their limits in every paramete
   caption: [The true subhalos. Here and below, the paper's values are in grey.],
 ) <inputs>
 
-#plot("fig1_stripping", width: 52%)[
+#plot("fig1_stripping", width: 46%)[
   Why the total mass is hard to know. An NFW subhalo with $v_"max" = #config.stripping.v_max_km_s$ km/s and
   $r_"max" = #config.stripping.r_max_kpc$ kpc lies on the critical curve of JVAS B1938+666, and is truncated at its
   tidal radius. Far from the lens plane its total mass keeps growing, while #mt levels off. We solve for #dtc
@@ -144,9 +145,9 @@ lens moves. A best fit on it is partly a lucky grid, so posterior intervals are 
   caption: [Best fits, in arcsec and degrees. The last column leaves out the constant $N ln 2 pi sigma^2$.],
 ) <best>
 
-#plot("fig4_fits", width: 92%)[Data with the true critical curves, beside the best fit with its own. Grey pixels are not fitted.]
-#plot("fig5_sources", width: 72%)[The sources of those best fits. Cells split where the magnification is high, inside and along the caustic.]
-#plot("fig6_corner")[
+#plot("fig4_fits", width: 80%)[Data with the true critical curves, beside the best fit with its own. Grey pixels are not fitted.]
+#plot("fig5_sources", width: 60%)[The sources of those best fits. Cells split where the magnification is high, inside and along the caustic.]
+#plot("fig6_corner", width: 80%)[
   Joint posteriors of #config.figures.corner, with 68~% and 95~% contours. Lines mark the true values. The host's centre
   and $lambda$ are not shown.
 ]
@@ -189,7 +190,7 @@ surface, so small values are noisy.
   float(row.delta_ln_evidence) > config.detection_threshold
 })
 #if is-blind [
-  So detection is judged by `sublens fit`, from each image and its redshifts alone. Those fits take hours, and this
+  So detection is judged by `sublens fit`, from each image, its mask and its redshifts alone. Those fits take hours, and this
   report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
   #scans.filter(row => row.blind_verdict in ("inconclusive", "failed")).len() points. Their median #mt errs by
   #span(detected, "blind_effective_error") with a pseudo-Jaffe, and by #span(detected, "blind_free_effective_error") with
@@ -277,6 +278,8 @@ verdicts on the formulas describe this population, and the map says where each c
 #plot("formula_errors")[The formulas' median error against the numerical root.]
 
 = Convergence and other modes
+
+@convergence says how well the chains have converged. They stay near the best mode of each search, so @modes lists the others.
 
 #figure(
   ruled(

@@ -11,7 +11,9 @@ from sublens.workflow._jobs import run
 
 
 def main(scenario: Scenario, scan: OtherScan, index: int, seed: int, settings: dict[str, Any], output: Path) -> None:
-    write_lens(scenario_at(scenario, str(scan.parameter), scan, index, seed), output.parent, settings)
+    # The mask says nothing of the subhalo, and gives both kinds of fit the same pixels.
+    mask = scenario.model_dump(mode="json", include={"mask"}, exclude_none=True) if scenario.mask else {}
+    write_lens(scenario_at(scenario, str(scan.parameter), scan, index, seed), output.parent, mask | settings)
 
 
 if __name__ == "__main__":

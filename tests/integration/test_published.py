@@ -1,5 +1,6 @@
 """The published results must be those of today's physics, and must redraw to the published numbers."""
 
+import re
 import subprocess
 import sys
 
@@ -12,10 +13,13 @@ from sublens import estimator
 from sublens._util.storage import read_json
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Evidence
+from sublens.studies._questions import read_question
 from sublens.workflow._config import Config
+from sublens.workflow._publishing import LIMIT_BYTES, STUDIES
+from sublens.workflow._studies import differences, recorded_settings, settings_behind
 
 PUBLISHED = ROOT / "results/published"
-REFRESH = "the physics has changed: refresh the results with `./reproduce publish`"
+REFRESH = "the physics has changed: refresh the results with `./reproduce publish_paper`"
 FITS = [(f"sim{number}", grid) for number in range(1, 5) for grid in ("paper", "smooth")]
 
 
@@ -47,11 +51,60 @@ def test_the_best_fits_are_as_good_as_the_papers():
     assert (ours <= np.array([13975.386, 13998.535, 14075.76, 13981.95]) + 1).all()
 
 
-def test_they_come_from_this_config(recorded, config):
-    """The effort may differ: it decides how surely and how precisely the answer is found, not the answer."""
-    for section in ("scenarios", "seed", "scans", "ensemble", "detection_threshold"):
-        assert getattr(recorded, section) == getattr(config, section), section
+@pytest.mark.parametrize("record", sorted(PUBLISHED.glob("**/run.json")), ids=lambda path: path.parent.name)
+def test_each_published_study_has_the_settings_of_this_config(record, config):
+    study = "paper" if record.parent == PUBLISHED else record.parent.name
+    if (recorded := recorded_settings(record)) is None:
+        # Their record is of release 0.1.0, which kept only an outline of each.
+        assert study == "questions"
+        outlines, keys = read_json(record), {"title", "seeds", "scenarios"}
+        assert (list(outlines["questions"]), outlines["threshold"]) == (
+            list(config.questions),
+            config.detection_threshold,
+        )
+        for name, outline in outlines["questions"].items():
+            asked = read_question(ROOT / config.questions[name], config.scenarios)
+            assert {key: outline[key] for key in keys} == {
+                "title": asked.title,
+                "seeds": asked.seeds,
+                "scenarios": list(asked.scenarios),
+            }
+    else:
+        changed = list(differences(recorded, settings_behind(study, config)))
+        assert not changed, f"refresh the results with `./reproduce publish_{study}`"
+
+
+def test_every_point_of_the_scans_and_every_realisation_is_published(config):
     assert len(pd.read_csv(PUBLISHED / "tables/scans.csv")) == config.scans.kappa0.points + config.scans.distance.points
+    assert len(pd.read_csv(PUBLISHED / "ensemble/empty_searches.csv")) == config.ensemble.empty_seeds
+    assert set(pd.read_csv(PUBLISHED / "ensemble/recovery.csv")["seeds"]) == {
+        config.ensemble.seeds,
+        config.ensemble.control_seeds,
+    }
+
+
+def test_all_that_is_published_is_within_the_limit():
+    assert sum(path.stat().st_size for path in PUBLISHED.rglob("*") if path.is_file()) < LIMIT_BYTES
+
+
+def test_every_study_can_be_published_on_its_own(tmp_path):
+    targets = [f"publish_{study}" for study in ("paper", *STUDIES)]
+    command = [
+        sys.executable,
+        "-m",
+        "sublens",
+        "reproduce",
+        *targets,
+        "--directory",
+        tmp_path,
+        "--dry-run",
+        "--quiet",
+        "rules",
+    ]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr[-3000:]
+    jobs = dict(re.findall(r"^(\w+) +(\d+)$", result.stdout + result.stderr, re.MULTILINE))
+    assert [jobs[rule] for rule in ("publish_study", "record_study", "fit_scan_point")] == ["4", "4", "59"]
 
 
 def test_the_detection_threshold_is_the_one_that_the_empty_images_give(config):

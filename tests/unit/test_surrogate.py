@@ -30,12 +30,47 @@ def run(objective=objective, size=3, *, seed=1, workers=1, checkpoint=None, **se
     return sample_by_surrogate(objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_thin_bent_posterior_with_a_kink(seed):
-    chains = run(burn_in=250, max_steps=6000, effective_samples=1000, seed=seed)
+@pytest.mark.parametrize(("seed", "sampler"), [(1, "surrogate"), (2, "guided_twalk")])
+def test_a_thin_bent_posterior_with_a_kink(seed, sampler):
+    chains = run(sampler=sampler, burn_in=250, max_steps=6000, effective_samples=1000, seed=seed)
     assert chains.min_effective_size > 300
     for column in np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3)).T:
         assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
+
+
+def test_the_guided_twalk_gives_a_rough_posterior_its_own_shape():
+    """A step and a fine ripple in x, which no residual shows. The marginal is known by quadrature."""
+
+    def roughness(x):
+        return 2.5 * (x > 0.4) + 1.5 * np.sin(40 * x)
+
+    def rough(point):
+        cost, residuals = objective(point)
+        return cost + roughness(residuals[0]), residuals
+
+    settings = Sampling(sampler="guided_twalk", chains=4, burn_in=150, max_steps=6000, effective_samples=1000)
+    chains = sample_by_surrogate(rough, descend(objective, np.full(3, 0.45)), settings, seed=1)
+    grid = np.linspace(-5, 5, 20001)
+    cumulative = np.cumsum(np.exp(-(grid**2 + roughness(grid)) / 2))
+    x = np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3))[:, 0]
+    distance = stats.kstest(x, lambda at: np.interp(at, grid, cumulative / cumulative[-1])).statistic
+    assert chains.min_effective_size > 300 and distance < 1.8 / chains.min_effective_size**0.5
+    # The ripple's own mean is −I1(0.75)/I0(0.75), and would be 0 if the chains followed the surrogate.
+    assert np.sin(40 * x).mean() == pytest.approx(-0.35, abs=0.08)
+
+
+def test_a_surrogate_learns_a_ridge_that_its_polynomials_cannot():
+    def cost(points):
+        scaled = (points - 0.5) / 0.05
+        return (scaled**2).sum(axis=1) + 4 * np.exp(-((scaled @ [0.6, -0.6, 0.5] - 0.5) ** 2) / 0.3), scaled
+
+    taught, unseen = np.random.default_rng(0).normal(0.5, 0.05, (2, 1500, 3))
+    whole = fit_surrogate(Examples(taught, *cost(taught)), np.full(3, 0.5), 0.05**2 * np.eye(3), np.arange(3))
+    misses = [
+        np.std([surrogate.cost(point) for point in unseen] - cost(unseen)[0])
+        for surrogate in (whole, whole._replace(creases=0 * whole.creases))
+    ]
+    assert misses[0] < 0.4 * misses[1]
 
 
 def test_the_walks_correct_for_a_surrogate_that_is_wrong():

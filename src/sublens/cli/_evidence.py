@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sublens.cli._output import diverting_standard_output
+from sublens.cli._output import print_alone
 from sublens.errors import InputError
 
 
@@ -37,7 +37,4 @@ def _result(arguments: argparse.Namespace) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with diverting_standard_output():
-        result = _result(arguments)
-    print(result)
-    return 0
+    return print_alone(lambda: _result(arguments))

@@ -2,12 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 
 
 @contextmanager
-def diverting_standard_output() -> Iterator[None]:
+def _diverting_standard_output() -> Iterator[None]:
     """What a library or a user's profile prints goes to standard error, whether from Python or from compiled code."""
     sys.stdout.flush()
     kept = os.dup(1)
@@ -19,3 +19,11 @@ def diverting_standard_output() -> Iterator[None]:
         sys.stdout.flush()
         os.dup2(kept, 1)
         os.close(kept)
+
+
+def print_alone(result: Callable[[], str]) -> int:
+    """Works out a result, and prints nothing else. Returns the exit status."""
+    with _diverting_standard_output():
+        text = result()
+    print(text)
+    return 0

@@ -10,6 +10,7 @@ from sublens.exchange._fields import (
     Profiles,
     check_core,
     check_round,
+    ellipse,
     nfw,
     nfw_of_mass,
     polar_shear,
@@ -41,8 +42,8 @@ def _power_law(
     check_core(s)
     slope, shape = _given({"alpha": alpha}, {"gamma": gamma}), _given({"q": q, "theta": theta}, {"e1": e1, "e2": e2})
     if e1 is not None and e2 is not None:
-        # Their size is 1 − q, and their angle is from x.
-        shape = {"q": 1 - np.hypot(e1, e2), "theta": np.degrees(np.arctan2(e2, e1)) / 2 % 180 - 90}
+        # Their size is 1 − q.
+        shape = ellipse(e1, e2) | {"q": 1 - np.hypot(e1, e2)}
     return {"b": b, "alpha": slope["alpha"] if gamma is None else gamma - 1, "x": xc, "y": yc} | shape
 
 

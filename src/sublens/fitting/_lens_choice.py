@@ -85,7 +85,8 @@ class _Search:
             return [fit.as_dict() for fit in fits]
 
         data = np.array([samples.positions.real, samples.positions.imag, samples.blur, samples.values, samples.errors])
-        stored = self.cache.remember(search, data, str(prior.centre), str(self.hints), self.guesses, self.seed)
+        given = data, samples.foreground.sum(axis=0), str(prior.centre), str(prior.ellipticity(1.0)), str(self.hints)
+        stored = self.cache.remember(search, *given, self.guesses, self.seed)
         return [SimpleFit.from_dict(each, prior) for each in stored]
 
     def _prior(self, centre: complex) -> HostPrior:

@@ -14,6 +14,7 @@ from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens.data.imaging._mask_checks import check_holds_the_lens
 from sublens.data.imaging._reading import mask_of
+from sublens.data.imaging._regions import ENDINGS as REGION_ENDINGS
 from sublens.data.imaging._ring import REACH
 from sublens.data.imaging._sky import Sky, sky_about
 from sublens.data.visibilities._deconvolution import Deconvolved
@@ -61,7 +62,7 @@ def _prepared(
     stated = None if settings.dirty_image else settings.pixel_scale
     image = on_pixels(stated or data.first_pixel)
     scale, shows_a_lens = image.data.pixel_scale, image.first_model is None or image.first_model.shows_a_lens
-    is_drawn_on_pixels = isinstance(settings.mask, str) and not settings.mask.lower().endswith(".reg")
+    is_drawn_on_pixels = isinstance(settings.mask, str) and not settings.mask.lower().endswith(REGION_ENDINGS)
     if shows_a_lens and not stated and not is_drawn_on_pixels:
         affordable = scale * math.sqrt(image.data.mask.sum() / _AFFORDABLE_PIXELS)
         wanted = max(data.finest_pixel, affordable, scale * len(image.data.mask) / (MOST_SIDE - 2))

@@ -85,7 +85,7 @@ def mapping_of(lens: Lens, positions: np.ndarray, blur: np.ndarray) -> Mapping:
     here, right, up = RayTracer(lens)(np.concatenate([positions, positions + step, positions + 1j * step])).reshape(
         3, -1
     )
-    # NumPy would make the step complex to divide by it, at ten times the cost.
+    # NumPy would make the step complex to divide by it, which is slower.
     return here, (right - here) * (1 / step), (up - here) * (1 / step)
 
 

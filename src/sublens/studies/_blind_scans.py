@@ -1,4 +1,4 @@
-"""`sublens fit` at the points of Figure 8, from each image and its redshifts alone, beside the truth."""
+"""`sublens fit` at the points of Figure 8, from each image, its mask and its redshifts alone, beside the truth."""
 
 import math
 from typing import Any

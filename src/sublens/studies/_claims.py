@@ -207,6 +207,9 @@ def scans(text: Printed, points: pd.DataFrame, threshold: float) -> Iterator[Cla
     by_mass = points["scanned"] == "kappa0"
     missed = points.loc[by_mass & ~detected, "total_true"].max()
     least = points.loc[by_mass & detected & ~(points["total_true"] <= missed), "total_true"].min()
-    paper, why = text["detection_limit"], "Close allows a third, about the step between the scan's masses there."
+    paper, why = (
+        text["detection_limit"],
+        "Close allows a third, a little over one step between the scan's masses there.",
+    )
     claim = near("total mass above which every subhalo is detected [1e9 Msun]", paper, least / 1e9, paper / 3, why=why)
     yield replace(claim, description=claim.claim.replace(" [", f", by {fits} ["))

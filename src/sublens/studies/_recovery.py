@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -117,10 +117,9 @@ class Recovery:
 
     @cached_property
     def sampled(self) -> pd.DataFrame:
-        """The same over the posterior."""
-        return pd.DataFrame(
-            self._truth.compare_with_nearest(lens, self.index) for lens, _ in self.posterior.draws(_DRAWS)
-        )
+        """The same over the posterior. A rejected step repeats a lens, which is compared only once."""
+        compared = cache(partial(self._truth.compare_with_nearest, index=self.index))
+        return pd.DataFrame(compared(lens) for lens, _ in self.posterior.draws(_DRAWS))
 
     @property
     def left_out(self) -> dict[str, float]:

@@ -28,7 +28,7 @@ _NUDGES = np.linspace(-2e-4, 2e-4, 9)
 
 def _terms(evidence: Evidence, lens: Lens) -> dict[str, float]:
     """Without the penalty for light outside the mask."""
-    regularization, values = evidence.best_regularization(lens), []
+    regularization, values = evidence.best_regularization(lens, tolerance=0.1), []
     for nudge in _NUDGES:
         if inversion := evidence.invert(with_parameters(lens, {"b": lens.host.b * (1 + nudge)}), regularization):
             source_cost = inversion.roughness + inversion.occam

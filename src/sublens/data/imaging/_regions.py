@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.wcs import WCS
 
+from sublens._util.messages import naming
 from sublens._util.text import read_text
 from sublens.errors import InputError
 
@@ -63,10 +64,8 @@ def _ds9_regions(text: str) -> Iterator[_Region]:
                 log.warning("the region on line %d of the mask is one of background, and is passed over", number)
             else:
                 is_included = not statement.startswith(("-", "!")) and (stated[1] == "1" if stated else by_default)
-                try:
+                with naming(f"line {number}"):
                     shapes = _parsed(f"{system.replace('physical', 'image')}\n{statement.lstrip('+-! ')}", "ds9")
-                except InputError as error:
-                    raise InputError(f"line {number}: {error}") from None
                 yield from (_Region(shape, is_included, system == "physical") for shape in shapes)
 
 
@@ -91,7 +90,7 @@ def covered_by_regions(path: Path, window: tuple[slice, slice], header: Any, wcs
 
     text, pixels = read_text(path), np.moveaxis(np.mgrid[window][::-1], 0, -1)
     covered: dict[bool, list[np.ndarray]] = {True: [], False: []}
-    try:
+    with naming(f"mask: {path}"):
         for region in (_crtf_regions if text.lstrip().startswith("#CRTF") else _ds9_regions)(text):
             if isinstance(shape := region.shape, SkyRegion):
                 if wcs is None:
@@ -101,6 +100,4 @@ def covered_by_regions(path: Path, window: tuple[slice, slice], header: Any, wcs
             covered[region.is_included].append(shape.contains(PixCoord(places[..., 0], places[..., 1])))
         if not any(covered.values()):
             raise InputError("it holds no region that has an area")
-    except InputError as error:
-        raise InputError(f"mask: {path}: {error}") from None
     return np.any(covered[True] or [np.ones(pixels.shape[:2], bool)], axis=0) & ~np.any(covered[False], axis=0)

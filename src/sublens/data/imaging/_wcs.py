@@ -47,7 +47,7 @@ def celestial_wcs(header: Any) -> WCS | None:
         try:
             wcs = WCS(_without_false_distortion(header)).celestial
         except (ValueError, KeyError, MemoryError) as error:
-            log.warning("a header's WCS cannot be read, and is ignored (%s)", str(error).strip().splitlines()[-1:])
+            log.warning("a header's WCS cannot be read, and is ignored (%s)", str(error).strip().rpartition("\n")[2])
             return None
     return wcs if wcs.has_celestial and 3600 * proj_plane_pixel_scales(wcs).max() < _LARGEST_PIXEL else None
 
