@@ -45,7 +45,8 @@ from sublens.sampling._settings import Sampling
 # A name becomes that of a folder.
 _BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}$"), BeforeValidator(str)]
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
-_BY_SURROGATE = {"sampler": "surrogate", "burn_in": 350}
+# Four chains then train a surrogate on 2400 lenses. With a real galaxy for a source, fewer leave it too narrow.
+_TRAINING = {"burn_in": 600}
 
 
 class BandFiles(DataFiles):
@@ -94,8 +95,10 @@ class LensFile(DataFiles):
         if not isinstance(given, dict):
             return given
         is_rough = getattr(known.data.get("source"), "grid", None) == "paper"
-        by_surrogate = given.get("sampler", "twalk" if is_rough else "surrogate") == "surrogate"
-        return _SAMPLING | (_BY_SURROGATE if by_surrogate else {}) | given
+        sampler = given.get("sampler", "twalk" if is_rough else "surrogate")
+        return (
+            _SAMPLING | {"sampler": sampler} | (_TRAINING if sampler in ("surrogate", "guided_twalk") else {}) | given
+        )
 
     @field_validator("image_positions")
     @classmethod

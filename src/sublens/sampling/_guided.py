@@ -23,7 +23,9 @@ _POOL, _BATCH = 240, 20
 # Examples in the first round, which come from a Gaussian, and in each later one.
 _FIRST_ROUND, _LATER_ROUND = 160, 140
 # The surrogate must hold beyond the posterior's bulk, so it is trained where the posterior would be if it were hotter.
-_TRAINING_TEMPERATURE = 1.6
+_TRAINING_TEMPERATURE = 1.5
+# Few examples give walls just beyond them, which only more heat can climb. It fades by e over so many examples.
+_EARLY_HEAT, _COOLING = 2.5, 600
 # How often the pool is moved after each round, and by how many steps.
 _POOL_MOVES, _POOL_STEPS = 6, 200
 # The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
@@ -172,6 +174,10 @@ def _scouts(examples: Examples, loosest: np.ndarray, count: int, random: np.rand
     return np.reshape(scouts, (count, likely.shape[1]))
 
 
+def _temperature(examples: int) -> float:
+    return _TRAINING_TEMPERATURE + _EARLY_HEAT * math.exp(-examples / _COOLING)
+
+
 def train(
     objective: Objective,
     optimum: Optimum,
@@ -207,7 +213,7 @@ def train(
             if left < evaluations - _FIRST_ROUND:
                 centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
             surrogate = fit_surrogate(examples, centre, covariance, order)
-            pool = _moved(pool, surrogate, _TRAINING_TEMPERATURE if left else 1.0, [seed, 3, left], workers)
+            pool = _moved(pool, surrogate, _temperature(evaluations - left) if left else 1.0, [seed, 3, left], workers)
             if not left:
                 return surrogate, pool
             points = pool[: min(_LATER_ROUND, left)].copy()

@@ -17,11 +17,8 @@ from sublens.sampling._creases import UNITS, creases_at, fit_creases
 
 # Combinations of the residuals that are kept, with two polynomials for the rest.
 _OUTPUTS = LONG_ROW
-# Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
-# the fourth are of the loosest two alone.
 LOOSEST = 3
-# In units of one point's weight: how firmly terms of each degree are held to zero; and how much more so in the rest.
-_SHRINKAGE, _REST_SHRINKAGE = np.array([1e-9, 1e-6, 6.0, 25.0, 2.0]), 8.0
+"""At most so many of the parameters count as loose."""
 # A point counts for half once its cost lies this far above that of a typical draw.
 _TOO_COSTLY = 20.0
 # The share of the steps that span the whole distance between two draws, and so can cross to another mode.
@@ -29,6 +26,24 @@ _LEAPS = 0.03
 # Far from its examples a polynomial has hollows of its own. So the cost rises beyond this mean square of coordinates,
 # by so much for each σ further.
 _TRUSTED, _STEEPNESS = 3.5, 4.0
+
+
+class _Form(NamedTuple):
+    """How freely the polynomials may bend."""
+
+    loose: int
+    """Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
+    the fourth are of the loosest two alone."""
+    shrinkage: tuple[float, ...]
+    """In units of one point's weight: how firmly the residuals' terms of each degree are held to zero."""
+    rest_shrinkage: float
+    """How much more so those of the rest of the cost are."""
+
+
+# A thin ridge needs the first. With a detailed source the residuals also wiggle, which that would carry into walls.
+_FORMS = (_Form(LOOSEST, (1e-9, 1e-6, 6.0, 25.0, 2.0), 8.0), _Form(1, (1e-9, 1e-6, 100.0, 500.0, 300.0), 0.3))
+# The share of the examples, the latest, on which the forms are compared. They lie furthest from the earlier ones.
+_HELD_OUT = 0.25
 
 
 @kernel
@@ -134,13 +149,58 @@ class Examples:
     """Or any orthonormal combinations of them that hold most of what changes."""
 
 
-def _terms(size: int, examples: int) -> np.ndarray:
+def _terms(size: int, loose: int, examples: int) -> np.ndarray:
     """Too few examples cannot fix more than the second degree."""
     quadratic = [(*pair, size, size) for pair in combinations_with_replacement(range(size + 1), 2)]
-    loose = combinations_with_replacement(range(min(LOOSEST, size)), 2)
-    higher = [(i, j, k, size) for i, j in loose for k in range(j, size)]
+    pairs = combinations_with_replacement(range(min(loose, size)), 2)
+    higher = [(i, j, k, size) for i, j in pairs for k in range(j, size)]
     higher += combinations_with_replacement(range(min(2, size)), 4)
     return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
+
+
+def _excess(costs: np.ndarray, size: int) -> np.ndarray:
+    """How far each lies above the cost of a typical draw, in units of `_TOO_COSTLY`."""
+    return (costs - size).clip(0) / _TOO_COSTLY
+
+
+def _polynomials(
+    scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray, form: _Form
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `terms` and `coefficients` of a `Surrogate`. Each row of `scaled` ends with a 1, and the least cost is 0."""
+    size = scaled.shape[1] - 1
+    terms = _terms(size, form.loose, costs.size)
+    design, degrees, excess = scaled[:, terms].prod(axis=2), (terms < size).sum(axis=1), _excess(costs, size)
+
+    def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
+        gram = (design.T * weights) @ design + np.diag(shrinkage * np.array(form.shrinkage)[degrees])
+        return np.linalg.solve(gram, (design.T * weights) @ values)
+
+    # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
+    far, near = 1 / (1 + excess), 1 / (1 + excess**2)
+    changes = residuals - np.average(residuals, axis=0, weights=near)
+    axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
+    leading = regressed(residuals @ axes.T, far, 1.0)
+    rest = regressed(costs - ((design @ leading) ** 2).sum(axis=1), near, form.rest_shrinkage)
+    coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
+    coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
+    return terms, coefficients
+
+
+def _misfits(outputs: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """From the values of all the polynomials, with a row for each example."""
+    return costs - outputs[:, :2].sum(axis=1) - (outputs[:, 2:] ** 2).sum(axis=1)
+
+
+def _best_form(scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray) -> _Form:
+    """That which best foretells the latest examples from the earlier ones."""
+    size, split = scaled.shape[1] - 1, costs.size - int(_HELD_OUT * costs.size)
+
+    def miss(form: _Form) -> float:
+        terms, coefficients = _polynomials(scaled[:split], costs[:split], residuals[:split], form)
+        misfits = _misfits(scaled[split:, terms].prod(axis=2) @ coefficients, costs[split:])
+        return float(np.sum(abs(misfits) / (1 + _excess(costs[split:], size) ** 2)))
+
+    return min(_FORMS, key=miss)
 
 
 def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Surrogate:
@@ -148,24 +208,9 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     size, costs = centre.size, examples.costs - examples.costs.min()
     scaling = np.zeros((size, size))
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
-    terms = _terms(size, costs.size)
     scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
-    design = scaled[:, terms].prod(axis=2)
-    degrees, excess = (terms < size).sum(axis=1), (costs - size).clip(0) / _TOO_COSTLY
-
-    def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
-        gram = (design.T * weights) @ design + np.diag(shrinkage * _SHRINKAGE[degrees])
-        return np.linalg.solve(gram, (design.T * weights) @ values)
-
-    # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
-    far, near = 1 / (1 + excess), 1 / (1 + excess**2)
-    changes = examples.residuals - np.average(examples.residuals, axis=0, weights=near)
-    axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
-    leading = regressed(examples.residuals @ axes.T, far, 1.0)
-    unexplained = costs - ((design @ leading) ** 2).sum(axis=1)
-    rest = regressed(unexplained, near, _REST_SHRINKAGE)
-    creases = fit_creases(scaled, unexplained - design @ rest, near)
-    coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
-    coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
-    limits = np.quantile((design @ coefficients[:, 1] + creases_at(scaled, creases))[excess < 1], [0, 1])
+    terms, coefficients = _polynomials(scaled, costs, examples.residuals, _best_form(scaled, costs, examples.residuals))
+    outputs, excess = scaled[:, terms].prod(axis=2) @ coefficients, _excess(costs, size)
+    creases = fit_creases(scaled, _misfits(outputs, costs), 1 / (1 + excess**2))
+    limits = np.quantile((outputs[:, 1] + creases_at(scaled, creases))[excess < 1], [0, 1])
     return Surrogate(centre, scaling, terms, coefficients, limits, creases.astype(np.float32))
