@@ -6,6 +6,7 @@ moved by the true subhalo's step.
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -16,10 +17,14 @@ from sublens._util.checkpoints import Checkpoint
 from sublens._util.progress import progress_bar
 from sublens.fitting import _pipeline as pipeline
 from sublens.fitting._best_fit import optimise
+from sublens.fitting._bounds import Bounds
 from sublens.fitting._comparison import likelihood_of
 from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting._ray_matching import matched_to
+from sublens.fitting.problem import Problem
+from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
-from sublens.lens.parameters import with_centre
+from sublens.lens.parameters import with_centre, with_parameters
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value
@@ -31,6 +36,10 @@ from sublens.studies._settings import Leg, Scan, ScanEffort, Scanned
 _USUAL_CELLS = 2800
 # In the posterior's σ. The smooth fit is already near the optimum, and a wider search would only have to shrink.
 _STEP = 0.3
+# Where in its prior's range a host with no subhalo has its slope held, at first.
+_SLOPES = (0.06, 0.5, 0.94)
+# The two grids' −2 ln E differ by about 1 %. More is the paper's penalty on a source that would show outside the mask.
+_PENALISED = 1.05
 
 
 def _carried(mode: Mode, was: Lens, now: Lens) -> Mode:
@@ -48,15 +57,46 @@ def leg_points(scenario: Scenario, scanned: Scanned, scan: Scan, leg: Leg, strid
     return list(range(nearest, scan.points, stride) if leg == "up" else range(nearest - stride, -1, -stride))
 
 
+def _descended(evidence: Evidence, start: Mode, bounds: Bounds, iterations: int = 15) -> Mode:
+    return refine(evidence, start.lens, start.regularization, bounds, iterations=iterations, tolerance=0.2)
+
+
+def _at_other_slopes(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[Mode]:
+    """A host that alone imitates a strong subhalo has modes hundreds apart in −2 ln E. Warm starts follow only one."""
+    if not (ends := Problem(evidence, mode.lens, mode.regularization, bounds).priors.bounds.get("alpha")):
+        return
+    for slope in np.interp(_SLOPES, (0, 1), ends).tolist():
+        lens = with_parameters(mode.lens, {"alpha": slope})
+        lens = matched_to(mode.lens, lens, evidence.dataset.arcs, bounds, held={"alpha"})
+        held = _descended(evidence, replace(mode, lens=lens), {**bounds, "alpha": slope}, iterations=8)
+        yield _descended(evidence, held, bounds)
+
+
+def _on_the_rough_grid(
+    rough: Evidence, smooth: Evidence, modes: list[Mode], bounds: Bounds, *, evaluations: int, seed: int
+) -> Mode:
+    """From the first of the `smooth` evidence's `modes` that the `rough` one does not penalise."""
+    fits = []
+    for mode in modes:
+        cells = max(1, len(rough.outlines(mode.lens)))
+        afforded = math.ceil(evaluations * min(1, _USUAL_CELLS / cells) ** 3)
+        fits.append(optimise(rough, smooth, mode, bounds, evaluations=afforded, seed=seed, step=_STEP).mode)
+        if fits[-1].cost < _PENALISED * mode.cost:
+            break
+    return ranked(fits)[0]
+
+
 def _fit_point(scenario: Scenario, starts: list[Mode], *, evaluations: int, seed: int) -> dict[str, Any]:
     image, plan = set_up_fit(scenario)
     sampled, searched = pipeline.evidences(image, plan)
-    tried = [refine(searched, s.lens, s.regularization, plan.bounds, iterations=15, tolerance=0.2) for s in starts]
-    fitted = mode = ranked(tried)[0]
+    modes = ranked([_descended(searched, start, plan.bounds) for start in starts])
+    if not modes[0].lens.subhalos:
+        modes = ranked(
+            modes + [new for old in (modes[0], starts[0]) for new in _at_other_slopes(searched, old, plan.bounds)]
+        )
+    fitted = mode = modes[0]
     if sampled is not searched:
-        cells = max(1, len(sampled.outlines(mode.lens)))
-        evaluations = math.ceil(evaluations * min(1, _USUAL_CELLS / cells) ** 3)
-        fitted = optimise(sampled, searched, mode, plan.bounds, evaluations=evaluations, seed=seed, step=_STEP).mode
+        fitted = _on_the_rough_grid(sampled, searched, modes, plan.bounds, evaluations=evaluations, seed=seed)
     elif plan.source.grid == "adaptive":
         likelihood = likelihood_of(image, plan, plan.search_source, mode)
         fitted = refine(likelihood.evidence, mode.lens, likelihood.regularization, plan.bounds, tolerance=0.2)

@@ -71,7 +71,7 @@ def _scans(own: Path, published: Path) -> Iterator[Finding]:
     yield Finding(
         bool(gaps.median() <= _SAME_SCAN),
         f"scans: at {len(both)} points delta ln E differs by a median of {gaps.median():.1f} of {_SAME_SCAN:g} allowed,"
-        f" and at most by {gaps.max():.1f}.",
+        f" and at most by {gaps.max():.3g}.",
     )
 
 
