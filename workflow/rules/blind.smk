@@ -11,6 +11,8 @@ use rule simulate_random_lens as simulate_scan_point with:
         "results/blind/lenses/{scanned}-{index}/logs/simulate_scan_point.tsv"
     wildcard_constraints:
         index=r"\d+",
+    conda:
+        "../../envs/inference.yaml"
     params:
         call=call(
             "simulate_scan_point",
