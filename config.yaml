@@ -89,7 +89,7 @@ scans:
 blind:
   stride: 1
   settings:  # keys of a lens file, for every point
-    sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
+    sampling: {max_steps: 400, effective_samples: 100, rhat: 1.05}
 
 # The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law fitted to the published ensemble.
 detection_threshold: 11

@@ -38,6 +38,8 @@ _MOST_OTHER_GALAXIES = 3
 _CONVINCING, _RIVAL = 300.0, 0.75
 # The plausibility of an image's being a neighbour, and of a lens that is dark though the frame holds a galaxy.
 _IMAGE_IS_A_NEIGHBOUR, _DARK_BESIDE_A_GALAXY = 0.7, 0.4
+# With no galaxy, hosts are drawn at random. If none of them reaches a small counter-image, no descent is led to it.
+_ATTEMPTS = 4
 # In Einstein radii.
 _UNSEEN_CENTRE_SCATTER = 0.3
 _SAME_PLACE_ARCSEC = 0.3
@@ -67,6 +69,10 @@ def _is_a_ring(fit: SimpleFit, data: Observation) -> bool:
     return bool(middle < 0.8 * max(at_images, default=0) or middle < 3 * data.typical_noise)
 
 
+def _has_a_second_image(model: FirstModel) -> bool:
+    return model.best is not None and model.best.multiply_imaged > 0.5
+
+
 @dataclass(frozen=True, eq=False)
 class _Search:
     data: Observation
@@ -76,6 +82,8 @@ class _Search:
     seed: int
     workers: Workers
     cache: StepCache
+    attempts: int = 1
+    """At a host that no galaxy marks, each with other random draws."""
 
     def _searched(
         self, samples: SkySamples, prior: HostPrior, starts: Callable[..., list[SimpleFit]]
@@ -123,8 +131,14 @@ class _Search:
         if not lit.any():
             return FirstModel(view, [], self.foreign)
         starts = partial(starts_without_a_galaxy, guesses=self.guesses)
-        fits = self._searched(view.samples(self.foreign), self._prior(0j), starts)
-        return FirstModel(view, [fit for fit in fits if _is_a_ring(fit, data)], self.foreign, plausibility)
+        samples, models = view.samples(self.foreign), []
+        for attempt in range(self.attempts):
+            fits = replace(self, seed=self.seed + attempt)._searched(samples, self._prior(0j), starts)
+            model = FirstModel(view, [fit for fit in fits if _is_a_ring(fit, data)], self.foreign, plausibility)
+            models.append(model)
+            if not model.shows_a_lens or _has_a_second_image(model):
+                break
+        return max(models, key=lambda each: each.conviction)
 
     def _neighbours(self, rest: Observation, reaches: dict[complex, float]) -> tuple[np.ndarray, np.ndarray]:
         """The foreign pixels, and the light of galaxies at these places, each fitted within its reach in arcsec."""
@@ -268,7 +282,7 @@ def find_first_model(
     search = _Search(data, foreign, hints, guesses, seed, workers, cache)
     peaks = find_peaks(data) if fits_light else []
     if not (galaxies := _possible_lenses(peaks, hints)):
-        return _reading_without(search, peaks, has_sky=fits_light, plausibility=1.0)
+        return _reading_without(replace(search, attempts=_ATTEMPTS), peaks, has_sky=fits_light, plausibility=1.0)
 
     galaxy, models = galaxies[0], []
     likeness = max(peak.share for peak in galaxies if peak.flux >= galaxy.flux)
@@ -276,7 +290,7 @@ def find_first_model(
         plausibility = min(1, (_IS_A_GALAXY - likeness) / (_IS_A_GALAXY - _PROBABLY_A_GALAXY))
         bare = _reading_without(search, peaks, has_sky=True, plausibility=plausibility)
         # Without a second image, it is only a way to draw the galaxy.
-        if bare.best and bare.best.multiply_imaged > 0.5:
+        if _has_a_second_image(bare):
             models.append(bare)
     if likeness > _PROBABLY_A_GALAXY or not _is_settled(models):
         models += _readings_with(search, galaxy)
