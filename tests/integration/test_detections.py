@@ -12,18 +12,21 @@ from sublens.exchange._coolest import read_coolest
 from sublens.fitting._best_fit import optimise
 from sublens.fitting._checks import Comparison, doubts_of_the_candidate, rival_places
 from sublens.fitting._lens_file import LensFile
-from sublens.fitting._modes import Mode
+from sublens.fitting._modes import Mode, refine
 from sublens.fitting._outcome import Decision
+from sublens.fitting._pipeline import evidences
 from sublens.fitting._plan import Plan
 from sublens.fitting._prepared_image import prepare_image
 from sublens.fitting._subhalo_search import SearchResult
 from sublens.fitting.priors import Gaussian
 from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES
+from sublens.lens.model import Lens
 from sublens.lens.parameters import with_centre, with_parameters
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
-from sublens.studies._scans import _fit_point
+from sublens.studies._scan_points import scenario_at
+from sublens.studies._scans import _fit_point, _on_the_rough_grid
 
 pytestmark = pytest.mark.usefixtures("bare_fit")
 BRIEF = {
@@ -145,3 +148,19 @@ def test_a_scan_fits_an_adaptive_scenario_with_its_own_prior(small_mock):
     adapted = set_up_fit(scenario)[0].evidence(scenario.source).adapted_to(smooth.lens)
     assert adapted.invert(fit.lens, fit.regularization).minus_2_ln_evidence == pytest.approx(fit.cost, abs=0.1)
     assert abs(fit.cost - smooth.cost) > 1
+
+
+def test_a_scan_passes_over_a_mode_that_the_papers_grid_penalises(config):
+    scenario = scenario_at(config.scenarios["sim4"], "kappa0", config.scans.plan("kappa0"), 29, config.seed)
+    image, plan = set_up_fit(scenario)
+    rough, smooth = evidences(image, plan)
+    # Its source would show outside the mask.
+    host = {"b": 1.563, "alpha": 0.935, "q": 0.805, "theta": 85.84, "x": -0.056, "y": -0.162}
+    hosts = Lens(host=host, shear={"gamma1": 0.0822, "gamma2": 0.0035}), with_parameters(scenario.model, {"alpha": 1.3})
+    stray, sound = (refine(smooth, lens.with_subhalos(), 1.3, plan.bounds, tolerance=0.5) for lens in hosts)
+    alone, with_another = (
+        _on_the_rough_grid(rough, smooth, modes, plan.bounds, evaluations=0, seed=1)
+        for modes in ([stray], [stray, sound])
+    )
+    assert alone.cost > 2 * stray.cost
+    assert with_another.cost < 1.05 * sound.cost

@@ -15,15 +15,17 @@ from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
 from sublens.fitting import _pipeline as pipeline
+from sublens.fitting._hints import Hints
 from sublens.fitting._host_fit import fit_host
 from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, keeps_to
-from sublens.fitting._lens_choice import cache_of_the_global_search
+from sublens.fitting._lens_choice import cache_of_the_global_search, find_first_model
 from sublens.fitting._lens_file import LensFile
 from sublens.fitting._loading import prepare_for_a_blind_fit
 from sublens.fitting._modes import Mode
 from sublens.fitting._plan import Plan
 from sublens.lens._images import image_positions
 from sublens.lens.parameters import with_parameters
+from sublens.studies._scan_points import scenario_at
 
 REDSHIFTS = {"lens": 0.3, "source": 1.5}
 
@@ -107,6 +109,16 @@ def test_two_images_and_no_galaxy_are_found_but_doubted():
     host = host_of(small("no_galaxy", b=2.2).data)
     assert host.mode.lens.host.b == pytest.approx(2.2, rel=0.06)
     assert "could as well be separate galaxies" in reasons(host.doubts)
+
+
+def test_a_small_counter_image_is_found_within_a_tight_mask(config):
+    """The first hosts that are drawn for this image all put it outside the mask, where nothing speaks against them."""
+    scenario = scenario_at(config.scenarios["sim4"], "kappa0", config.scans.plan("kappa0"), 4, config.seed)
+    data = scenario.observe()
+    whole = replace(data, mask=np.ones_like(data.mask))
+    best = find_first_model(whole, Hints(), own_mask=data.mask, guesses=6, seed=1).best
+    assert best.lens.host.b == pytest.approx(scenario.model.host.b, rel=0.02)
+    assert best.counter_image > 10
 
 
 @pytest.mark.parametrize(("name", "b"), [("J0935-0003", 0.87), ("J0955+0101", 0.91), ("J0841+3824", 1.41)])
