@@ -84,9 +84,8 @@ def test_every_point_of_the_scans_and_every_realisation_is_published(config):
 
 
 def test_no_scan_point_was_left_in_a_mode_that_the_papers_grid_penalises():
-    points = pd.read_csv(PUBLISHED / "tables/scans.csv")
-    rough, smooth = points["delta_ln_evidence"], points["delta_ln_evidence_smooth"]
-    assert (abs(rough - smooth) < 20 + smooth).all()
+    points = [point for leg in PUBLISHED.glob("scans/*.json") for point in read_json(leg)["points"]]
+    assert max(point["fit"]["minus_2_ln_evidence"] / point["smooth"]["minus_2_ln_evidence"] for point in points) < 1.05
 
 
 def test_all_that_is_published_is_within_the_limit():
