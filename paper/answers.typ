@@ -93,7 +93,8 @@
       *Yes, if both are fitted and their profile is right.* Both are found blind, 0.7″ or 0.3″ apart. The errors in #mt
       are #error(t, "apart_2") and #error(t, "apart_2", subhalo: 2) for the first pair, and #error(t, "close_2") and
       #error(t, "close_2", subhalo: 2) for the second. A companion with a tenth of the #mt is detected in
-      #detections(t, "faint_2", subhalo: 2) seeds, and is measured poorly. Fitting only one of two gives errors of
+      #detections(t, "faint_2", subhalo: 2) seeds, with an error of #error(t, "faint_2", subhalo: 2).
+      Fitting only one of two gives errors of
       #error(t, "apart_1") and #error(t, "close_1"), and misfits of #value(t, "apart_1", "misfit") and
       #value(t, "close_1", "misfit").
 

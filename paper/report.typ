@@ -190,8 +190,8 @@ surface, so small values are noisy.
   float(row.delta_ln_evidence) > config.detection_threshold
 })
 #if is-blind [
-  So detection is judged by `sublens fit`, from each image, its mask and its redshifts alone. Those fits take hours, and this
-  report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
+  So detection is judged by `sublens fit`, from each image, its mask and its redshifts alone. Those fits are a study of their own,
+  with short chains, and this report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
   #scans.filter(row => row.blind_verdict in ("inconclusive", "failed")).len() points. Their median #mt errs by
   #span(detected, "blind_effective_error") with a pseudo-Jaffe, and by #span(detected, "blind_free_effective_error") with
   the profile free.

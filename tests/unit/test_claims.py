@@ -62,10 +62,10 @@ def test_each_profile_of_a_blind_fit_is_held_to_the_truth(blind):
     assert blind["verdict"].tolist() == ["failed", "not_detected", "detected", "detected"]
     np.testing.assert_allclose(blind["effective_error"], [np.nan, np.nan, 0.05, 2])
     counts = recovery(blind).set_index("fitted")[
-        ["points", "detected", "misplaced", "beyond_20_percent", "held_95", "worst"]
+        ["points", "detected", "misplaced", "beyond_20_percent", "held_95", "worst", "converged"]
     ]
     np.testing.assert_allclose(
-        counts.loc[["pseudo_jaffe", "free"]], [[4, 2, 1, 1, 1, 2], [4, 2, 0, 0, 2, 0]], atol=1e-12
+        counts.loc[["pseudo_jaffe", "free"]], [[4, 2, 1, 1, 1, 2, 2], [4, 2, 0, 0, 2, 0, 2]], atol=1e-12
     )
 
 

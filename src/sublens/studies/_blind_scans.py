@@ -69,7 +69,7 @@ def recovery(points: pd.DataFrame) -> pd.DataFrame:
                 | {"misplaced": int((found[f"{prefix}position_error"] > PLACED_WITHIN).sum())}
                 | {"beyond_20_percent": int(np.sum(~(abs(errors) <= _LARGE_ERROR)))}
                 | {"worst": max(errors[np.isfinite(errors)], key=abs, default=math.nan)}
-                | {"held_95": int(((low <= 0) & (high >= 0)).sum())}
+                | {"held_95": int(((low <= 0) & (high >= 0)).sum()), "converged": int(found["converged"].sum())}
             )
     return pd.DataFrame(rows)
 

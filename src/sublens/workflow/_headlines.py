@@ -140,6 +140,7 @@ def _of_the_blind_fits(table: Path) -> Iterator[str]:
         yield (
             f"{row['scanned']} scan, {row['fitted']} profile: {row['detected']} of {row['points']} detected,"
             f" {row['misplaced']} misplaced, {row['held_95']} held; the worst error is {_shown(row['worst'], '+.0%')}."
+            f" The chains have converged in {row['converged']}."
         )
 
 
