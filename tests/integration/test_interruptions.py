@@ -143,7 +143,7 @@ def test_the_workflow_survives_whatever_stops_it(reproduce, tmp_path, monkeypatc
     process.communicate()
 
     process = start(*reproduce(rough))
-    await_file(process, saved / "sim1.smooth.climb.npz")
+    await_file(process, saved / "sim1.smooth.chain.training.npz")
     os.killpg(process.pid, signal.SIGINT)
     assert "Traceback" not in process.communicate()[1]
     assert "resuming from" in (rough / "results/quick/logs/search_lens.sim1.log").read_text()

@@ -24,7 +24,9 @@ def worst_deviation(normals):
 @pytest.mark.parametrize("normals", [gaussian, banana])
 def test_known_distributions(sampler, normals):
     ridge = ridge_of(normals)
-    settings = Sampling(sampler=sampler, burn_in=300, max_steps=3000, effective_samples=2000)
+    # emcee crawls along the banana, and its Monte Carlo errors mean little until it has crossed it many times.
+    steps = 9000 if (sampler, normals) == ("emcee", banana) else 3000
+    settings = Sampling(sampler=sampler, burn_in=300, max_steps=steps, effective_samples=2000)
     chains = sample(density_of(normals), CENTRE, ridge, settings, seed=1)
     assert chains.min_effective_size > 40
     assert worst_deviation(normals(chains.points)) < 4

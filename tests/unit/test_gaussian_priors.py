@@ -51,7 +51,7 @@ class Quadratic:
             minus_2_ln_evidence=found @ found, stacked_residuals=found, residuals=found, source=found
         )
 
-    def best_regularization(self, lens):
+    def best_regularization(self, lens, tolerance=0):
         return 1.0
 
     def outlines(self, lens):
