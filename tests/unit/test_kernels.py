@@ -1,11 +1,15 @@
 """Each fast path against a plain one."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sublens._compat.grids import half_product
-from sublens._linalg import skyline
+from sublens._linalg import simd, skyline
 from sublens._linalg.sparse import from_scipy
 from sublens.data.imaging._blurring import _as_runs
 from sublens.data.imaging._gram import add_with_transpose
@@ -147,3 +151,12 @@ def test_the_gram_matrix_is_the_dense_one_within_its_envelope(seed):
     expected = np.tril(lensing.T @ (upper + upper.T) @ lensing)
     np.testing.assert_allclose(found, expected, rtol=100 * np.finfo(precision).eps)
     assert not expected[np.arange(nodes) < first[:, None]].any()
+
+
+@pytest.mark.skipif(not simd._HAS_AVX512, reason="the tests above have run these kernels already")
+def test_the_kernels_for_narrower_registers_pass_the_same_tests():
+    tests = [test_skyline_cholesky_matches_a_dense_solve, test_the_gram_matrix_is_the_dense_one_within_its_envelope]
+    command = [sys.executable, "-m", "pytest", "-q", *(f"{__file__}::{test.__name__}" for test in tests)]
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    result = subprocess.run(command, env=plain, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout[-3000:]

@@ -7,14 +7,22 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic
 
-VECTOR_BYTES = 32
-ROWS_AT_ONCE = 6
-"""Six rows of two vectors, the two loaded and one broadcast fill 15 of a processor's 16 vector registers."""
+CACHE_LINE = 64
+"""In bytes. A row of a panel is one, which is two of AVX2's vector registers or one of AVX-512's."""
+# Numba keeps compiled code apart by these same features.
+_FEATURES = codegen.get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+_HAS_AVX512 = "+avx512f" in _FEATURES
+ROWS_AT_ONCE = 10 if _HAS_AVX512 else 6
+"""Six rows, the panel's and one broadcast fill 15 of AVX2's 16 registers. AVX-512 needs more to keep its units busy.
+
+Each row's sums are taken in the same order whatever this is.
+"""
 LANES = 8
 STRIDE = 4
 """So many rows are taken in one turn of a loop."""
@@ -64,12 +72,12 @@ class _Vectors:
 def multiply_rows(
     _: Any, values: Any, rows: Any, begin: Any, end: Any, panel: Any, target: Any, accumulate: Any
 ) -> Any:
-    """For each of six offsets r in `rows`: values[r + target + j] (+)= Σ values[r + k]·panel[k, j].
+    """For each offset r in `rows`: values[r + target + j] (+)= Σ values[r + k]·panel[k, j].
 
-    k runs over [begin, end), and j over a panel row of two vectors. All is read before anything is written,
+    k runs over [begin, end), and j over a row of the panel. All is read before anything is written,
     so `rows` may repeat an offset, and the result may overwrite the operand.
     """
-    lanes = VECTOR_BYTES * 8 // values.dtype.bitwidth
+    lanes = CACHE_LINE * 8 // values.dtype.bitwidth
     index = types.int64
     signature = types.void(values, rows, index, index, panel, index, types.boolean)
 
@@ -78,21 +86,19 @@ def multiply_rows(
         matrix, offsets = vectors.data(values, arguments[0]), vectors.data(rows, arguments[1])
         panel_data = vectors.data(panel, arguments[4])
         starts = [vectors.at(matrix, builder.load(vectors.at(offsets, r))) for r in range(ROWS_AT_ONCE)]
-        targets = [vectors.at(vectors.at(s, arguments[5]), half) for s in starts for half in (0, lanes)]
+        targets = [vectors.at(start, arguments[5]) for start in starts]
         zero = vectors.type(None)
         sums = [
             cgutils.alloca_once_value(builder, builder.select(arguments[6], vectors.load(pointer), zero))
             for pointer in targets
         ]
         with cgutils.for_range(builder, arguments[3], start=arguments[2]) as loop:
-            panel_row = vectors.at(panel_data, builder.mul(loop.index, loop.index.type(2 * lanes)))
-            halves = [vectors.load(vectors.at(panel_row, half)) for half in (0, lanes)]
-            for r, start in enumerate(starts):
+            panel_row = vectors.load(vectors.at(panel_data, builder.mul(loop.index, loop.index.type(lanes))))
+            for total, start in zip(sums, starts, strict=True):
                 factor = vectors.broadcast(builder.load(vectors.at(start, loop.index)))
-                for total, half in zip(sums[2 * r : 2 * r + 2], halves, strict=True):
-                    builder.store(vectors.call("fmuladd", factor, half, builder.load(total)), total)
+                builder.store(vectors.call("fmuladd", factor, panel_row, builder.load(total)), total)
         # Fill-in decays exponentially, and subnormal numbers are a hundred times slower on some processors.
-        negligible = vectors.type([2.0 ** (-60 if lanes == 8 else -500)] * lanes)
+        negligible = vectors.type([2.0 ** (-60 if values.dtype.bitwidth == 32 else -500)] * lanes)
         for total, pointer in zip(sums, targets, strict=True):
             result = builder.load(total)
             tiny = builder.fcmp_ordered("<", vectors.call("fabs", result), negligible)
@@ -220,40 +226,46 @@ def move_vector(_: Any, target: Any, target_at: Any, source: Any, source_at: Any
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """A square of `LANES` vectors swaps its off-diagonal halves, then quarters, then entries."""
+    """`LANES` vectors hold squares side by side. Each swaps its off-diagonal halves, then quarters, then entries."""
+    width = rows[0].type.count
     for span in (4, 2, 1):
-        low = [lane - span + LANES if lane & span else lane for lane in range(LANES)]
+        low = [lane - span + width if lane & span else lane for lane in range(width)]
         for k in (k for k in range(LANES) if not k & span):
             rows[k], rows[k + span] = (
-                builder.shuffle_vector(rows[k], rows[k + span], ir.VectorType(ir.IntType(32), LANES)(lanes))
+                builder.shuffle_vector(rows[k], rows[k + span], ir.VectorType(ir.IntType(32), width)(lanes))
                 for lanes in (low, [lane + span for lane in low])
             )
     return rows
 
 
 @intrinsic
-def drain_square(_: Any, target: Any, rows: Any, weights: Any, begin: Any, end: Any, source: Any, at: Any) -> Any:
-    """Adds S·weights[k] to target[rows[k]] for k from `begin` up to `end`, and then sets S to zero.
+def drain_squares(_: Any, target: Any, rows: Any, weights: Any, begin: Any, end: Any, source: Any, at: Any) -> Any:
+    """Adds S·weights[k], and after it T·weights[k], to target[rows[k]] for k from `begin` up to `end`.
 
-    S is the square of `LANES` rows that begins at source[at]. `target` and `weights` have rows of `LANES` too.
+    S and T are squares that lie side by side in `LANES` rows of `WIDTH`, from source[at]. They are left as zeros.
+    `target` has rows of `WIDTH`, and `weights` of `LANES`.
     """
     signature = types.void(target, rows, weights, types.int64, types.int64, source, types.int64)
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        vectors, stride = _Vectors(context, builder, target, LANES), ir.IntType(64)(LANES)
+        # AVX2's registers hold one square at a time.
+        vectors, index = _Vectors(context, builder, target, WIDTH if _HAS_AVX512 else LANES), ir.IntType(64)
         sums, chosen, factors, flat = (vectors.data(signature.args[k], arguments[k]) for k in (0, 1, 2, 5))
-        pointers = [vectors.at(vectors.at(flat, arguments[6]), k * LANES) for k in range(LANES)]
-        columns = _transposed(builder, [vectors.load(pointer) for pointer in pointers])
-        for pointer in pointers:
-            vectors.store(vectors.type(None), pointer)
-        with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
-            into = vectors.at(sums, builder.mul(builder.load(vectors.at(chosen, loop.index)), stride))
-            own, totals = vectors.at(factors, builder.mul(loop.index, stride)), [vectors.type(None), vectors.load(into)]
-            # Two sums need not wait for one another.
-            for k, column in enumerate(columns):
-                factor = vectors.broadcast(builder.load(vectors.at(own, k)))
-                totals[k // 4] = vectors.call("fmuladd", factor, column, totals[k // 4])
-            vectors.store(builder.fadd(*totals), into)
+        for left in range(0, WIDTH, vectors.lanes):
+            pointers = [vectors.at(vectors.at(flat, arguments[6]), k * WIDTH + left) for k in range(LANES)]
+            columns = _transposed(builder, [vectors.load(pointer) for pointer in pointers])
+            for pointer in pointers:
+                vectors.store(vectors.type(None), pointer)
+            with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
+                row = builder.load(vectors.at(chosen, loop.index))
+                into = vectors.at(vectors.at(sums, left), builder.mul(row, index(WIDTH)))
+                own = vectors.at(factors, builder.mul(loop.index, index(LANES)))
+                # Two sums need not wait for one another.
+                totals = [vectors.type(None), vectors.load(into)]
+                for k, column in enumerate(columns):
+                    factor = vectors.broadcast(builder.load(vectors.at(own, k)))
+                    totals[k // 4] = vectors.call("fmuladd", factor, column, totals[k // 4])
+                vectors.store(builder.fadd(*totals), into)
 
     return signature if target.dtype == weights.dtype == source.dtype and rows.dtype == types.int64 else None, generate
 

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublens._linalg.aligned import aligned_zeros
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import ROWS_AT_ONCE, VECTOR_BYTES, multiply_rows
+from sublens._linalg.simd import CACHE_LINE, ROWS_AT_ONCE, multiply_rows
 
 # Zeros kept before each row, so that rows which begin at nearly the same column can be processed together.
 _PADDING = 32
@@ -104,8 +105,8 @@ def _factorise(first: np.ndarray, offset: np.ndarray, values: np.ndarray, width:
         waiting[slot[first[i]]] = i
         slot[first[i]] += 1
 
-    panel = np.empty((size, width), values.dtype)
-    flat_panel = panel.ravel()
+    flat_panel = aligned_zeros(size * width, values)
+    panel = flat_panel.reshape(size, width)
     front, group = np.empty(size + 1, np.int64), np.empty(ROWS_AT_ONCE, np.int64)
     joined = count = 0
     ln_determinant, worst = 0.0, 1.0
@@ -187,11 +188,11 @@ def factorise_and_keep(
 ) -> tuple[Factorisation, Skyline] | None:
     """As `factorise`, with the Cholesky factor too."""
     for precision, floor in [(np.float32, _SINGLE_PIVOT_FLOOR)] * single_precision + [(np.float64, 0.0)]:
-        width = 2 * VECTOR_BYTES // np.dtype(precision).itemsize
+        width = CACHE_LINE // np.dtype(precision).itemsize
         padded, offset, total = _lay_out(first, width)
         if total > MAX_ENTRIES:
             return None
-        matrix = Skyline(padded, offset, np.zeros(total, precision))
+        matrix = Skyline(padded, offset, aligned_zeros(total, np.zeros(0, precision)))
         spare = np.arange(first.size, padded.size - 1)
         matrix.values[offset[spare] + spare] = 1
         fill(matrix)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sublens._linalg.aligned import aligned_zeros
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import LANES, WIDTH, drain_square, move_vector, scatter_twice
+from sublens._linalg.simd import LANES, WIDTH, drain_squares, move_vector, scatter_twice
 
-# The images lie in blocks of `LANES` pixels. Each ends with a lane for a node that has no partner, and is an odd
-# number of cache lines long, so that blocks do not compete for the same few places in the cache.
+# The images lie in blocks of `LANES` pixels, with a tile's first eight nodes beside its last eight. Each block ends
+# with room for a node that has no partner. It is an odd number of cache lines long, so that blocks do not compete for
+# the same few places in the cache.
 _SPARE, _PITCH = WIDTH * LANES, (WIDTH + 2) * LANES
-_CACHE_LINE = 64
 # U is too large for the nearer caches, so its rows are fetched this many entries before they are needed.
 _AHEAD = 5
 
@@ -61,7 +62,8 @@ def _by_tile(
         for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
             home, lane = np.uint32(column[k]) // WIDTH, np.uint32(column[k]) % WIDTH
             at = end[home]
-            own[at], places[at], weights[at], end[home] = pixels[r], lane * LANES, weight[k], at + np.uint64(1)
+            place = lane % LANES * WIDTH + lane // LANES * LANES
+            own[at], places[at], weights[at], end[home] = pixels[r], place, weight[k], at + np.uint64(1)
     return tile_start, own, places, weights
 
 
@@ -89,12 +91,6 @@ def _by_block(
             end += is_new
         block_start[last + 1] = end - begin
     return np.cumsum(block_start), nodes, vectors
-
-
-@kernel
-def _aligned_zeros(size: int, like: np.ndarray) -> np.ndarray:
-    values = np.zeros(size + _CACHE_LINE, like.dtype)
-    return values[-np.int64(values.ctypes.data) % _CACHE_LINE // values.itemsize :][:size]
 
 
 @kernel
@@ -139,8 +135,8 @@ def half_product(
     nodes, tiles, blocks = first.size, first.size // WIDTH, first_reached.size - 1
     tile_start, tile_pixels, tile_places, tile_weights = _by_tile(pixels, start, column, weight, tiles, coupling)
     block_start, block_nodes, block_weights = _by_block(pixels, start, column, weight, (blocks, nodes), coupling)
-    images, is_touched = _aligned_zeros(blocks * _PITCH, coupling), np.zeros(blocks, np.bool_)
-    lower, upper = np.zeros(nodes * LANES, coupling.dtype), np.zeros(nodes * LANES, coupling.dtype)
+    images, is_touched = aligned_zeros(blocks * _PITCH, coupling), np.zeros(blocks, np.bool_)
+    sums = aligned_zeros(nodes * WIDTH, coupling)
     # Only the part that is written takes memory.
     out_row, out_column = np.empty(2 * nodes * tiles, np.int32), np.empty(2 * nodes * tiles, np.int32)
     out_vectors, count = np.empty(nodes * tiles * WIDTH, coupling.dtype), 0
@@ -156,12 +152,11 @@ def half_product(
             if is_touched[block]:
                 is_touched[block] = False
                 begin, end, at = block_start[block], block_start[block + 1], block * _PITCH
-                drain_square(lower, block_nodes, block_weights, begin, end, images, at)
-                drain_square(upper, block_nodes, block_weights, begin, end, images, at + LANES * LANES)
-        for begin, sums in ((tile * WIDTH, lower), (tile * WIDTH + LANES, upper)):
-            lowest = nodes
+                drain_squares(sums, block_nodes, block_weights, begin, end, images, at)
+        for left in (0, LANES):
+            begin, lowest = tile * WIDTH + left, nodes
             for node in range(nodes):
-                if move_vector(out_vectors, count * LANES, sums, node * LANES):
+                if move_vector(out_vectors, count * LANES, sums, node * WIDTH + left):
                     out_row[count], out_column[count] = node, begin
                     first[node], lowest, count = min(first[node], begin), min(lowest, node), count + 1
             for node in range(begin, begin + LANES):
