@@ -14,10 +14,12 @@ from sublens._linalg.sparse import from_scipy
 from sublens.data.imaging._blurring import _as_runs
 from sublens.data.imaging._gram import add_with_transpose
 from sublens.inversion._rays import RayTracer
+from sublens.inversion._round_halos import TabulatedHalo
 from sublens.inversion.sources._coverage import pixels_per_area, triangle_edges
 from sublens.inversion.sources._footprint import TILE, Footprint
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.model import Lens
+from sublens.lens.subhalos import ApertureCusp, CuspyHalo, TruncatedNFW
 
 
 def random_lens(random):
@@ -37,6 +39,17 @@ def test_compiled_rays_match_the_closed_forms(seed):
     random = np.random.default_rng(seed)
     lens, points = random_lens(random), np.geomspace(1e-4, 30, 700) * np.exp(7j * random.random(700))
     np.testing.assert_allclose(RayTracer(lens)(points), lens.trace(points), rtol=0, atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    "halo", [kind(x=0.3, y=-0.2, **keys) for kind in (ApertureCusp, CuspyHalo, TruncatedNFW) for keys in kind.examples]
+)
+def test_a_tabulated_halo_bends_rays_as_the_halo_does(halo):
+    """At its centre too, and nearer and further than its table reaches."""
+    (halo,) = Lens(host={"b": 1.2}, subhalos=[halo]).perturbers
+    points = halo.centre + np.append(0, np.geomspace(1e-6, 100, 3000)) * np.exp(1j * np.arange(3001))
+    TabulatedHalo(halo).bend(points, traced := np.zeros_like(points))
+    np.testing.assert_allclose(-traced, halo.deflection(points), rtol=1e-6)
 
 
 @pytest.mark.parametrize("alpha", [1, 1 + 1e-12, 1 - 9e-4, 1 + 1.1e-3])

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
-from sublens.data.dataset import LensingMatrix
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy_light import GalaxyLight
 from sublens.data.imaging.dataset import Imaging
@@ -19,6 +18,7 @@ from sublens.inversion.evidence import Evidence
 
 # In units of the PSF's σ: that of its wings.
 _WINGS = 3.0
+_PSF_TERMS = 8
 # In units of the host's Einstein radius: the σ of a perturber's light, from a nucleus to a dwarf's outskirts. With
 # each is the σ of its peak's prior, over the arcs' peak. A brighter galaxy is plain to see whatever the prior.
 _PERTURBER_LIGHT = ((0.0, 0.3), (0.04, 0.3), (0.1, 0.15))
@@ -42,18 +42,11 @@ def _derivative(frame: np.ndarray, along_x: int, along_y: int) -> np.ndarray:
     return ndimage.correlate(frame, np.outer(_DIFFERENCES[along_y], _DIFFERENCES[along_x]), mode="constant")
 
 
-def _arcs(dataset: Imaging, lensing: LensingMatrix, source: np.ndarray) -> np.ndarray:
-    """Over the frame, as the PSF has blurred them."""
-    frame = np.zeros(dataset.traced_pixels.shape)
-    frame[dataset.traced_pixels] = lensing.sky_of(source, dataset.positions.size)
-    (window,) = ndimage.find_objects(ndimage.maximum_filter(1 * dataset.traced_pixels, dataset.observation.psf.shape))
-    frame[window] = ndimage.convolve(frame[window], dataset.observation.psf, mode="constant")
-    return frame
+def _psf_terms(arcs: np.ndarray, sigma: float) -> np.ndarray:
+    """What `arcs` gain for each share by which the PSF's width, flattening, lopsidedness and wings are wrong.
 
-
-def _psf_terms(arcs: np.ndarray, data: Observation) -> np.ndarray:
-    """What `arcs` gain for each share by which the PSF's width, flattening, lopsidedness and wings are wrong."""
-    sigma = psf_width(data) / data.pixel_scale
+    `sigma` is the PSF's, in pixels.
+    """
     xx, xy, yy = (sigma**2 * _derivative(arcs, 2 - k, k) for k in range(3))
     lopsided = [sigma**3 / 2 * _derivative(arcs, 3 - k, k) for k in range(4)]
     wings = ndimage.gaussian_filter(arcs, _WINGS * sigma, mode="constant") - arcs
@@ -69,12 +62,23 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
     dataset, foreground, lensing = evidence.dataset, evidence.bands[0].foreground, solution.pixelisation.lensing
     assert isinstance(dataset, Imaging)
     data, residuals, traces = dataset.observation, solution.inversion.residuals, 0.0
+    traced, sigma = dataset.traced_pixels, psf_width(data) / data.pixel_scale
+    # It holds the mask and all the arcs' light, and may be a small part of the frame.
+    (window,) = ndimage.find_objects(ndimage.maximum_filter(1 * traced, data.psf.shape))
+
+    def arcs_and_terms(source: np.ndarray) -> np.ndarray:
+        """Frames: the arcs as the PSF has blurred them, and then their `_psf_terms`."""
+        sky, frames = np.zeros(traced[window].shape), np.zeros((1 + _PSF_TERMS, *traced.shape))
+        sky[traced[window]] = lensing.sky_of(source, dataset.positions.size)
+        arcs = ndimage.convolve(sky, data.psf, mode="constant")
+        frames[:, *window] = [arcs, *_psf_terms(arcs, sigma)]
+        return frames
+
     for probe in probes_of(solution).T.astype(float):
-        arcs = _arcs(dataset, lensing, probe[: lensing.cells] * dataset.noise_level)
-        model = dataset.whiten(arcs) + (probe[lensing.cells :] @ foreground.basis if foreground else 0)
-        traces += dataset.whiten(_psf_terms(arcs, data)) @ model
+        whitened = dataset.whiten(arcs_and_terms(probe[: lensing.cells] * dataset.noise_level))
+        traces += whitened[1:] @ (whitened[0] + (probe[lensing.cells :] @ foreground.basis if foreground else 0))
     tilts = np.multiply.outer(traces / (residuals @ residuals + 1), data.unwhitened(residuals))
-    return error * (_psf_terms(_arcs(dataset, lensing, solution.inversion.source), data) - tilts)
+    return error * (arcs_and_terms(solution.inversion.source)[1:] - tilts)
 
 
 def misalignments(lensed: np.ndarray) -> list[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sublens._linalg.compiled import kernel
 from sublens._linalg.simd import bits_of, from_bits
+from sublens.inversion._round_halos import TabulatedHalo, can_tabulate
 from sublens.lens._planes import trace_to_plane
 from sublens.lens.host import TINY_ARCSEC, PowerLaw
 from sublens.lens.model import Lens
@@ -155,7 +156,10 @@ class RayTracer:
         self._multipole_coefficients = _multipole_coefficients(host)
         compiled = [(p.b_s, p.r_t, p.x, p.y) for p in perturbers if isinstance(p, PseudoJaffe)]
         self._pseudo_jaffes = np.array(compiled, dtype=float).reshape(-1, 4)
-        self._others: list[Subhalo | Neighbour] = [p for p in perturbers if not isinstance(p, PseudoJaffe)]
+        self._tabulated = [TabulatedHalo(p) for p in perturbers if can_tabulate(p)]
+        self._others: list[Subhalo | Neighbour] = [
+            p for p in perturbers if not (isinstance(p, PseudoJaffe) or can_tabulate(p))
+        ]
         self._others += lens.neighbours or ()
         self._planes = [] if lens.has_one_plane else lens.planes(lambda at: at - self._through_host_plane(at))
 
@@ -166,6 +170,8 @@ class RayTracer:
 
     def _through_host_plane(self, positions: np.ndarray) -> np.ndarray:
         traced = _trace(positions, self._smooth, self._multipole_coefficients, self._pseudo_jaffes)
+        for halo in self._tabulated:
+            halo.bend(positions, traced)
         for component in self._others:
             traced -= component.deflection(positions)
         return traced

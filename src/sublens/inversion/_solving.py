@@ -7,10 +7,13 @@ import numpy as np
 
 from sublens._linalg.skyline import Skyline, factorise_and_keep
 from sublens._linalg.sparse import add_gram, times
+from sublens._util.memory import keep_freed_memory
 from sublens.data.dataset import Dataset
 from sublens.inversion._foreground import Foreground, add_couplings
 from sublens.inversion.result import Inversion
 from sublens.inversion.sources.base import Pixelisation
+
+keep_freed_memory()
 
 
 class Solution(NamedTuple):

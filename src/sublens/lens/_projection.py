@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from sublens.lens.arrays import Real
 
@@ -11,6 +10,8 @@ _SPACING = 0.04
 _LN_RADII = np.arange(-25.0, 25.0, _SPACING)
 _STENCIL = np.arange(-3, 5)
 _FAINTEST = 1e-250
+# A first derivative to the sixth order, and how many knots it needs beyond each end.
+_DIFFERENCES, _OUTWARD = np.array([-1, 9, -45, 0, 45, -9, 1]) / 60, np.arange(1, 4)
 
 
 def _line_of_sight_weights() -> np.ndarray:
@@ -35,10 +36,19 @@ _SAMPLED_RADII = np.exp(_LN_RADII[0] + _SPACING * (_STENCIL[0] + np.arange(_LN_R
 
 
 class _LogLogCurve:
-    """A spline through a positive function, continued as a power law at both ends."""
+    """Hermite's cubics through a positive function's logarithm, continued as a power law at both ends.
+
+    A fitted shape needs new curves for every lens, and SciPy's splines take longer to set up than to trace its rays.
+    """
 
     def __init__(self, values: Real) -> None:
-        self._coefficients = CubicSpline(_LN_RADII, np.log(values)).c
+        y = np.log(values)
+        padded = np.concatenate([y[0] + (y[0] - y[1]) * _OUTWARD[::-1], y, y[-1] + (y[-1] - y[-2]) * _OUTWARD])
+        self.slopes = slopes = np.correlate(padded, _DIFFERENCES / _SPACING, "valid")
+        """Logarithmic, at the knots."""
+        chords, left, right = np.diff(y) / _SPACING, slopes[:-1], slopes[1:]
+        cubic, square = (left + right - 2 * chords) / _SPACING**2, (3 * chords - 2 * left - right) / _SPACING
+        self._coefficients = np.array([cubic, square, left, y[:-1]])
 
     def __call__(self, radius: Real) -> Real:
         # The knots are evenly spaced, so none need be searched for. This runs on every ray.
@@ -58,8 +68,9 @@ class Projection:
         with np.errstate(over="ignore", under="ignore"):
             sampled = density(_SAMPLED_RADII) * _SAMPLED_RADII
         surface = np.maximum(np.correlate(sampled, _WEIGHTS, "valid"), _FAINTEST)
-        per_ln_radius = 2 * np.pi * np.exp(2 * _LN_RADII) * surface
-        inner_slope = np.log(per_ln_radius[1] / per_ln_radius[0]) / _SPACING
-        outside_first = CubicSpline(_LN_RADII, per_ln_radius).antiderivative()(_LN_RADII)
         self.surface_density = _LogLogCurve(surface)
-        self.enclosed_mass = _LogLogCurve(per_ln_radius[0] / inner_slope + outside_first)
+        per_ln_radius, growth = 2 * np.pi * np.exp(2 * _LN_RADII) * surface, 2 + self.surface_density.slopes
+        # The trapezoid rule, with Euler and Maclaurin's correction.
+        rings = (per_ln_radius[1:] + per_ln_radius[:-1]) * _SPACING / 2
+        rings -= np.diff(per_ln_radius * growth) * _SPACING**2 / 12
+        self.enclosed_mass = _LogLogCurve(np.cumsum(np.append(per_ln_radius[0] / growth[0], rings)))
