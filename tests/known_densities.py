@@ -25,6 +25,16 @@ def banana(point):
     return np.concatenate([along, (point[..., 1:] - 0.5 - 0.012 * along**2) / 0.006], axis=-1)
 
 
+def kinked(point):
+    """In three dimensions. No polynomial gives these."""
+    x = (point[0] - 0.5) / 0.08
+    return np.array([x, (point[1] - 0.5 - 0.1 * np.sin(0.7 * x)) / 0.01, (point[2] - 0.3 - 0.05 * abs(x)) / 0.02])
+
+
+def kinked_objective(point):
+    return float(kinked(point) @ kinked(point)), kinked(point)
+
+
 def density_of(normals):
     return lambda point: -0.5 * float(np.sum(normals(point) ** 2))
 

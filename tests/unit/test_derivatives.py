@@ -69,6 +69,8 @@ def test_block_solutions_match_dense_algebra(single):
     root, block = np.linalg.cholesky(lower), random.normal(size=(size, WIDTH))
     np.testing.assert_allclose(root @ blocks.solve_lower(*factor, block), block, atol=1e-5 if single else 1e-12)
     np.testing.assert_allclose(root.T @ blocks.solve_upper(*factor, block), block, atol=1e-5 if single else 1e-12)
+    solved = skyline.solve_with(*factor, block[:, 0])
+    np.testing.assert_allclose(root @ root.T @ solved, block[:, 0], atol=1e-5 if single else 1e-12)
 
 
 def test_an_images_response_matches_its_back_projection(evidence):

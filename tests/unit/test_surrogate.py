@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from known_densities import kinked, kinked_objective
 from scipy import stats
 
 from sublens._util.checkpoints import Checkpoint
@@ -14,17 +15,7 @@ from sublens.sampling._settings import Sampling
 from sublens.sampling._surrogate import Examples, fit_surrogate
 
 
-def normals(point):
-    """They are independent and of unit variance, since the map has a constant Jacobian. No polynomial gives them."""
-    x = (point[0] - 0.5) / 0.08
-    return np.array([x, (point[1] - 0.5 - 0.1 * np.sin(0.7 * x)) / 0.01, (point[2] - 0.3 - 0.05 * abs(x)) / 0.02])
-
-
-def objective(point):
-    return float(normals(point) @ normals(point)), normals(point)
-
-
-def run(objective=objective, size=3, *, seed=1, workers=1, checkpoint=None, **settings):
+def run(objective=kinked_objective, size=3, *, seed=1, workers=1, checkpoint=None, **settings):
     settings = Sampling(**{"sampler": "surrogate", "chains": 4, "burn_in": 100, "max_steps": 40} | settings)
     optimum = descend(objective, np.full(size, 0.45))
     return sample_by_surrogate(objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint)
@@ -34,7 +25,7 @@ def run(objective=objective, size=3, *, seed=1, workers=1, checkpoint=None, **se
 def test_a_thin_bent_posterior_with_a_kink(seed, sampler):
     chains = run(sampler=sampler, burn_in=250, max_steps=6000, effective_samples=1000, seed=seed)
     assert chains.min_effective_size > 300
-    for column in np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3)).T:
+    for column in np.apply_along_axis(kinked, 1, chains.points.reshape(-1, 3)).T:
         assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
 
 
@@ -45,14 +36,14 @@ def test_the_guided_twalk_gives_a_rough_posterior_its_own_shape():
         return 2.5 * (x > 0.4) + 1.5 * np.sin(40 * x)
 
     def rough(point):
-        cost, residuals = objective(point)
+        cost, residuals = kinked_objective(point)
         return cost + roughness(residuals[0]), residuals
 
     settings = Sampling(sampler="guided_twalk", chains=4, burn_in=150, max_steps=6000, effective_samples=1000)
-    chains = sample_by_surrogate(rough, descend(objective, np.full(3, 0.45)), settings, seed=1)
+    chains = sample_by_surrogate(rough, descend(kinked_objective, np.full(3, 0.45)), settings, seed=1)
     grid = np.linspace(-5, 5, 20001)
     cumulative = np.cumsum(np.exp(-(grid**2 + roughness(grid)) / 2))
-    x = np.apply_along_axis(normals, 1, chains.points.reshape(-1, 3))[:, 0]
+    x = np.apply_along_axis(kinked, 1, chains.points.reshape(-1, 3))[:, 0]
     distance = stats.kstest(x, lambda at: np.interp(at, grid, cumulative / cumulative[-1])).statistic
     assert chains.min_effective_size > 300 and distance < 1.8 / chains.min_effective_size**0.5
     # The ripple's own mean is −I1(0.75)/I0(0.75), and would be 0 if the chains followed the surrogate.

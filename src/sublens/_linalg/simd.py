@@ -121,6 +121,25 @@ def add_scaled(_: Any, target: Any, target_at: Any, scale: Any, source: Any, sou
     return signature, generate
 
 
+@intrinsic
+def dot_blocks(_: Any, values: Any, places: Any, begin: Any, end: Any, vector: Any) -> Any:
+    """Σ values[k·LANES :][:LANES]·vector[places[k]·LANES :][:LANES], for k from `begin` up to `end`."""
+    signature = values.dtype(values, places, types.int64, types.int64, vector)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vectors, index = _Vectors(context, builder, values, LANES), ir.IntType(64)
+        own, chosen, other = (vectors.data(signature.args[k], arguments[k]) for k in (0, 1, 4))
+        total = cgutils.alloca_once_value(builder, vectors.type(None))
+        with cgutils.for_range(builder, arguments[3], start=arguments[2]) as loop:
+            place = builder.zext(builder.load(vectors.at(chosen, loop.index)), index)
+            one = vectors.load(vectors.at(own, builder.mul(loop.index, index(LANES))))
+            two = vectors.load(vectors.at(other, builder.mul(place, index(LANES))))
+            builder.store(builder.fadd(builder.load(total), builder.fmul(one, two)), total)
+        return reduce(builder.fadd, (builder.extract_element(builder.load(total), index(k)) for k in range(LANES)))
+
+    return signature if values.dtype == vector.dtype and places.dtype == types.uint32 else None, generate
+
+
 def _block_operands(context: Any, builder: Any, signature: Any, arguments: Any, width: int = WIDTH) -> tuple[Any, ...]:
     """The builder of whole rows, then pointers to the first target row, weight and source row."""
     vectors = _Vectors(context, builder, signature.args[0], width)

@@ -155,16 +155,26 @@ def _factorise(first: np.ndarray, offset: np.ndarray, values: np.ndarray, width:
 
 
 @kernel
-def _substitute_back(first: np.ndarray, offset: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The factorisation has already carried the right-hand side through the forward substitution."""
-    size = first.size - 1
-    solution = values[offset[size] : offset[size] + size].copy()
-    for i in range(size - 1, -1, -1):
+def _substitute_back(first: np.ndarray, offset: np.ndarray, values: np.ndarray, solution: np.ndarray) -> np.ndarray:
+    """In place, for a right-hand side that has been through the forward substitution."""
+    for i in range(solution.size - 1, -1, -1):
         solved = solution[i] = solution[i] / values[offset[i] + i]
         row, earlier = values[offset[i] + first[i] : offset[i] + i], solution[first[i] : i]
         for k in range(row.size):
             earlier[k] -= solved * row[k]
     return solution
+
+
+@kernel
+def solve_with(first: np.ndarray, offset: np.ndarray, values: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """(C·Cᵀ)⁻¹ times a vector, for a Cholesky factor C in a `Skyline`."""
+    solution = right_side.astype(values.dtype)
+    for i in range(solution.size):
+        row, earlier, left = values[offset[i] + first[i] : offset[i] + i], solution[first[i] : i], solution[i]
+        for k in range(row.size):
+            left -= row[k] * earlier[k]
+        solution[i] = left / values[offset[i] + i]
+    return _substitute_back(first, offset, values, solution).astype(np.float64)
 
 
 def factorise(
@@ -200,7 +210,9 @@ def factorise_and_keep(
             matrix.values[offset[-1] : offset[-1] + first.size] = right_side
         ln_determinant, worst_pivot = _factorise(*matrix, width)
         if worst_pivot > floor and math.isfinite(ln_determinant):
-            solution = np.zeros(0) if right_side is None else _substitute_back(*matrix)[: first.size]
+            # The factorisation has already carried the right-hand side through the forward substitution.
+            halfway = matrix.values[offset[-1] :][: 0 if right_side is None else first.size].copy()
+            solution = _substitute_back(*matrix, halfway)
             return Factorisation(ln_determinant, solution.astype(float)), matrix
     return None
 

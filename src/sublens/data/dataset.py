@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublens._linalg.simd import WIDTH
 from sublens._linalg.skyline import Skyline
 from sublens._linalg.sparse import Rows, add_gram, times, transposed_times, widen_envelope
 
@@ -150,6 +151,18 @@ class Response(ABC):
         Returns:
             A value for each datum.
         """
+
+    def backward_one(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
+        """The transpose of `forward_one`. By default it is one column of `backward`.
+
+        Args:
+            lit: Indices into the dataset's `positions`.
+            whitened: A value for each datum.
+
+        Returns:
+            A value for each of `lit`.
+        """
+        return self.backward(lit, np.repeat(whitened.astype(self.precision)[:, None], WIDTH, 1))[:, 0].astype(float)
 
 
 class Dataset(ABC):

@@ -10,6 +10,7 @@ import numpy as np
 from sublens import estimator
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting._approximation import objective_and_approximator
 from sublens.fitting._best_fit import BestFit, along_the_ridge, around, guesses_about, narrow_parameters, optimise
 from sublens.fitting._bounds import Bounds
 from sublens.fitting._modes import Mode
@@ -50,7 +51,9 @@ def _start_and_sampler(
     if settings.sampler in ("surrogate", "guided_twalk") and evidence is search_evidence:
         problem, optimum = around(evidence, mode, bounds)
         ridge = Ridge.straight(optimum.point, optimum.covariance)
-        run = partial(sample_by_surrogate, problem.residuals_at, optimum, narrow=narrow_parameters(problem))
+        objective, approximator = objective_and_approximator(problem)
+        narrow = narrow_parameters(problem)
+        run = partial(sample_by_surrogate, objective, optimum, narrow=narrow, approximator=approximator)
         return BestFit(problem, optimum.point, mode.minus_2_ln_evidence, ridge), run
     if settings.sampler == "guided_twalk":
         places = along_the_ridge(evidence, search_evidence, mode, bounds, workers, cache)

@@ -15,7 +15,7 @@ from sublens.sampling._convergence import PointwiseMap, diagnose, is_time_to_che
 from sublens.sampling._descent import Objective, Optimum
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._emcee import Emcee
-from sublens.sampling._guided import GuidedWalk, SurrogateGuide, train
+from sublens.sampling._guided import Approximator, GuidedWalk, SurrogateGuide, train
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
@@ -167,6 +167,10 @@ def sample(
     return _run(target, history, advance, settings, derive, checkpoint, label)
 
 
+def _target_of(objective: Objective) -> _Target:
+    return _Target(lambda point: -value[0] / 2 if (value := objective(point)) else -math.inf, ridge=None)
+
+
 def sample_by_surrogate(
     objective: Objective,
     optimum: Optimum,
@@ -175,6 +179,7 @@ def sample_by_surrogate(
     seed: int,
     narrow: Sequence[int] = (),
     guesses: np.ndarray | None = None,
+    approximator: Approximator | None = None,
     derive: Callable[[np.ndarray], list[float]] = lambda _: [],
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
@@ -182,26 +187,27 @@ def sample_by_surrogate(
 ) -> Chains:
     """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate.
 
-    Its walks move the chains, alone or among the moves of a `guided_twalk`. `narrow` and `guesses` are as for `train`.
+    Its walks move the chains, alone or among the moves of a `guided_twalk`. `narrow`, `guesses` and the
+    `approximator` are as for `train`. The chains' evaluations of an approximation are not counted.
     """
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
-    target = _Target(lambda point: -value[0] / 2 if (value := objective(point)) else -math.inf, ridge=None)
-    chains, evaluations = settings.chains, settings.chains * settings.burn_in
+    target, chains, evaluations = _target_of(objective), settings.chains, settings.chains * settings.burn_in
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        surrogate, pool = train(
+        surrogate, pool, approximation = train(
             objective,
             optimum,
             evaluations=evaluations,
             seed=seed,
             narrow=narrow,
             guesses=guesses,
+            approximator=approximator,
             workers=workers,
             cache=cache,
             label=label and f"{label}: burn-in",
         )
-    walk = GuidedWalk(target, surrogate, pool)
+    walk = GuidedWalk(target, surrogate, pool, _target_of(approximation) if approximation else None)
     if history.is_empty:
         history.append(*walk.starts(chains, workers))
     mover = TWalk(target, SurrogateGuide(surrogate, pool)) if settings.sampler == "guided_twalk" else walk

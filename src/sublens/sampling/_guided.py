@@ -1,14 +1,15 @@
 """Chains whose proposals are walks on a surrogate, accepted against the true posterior (Liu 2001).
 
 It is trained during the burn-in, on draws from its own last version. Its errors only slow the chains, unless it all but
-forbids a part of the posterior, which a few plain steps must then find.
+forbids a part of the posterior, which a few plain steps must then find. Where the true posterior is dear and has a
+close approximation, many walks are accepted against that, and only their end against the truth (Christen & Fox 2005).
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,13 @@ _WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5), (1, math.inf
 # Those that guide a T-Walk, whose own moves ignore the surrogate. A short one can leave a spike of a rough evidence.
 _GUIDING_WALKS, _GUIDING_SHARES = ((600, 1.05), (600, 1.4), (10, 1.5)), (0.65, 0.27, 0.08)
 _COMBINATIONS_PER_PARAMETER, _DRAWS_PER_START = 4, 3
+# With an approximation, a step is so many walks. This share of the steps do without it, in case it errs somewhere.
+_WALKS_A_STEP, _EXACT_SHARE = 15, 0.1
+# An approximation is made once there are so many examples, and so many for each term of a quadratic.
+_FEWEST_TO_APPROXIMATE, _EXAMPLES_A_TERM = 400, 3
+
+Approximator = Callable[[Examples, Workers], Objective]
+"""Makes a cheap approximation to an objective, which need hold only around these examples of it."""
 
 
 def _walked(
@@ -70,6 +78,30 @@ class GuidedWalk:
     surrogate: Surrogate
     pool: np.ndarray
     """Draws from the surrogate."""
+    approximation: LogDensity | None = None
+    """To `log_density`."""
+
+    def _walk_once(
+        self, log_density: LogDensity, point: np.ndarray, density: float, random: np.random.Generator
+    ) -> tuple[np.ndarray, float]:
+        """A move that is reversible for this `log_density`, whose value at `point` is `density`."""
+        kind = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
+        proposal, log_factor = _walked(self.surrogate, self.pool, point, kind, random)
+        is_accepted = (proposed := log_density(proposal)) + log_factor > density - random.exponential()
+        return (proposal, proposed) if is_accepted else (point, density)
+
+    def _step(self, point: np.ndarray, density: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
+        if self.approximation is None or random.random() < _EXACT_SHARE:
+            return self._walk_once(self.log_density, point, density, random)
+        end, at_end = point, (at_start := self.approximation(point))
+        for _ in range(_WALKS_A_STEP):
+            end, at_end = self._walk_once(self.approximation, end, at_end, random)
+        if (
+            end is not point
+            and (proposed := self.log_density(end)) - at_end > density - at_start - random.exponential()
+        ):
+            return end, proposed
+        return point, density
 
     def starts(self, chains: int, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
         """Step 0 of each chain, and its log density: the likelier of some draws, so that none is in a false hollow."""
@@ -88,10 +120,7 @@ class GuidedWalk:
             random = np.random.default_rng([*seed, chain])
             point, density = points[chain], log_densities[chain]
             for step in range(steps):
-                kind = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
-                proposal, log_factor = _walked(self.surrogate, self.pool, point, kind, random)
-                if (proposed := self.log_density(proposal)) + log_factor > density - random.exponential():
-                    point, density = proposal, proposed
+                point, density = self._step(point, density, random)
                 path[step, chain], path_densities[step, chain] = point, density
 
         workers.map(run, range(len(points)))
@@ -111,11 +140,13 @@ def _gaussian_draws(optimum: Optimum, count: int, random: np.random.Generator) -
 
 
 class _Teacher:
-    """Evaluates the true cost. The residuals are too many to store, so only some combinations of them are kept."""
+    """Evaluates the cost. The residuals are too many to store, so only some combinations of them are kept."""
 
     def __init__(self, objective: Objective, spanning: np.ndarray, workers: Workers, cache: StepCache) -> None:
         self._objective, self._spanning, self._workers, self._cache = objective, spanning, workers, cache
         self._rows: list[list[float]] = []
+        self.approximation: Objective | None = None
+        """Once it is set, it takes the objective's place."""
 
     @cached_property
     def _spanning_values(self) -> dict[bytes, tuple[float, np.ndarray] | None]:
@@ -128,8 +159,8 @@ class _Teacher:
         return np.linalg.qr(np.reshape(others, (-1, first.size)).T - first[:, None])[0]
 
     def _evaluated(self, points: np.ndarray) -> list[list[float]]:
-        known = self._spanning_values
-        values = self._workers.map(lambda point: known.get(point.tobytes()) or self._objective(point), points)
+        known, objective = self._spanning_values, self.approximation or self._objective
+        values = self._workers.map(lambda point: known.get(point.tobytes()) or objective(point), points)
         found = ((point, *value) for point, value in zip(points, values, strict=True) if value)
         return [[*point, cost, *(residuals @ self._combinations)] for point, cost, residuals in found]
 
@@ -178,6 +209,19 @@ def _temperature(examples: int) -> float:
     return _TRAINING_TEMPERATURE + _EARLY_HEAT * math.exp(-examples / _COOLING)
 
 
+class Trained(NamedTuple):
+    surrogate: Surrogate
+    pool: np.ndarray
+    """Draws from it."""
+    approximation: Objective | None
+    """The approximator's, if there were examples enough for one."""
+
+
+def _are_enough_to_approximate(examples: Examples) -> bool:
+    count, size = examples.points.shape
+    return count >= max(_FEWEST_TO_APPROXIMATE, _EXAMPLES_A_TERM * math.comb(size + 2, 2))
+
+
 def train(
     objective: Objective,
     optimum: Optimum,
@@ -186,13 +230,15 @@ def train(
     seed: int,
     narrow: Sequence[int] = (),
     guesses: np.ndarray | None = None,
+    approximator: Approximator | None = None,
     workers: Workers,
     cache: StepCache,
     label: str | None = None,
-) -> tuple[Surrogate, np.ndarray]:
-    """The surrogate, and a pool of its draws. `narrow` parameters do not count as loose.
+) -> Trained:
+    """`narrow` parameters do not count as loose.
 
-    The first examples are the optimum and some `guesses` within the cube, or else draws from its Gaussian.
+    The first examples are the optimum and some `guesses` within the cube, or else draws from its Gaussian. With an
+    `approximator`, the later ones are approximate.
     """
     random, size = np.random.default_rng([seed, 2]), optimum.point.size
     variances = optimum.covariance.diagonal().copy()
@@ -208,6 +254,8 @@ def train(
         while True:
             teacher.add(points, bar.update)
             examples, left = teacher.examples, left - len(points)
+            if approximator and not teacher.approximation and _are_enough_to_approximate(examples):
+                teacher.approximation = approximator(examples, workers)
             # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
             pool = examples.points[_likely(examples, _POOL, random)]
             if left < evaluations - _FIRST_ROUND:
@@ -215,7 +263,7 @@ def train(
             surrogate = fit_surrogate(examples, centre, covariance, order)
             pool = _moved(pool, surrogate, _temperature(evaluations - left) if left else 1.0, [seed, 3, left], workers)
             if not left:
-                return surrogate, pool
+                return Trained(surrogate, pool, teacher.approximation)
             points = pool[: min(_LATER_ROUND, left)].copy()
             scouts = _scouts(examples, order[:LOOSEST], len(points) // 5, random)
             points[: len(scouts)] = scouts

@@ -163,6 +163,11 @@ def _excess(costs: np.ndarray, size: int) -> np.ndarray:
     return (costs - size).clip(0) / _TOO_COSTLY
 
 
+def nearness(examples: Examples) -> np.ndarray:
+    """A weight for each: 1 where the posterior could have drawn it, and less as it costs more."""
+    return 1 / (1 + _excess(examples.costs - examples.costs.min(), examples.points.shape[1]) ** 2)
+
+
 def _polynomials(
     scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray, form: _Form
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -211,6 +216,6 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
     terms, coefficients = _polynomials(scaled, costs, examples.residuals, _best_form(scaled, costs, examples.residuals))
     outputs, excess = scaled[:, terms].prod(axis=2) @ coefficients, _excess(costs, size)
-    creases = fit_creases(scaled, _misfits(outputs, costs), 1 / (1 + excess**2))
+    creases = fit_creases(scaled, _misfits(outputs, costs), nearness(examples))
     limits = np.quantile((outputs[:, 1] + creases_at(scaled, creases))[excess < 1], [0, 1])
     return Surrogate(centre, scaling, terms, coefficients, limits, creases.astype(np.float32))

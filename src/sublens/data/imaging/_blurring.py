@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import LANES, WIDTH, add_scaled, add_weighted_rows, scale_into_rows
+from sublens._linalg.simd import LANES, WIDTH, add_scaled, add_weighted_rows, dot_blocks, scale_into_rows
 from sublens.data.imaging._gram import laid_out
 from sublens.data.imaging.observation import Observation
 
@@ -63,6 +63,18 @@ def sum_rows(
         for k in range(np.uint64(first_block[rows[r]]), np.uint64(first_block[rows[r] + 1])):
             add_scaled(totals, np.int64(block[k]) * LANES, amount, values, np.int64(k) * LANES)
     return totals[:columns]
+
+
+@kernel
+def rows_times(
+    first_block: np.ndarray, block: np.ndarray, values: np.ndarray, rows: np.ndarray, vector: np.ndarray
+) -> np.ndarray:
+    """These `rows`, times a vector. It is the transpose of `sum_rows`."""
+    padded, totals = np.zeros(vector.size + LANES, values.dtype), np.empty(rows.size)
+    padded[: vector.size] = vector
+    for r in range(rows.size):
+        totals[r] = dot_blocks(values, block, first_block[rows[r]], first_block[rows[r] + 1], padded)
+    return totals
 
 
 def _as_runs(matrix: sparse.csr_array, precision: type) -> Runs:

@@ -12,7 +12,7 @@ from sublens._linalg.sparse import Rows, from_scipy, times, to_scipy, transposed
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, ExplicitEquations, LensingMatrix, NormalEquations, Response
 from sublens.data.imaging import _arcs
-from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, spread_block, sum_rows
+from sublens.data.imaging._blurring import Blurring, blur_among, gather_block, rows_times, spread_block, sum_rows
 from sublens.data.imaging._gram import add_with_transpose, half_product
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
@@ -52,6 +52,9 @@ class _BlurredResponse(Response):
 
     def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
         return sum_rows(*self._blocks, lit, sky, self._size).astype(float)
+
+    def backward_one(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
+        return rows_times(*self._blocks, lit, whitened)
 
 
 class Imaging(Dataset):
