@@ -106,7 +106,7 @@ def bare_fit(monkeypatch):
     Those are most of what a small fit costs.
     """
     monkeypatch.setattr("sublens.fitting._subhalo_search._TRIAL_SPACING", 0.1)
-    monkeypatch.setattr("sublens.sampling._guided._POOL_MOVES", 2)
+    monkeypatch.setattr("sublens.sampling._training._POOL_MOVES", 2)
     monkeypatch.setattr("sublens.fitting._search_starts.perturbed_hosts", lambda *_: [])
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 

@@ -13,8 +13,8 @@ from sublens.fitting.problem import Problem
 from sublens.inversion._iterative import IterativeInverter, gains_by_iterating, unknowns_of
 from sublens.inversion.result import Inversion
 from sublens.sampling._descent import Objective, Value
-from sublens.sampling._guided import Approximator
 from sublens.sampling._surrogate import Examples, nearness
+from sublens.sampling._training import Approximator
 
 # In units of one example's weight: how firmly the quadratic's terms are held to zero.
 _SHRINKAGE = 0.01
@@ -73,7 +73,7 @@ class _Approximable:
             lens, regularization = problem.model_at(point)
             foretold = means + terms(point).astype(np.float32) @ coefficients
             inversion = inverter.invert(lens, np.ravel(regularization).item(), guess=foretold[1:], ln_det_f=foretold[0])
-            return inversion and problem.with_priors(point, inversion)
+            return problem.with_priors(point, inversion) if inversion else None
 
         return approximate
 

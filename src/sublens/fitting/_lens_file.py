@@ -45,8 +45,8 @@ from sublens.sampling._settings import Sampling
 # A name becomes that of a folder.
 _BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}$"), BeforeValidator(str)]
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
-# Four chains then train a surrogate on 2400 lenses. With a real galaxy for a source, fewer leave it too narrow.
-_TRAINING = {"burn_in": 600}
+# Four chains then train a surrogate on up to 6000 lenses. With fewer, a detailed source leaves them stuck in its tails.
+_TRAINING = {"burn_in": 1500}
 
 
 class BandFiles(DataFiles):

@@ -15,10 +15,11 @@ from sublens.sampling._convergence import PointwiseMap, diagnose, is_time_to_che
 from sublens.sampling._descent import Objective, Optimum
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._emcee import Emcee
-from sublens.sampling._guided import Approximator, GuidedWalk, SurrogateGuide, train
+from sublens.sampling._guided import GuidedWalk, SurrogateGuide
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
+from sublens.sampling._training import Approximator, train
 from sublens.sampling._twalk import LogDensity, TWalk
 from sublens.sampling._whitening import Whitening, fit_whitening
 
@@ -192,13 +193,13 @@ def sample_by_surrogate(
     """
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
-    target, chains, evaluations = _target_of(objective), settings.chains, settings.chains * settings.burn_in
+    target, chains = _target_of(objective), settings.chains
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        surrogate, pool, approximation = train(
+        surrogate, pool, approximation, evaluations = train(
             objective,
             optimum,
-            evaluations=evaluations,
+            evaluations=chains * settings.burn_in,
             seed=seed,
             narrow=narrow,
             guesses=guesses,
