@@ -59,6 +59,12 @@ rule blind:
         "results/blind/errors.pdf",
 
 
+rule trust:
+    """`sublens fit` in the situations of the open questions: when its m̃ can be trusted."""
+    input:
+        "results/trust/errors.pdf",
+
+
 rule lenses:
     """`sublens fit` on each of the config's lenses, and one table of them all."""
     input:
@@ -106,6 +112,12 @@ rule publish_blind:
         "results/blind/published.json",
 
 
+rule publish_trust:
+    """Refresh results/published/trust."""
+    input:
+        "results/trust/published.json",
+
+
 rule publish_calibration:
     """Refresh results/published/calibration."""
     input:
@@ -148,4 +160,5 @@ include: "workflow/rules/survey.smk"
 include: "workflow/rules/population.smk"
 include: "workflow/rules/calibration.smk"
 include: "workflow/rules/blind.smk"
+include: "workflow/rules/trust.smk"
 include: "workflow/rules/publish.smk"

@@ -138,3 +138,37 @@ questions:
   two_subhalos: examples/questions/two_subhalos.yaml
   instruments: examples/questions/instruments.yaml
   interferometer: examples/questions/interferometer.yaml
+
+# `sublens fit` on some of those questions' scenarios, for `./reproduce trust`.
+trust:
+  seeds: 2
+  settings:  # keys of a lens file, for every lens
+    sampling: {max_steps: 800, effective_samples: 100, rhat: 1.05}
+  situations:
+    sharp:
+      words: A sharp image, and a compact subhalo on the arc
+      scenarios: [nfw.control, nfw.c40, multipoles.sim3, multipoles.sim4]
+    wavy:
+      words: The same, in a host with multipoles of 3 %
+      scenarios: [multipoles.wavy_sim1]
+    diffuse:
+      words: A diffuse NFW or a cored subhalo
+      scenarios: [nfw.c20, nfw.c10, nfw.large_core]
+    off_the_arc:
+      words: A subhalo 0.1″ to 0.2″ off the arc
+      scenarios: [instruments.inside, instruments.outside]
+    other_plane:
+      words: A perturber at z = 0.1 to 0.45, taken for a subhalo at 0.3
+      scenarios: [line_of_sight.z010, line_of_sight.z020, line_of_sight.z045]
+    hst:
+      words: HST's resolution, at the paper's depth
+      scenarios: [instruments.hst_sim1, instruments.hst_sim3, instruments.hst]
+    hst_shallow:
+      words: A shallow HST image
+      scenarios: [instruments.hst_shallow]
+    euclid:
+      words: Euclid's resolution, deep or shallow
+      scenarios: [instruments.euclid_sim1, instruments.euclid, instruments.euclid_shallow]
+    euclid_empty:
+      words: Euclid's resolution, and no subhalo
+      scenarios: [instruments.euclid_empty]

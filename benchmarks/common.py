@@ -1,6 +1,7 @@
 """What the benchmarks share. Import it first: it limits BLAS to one thread before NumPy loads."""
 
 import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -58,3 +59,13 @@ def seconds(action: Callable[[], object], repeats: int) -> float:
         action()
         times.append(time.perf_counter() - began)
     return sorted(times)[repeats // 2]
+
+
+def cost(*words: object) -> tuple[float, float]:
+    """Of one Python process: its CPU-seconds, and its peak memory in MB, which is never under this one's."""
+    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+    process = os.posix_spawn(sys.executable, [sys.executable, *map(str, words)], os.environ, file_actions=quiet)
+    _, status, usage = os.wait4(process, 0)
+    if status:
+        sys.exit("the command failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024

@@ -5,9 +5,8 @@
 FIT is the folder of a finished fit. Its map is made again. Times are also given over that of importing the code.
 """
 
-import common  # noqa: F401, isort: skip
+from common import cost  # isort: skip
 
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -16,16 +15,6 @@ import numpy as np
 import pandas as pd
 
 COUNT, RADII = 100_000, np.geomspace(0.02, 20, 12)
-
-
-def cost(*words: object) -> tuple[float, float]:
-    """Of one Python process: its CPU-seconds, and its peak memory in MB, which is never under this one's."""
-    quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    process = os.posix_spawn(sys.executable, [sys.executable, *map(str, words)], os.environ, file_actions=quiet)
-    _, status, usage = os.wait4(process, 0)
-    if status:
-        sys.exit("the command failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def catalogues() -> dict[str, pd.DataFrame]:

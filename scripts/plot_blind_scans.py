@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sublens.report._scans import draw_blind_scan, figure_8_panels
+from sublens.report._scans import draw_blind_fits, figure_8_panels
 from sublens.report._style import mark_if_unconverged, save
 from sublens.workflow._jobs import run
 
@@ -13,7 +13,7 @@ def main(points: Path, output: Path) -> None:
     table = pd.read_csv(points)
     figure, parts = figure_8_panels(table)
     for panel, x, rows in parts:
-        draw_blind_scan(panel, x, rows)
+        draw_blind_fits(panel, x, rows)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     mark_if_unconverged(figure, bool(table.loc[table["verdict"] == "detected", "converged"].all()))
     save(figure, output, table)

@@ -8,7 +8,8 @@ from conftest import ROOT
 from sublens import estimator
 from sublens._util.yaml_files import read_yaml
 from sublens.studies import _claims as claims
-from sublens.studies._blind_scans import as_table, point_row, recovery, with_blind_fits
+from sublens.studies._blind_fits import beside_the_truth
+from sublens.studies._blind_scans import as_table, recovery, with_blind_fits
 from sublens.studies._verdicts import at_most, near
 
 PRINTED = read_yaml(ROOT / "paper/printed.yaml")
@@ -54,7 +55,7 @@ def blind(config):
     missed = summary_of(scenario, 1, 0) | {"verdict": "not_detected", "detected": False}
     summaries = [None, missed, summary_of(scenario, 1.05, 0.01), summary_of(scenario, 3, 0.2)]
     return as_table(
-        [{"scanned": "kappa0", "value": k / 7} | point_row(scenario, each) for k, each in enumerate(summaries)]
+        [{"scanned": "kappa0", "value": k / 7} | beside_the_truth(scenario, each) for k, each in enumerate(summaries)]
     )
 
 

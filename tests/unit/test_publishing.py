@@ -50,7 +50,7 @@ def test_a_setting_outdates_only_the_studies_that_use_it(config):
     assert wider == {study: ["search.hosts"] for study in ("paper", "ensemble", "questions")}
     assert outdated(survey=config.survey.model_copy(update={"folder": "here"})) == {}
     noisier = config.scenarios | {"sim4": config.scenarios["sim4"].model_copy(update={"noise": 0.4})}
-    assert list(outdated(scenarios=noisier)) == ["paper", "ensemble", "blind", "questions"]
+    assert list(outdated(scenarios=noisier)) == ["paper", "ensemble", "blind", "questions", "trust"]
 
 
 @pytest.mark.parametrize("level", [0.025, 0.5])

@@ -20,7 +20,7 @@ use rule simulate_random_lens as simulate_scan_point with:
             scan=the_scan,
             index=lambda c, w: int(w.index),
             seed=the_seed,
-            settings=blind_settings,
+            settings=lambda c, w: checked_lens_settings(c.blind.settings, "blind.settings"),
         ),
 
 

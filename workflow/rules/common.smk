@@ -32,7 +32,7 @@ from sublens.studies._questions import read_forecast, read_question
 from sublens._util.yaml_files import read_yaml
 from sublens._util.validation import validate
 from sublens.workflow._files import own_or_bundled
-from sublens.workflow._studies import FIGURE_8, recorded_settings, settings_behind
+from sublens.workflow._studies import FIGURE_8, recorded_settings, scenarios_of_the_situations, settings_behind
 
 ignore_failures_to_log()
 
@@ -63,6 +63,7 @@ shell.prefix(
 
 PUBLISHED = own_or_bundled("results/published/run.json").parent
 PUBLISHED_QUESTIONS = own_or_bundled("results/published/questions/run.json").parent
+PUBLISHED_TRUST = own_or_bundled("results/published/trust/run.json").parent
 LOCKS = []
 
 
@@ -135,6 +136,12 @@ def forecast_scenarios():
     return read_forecast(own_or_bundled(file), SETTINGS.scenarios) if file else {}
 
 
+@cache
+@refusing_bad_input()
+def scenarios_to_trust():
+    return scenarios_of_the_situations(SETTINGS)
+
+
 def stored(run, path):
     return str(PUBLISHED / path) if run == "figures" else f"results/{run}/{path}"
 
@@ -198,6 +205,7 @@ FITTING_SCRIPTS = {
     "paper": "simulate_image search_lens sample_posterior scan_subhalo follow_slope",
     "ensemble": "search_lens fit_realisation search_empty_lens",
     "blind": "simulate_scan_point fit_lens",
+    "trust": "simulate_situation fit_lens",
     "calibration": "simulate_random_lens fit_lens",
     "survey": "fit_lens map_lens forecast_instrument infer_population",
 }

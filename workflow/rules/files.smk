@@ -139,16 +139,15 @@ def surveyed_digest(wildcards):
 
 
 @refusing_bad_input()
-def calibration_settings(known, wildcards):
+def checked_lens_settings(settings, section):
     """A mistake in them would fail every lens, so it stops the run before it starts."""
-    validate(LensFile, known.calibration.settings, "calibration.settings")
+    validate(LensFile, settings, section)
+    return settings
+
+
+def calibration_settings(known, wildcards):
+    checked_lens_settings(known.calibration.settings, "calibration.settings")
     return known.calibration.settings_of(wildcards.lens)
-
-
-@refusing_bad_input()
-def blind_settings(known, wildcards):
-    validate(LensFile, known.blind.settings, "blind.settings")
-    return known.blind.settings
 
 
 def blind_data_files():
@@ -171,6 +170,13 @@ def published_blind_fits(wildcards):
     theirs, ours = recorded_settings(record), settings_behind("blind", settings_of(wildcards.run))
     is_the_same = theirs and theirs["blind"]["stride"] == 1 and theirs | {"blind": None} == ours | {"blind": None}
     return [record.with_name("scans.csv")] if is_the_same else []
+
+
+def fits_to_trust(wildcards):
+    if not scenarios_to_trust():
+        refuse("config: trust: no situation is listed")
+    seeds = range(1, SETTINGS.trust.seeds + 1)
+    return expand("results/trust/lenses/{case}-{noise}/fitted.json", case=scenarios_to_trust(), noise=seeds)
 
 
 def calibration_fits(wildcards):

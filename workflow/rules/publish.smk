@@ -3,6 +3,7 @@
 STUDY_FILES = {
     "ensemble": [*rules.summarise_ensemble.output, *rules.tabulate_false_alarms.output],
     "blind": [*rules.tabulate_blind_scans.output, *rules.plot_blind_scans.output],
+    "trust": [*rules.tabulate_trust.output, *rules.plot_trust.output],
     "calibration": rules.tabulate_calibration.output,
     "survey": [*rules.tabulate_survey.output, *rules.plot_survey.output, *rules.infer_population.output],
 }
@@ -49,7 +50,7 @@ rule record_study:
     params:
         call=call(
             "record_study",
-            settings=lambda c, w: settings_behind(w.study, c),
+            settings=refusing_bad_input()(lambda c, w: settings_behind(w.study, c)),
             hashes=lambda c, w: fitting_hashes(w.study),
         ),
     shell:

@@ -18,7 +18,7 @@ rule record_run:
     params:
         call=call(
             "record_run",
-            config=lambda c, w: c.model_dump(exclude={"survey"}) | {"scenarios": list(c.scenarios.items())},
+            config=lambda c, w: c.model_dump(exclude={"survey", "trust"}) | {"scenarios": list(c.scenarios.items())},
             hashes=lambda c, w: fitting_hashes("paper"),
         ),
     shell:

@@ -32,6 +32,11 @@ class Settings(BaseModel):
         return given
 
 
+def without_those_dropped(given: Any) -> Any:
+    """An overlay can only add keys to a mapping, so it drops an entry by giving it no value."""
+    return {name: entry for name, entry in given.items() if entry} if isinstance(given, dict) else given
+
+
 def _ordered(interval: tuple[float, float]) -> tuple[float, float]:
     if interval[0] >= interval[1]:
         raise ValueError("must be [low, high], with low below high")

@@ -43,7 +43,7 @@ def draw_scan(panel: Any, x: pd.Series, rows: pd.DataFrame, threshold: float) ->
     twin.set_ylabel(r"$\Delta\ln\mathcal{E}$ (dashed)", color=RED)
 
 
-def draw_blind_scan(panel: Any, x: pd.Series, rows: pd.DataFrame) -> None:
+def draw_blind_fits(panel: Any, x: pd.Series, rows: pd.DataFrame) -> None:
     """Each detection's median and 95 % interval, against the true lens's own m̃. The other verdicts lie below."""
     _axis_of_errors(panel)
     panel.axhline(0, color="0.5", linewidth=0.5)

@@ -54,6 +54,11 @@ def _as_visibilities(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Call
     return keys | {"primary_beam": table.primary_beam_fwhm}, {"visibilities.csv": write}
 
 
+def stated_mask(scenario: Scenario) -> dict[str, Any]:
+    """As a lens file's key. It says nothing of a subhalo, and gives a blind fit the pixels of the scenario's own."""
+    return scenario.model_dump(mode="json", include={"mask"}, exclude_none=True) if scenario.mask else {}
+
+
 def write_lens(scenario: Scenario, out: Path, settings: dict[str, Any] | None = None) -> None:
     """The lens file holds only what an observer would know, and any `settings`.
 

@@ -6,54 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens import estimator
-from sublens.simulation._scenario import Scenario
+from sublens.studies._blind_fits import COLUMNS, PROFILES
 
-PROFILES = {"pseudo_jaffe": "", "free": "free_"}
-"""Each fitted profile, and what its columns begin with."""
 # A subhalo further than this many arcsec from the true one is misplaced. It is a fifth of the paper's δθc.
 PLACED_WITHIN = 0.03
 _LARGE_ERROR = 0.2
 
 
-def _against_truth(fitted: dict[str, Any], scenario: Scenario, own: float) -> dict[str, float]:
-    """From the posterior's medians. `own` is the true m̃ within the true δθc."""
-    truth, radius = scenario.model, fitted["radius"]["median"]
-    low, median, high = (fitted["effective_mass"][end] or math.nan for end in ("low", "median", "high"))
-    within_the_fits = estimator.effective_mass(truth, radius, scenario.distances) if radius else math.nan
-    return {
-        "position_error": abs(complex(fitted["x"]["median"], fitted["y"]["median"]) - truth.subhalos[0].centre),
-        "effective_error": median / within_the_fits - 1,
-        "effective_error_own": median / own - 1,
-        "effective_error_own_low": low / own - 1,
-        "effective_error_own_high": high / own - 1,
-    }
-
-
-def point_row(scenario: Scenario, summary: dict[str, Any] | None) -> dict[str, Any]:
-    """A fit that failed has no `summary`. Only a detection has errors, which are fit/true − 1."""
-    true = estimator.measure(scenario.model, scenario.distances)
-    own = true.effective_mass or math.nan
-    row: dict[str, Any] = {"total_true": true.total_mass, "effective_true_own": own, "verdict": "failed"}
-    if summary is None:
-        return row
-    row |= {key: summary[key] for key in ("verdict", "delta_ln_evidence", "threshold", "converged")}
-    if summary["detected"]:
-        quoted = summary["subhalos"][0]
-        fits = {"pseudo_jaffe": quoted.get("pseudo_jaffe", quoted)} | (
-            {"free": quoted} if summary["free_profile"] else {}
-        )
-        for profile, fitted in fits.items():
-            row |= {PROFILES[profile] + name: value for name, value in _against_truth(fitted, scenario, own).items()}
-    return row
-
-
 def as_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """It has every column, whatever was detected."""
-    errors = ["position_error", "effective_error", *(f"effective_error_own{end}" for end in ("", "_low", "_high"))]
-    columns = ["scanned", "value", "total_true", "effective_true_own", "verdict", "delta_ln_evidence", "threshold"]
-    columns += [prefix + name for prefix in PROFILES.values() for name in errors]
-    return pd.DataFrame(rows).reindex(columns=[*columns, "converged", "cpu_seconds", "reasons"])
+    return pd.DataFrame(rows).reindex(columns=["scanned", "value", *COLUMNS])
 
 
 def recovery(points: pd.DataFrame) -> pd.DataFrame:

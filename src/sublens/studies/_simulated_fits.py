@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from sublens._util.validation import Settings
+from sublens._util.validation import Name, Settings, without_those_dropped
 
 
 class SimulatedFits(Settings):
@@ -24,3 +24,22 @@ class BlindScans(SimulatedFits):
     """The points of Figure 8."""
 
     stride: int = Field(default=1, ge=1, description="fit every n-th point")
+
+
+class Situation(Settings):
+    """One row of the table of when m̃ can be trusted."""
+
+    words: str
+    scenarios: tuple[str, ...] = Field(min_length=1, description="each as question.scenario")
+
+
+class Trust(SimulatedFits):
+    """Scenarios of the open questions, each under several noise seeds, which count from 1."""
+
+    seeds: int = Field(default=3, ge=1, le=1000)
+    situations: dict[Name, Situation] = {}
+
+    @field_validator("situations", mode="before")
+    @classmethod
+    def _without_those_dropped(cls, given: Any) -> Any:
+        return without_those_dropped(given)

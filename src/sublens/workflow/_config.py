@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
-from sublens._util.validation import Name, Settings
+from sublens._util.validation import Name, Settings, without_those_dropped
 from sublens.fitting._settings import Search
 from sublens.lens.subhalos import CuspyHalo
 from sublens.sampling._settings import Sampling
@@ -13,7 +13,7 @@ from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
 from sublens.studies._calibration import Calibration
 from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
-from sublens.studies._simulated_fits import BlindScans
+from sublens.studies._simulated_fits import BlindScans, Trust
 from sublens.studies._survey import LensName, Survey
 
 
@@ -78,12 +78,12 @@ class Config(Settings):
     calibration: Calibration = Calibration()
     # Each is a file, which is read only when it is asked for.
     questions: dict[Name, str] = {}
+    trust: Trust = Trust()
 
     @field_validator("questions", mode="before")
     @classmethod
     def _without_those_dropped(cls, given: Any) -> Any:
-        """An overlay can only add keys, so it drops a question by giving it no file."""
-        return {name: file for name, file in given.items() if file} if isinstance(given, dict) else given
+        return without_those_dropped(given)
 
     @model_validator(mode="before")
     @classmethod

@@ -13,6 +13,7 @@ RESULTS = {
     "figures": "results/figures/report.pdf",
     "ensemble": "results/ensemble/tables",
     "blind": "results/blind/recovery.csv",
+    "trust": "results/trust/situations.csv",
     "lenses": "results/lenses.csv",
     "calibration": "results/calibration/detections.csv",
     "survey": "results/survey/survey.csv",
@@ -20,6 +21,7 @@ RESULTS = {
     "publish_paper": "results/published/report.pdf",
     "publish_ensemble": "results/published/ensemble",
     "publish_blind": "results/published/blind/recovery.csv",
+    "publish_trust": "results/published/trust/situations.csv",
     "publish_calibration": "results/published/calibration/detections.csv",
     "publish_survey": "results/published/survey/survey.csv",
     "questions": "results/questions/report.pdf",
@@ -144,6 +146,15 @@ def _of_the_blind_fits(table: Path) -> Iterator[str]:
         )
 
 
+def _of_the_situations(table: Path) -> Iterator[str]:
+    for row in _rows(table):
+        line = f"{row['words']}: {row['detected']} of {row['fits']} detected, {row['inconclusive']} inconclusive."
+        if row["rms"]:
+            line += f" The error has an rms of {float(row['rms']):.0%}, and is at worst {float(row['worst']):+.0%}."
+            line += f" Held: {row['held_95']}. Converged: {row['converged']}."
+        yield line
+
+
 def headlines(target: str, folder: Path) -> list[str]:
     """For a run in `folder`. There are none if the target's result is not there."""
     result = folder / RESULTS[target]
@@ -155,6 +166,7 @@ def headlines(target: str, folder: Path) -> list[str]:
         "calibration": _of_the_calibration,
         "ensemble": _of_the_ensemble,
         "blind": _of_the_blind_fits,
+        "trust": _of_the_situations,
     }
     describe = studies.get(target.removeprefix("publish_"))
     lines = describe(result) if describe else _of_the_reproduction(result.parent / "tables")

@@ -60,7 +60,7 @@ def snakemake_command(arguments: list[str]) -> list[str]:
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
     if profile == "slurm" and not any(word.startswith("--slurm-status-command") for word in options):
         command += status_options()
-    if {"survey", "calibration", "blind"} & {target.removeprefix("publish_") for target in targets}:
+    if {"survey", "calibration", "blind", "trust"} & {target.removeprefix("publish_") for target in targets}:
         # A fit records its own failure. A killed job or a missing file cannot, and must not stop the other lenses.
         command.append("--keep-going")
     # Several of Snakemake's options would swallow a target that follows them.

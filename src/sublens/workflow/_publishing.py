@@ -8,7 +8,7 @@ from sublens.errors import InputError
 
 LIMIT_BYTES = 40e6
 QUESTIONS = "questions"
-STUDIES = ("ensemble", "blind", QUESTIONS, "calibration", "survey")
+STUDIES = ("ensemble", "blind", QUESTIONS, "trust", "calibration", "survey")
 """Each is published on its own, in a subfolder of that name. All else in the folder is the paper's."""
 
 

@@ -8,6 +8,8 @@ from sublens._util.checkpoints import fingerprint
 from sublens._util.formats import RECORD
 from sublens._util.storage import read_json
 from sublens._util.validation import validate
+from sublens.errors import InputError
+from sublens.simulation._scenario import Scenario
 from sublens.studies._questions import read_question
 from sublens.workflow._config import Config
 from sublens.workflow._files import own_or_bundled
@@ -21,10 +23,30 @@ _SECTIONS: dict[str, dict[str, Any]] = {
     "ensemble": _FITS | {"ensemble": True},
     "questions": {"seed": True, "search": True, "detection_threshold": True},
     "blind": {"seed": True, "scans": set(FIGURE_8), "blind": True},
+    "trust": {"trust": True},
     "calibration": {"calibration": True},
     # Where its files come from changes nothing, since each has a checksum.
     "survey": {"survey": {"catalogue", "lenses", "settings", "population", "forecast"}},
 }
+
+
+def scenarios_of_the_situations(config: Config) -> dict[str, Scenario]:
+    """Those that `trust` names, each as question.scenario."""
+    asked, scenarios = {}, {}
+    for key, situation in config.trust.situations.items():
+        for name in situation.scenarios:
+            (question, _, own), where = name.partition("."), f"trust.situations.{key}"
+            if question not in config.questions:
+                known = ", ".join(config.questions) or "none"
+                raise InputError(f"{where}: {name!r} is not question.scenario; the questions are {known}")
+            if question not in asked:
+                asked[question] = read_question(own_or_bundled(config.questions[question]), config.scenarios).scenarios
+            if own not in asked[question]:
+                raise InputError(f"{where}: {question} has no scenario {own!r}; there are {', '.join(asked[question])}")
+            scenarios[name] = scenario = asked[question][own]
+            if scenario.interferometer or len(scenario.model.subhalos) > 1:
+                raise InputError(f"{where}: {name} must be an image with one subhalo or none")
+    return scenarios
 
 
 def settings_behind(study: str, config: Config) -> dict[str, Any]:
@@ -32,6 +54,9 @@ def settings_behind(study: str, config: Config) -> dict[str, Any]:
     settings = config.model_dump(mode="json", include=_SECTIONS[study])
     if study == "blind":
         settings["scenario"] = config.scenarios[config.scans.scenario].model_dump(mode="json")
+    if study == "trust":
+        scenarios = scenarios_of_the_situations(config)
+        settings["scenarios"] = {name: fingerprint(each.model_dump(mode="json")) for name, each in scenarios.items()}
     if study == "questions":
         asked = {name: read_question(own_or_bundled(file), config.scenarios) for name, file in config.questions.items()}
         settings["questions"] = {
