@@ -81,3 +81,10 @@ def test_blind_fits_overrule_those_that_follow_the_true_subhalo(blind):
     assert ([each.ours for each in alone], [each.ours for each in judged]) == ([0, 0, 1], [1, 1, 2])
     assert all("follow the true subhalo" in each.description for each in alone)
     assert all("blind" in each.description for each in judged)
+
+
+def test_an_inconclusive_fit_is_named_and_does_not_set_the_detection_limit():
+    verdicts = ["detected", "not_detected", "detected", "inconclusive", "detected"]
+    points = pd.DataFrame({"scanned": "kappa0", "total_true": np.arange(1, 6) * 1e9, "blind_verdict": verdicts})
+    *_, limit = claims.scans(PRINTED["text"], points.assign(blind_effective_error=0, blind_effective_error_own=0), 11)
+    assert limit.ours == 3 and "but for 1 inconclusive" in limit.description

@@ -196,7 +196,7 @@ def sample_by_surrogate(
     target, chains = _target_of(objective), settings.chains
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        surrogate, pool, approximation, evaluations = train(
+        surrogate, pool, approximation, evaluations, scatter = train(
             objective,
             optimum,
             evaluations=chains * settings.burn_in,
@@ -208,7 +208,7 @@ def sample_by_surrogate(
             cache=cache,
             label=label and f"{label}: burn-in",
         )
-    walk = GuidedWalk(target, surrogate, pool, _target_of(approximation) if approximation else None)
+    walk = GuidedWalk(target, surrogate, pool, _target_of(approximation) if approximation else None, scatter)
     if history.is_empty:
         history.append(*walk.starts(chains, workers))
     mover = TWalk(target, SurrogateGuide(surrogate, pool)) if settings.sampler == "guided_twalk" else walk

@@ -21,8 +21,9 @@ _WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5), (1, math.inf
 # Those that guide a T-Walk, whose own moves ignore the surrogate. A short one can leave a spike of a rough evidence.
 _GUIDING_WALKS, _GUIDING_SHARES = ((600, 1.05), (600, 1.4), (10, 1.5)), (0.65, 0.27, 0.08)
 _DRAWS_PER_START = 3
-# With an approximation, a step is so many walks. This share of the steps do without it, in case it errs somewhere.
-_WALKS_A_STEP, _EXACT_SHARE = 15, 0.1
+# With an approximation, a step is about as many walks as forget their start: so many times the square of the
+# surrogate's scatter, within these limits. This share of the steps do without it, in case it errs somewhere.
+_WALKS_A_VARIANCE, _FEWEST_WALKS, _MOST_WALKS, _EXACT_SHARE = 2.0, 2, 15, 0.1
 
 
 def _walked(
@@ -61,6 +62,8 @@ class GuidedWalk:
     """Draws from the surrogate."""
     approximation: LogDensity | None = None
     """To `log_density`."""
+    scatter: float = math.inf
+    """Of the surrogate's cost about the true one."""
 
     def _walk_once(
         self, log_density: LogDensity, point: np.ndarray, density: float, random: np.random.Generator
@@ -75,7 +78,7 @@ class GuidedWalk:
         if self.approximation is None or random.random() < _EXACT_SHARE:
             return self._walk_once(self.log_density, point, density, random)
         end, at_end = point, (at_start := self.approximation(point))
-        for _ in range(_WALKS_A_STEP):
+        for _ in range(round(min(max(_WALKS_A_VARIANCE * self.scatter**2, _FEWEST_WALKS), _MOST_WALKS))):
             end, at_end = self._walk_once(self.approximation, end, at_end, random)
         if (
             end is not point

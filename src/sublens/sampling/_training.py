@@ -122,11 +122,12 @@ def _misfits(surrogate: Surrogate, examples: Examples, which: np.ndarray | slice
     return misfits - np.median(misfits)
 
 
-def _has_foretold(surrogate: Surrogate, examples: Examples, *, unseen_from: int) -> bool:
-    if unseen_from == examples.costs.size:
-        return False
+def _scatter(surrogate: Surrogate | None, examples: Examples, *, unseen_from: int) -> float:
+    """Half the central 68 % of its misfits, at the examples that it was not fitted to."""
+    if surrogate is None or unseen_from == examples.costs.size:
+        return math.inf
     low, high = np.quantile(_misfits(surrogate, examples, slice(unseen_from, None)), [0.16, 0.84])
-    return bool((high - low) / 2 < _GOOD_SCATTER)
+    return float(high - low) / 2
 
 
 def _near_the_underrated(
@@ -154,6 +155,8 @@ class Trained(NamedTuple):
     approximation: Objective | None
     """The approximator's, if there were examples enough for one."""
     evaluations: int
+    scatter: float
+    """In −2 ln p: how well the last round's costs were foretold."""
 
 
 def _are_enough_to_approximate(examples: Examples) -> bool:
@@ -194,9 +197,8 @@ def train(
         while True:
             teacher.add(points, bar.update)
             examples, done = teacher.examples, done + len(points)
-            knows_the_bulk = done >= _BULK_EXAMPLES
-            is_good = knows_the_bulk and surrogate and _has_foretold(surrogate, examples, unseen_from=taught)
-            left, taught = 0 if is_good else evaluations - done, examples.costs.size
+            knows_the_bulk, scatter = done >= _BULK_EXAMPLES, _scatter(surrogate, examples, unseen_from=taught)
+            left, taught = 0 if knows_the_bulk and scatter < _GOOD_SCATTER else evaluations - done, examples.costs.size
             if approximator and not teacher.approximation and _are_enough_to_approximate(examples):
                 teacher.approximation = approximator(examples, workers)
             # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
@@ -206,7 +208,7 @@ def train(
             surrogate = fit_surrogate(examples, centre, covariance, order)
             pool = _moved(pool, surrogate, _temperature(done) if left else 1.0, [seed, 3, left], workers)
             if not left:
-                return Trained(surrogate, pool, teacher.approximation, done)
+                return Trained(surrogate, pool, teacher.approximation, done, scatter)
             count = min(_TAIL_ROUND if knows_the_bulk else _LATER_ROUND, left)
             points = _scouts(examples, order[:LOOSEST], count // 5, random)
             if knows_the_bulk:

@@ -205,11 +205,12 @@ def scans(text: Printed, points: pd.DataFrame, threshold: float) -> Iterator[Cla
                 claim, description=f"scan of the {'mass' if scanned == 'kappa0' else 'position'}, by {fits}: {words}"
             )
     by_mass = points["scanned"] == "kappa0"
-    missed = points.loc[by_mass & ~detected, "total_true"].max()
+    # An inconclusive fit says that it cannot tell, which is no miss.
+    is_doubtful = points.get("blind_verdict", pd.Series("", points.index)).isin(["inconclusive", "failed"])
+    missed = points.loc[by_mass & ~detected & ~is_doubtful, "total_true"].max()
     least = points.loc[by_mass & detected & ~(points["total_true"] <= missed), "total_true"].min()
-    paper, why = (
-        text["detection_limit"],
-        "Close allows a third, a little over one step between the scan's masses there.",
-    )
+    why = "Close allows a third, a little over one step between the scan's masses there."
+    paper, doubts = text["detection_limit"], (by_mass & is_doubtful & (points["total_true"] > least)).sum()
     claim = near("total mass above which every subhalo is detected [1e9 Msun]", paper, least / 1e9, paper / 3, why=why)
-    yield replace(claim, description=claim.claim.replace(" [", f", by {fits} ["))
+    but_for = f", but for {doubts} inconclusive" if doubts else ""
+    yield replace(claim, description=claim.claim.replace(" [", f"{but_for}, by {fits} ["))
