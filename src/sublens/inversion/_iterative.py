@@ -19,8 +19,8 @@ from sublens.lens.model import Lens
 
 # With fewer cells, tracing the rays and blurring them is too much of an exact inversion for this to gain.
 _FEWEST_CELLS = 36**2
-# In −2 ln E. A step that gains less leaves about a tenth of that to gain.
-_SMALL_GAIN = 6.0
+# In −2 ln E. A step that gains less leaves under 1 to gain. Where several are left, a chain sticks.
+_SMALL_GAIN = 1.5
 _MOST_STEPS = 6
 
 
