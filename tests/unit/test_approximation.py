@@ -1,5 +1,7 @@
 """The cheap inversion of a large source against the exact one, and chains that lean on an approximation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from known_densities import kinked, kinked_objective
@@ -59,7 +61,7 @@ def test_iterations_reach_the_exact_inversion_of_another_lens(evidence, small_mo
 
 
 def test_the_approximation_holds_at_lenses_that_it_has_not_seen(evidence, small_mock, small_priors, monkeypatch):
-    monkeypatch.setattr(_iterative, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(_iterative, "_FEWEST_OPERATIONS", 0)
     bounds = small_priors | {"x": 0.03, "y": -0.02, "gamma1": 0.03, "gamma2": -0.02}
     problem, optimum = around(evidence, refine(evidence, small_mock.model, 1.0, bounds), bounds)
     points = np.random.default_rng(0).multivariate_normal(optimum.point, optimum.covariance, 190).clip(1e-6, 1 - 1e-6)
@@ -75,39 +77,41 @@ def test_the_approximation_holds_at_lenses_that_it_has_not_seen(evidence, small_
     np.testing.assert_array_equal(*errors)
 
 
-def test_only_one_image_with_many_cells_is_approximated(small_mock):
-    def band(side):
-        return Band(SmoothSource(Imaging(small_mock.observe()), Source(cells_per_side=side)))
+def test_only_one_image_whose_psf_couples_many_cells_is_approximated(small_mock):
+    def band(side, psf_size):
+        observation = replace(small_mock.observe(), psf=np.full((psf_size, psf_size), psf_size**-2.0))
+        return Band(SmoothSource(Imaging(observation), Source(cells_per_side=side)))
 
-    assert _iterative.gains_by_iterating(Evidence(band(36)))
-    others = (
-        Evidence(band(32)),
-        Evidence(band(36), band(36)),
-        Evidence.of_image(small_mock.observe(), Source(grid="paper")),
-    )
-    assert not any(map(_iterative.gains_by_iterating, others))
+    def gains(evidence):
+        return _iterative.gains_by_iterating(evidence, small_mock.model, 1.0)
 
-
-def tilted(point):
-    """Its chains alone would have a mean of −0.5 in the first of its normals."""
-    cost, residuals = kinked_objective(point)
-    return cost + residuals[0], residuals
+    assert gains(Evidence(wide := band(44, 13)))
+    others = [Evidence(band(24, 13)), Evidence(band(44, 1)), Evidence(wide, wide)]
+    assert not any(map(gains, [*others, Evidence.of_image(small_mock.observe(), Source(grid="paper"))]))
 
 
-def run(*, workers=1, checkpoint=None, max_steps):
+def run(*, tilt=0.5, workers=1, checkpoint=None, max_steps):
+    """Chains on the approximation alone would have a mean of −tilt/2 in the first normal. Its calls are counted."""
+    calls = []
+
+    def tilted(point):
+        calls.append(point)
+        cost, residuals = kinked_objective(point)
+        return cost + tilt * residuals[0], residuals
+
     settings = Sampling(sampler="surrogate", chains=4, burn_in=140, max_steps=max_steps, rhat=1.0001)
-    made, optimum = [], descend(kinked_objective, np.full(3, 0.45))
-    options = {"seed": 1, "workers": Workers(workers), "checkpoint": checkpoint}
-    chains = sample_by_surrogate(
-        kinked_objective, optimum, settings, approximator=lambda *_: made.append(1) or tilted, **options
-    )
-    assert made == [1]
-    return chains
+    optimum = descend(kinked_objective, np.full(3, 0.45))
+    options = {"seed": 1, "workers": Workers(workers), "checkpoint": checkpoint, "approximator": lambda *_: tilted}
+    return sample_by_surrogate(kinked_objective, optimum, settings, **options), len(calls)
+
+
+def test_an_approximation_that_is_far_off_is_given_up_at_its_first_test():
+    assert run(tilt=40, max_steps=20)[1] == 16
 
 
 def test_the_chains_correct_for_an_approximation_that_is_wrong():
-    chains = run(max_steps=250)
-    assert chains.min_effective_size > 250
+    chains, calls = run(max_steps=700)
+    assert chains.min_effective_size > 700 and calls > 4 * 700
     for column in np.apply_along_axis(kinked, 1, chains.points.reshape(-1, 3)).T:
         assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
     costs = [kinked_objective(point)[0] for point in chains.points.reshape(-1, 3)]
@@ -116,5 +120,5 @@ def test_the_chains_correct_for_an_approximation_that_is_wrong():
 
 def test_such_chains_resume_exactly(tmp_path):
     run(max_steps=20, checkpoint=Checkpoint(tmp_path / "chain.npz"))
-    resumed = run(max_steps=30, checkpoint=Checkpoint(tmp_path / "chain.npz"))
-    np.testing.assert_array_equal(resumed.points, run(max_steps=30, workers=2).points)
+    resumed, _ = run(max_steps=30, checkpoint=Checkpoint(tmp_path / "chain.npz"))
+    np.testing.assert_array_equal(resumed.points, run(max_steps=30, workers=2)[0].points)

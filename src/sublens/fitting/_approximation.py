@@ -80,7 +80,7 @@ class _Approximable:
 
 def objective_and_approximator(problem: Problem) -> tuple[Objective, Approximator | None]:
     """For `sample_by_surrogate`. There is no approximator where it would save nothing."""
-    if not gains_by_iterating(problem.evidence):
+    if not gains_by_iterating(problem.evidence, *problem.model_at(problem.start_point)):
         return problem.residuals_at, None
     approximable = _Approximable(problem)
     return approximable.exact, approximable.approximation

@@ -8,26 +8,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from sublens._linalg.skyline import solve_with
+from sublens._linalg.skyline import operation_count, solve_with
 from sublens._linalg.sparse import times, transposed_times
 from sublens.data.dataset import LensingMatrix
 from sublens.data.imaging.dataset import Imaging
 from sublens.inversion._expansion import can_expand, solution_for
 from sublens.inversion.evidence import Evidence
-from sublens.inversion.result import Inversion
+from sublens.inversion.result import Inversion, Regularization
 from sublens.lens.model import Lens
 
-# With fewer cells, tracing the rays and blurring them is too much of an exact inversion for this to gain.
-_FEWEST_CELLS = 36**2
+# Of the factorisation, which is then that of a dense 1150 cells. With fewer, tracing the rays and blurring them is too
+# much of an exact inversion for this to gain.
+_FEWEST_OPERATIONS = 5e8
 # In −2 ln E. A step that gains less leaves under 1 to gain. Where several are left, a chain sticks.
 _SMALL_GAIN = 1.5
 _MOST_STEPS = 6
 
 
-def gains_by_iterating(evidence: Evidence) -> bool:
-    """A dirty beam is dense, so only an image does."""
-    is_one_image = len(evidence.bands) == 1 and isinstance(evidence.dataset, Imaging)
-    return is_one_image and can_expand(evidence) and getattr(evidence.sources[0], "side", 0) ** 2 >= _FEWEST_CELLS
+def gains_by_iterating(evidence: Evidence, lens: Lens, regularization: Regularization) -> bool:
+    """Only an image does, since a dirty beam is dense; and only if its PSF couples many cells."""
+    if len(evidence.bands) > 1 or not isinstance(evidence.dataset, Imaging) or not can_expand(evidence):
+        return False
+    solution = solution_for(evidence, lens, regularization)
+    return solution is not None and operation_count(solution.factor.first) >= _FEWEST_OPERATIONS
 
 
 def unknowns_of(inversion: Inversion, evidence: Evidence) -> np.ndarray:

@@ -33,6 +33,9 @@ _TAIL_ROUND, _UNDERRATED_SHARE, _NEARBY_WALK = 400, 0.3, (40, 2.0)
 _GREATEST_PREFERENCE = 5.0
 # An approximation is made once there are so many examples, and so many for each term of a quadratic.
 _FEWEST_TO_APPROXIMATE, _EXAMPLES_A_TERM = 400, 3
+# It is tested at so many of each round's draws, and given up if more than a few of them miss by this much in −2 ln p,
+# times the square of their temperature.
+_TESTED, _FEW_MISSES, _MISS = 16, 2, 1.5
 
 Approximator = Callable[[Examples, Workers], Objective]
 """Makes a cheap approximation to an objective, which need hold only around these examples of it."""
@@ -80,6 +83,19 @@ class _Teacher:
             batch = points[begin : begin + _BATCH]
             self._rows += self._cache.remember(partial(self._evaluated, batch), batch)
             done(len(batch))
+
+    def approximation_holds(self, pool: np.ndarray, temperature: float) -> bool:
+        """A posterior may be too wide for it, and the surrogate would then learn its errors."""
+
+        def misses(point: np.ndarray) -> bool:
+            assert self.approximation
+            exact, approximate = self._objective(point), self.approximation(point)
+            return not (exact and approximate) or abs(exact[0] - approximate[0]) > _MISS * temperature**2
+
+        tested = pool[:_TESTED]
+        return (
+            self._cache.remember(lambda: int(sum(self._workers.map(misses, tested))), "misses", tested) <= _FEW_MISSES
+        )
 
     @property
     def examples(self) -> Examples:
@@ -153,7 +169,7 @@ class Trained(NamedTuple):
     pool: np.ndarray
     """Draws from it."""
     approximation: Objective | None
-    """The approximator's, if there were examples enough for one."""
+    """The approximator's, if there were examples enough for one and it has held."""
     evaluations: int
     scatter: float
     """In −2 ln p: how well the last round's costs were foretold."""
@@ -199,14 +215,17 @@ def train(
             examples, done = teacher.examples, done + len(points)
             knows_the_bulk, scatter = done >= _BULK_EXAMPLES, _scatter(surrogate, examples, unseen_from=taught)
             left, taught = 0 if knows_the_bulk and scatter < _GOOD_SCATTER else evaluations - done, examples.costs.size
-            if approximator and not teacher.approximation and _are_enough_to_approximate(examples):
-                teacher.approximation = approximator(examples, workers)
+            if approximator and _are_enough_to_approximate(examples):
+                teacher.approximation, approximator = approximator(examples, workers), None
             # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
             pool = examples.points[_likely(examples, _POOL, random)]
             if done > _FIRST_ROUND:
                 centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
             surrogate = fit_surrogate(examples, centre, covariance, order)
-            pool = _moved(pool, surrogate, _temperature(done) if left else 1.0, [seed, 3, left], workers)
+            temperature = _temperature(done) if left else 1.0
+            pool = _moved(pool, surrogate, temperature, [seed, 3, left], workers)
+            if teacher.approximation and not teacher.approximation_holds(pool, temperature):
+                teacher.approximation = None
             if not left:
                 return Trained(surrogate, pool, teacher.approximation, done, scatter)
             count = min(_TAIL_ROUND if knows_the_bulk else _LATER_ROUND, left)
