@@ -8,8 +8,8 @@ from sublens.report._typesetting import typeset
 from sublens.workflow._jobs import run
 
 
-def main(sources: list[Path], assets: list[Path], record: Path, output: Path) -> None:
-    typeset(sources, assets, read_json(record, RECORD), output)
+def main(sources: list[Path], assets: list[Path], borrowed: list[Path], record: Path, output: Path) -> None:
+    typeset(sources, assets, read_json(record, RECORD), output, borrowed=borrowed)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ def test_every_study_can_be_published_on_its_own(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-3000:]
     jobs = dict(re.findall(r"^(\w+) +(\d+)$", result.stdout + result.stderr, re.MULTILINE))
-    assert [jobs[rule] for rule in ("publish_study", "record_study", "fit_scan_point")] == ["4", "4", "59"]
+    assert [jobs[rule] for rule in ("publish_study", "record_study", "fit_scan_point")] == ["5", "5", "59"]
 
 
 def test_the_detection_threshold_is_the_one_that_the_empty_images_give(config):

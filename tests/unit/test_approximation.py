@@ -85,7 +85,8 @@ def test_only_one_image_whose_psf_couples_many_cells_is_approximated(small_mock)
     def gains(evidence):
         return _iterative.gains_by_iterating(evidence, small_mock.model, 1.0)
 
-    assert gains(Evidence(wide := band(44, 13)))
+    wide = band(44, 13)
+    assert gains(Evidence(wide))
     others = [Evidence(band(24, 13)), Evidence(band(44, 1)), Evidence(wide, wide)]
     assert not any(map(gains, [*others, Evidence.of_image(small_mock.observe(), Source(grid="paper"))]))
 

@@ -29,6 +29,7 @@ rule build_report:
     input:
         sources=[ROOT / "paper/report.typ", ROOT / "paper/layout.typ", ROOT / "paper/printed.yaml"],
         assets=lambda w: products(w.run, ".csv", ".pdf"),
+        borrowed=[],
         record=lambda w: stored(w.run, "run.json"),
     output:
         pdf="results/{run}/report.pdf",
@@ -44,5 +45,5 @@ rule build_report:
     params:
         call=call("build_report"),
     shell:
-        "{params.call} --sources {input.sources:q} --assets {input.assets:q} --record {input.record:q}"
-        " --output {output.pdf:q} --log {log:q}"
+        "{params.call} --sources {input.sources:q} --assets {input.assets:q} --borrowed {input.borrowed:q}"
+        " --record {input.record:q} --output {output.pdf:q} --log {log:q}"

@@ -18,6 +18,8 @@ from sublens.sampling._training import Approximator
 
 # In units of one example's weight: how firmly the quadratic's terms are held to zero.
 _SHRINKAGE = 0.01
+# After a short burn-in there is no approximation, and the chains must not go on filling the memory.
+_MOST_KEPT = 2000
 
 
 def _quadratic_terms(points: np.ndarray, weights: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -47,7 +49,7 @@ class _Approximable:
         """`Problem.residuals_at`. Until `approximation` is called, it keeps what that would have to work out again."""
         if (inversion := self._problem.inversion_at(point)) is None:
             return None
-        if self._learnt is not None:
+        if self._learnt is not None and len(self._learnt) < _MOST_KEPT:
             self._learnt[point.tobytes()] = self._to_learn(inversion)
         return self._problem.with_priors(point, inversion)
 
