@@ -15,6 +15,13 @@
   [#found.detected of #found.seeds]
 }
 
+#let (situations, trusted) = ("trust/situations", "trust/scenarios").map(rows)
+// How often `sublens fit` detects a subhalo in the scenarios whose names begin so.
+#let blind-detections(beginning) = {
+  let own = trusted.filter(row => row.scenario.starts-with(beginning) and not row.scenario.ends-with("empty"))
+  [#own.map(row => int(row.detected)).sum(default: 0) of #own.map(row => int(row.fits)).sum(default: 0)]
+}
+
 #let answers = (
   nfw: (
     about: ("control", "c80", "c40", "c20", "c10", "c40_at_30kpc", "small_core", "large_core", "c20_fitted_as_nfw"),
@@ -109,17 +116,20 @@
       "small_host", "inside", "outside", "arc_end",
     ),
     words: t => [
-      *For other hosts, yes. With HST, roughly. With Euclid, or off the arc, no.* With a steep, a flat and a small host
+      *For other hosts, yes. Off the arc, no. With HST or Euclid, these subhalos cannot safely be detected.* With a steep, a flat and a small host
       the errors are #error(t, "steep_host"), #error(t, "flat_host") and #error(t, "small_host"), and near the arc's end
       #error(t, "arc_end"). Moved 0.1″ inward from the arc the subhalo gives #error(t, "inside"), and 0.2″ outward
       #error(t, "outside"), although it is detected with $Delta lne = #value(t, "outside", "delta_ln_evidence")$.
 
+      With its adaptive source and a host that may have multipoles, `sublens fit` detects the subhalo in
+      #blind-detections("instruments.hst") images like HST's, and in #blind-detections("instruments.euclid") like Euclid's, so it
+      quotes no #mt for them. The figure shows what a smooth source, a plain host and a pseudo-Jaffe give instead.
       At HST's resolution and the paper's depth, the errors for Simulations 1, 4 and 3 are #error(t, "hst_sim1"),
       #error(t, "hst") and #error(t, "hst_sim3"). At Euclid's, whose PSF is wider than #dtc, Simulation 4 gives
       #error(t, "euclid") and the control #error(t, "euclid_sim1"). That is partly our source grid's failing: even with
       no subhalo the fit beats the truth by #value(t, "euclid_empty", "misfit").trim("−"), probably because the source is
       unresolved and the evidence prefers a lens that makes it smoother. It finds a false subhalo in
-      #detections(t, "euclid_empty") seeds. A parametric source might do better. The PSFs are Gaussian, and there is no
+      #detections(t, "euclid_empty") seeds. The PSFs are Gaussian, and there is no
       lens light, so real images will be no easier.
     ],
   ),
@@ -154,23 +164,10 @@
   ),
 )
 
-// Each situation, and the question and scenarios that stand for it.
-#let situations = (
-  ([Sharp image; the profile is right, or is fitted], (
-    nfw: ("control", "c20_fitted_as_nfw"), free_shape: ("sim3_free", "sim4_free"), two_subhalos: ("apart_2", "close_2"),
-  )),
-  ([Sharp image; a compact subhalo on the arc, fitted as a pseudo-Jaffe], (
-    nfw: ("c80", "c40", "c40_at_30kpc"), multipoles: ("sim3", "sim4"),
-    instruments: ("steep_host", "flat_host", "small_host", "arc_end"),
-  )),
-  ([The same, with multipoles that are fitted but absent, or present but not fitted], (
-    multipoles: ("sim3_m", "sim4_m", "wavy_sim1"),
-  )),
-  ([A perturber at $z = 0.1$ to $0.45$, taken for a subhalo at $0.3$], (line_of_sight: ("z010", "z020", "z035", "z045"))),
-  ([HST's resolution, at the paper's depth], (instruments: ("hst", "hst_sim3", "hst_sim1"))),
-  ([A subhalo 0.1″ to 0.2″ off the arc], (instruments: ("inside", "outside"))),
-  ([A diffuse NFW or a cored subhalo, fitted as a pseudo-Jaffe], (nfw: ("c20", "c10", "small_core", "large_core"))),
-  ([Euclid's resolution, or a shallow HST image], (instruments: ("euclid", "euclid_sim1", "euclid_shallow", "hst_shallow"))),
+// Compact subhalos on the arc of a sharp image, of another profile than the fitted one.
+#let mismatched = (
+  nfw: ("c80", "c40", "c40_at_30kpc"), multipoles: ("sim3", "sim4"),
+  instruments: ("steep_host", "flat_host", "small_host", "arc_end"),
 )
 
 #let guide() = {
@@ -184,7 +181,7 @@
       row => row.scenario in scenarios and row.detected == "True" and row.at(column) != "",
     ).map(row => float(row.at(column)))).flatten().sorted()
     let rms = calc.sqrt(errors.map(error => error * error).sum(default: 0) / calc.max(1, errors.len()))
-    (count: errors.len(), median: errors.at(calc.quo(errors.len(), 2), default: none), rms: rms)
+    (median: errors.at(calc.quo(errors.len(), 2), default: none), rms: rms)
   }
   [
     *It hardly matters.* A fit is well placed here if it is within #fixed(radii.first().placed_within, 2) #dtc of the
@@ -193,8 +190,8 @@
     #fixed(approximate("well placed").factor, 2) times as large. Among fixed multiples of #dtc it is least at
     #fixed(best("well placed").factor, 1).
 
-    #let compact(column) = summary(situations.at(1).last(), column)
-    Where only the profile is wrong (the second row of the table below), the median error is
+    #let compact(column) = summary(mismatched, column)
+    Where only the profile is wrong, for a compact subhalo on the arc of a sharp image, the median error is
     #signed(percent(compact("effective_error").median))~% at the numerical radius and
     #signed(percent(compact("effective_error_approx").median))~% at the approximate one, and the rms is
     #percent(compact("effective_error").rms) and #percent(compact("effective_error_approx").rms)~%. The larger radius
@@ -205,25 +202,34 @@
 
     = When #mt can be trusted
 
+    The fits above are the paper's kind. Here some of the same scenarios are given to `sublens fit`, with its adaptive
+    source, its multipoles and its checks, and the #mt is the one that it quotes: the posterior's median, with the profile
+    free. This is the published run of `./reproduce trust`. Its chains are short, and have converged in
+    #situations.map(row => int(row.converged)).sum() of the #situations.map(row => int(row.detected)).sum() detections.
+
     #figure(
       ruled(
-        ([situation], [fits], [median], [rms], [rms, own #dtc]),
-        situations.map(((words, sets)) => {
-          let (fitted, own) = ("effective_error", "effective_error_own").map(column => summary(sets, column))
-          (words, str(fitted.count), signed(percent(fitted.median)), percent(fitted.rms), percent(own.rms))
-        }),
+        ([situation], [fits], [detected], [doubtful], [median], [rms], [worst], [rms, own], [worst, own], [held]),
+        situations.map(row => (
+          row.words, row.fits, row.detected, row.inconclusive, signed(percent(row.median)), percent(row.rms),
+          signed(percent(row.worst)), percent(row.own_rms), signed(percent(row.own_worst)),
+          if row.detected == "0" [–] else { row.held_95 },
+        )),
+        columns: (1fr, ..(auto,) * 9),
+        inset: (x: 3pt, y: 2.8pt),
       ),
-      caption: [The error in #mt at the detections above, in per cent. The root mean square includes the noise.],
+      caption: [
+        The error in #mt at the detections, in per cent, with the noise. "Own" takes the true #mt within the true lens's
+        own #dtc, and "held" counts the 95~% intervals that hold it. A doubtful fit's verdict is `inconclusive`.
+      ],
     )
+    #plot("trust/errors")[Each of those fits, with its 95~% interval. The axis is linear within ±40~%.]
 
-    - *Quote the rms of the row that describes your lens* as a systematic error, beside the posterior's width. Use the last
-      column if you compare with simulated subhalos that each have their own #dtc. These are a few lenses, with one compact
-      source and one size of perturbation, so take the figures as a guide.
+    - *Quote the interval, and the rms of the row that describes your lens* as a systematic error. Use the "own" columns if
+      you compare with simulated subhalos that each have their own #dtc. These are a few fits, with one compact source and
+      one size of perturbation, so take the figures as a guide.
     - *Publish the radius and the position* with #mt. The mass within that circle is what a simulation should match.
-    - *Fit a second profile,* such as an NFW, or free $gamma$ and $r_t$. If it moves the subhalo by much of #dtc, or is
-      clearly favoured, the pseudo-Jaffe's #mt is wrong. Do this before you claim a second subhalo.
-    - *Fit with and without multipoles.* A detection that they remove is not safe. If it stays, quote both values.
-    - *Do not trust #mt* for a subhalo off the arc, near the threshold, or with a #dtc no larger than the PSF's width. A
-      large $Delta lne$ does not vouch for it. Do not quote a total mass unless $r_t$ has an upper limit from the data.
+    - *Do not trust #mt* for a subhalo off the arc. For a diffuse one, do not trust its interval either. A large $Delta lne$ does not vouch for it.
+      Do not quote a total mass unless $r_t$ has an upper limit from the data.
   ]
 }

@@ -1,6 +1,6 @@
 // Every number in this report is read from the run's tables. answers.typ has the words that go with them.
 #import "layout.typ": *
-#import "answers.typ": answers, guide, record, situations
+#import "answers.typ": answers, guide, mismatched, record
 #show: page-style
 #set document(title: "The effective lensing mass: open questions", author: "The sublens developers")
 
@@ -67,6 +67,6 @@ detected, with the truth or the threshold in red. So few seeds fix a bias to abo
   The error in #mt against the radius within which it is taken, over every detected pseudo-Jaffe in the right plane.
   Grey lines are the scenarios' medians.
 ]
-#if situations.all(((_, sets)) => sets.pairs().all(((name, scenarios)) => (
+#if mismatched.pairs().all(((name, scenarios)) => (
   name in record.questions and scenarios.all(scenario => scenario in record.questions.at(name).scenarios)
-))) { guide() }
+)) { guide() }

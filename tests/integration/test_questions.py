@@ -115,6 +115,13 @@ def test_the_published_fits_bear_out_the_answers():
     )
 
 
+def test_the_published_blind_fits_bear_out_when_the_mass_can_be_trusted():
+    table = pd.read_csv(ROOT / "results/published/trust/situations.csv").set_index("situation")
+    assert table.loc[["hst", "hst_shallow", "euclid", "euclid_empty"], "detected"].sum() == 0
+    good, poor = table.loc[["sharp", "wavy", "other_plane"]], table.loc[["diffuse", "off_the_arc"]]
+    assert (good["detected"] == good["fits"]).all() and good["rms"].max() < 0.2 < poor["rms"].min()
+
+
 def test_the_published_visibilities_bear_out_their_answer():
     radio = medians("interferometer")
     assert radio.loc[["sim1", "sim2", "sim3", "sim4"], "detected"].min() == 4

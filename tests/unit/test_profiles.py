@@ -11,6 +11,7 @@ from lenstronomy.LensModel.lens_model import LensModel
 from lenstronomy.Util.param_util import phi_q2_ellipticity
 from scipy.special import beta, hyp2f1
 
+from sublens.lens._projection import Projection
 from sublens.lens.critical import caustics, critical_curves
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.host import ExternalShear, PowerLaw
@@ -162,3 +163,10 @@ def test_nfw_subhalo_has_the_circular_velocity_asked_for():
         * distances.critical_density_msun_arcsec2
     )
     assert np.sqrt(constants.G * mass * units.Msun / (3 * units.kpc)).to_value("km/s") == pytest.approx(30)
+
+
+def test_a_density_with_a_sharp_edge_still_gives_its_projected_mass():
+    """That of a uniform sphere, whose edge the knots place only to 2 % in radius."""
+    radii = np.geomspace(0.05, 3, 400)
+    expected = 4 / 3 * np.pi * (1 - (1 - radii.clip(0, 1) ** 2) ** 1.5)
+    np.testing.assert_allclose(Projection(lambda r: 1.0 * (r < 1)).enclosed_mass(radii), expected, rtol=0.07)

@@ -124,6 +124,7 @@ use rule build_report as build_answers with:
         assets=lambda w: [
             name for name in question_products(w.asked) if re.search(r"\.pdf$|tables/.*csv$|radii.csv$", name)
         ],
+        borrowed=[PUBLISHED_TRUST / name for name in ("situations.csv", "scenarios.csv", "errors.pdf")],
         record=lambda w: str(PUBLISHED_QUESTIONS / "run.json") if w.asked == "answers" else "results/questions/run.json",
     output:
         pdf="results/{asked}/report.pdf",

@@ -35,6 +35,12 @@ _WEIGHTS = _line_of_sight_weights()
 _SAMPLED_RADII = np.exp(_LN_RADII[0] + _SPACING * (_STENCIL[0] + np.arange(_LN_RADII.size + _WEIGHTS.size - 1)))
 
 
+def _slopes(y: np.ndarray) -> np.ndarray:
+    """In ln r, at each knot, of values that go on in a straight line at both ends."""
+    padded = np.concatenate([y[0] + (y[0] - y[1]) * _OUTWARD[::-1], y, y[-1] + (y[-1] - y[-2]) * _OUTWARD])
+    return np.correlate(padded, _DIFFERENCES / _SPACING, "valid")
+
+
 class _LogLogCurve:
     """Hermite's cubics through a positive function's logarithm, continued as a power law at both ends.
 
@@ -43,9 +49,7 @@ class _LogLogCurve:
 
     def __init__(self, values: Real) -> None:
         y = np.log(values)
-        padded = np.concatenate([y[0] + (y[0] - y[1]) * _OUTWARD[::-1], y, y[-1] + (y[-1] - y[-2]) * _OUTWARD])
-        self.slopes = slopes = np.correlate(padded, _DIFFERENCES / _SPACING, "valid")
-        """Logarithmic, at the knots."""
+        slopes = _slopes(y)
         chords, left, right = np.diff(y) / _SPACING, slopes[:-1], slopes[1:]
         cubic, square = (left + right - 2 * chords) / _SPACING**2, (3 * chords - 2 * left - right) / _SPACING
         self._coefficients = np.array([cubic, square, left, y[:-1]])
@@ -69,8 +73,9 @@ class Projection:
             sampled = density(_SAMPLED_RADII) * _SAMPLED_RADII
         surface = np.maximum(np.correlate(sampled, _WEIGHTS, "valid"), _FAINTEST)
         self.surface_density = _LogLogCurve(surface)
-        per_ln_radius, growth = 2 * np.pi * np.exp(2 * _LN_RADII) * surface, 2 + self.surface_density.slopes
+        per_ln_radius = 2 * np.pi * np.exp(2 * _LN_RADII) * surface
+        inner_slope = np.log(per_ln_radius[1] / per_ln_radius[0]) / _SPACING
         # The trapezoid rule, with Euler and Maclaurin's correction.
         rings = (per_ln_radius[1:] + per_ln_radius[:-1]) * _SPACING / 2
-        rings -= np.diff(per_ln_radius * growth) * _SPACING**2 / 12
-        self.enclosed_mass = _LogLogCurve(np.cumsum(np.append(per_ln_radius[0] / growth[0], rings)))
+        rings -= np.diff(_slopes(per_ln_radius)) * _SPACING**2 / 12
+        self.enclosed_mass = _LogLogCurve(np.cumsum(np.append(per_ln_radius[0] / inner_slope, rings)))
