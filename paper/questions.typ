@@ -47,7 +47,7 @@ detected, with the truth or the threshold in red. So few seeds fix a bias to abo
   let answer = answers.at(name, default: none)
   // An answer was written for its own set of scenarios.
   if answer != none and answer.about.all(scenario => scenario in question.scenarios) { (answer.words)(table) }
-  figure(image(name + ".pdf", width: 100%), caption: [Each of #question.seeds noise seeds.])
+  figure(image(name + ".pdf", width: 90%), caption: [Each of #question.seeds noise seeds.])
   figure(
     ruled(
       ([], [detected], ..question.show.map(plain)),

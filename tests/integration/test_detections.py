@@ -156,8 +156,9 @@ def test_a_scan_passes_over_a_mode_that_the_papers_grid_penalises(config):
     rough, smooth = evidences(image, plan)
     # Its source would show outside the mask.
     host = {"b": 1.563, "alpha": 0.935, "q": 0.805, "theta": 85.84, "x": -0.056, "y": -0.162}
-    hosts = Lens(host=host, shear={"gamma1": 0.0822, "gamma2": 0.0035}), with_parameters(scenario.model, {"alpha": 1.3})
-    stray, sound = (refine(smooth, lens.with_subhalos(), 1.3, plan.bounds, tolerance=0.5) for lens in hosts)
+    # Where another host alone would descend to depends on rounding, so the true lens stands for a sound mode.
+    lenses = Lens(host=host, shear={"gamma1": 0.0822, "gamma2": 0.0035}), scenario.model
+    stray, sound = (refine(smooth, lens, 1.3, plan.bounds, tolerance=0.5) for lens in lenses)
     alone, with_another = (
         _on_the_rough_grid(rough, smooth, modes, plan.bounds, evaluations=0, seed=1)
         for modes in ([stray], [stray, sound])

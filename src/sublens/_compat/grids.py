@@ -20,6 +20,9 @@ from sublens.inversion.sources.paper import PaperSource
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
 
+VECTOR_BYTES = 32
+"""Half a row of a panel."""
+
 
 class _Grid(Evidence):
     @property

@@ -125,6 +125,7 @@ MOVED: dict[str, str | Changed] = {
     "inversion.quadtree": "inversion.sources._quadtree",
     "inversion.rays": "inversion._rays",
     "inversion.simd": "_linalg.simd",
+    "inversion.simd:VECTOR_BYTES": "_compat.grids:VECTOR_BYTES",
     "inversion.skyline": "_linalg.skyline",
     "inversion.smooth_grid": "inversion.sources.smooth",
     "inversion.smooth_grid:SmoothGrid": "_compat.grids:SmoothGrid",

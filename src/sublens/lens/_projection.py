@@ -35,10 +35,14 @@ _WEIGHTS = _line_of_sight_weights()
 _SAMPLED_RADII = np.exp(_LN_RADII[0] + _SPACING * (_STENCIL[0] + np.arange(_LN_RADII.size + _WEIGHTS.size - 1)))
 
 
-def _slopes(y: np.ndarray) -> np.ndarray:
-    """In ln r, at each knot, of values that go on in a straight line at both ends."""
-    padded = np.concatenate([y[0] + (y[0] - y[1]) * _OUTWARD[::-1], y, y[-1] + (y[-1] - y[-2]) * _OUTWARD])
-    return np.correlate(padded, _DIFFERENCES / _SPACING, "valid")
+def _continued(y: np.ndarray) -> np.ndarray:
+    """In a straight line at both ends, as far as `_slopes` needs."""
+    return np.concatenate([y[0] + (y[0] - y[1]) * _OUTWARD[::-1], y, y[-1] + (y[-1] - y[-2]) * _OUTWARD])
+
+
+def _slopes(continued: np.ndarray) -> np.ndarray:
+    """In ln r, at each knot."""
+    return np.correlate(continued, _DIFFERENCES / _SPACING, "valid")
 
 
 class _LogLogCurve:
@@ -49,7 +53,7 @@ class _LogLogCurve:
 
     def __init__(self, values: Real) -> None:
         y = np.log(values)
-        slopes = _slopes(y)
+        slopes = _slopes(_continued(y))
         chords, left, right = np.diff(y) / _SPACING, slopes[:-1], slopes[1:]
         cubic, square = (left + right - 2 * chords) / _SPACING**2, (3 * chords - 2 * left - right) / _SPACING
         self._coefficients = np.array([cubic, square, left, y[:-1]])
@@ -77,5 +81,5 @@ class Projection:
         inner_slope = np.log(per_ln_radius[1] / per_ln_radius[0]) / _SPACING
         # The trapezoid rule, with Euler and Maclaurin's correction.
         rings = (per_ln_radius[1:] + per_ln_radius[:-1]) * _SPACING / 2
-        rings -= np.diff(_slopes(per_ln_radius)) * _SPACING**2 / 12
+        rings -= np.diff(_slopes(np.exp(_continued(np.log(per_ln_radius))))) * _SPACING**2 / 12
         self.enclosed_mass = _LogLogCurve(np.cumsum(np.append(per_ln_radius[0] / inner_slope, rings)))

@@ -14,6 +14,7 @@ _LATEX_WORDS = {
     "^": r"\textasciicircum{}",
     "<": "$<$",
     ">": "$>$",
+    "″": "$''$",
 }
 
 
@@ -23,7 +24,7 @@ def _latex(value: Any) -> str:
     if isinstance(value, float):
         mantissa, _, exponent = f"{value:.{6 if 1e3 <= abs(value) < 1e6 else 4}g}".partition("e")
         return rf"${mantissa}\times10^{{{int(exponent)}}}$" if exponent else f"${mantissa}$"
-    return re.sub(r"[\\~^<>&%$#_{}]", lambda found: _LATEX_WORDS.get(found[0], "\\" + found[0]), str(value))
+    return re.sub(r"[\\~^<>″&%$#_{}]", lambda found: _LATEX_WORDS.get(found[0], "\\" + found[0]), str(value))
 
 
 def _inert(value: Any) -> Any:

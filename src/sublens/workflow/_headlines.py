@@ -148,7 +148,7 @@ def _of_the_blind_fits(table: Path) -> Iterator[str]:
 
 def _of_the_situations(table: Path) -> Iterator[str]:
     for row in _rows(table):
-        line = f"{row['words']}: {row['detected']} of {row['fits']} detected, {row['inconclusive']} inconclusive."
+        line = f"{row['situation']}: {row['detected']} of {row['fits']} detected, {row['inconclusive']} inconclusive."
         if row["rms"]:
             line += f" The error has an rms of {float(row['rms']):.0%}, and is at worst {float(row['worst']):+.0%}."
             line += f" Held: {row['held_95']}. Converged: {row['converged']}."
