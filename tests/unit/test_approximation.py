@@ -15,6 +15,7 @@ from sublens.fitting._approximation import objective_and_approximator
 from sublens.fitting._best_fit import around
 from sublens.fitting._modes import refine
 from sublens.inversion import _iterative
+from sublens.inversion._solving import unknowns_of
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.smooth import SmoothSource
@@ -48,7 +49,7 @@ def test_one_back_projection_is_the_transpose_of_one_blur(evidence):
 def test_iterations_reach_the_exact_inversion_of_another_lens(evidence, small_mock, monkeypatch):
     lens = with_parameters(small_mock.model, {"b_s": 0.035, "q": 0.79, "x": 0.033})
     inverter, exact = _iterative.IterativeInverter(evidence, small_mock.model, 1.0), evidence.invert(lens, 1.3)
-    guess = _iterative.unknowns_of(evidence.invert(small_mock.model, 1.0), evidence)
+    guess = unknowns_of(evidence.invert(small_mock.model, 1.0), evidence.dataset.noise_level)
 
     def excess():
         found = inverter.invert(lens, 1.3, guess=guess, ln_det_f=exact.ln_det_f)

@@ -10,7 +10,8 @@ import numpy as np
 
 from sublens._util.parallel import Workers
 from sublens.fitting.problem import Problem
-from sublens.inversion._iterative import IterativeInverter, gains_by_iterating, unknowns_of
+from sublens.inversion._iterative import IterativeInverter, gains_by_iterating
+from sublens.inversion._solving import unknowns_of
 from sublens.inversion.result import Inversion
 from sublens.sampling._descent import Objective, Value
 from sublens.sampling._surrogate import Examples, nearness
@@ -43,7 +44,7 @@ class _Approximable:
         self._learnt: dict[bytes, np.ndarray] | None = {}
 
     def _to_learn(self, inversion: Inversion) -> np.ndarray:
-        return np.append(inversion.ln_det_f, unknowns_of(inversion, self._problem.evidence))
+        return np.append(inversion.ln_det_f, unknowns_of(inversion, self._problem.evidence.dataset.noise_level))
 
     def exact(self, point: np.ndarray) -> Value | None:
         """`Problem.residuals_at`. Until `approximation` is called, it keeps what that would have to work out again."""

@@ -7,13 +7,11 @@ what they can of that, through the old F (variable projection, in Kaufman's appr
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from sublens._linalg.blocks import block_times, block_transposed_times, solve_lower, solve_upper
 from sublens._linalg.simd import WIDTH
-from sublens._linalg.sparse import times
 from sublens.inversion._block_design import BlockDesign, MixedDesign
 from sublens.inversion._solving import Solution, solve
 from sublens.inversion.evidence import Band, Evidence
@@ -52,8 +50,7 @@ def _signs(size: int) -> np.ndarray:
 
 def probes_of(solution: Solution) -> np.ndarray:
     """A block Z of unknowns, in units of the noise. With F = C·Cᵀ, Z = C⁻ᵀ·W has Z·Zᵀ ≈ F⁻¹, their covariance."""
-    inversion = solution.inversion
-    return solve_upper(*solution.factor, _signs(inversion.source.size + np.asarray(inversion.foreground).size))
+    return solve_upper(*solution.factor, _signs(solution.unknowns.size))
 
 
 def _ratio_of_sums(above: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -68,13 +65,12 @@ class Expansion:
     def __init__(self, evidence: Evidence, lens: Lens, solution: Solution) -> None:
         (source,), response = evidence.sources, evidence.dataset.response
         assert isinstance(source, SmoothSource) and response is not None
-        self._source, self._response, self._foreground = source, response, evidence.bands[0].foreground
-        self._inversion, (lensing, self._prior, _), self._factor = solution
-        self._lit, self._cells, self._unit = lensing.lit, lensing.cells, evidence.dataset.noise_level
+        self._source, self._response, self._solution = source, response, solution
+        self._inversion, (lensing, self._prior, _), self._factor, unit, self._foreground = solution
+        self._lit, self._cells = lensing.lit, lensing.cells
         self._design = BlockDesign(response, self._foreground, lensing)
-        self._stiffness = math.sqrt(self._inversion.regularization) * self._unit
-        scaled = self._inversion.source / self._unit
-        self._unknowns = np.append(scaled, np.asarray(self._inversion.foreground))
+        self._stiffness = math.sqrt(self._inversion.regularization) * unit
+        scaled = self._inversion.source / unit
 
         # With the probes Z, Δ ln det F = tr(F⁻¹·ΔF) ≈ 2·Σ (A·Z)·(ΔA·Z).
         probes = probes_of(solution).astype(response.precision)
@@ -137,7 +133,7 @@ class Expansion:
         """
         design = MixedDesign(self._response, self._foreground, [self._source.pixelise(lens).lensing for lens in lenses])
         data = self._source.dataset.whitened.astype(self._response.precision)[:, None]
-        unknowns = np.tile(self._unknowns.astype(data.dtype)[:, None], WIDTH)
+        unknowns = np.tile(self._solution.unknowns.astype(data.dtype)[:, None], WIDTH)
         downhill = design.backward(data - design.forward(unknowns)) - self._restoring(unknowns)
         direction = remaining = np.zeros_like(unknowns)
         for _ in range(_CONJUGATE_GRADIENT_STEPS):
@@ -148,17 +144,8 @@ class Expansion:
             length = _ratio_of_sums(remaining, direction * pushed)
             unknowns, downhill = unknowns + length * direction, downhill - length * pushed
         residuals = (data - design.forward(unknowns)).T.astype(float, order="C")
-
-        def inversion(lens: Lens, solved: np.ndarray, left: np.ndarray) -> Inversion:
-            source = solved[: self._cells] * self._unit
-            return replace(
-                self._inversion,
-                source=source,
-                residuals=left,
-                curvature=times(*self._prior.differences, source),
-                ln_det_f=self._inversion.ln_det_f + self._held.change(lens)[1],
-                foreground=solved[self._cells :],
-                strain=self._strain(solved),
-            )
-
-        return list(map(inversion, lenses, unknowns.T.astype(float), residuals))
+        ln_det_f, regularization = self._inversion.ln_det_f, self._inversion.regularization
+        return [
+            self._solution.refitted(solved, left, ln_det_f + self._held.change(lens)[1], regularization)
+            for lens, solved, left in zip(lenses, unknowns.T.astype(float), residuals, strict=False)
+        ]

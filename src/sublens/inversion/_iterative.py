@@ -4,8 +4,6 @@ A good guess at the source is improved by conjugate gradients, which the given l
 passes over the PSF and the factor, where F itself costs the cube of the cells.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from sublens._linalg.skyline import operation_count, solve_with
@@ -33,21 +31,15 @@ def gains_by_iterating(evidence: Evidence, lens: Lens, regularization: Regulariz
     return solution is not None and operation_count(solution.factor.first) >= _FEWEST_OPERATIONS
 
 
-def unknowns_of(inversion: Inversion, evidence: Evidence) -> np.ndarray:
-    """The cells in units of the noise, then the foreground's amplitudes."""
-    return np.append(inversion.source / evidence.dataset.noise_level, np.asarray(inversion.foreground))
-
-
 class IterativeInverter:
     """`evidence` must accept this `lens`. Threads can call it side by side."""
 
     def __init__(self, evidence: Evidence, lens: Lens, regularization: float) -> None:
         solution, dataset = solution_for(evidence, lens, regularization), evidence.dataset
         assert solution and dataset.response
-        self._inversion, (lensing, prior, _), self._factor = solution
+        self._solution, (lensing, prior, _), foreground = solution, solution.pixelisation, solution.foreground
         self._source, self._dataset, self._response = evidence.sources[0], dataset, dataset.response
         self._cells, self._differences = lensing.cells, prior.differences
-        foreground = evidence.bands[0].foreground
         basis = foreground.basis if foreground else np.zeros((0, dataset.whitened.size))
         self._basis = basis.astype(self._response.precision)
         self._stiffness = foreground.stiffness if foreground else np.zeros(0)
@@ -77,7 +69,7 @@ class IterativeInverter:
         direction, remaining = np.zeros(guess.size), np.inf
         for _ in range(_MOST_STEPS):
             downhill = self._back_projected(lensing, residuals) - self._restoring(unknowns, regularization)
-            step = solve_with(*self._factor, downhill)
+            step = solve_with(*self._solution.factor, downhill)
             if not step @ downhill > 0:
                 break
             direction, remaining = step + step @ downhill / remaining * direction, step @ downhill
@@ -86,14 +78,4 @@ class IterativeInverter:
             unknowns, residuals = unknowns + length * direction, residuals - length * change
             if length * remaining < _SMALL_GAIN:
                 break
-        source, amplitudes = unknowns[: self._cells] * self._dataset.noise_level, unknowns[self._cells :]
-        return replace(
-            self._inversion,
-            source=source,
-            residuals=residuals,
-            curvature=times(*self._differences, source),
-            regularization=regularization,
-            ln_det_f=ln_det_f,
-            foreground=amplitudes,
-            strain=(amplitudes * self._stiffness)[self._stiffness > 0],
-        )
+        return self._solution.refitted(unknowns, residuals, ln_det_f, regularization)

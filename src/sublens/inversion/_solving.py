@@ -1,19 +1,17 @@
 """Solves one dataset's normal equations for its source and its unlensed light."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sublens._linalg.skyline import Skyline, factorise_and_keep
 from sublens._linalg.sparse import add_gram, times
-from sublens._util.memory import keep_freed_memory
 from sublens.data.dataset import Dataset
 from sublens.inversion._foreground import Foreground, add_couplings
 from sublens.inversion.result import Inversion
 from sublens.inversion.sources.base import Pixelisation
-
-keep_freed_memory()
 
 
 class Solution(NamedTuple):
@@ -23,6 +21,35 @@ class Solution(NamedTuple):
     pixelisation: Pixelisation
     factor: Skyline
     """C, where C·Cᵀ = F for a source in units of the noise."""
+    unit: float
+    """The noise's level."""
+    foreground: Foreground | None
+
+    @property
+    def unknowns(self) -> np.ndarray:
+        return unknowns_of(self.inversion, self.unit)
+
+    def refitted(
+        self, unknowns: np.ndarray, residuals: np.ndarray, ln_det_f: float, regularization: float
+    ) -> Inversion:
+        """The inversion of a nearby lens, whose unknowns have been found in another way."""
+        lensing, prior, _ = self.pixelisation
+        source, amplitudes = unknowns[: lensing.cells] * self.unit, unknowns[lensing.cells :]
+        return replace(
+            self.inversion,
+            source=source,
+            residuals=residuals,
+            curvature=times(*prior.differences, source),
+            regularization=regularization,
+            ln_det_f=ln_det_f,
+            foreground=amplitudes,
+            strain=self.foreground.strain(amplitudes) if self.foreground else amplitudes,
+        )
+
+
+def unknowns_of(inversion: Inversion, unit: float) -> np.ndarray:
+    """The cells in that unit, which is the noise's level, and then the foreground's amplitudes."""
+    return np.append(inversion.source / unit, np.asarray(inversion.foreground))
 
 
 def solve(
@@ -64,4 +91,4 @@ def solve(
         strain=foreground.strain(amplitudes) if foreground else amplitudes,
         unreachable_chi2=dataset.unreachable_chi2,
     )
-    return Solution(inversion, pixelisation, factor)
+    return Solution(inversion, pixelisation, factor, unit, foreground)

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from sublens._util.memory import keep_freed_memory
 from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
 from sublens.data.imaging.dataset import Imaging, PaperImaging
@@ -61,6 +62,7 @@ class Band:
     ) -> None:
         if len({id(source.dataset) for source in sources}) != 1:
             raise InputError("a band needs one source or more, all made for the same dataset")
+        keep_freed_memory()
         self.sources, self.dataset = sources, sources[0].dataset
         is_dark = foreground is None and nuisance is None
         self.foreground = None if is_dark else Foreground(foreground, self.dataset, nuisance)

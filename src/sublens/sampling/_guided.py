@@ -7,7 +7,7 @@ their end against the truth (Christen & Fox 2005).
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,13 @@ class SurrogateGuide:
         return _walked(self.surrogate, self.pool, point, kind, random)
 
 
+class _Place(NamedTuple):
+    point: np.ndarray
+    log_density: float
+    approximate: float | None = None
+    """The approximation's log density, once it has been needed."""
+
+
 @dataclass(frozen=True, eq=False)
 class GuidedWalk:
     log_density: LogDensity
@@ -65,27 +72,25 @@ class GuidedWalk:
     scatter: float = math.inf
     """Of the surrogate's cost about the true one."""
 
-    def _walk_once(
-        self, log_density: LogDensity, point: np.ndarray, density: float, random: np.random.Generator
-    ) -> tuple[np.ndarray, float]:
-        """A move that is reversible for this `log_density`, whose value at `point` is `density`."""
+    def _walk_once(self, log_density: LogDensity, start: _Place, random: np.random.Generator) -> _Place:
+        """A move that is reversible for this `log_density`, which is the one that `start` holds."""
         kind = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
-        proposal, log_factor = _walked(self.surrogate, self.pool, point, kind, random)
-        is_accepted = (proposed := log_density(proposal)) + log_factor > density - random.exponential()
-        return (proposal, proposed) if is_accepted else (point, density)
+        proposal, log_factor = _walked(self.surrogate, self.pool, start.point, kind, random)
+        is_accepted = (proposed := log_density(proposal)) + log_factor > start.log_density - random.exponential()
+        return _Place(proposal, proposed) if is_accepted else start
 
-    def _step(self, point: np.ndarray, density: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
+    def _step(self, start: _Place, random: np.random.Generator) -> _Place:
         if self.approximation is None or random.random() < _EXACT_SHARE:
-            return self._walk_once(self.log_density, point, density, random)
-        end, at_end = point, (at_start := self.approximation(point))
+            return self._walk_once(self.log_density, start, random)
+        at_start = self.approximation(start.point) if start.approximate is None else start.approximate
+        end = _Place(start.point, at_start)
         for _ in range(round(min(max(_WALKS_A_VARIANCE * self.scatter**2, _FEWEST_WALKS), _MOST_WALKS))):
-            end, at_end = self._walk_once(self.approximation, end, at_end, random)
-        if (
-            end is not point
-            and (proposed := self.log_density(end)) - at_end > density - at_start - random.exponential()
-        ):
-            return end, proposed
-        return point, density
+            end = self._walk_once(self.approximation, end, random)
+        if end.point is not start.point:
+            proposed = self.log_density(end.point)
+            if proposed - end.log_density > start.log_density - at_start - random.exponential():
+                return _Place(end.point, proposed, end.log_density)
+        return start._replace(approximate=at_start)
 
     def starts(self, chains: int, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
         """Step 0 of each chain, and its log density: the likelier of some draws, so that none is in a false hollow."""
@@ -102,10 +107,10 @@ class GuidedWalk:
 
         def run(chain: int) -> None:
             random = np.random.default_rng([*seed, chain])
-            point, density = points[chain], log_densities[chain]
+            place = _Place(points[chain], log_densities[chain])
             for step in range(steps):
-                point, density = self._step(point, density, random)
-                path[step, chain], path_densities[step, chain] = point, density
+                place = self._step(place, random)
+                path[step, chain], path_densities[step, chain] = place.point, place.log_density
 
         workers.map(run, range(len(points)))
         return path, path_densities

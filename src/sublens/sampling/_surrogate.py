@@ -163,9 +163,13 @@ def _excess(costs: np.ndarray, size: int) -> np.ndarray:
     return (costs - size).clip(0) / _TOO_COSTLY
 
 
+def _nearness(costs: np.ndarray, size: int) -> np.ndarray:
+    return 1 / (1 + _excess(costs, size) ** 2)
+
+
 def nearness(examples: Examples) -> np.ndarray:
     """A weight for each: 1 where the posterior could have drawn it, and less as it costs more."""
-    return 1 / (1 + _excess(examples.costs - examples.costs.min(), examples.points.shape[1]) ** 2)
+    return _nearness(examples.costs - examples.costs.min(), examples.points.shape[1])
 
 
 def _polynomials(
@@ -181,7 +185,7 @@ def _polynomials(
         return np.linalg.solve(gram, (design.T * weights) @ values)
 
     # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
-    far, near = 1 / (1 + excess), 1 / (1 + excess**2)
+    far, near = 1 / (1 + excess), _nearness(costs, size)
     changes = residuals - np.average(residuals, axis=0, weights=near)
     axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
     leading = regressed(residuals @ axes.T, far, 1.0)
@@ -203,7 +207,7 @@ def _best_form(scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray) -> 
     def miss(form: _Form) -> float:
         terms, coefficients = _polynomials(scaled[:split], costs[:split], residuals[:split], form)
         misfits = _misfits(scaled[split:, terms].prod(axis=2) @ coefficients, costs[split:])
-        return float(np.sum(abs(misfits) / (1 + _excess(costs[split:], size) ** 2)))
+        return float(np.sum(abs(misfits) * _nearness(costs[split:], size)))
 
     return min(_FORMS, key=miss)
 

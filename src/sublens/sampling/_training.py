@@ -160,6 +160,25 @@ def _near_the_underrated(
     return np.reshape(walked, (count, size))
 
 
+def _next_round(
+    surrogate: Surrogate,
+    pool: np.ndarray,
+    examples: Examples,
+    loosest: np.ndarray,
+    random: np.random.Generator,
+    *,
+    most: int,
+    for_tails: bool,
+) -> np.ndarray:
+    """The points to evaluate: scouts, any near the underrated, and draws from the surrogate."""
+    count = min(_TAIL_ROUND if for_tails else _LATER_ROUND, most)
+    points = _scouts(examples, loosest, count // 5, random)
+    if for_tails:
+        nearby = _near_the_underrated(surrogate, pool, examples, int(_UNDERRATED_SHARE * count), random)
+        points = np.vstack([points, nearby])
+    return np.vstack([points, pool[: count - len(points)]])
+
+
 def _temperature(examples: int) -> float:
     return _TRAINING_TEMPERATURE + _EARLY_HEAT * math.exp(-examples / _COOLING)
 
@@ -228,9 +247,6 @@ def train(
                 teacher.approximation = None
             if not left:
                 return Trained(surrogate, pool, teacher.approximation, done, scatter)
-            count = min(_TAIL_ROUND if knows_the_bulk else _LATER_ROUND, left)
-            points = _scouts(examples, order[:LOOSEST], count // 5, random)
-            if knows_the_bulk:
-                nearby = _near_the_underrated(surrogate, pool, examples, int(_UNDERRATED_SHARE * count), random)
-                points = np.vstack([points, nearby])
-            points = np.vstack([points, pool[: count - len(points)]])
+            points = _next_round(
+                surrogate, pool, examples, order[:LOOSEST], random, most=left, for_tails=knows_the_bulk
+            )
