@@ -91,7 +91,7 @@ blind:
   settings:  # keys of a lens file, for every point
     sampling: {max_steps: 400, effective_samples: 100, rhat: 1.05}
 
-# The Δ ln E that 1 % of blind searches pass with no subhalo there, by the law fitted to the published ensemble.
+# Under 1 % of blind searches pass this Δ ln E with no subhalo there, by the law fitted to the published ensemble.
 detection_threshold: 11
 
 # Where the two formulas for the perturbation radius are tested.
@@ -116,7 +116,8 @@ survey:
   catalogue: workflow/catalogues/slacs.yaml
   folder: null  # a local copy of the files; with none they are downloaded
   lenses: []  # all
-  settings: {}  # keys of a lens file, for every lens
+  settings:  # keys of a lens file, for every lens
+    sampling: {burn_in: 400, max_steps: 1500, effective_samples: 100, rhat: 1.05}
   population: {}  # what is assumed of dark matter
   forecast: examples/forecast.yaml  # or null
 

@@ -6,7 +6,15 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
 
 from sublens.errors import InputError
 
@@ -32,9 +40,13 @@ class Settings(BaseModel):
         return given
 
 
-def without_those_dropped(given: Any) -> Any:
+def _without_those_dropped(given: Any) -> Any:
     """An overlay can only add keys to a mapping, so it drops an entry by giving it no value."""
     return {name: entry for name, entry in given.items() if entry} if isinstance(given, dict) else given
+
+
+DROPPABLE = BeforeValidator(_without_those_dropped)
+"""Annotates a mapping whose entries an overlay can drop."""
 
 
 def _ordered(interval: tuple[float, float]) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sublens.fitting._decision import detections_in
+from sublens.fitting._decision import DOUBTFUL, detections_in
 from sublens.report._style import BLUE, GREEN, PAGE, RED, panels
 
 _LOWEST_PERCENT = -120
@@ -53,7 +53,7 @@ def draw_blind_fits(panel: Any, x: pd.Series, rows: pd.DataFrame) -> None:
         panel.plot(x, median, "s" if prefix else "o", color=colour, label=label)
     for verdicts, marker, label in (
         (["not_detected"], "x", "not detected"),
-        (["inconclusive", "failed"], "^", "inconclusive"),
+        (DOUBTFUL, "^", "inconclusive"),
     ):
         own = x[rows["verdict"].isin(verdicts)]
         panel.plot(own, np.full(own.size, 0.85 * _LOWEST_PERCENT), marker, color="0.3", label=label)

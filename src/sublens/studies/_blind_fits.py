@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from sublens import estimator
 from sublens._util.formats import RECORD, SUMMARY
 from sublens._util.storage import read_json
@@ -50,6 +52,17 @@ def beside_the_truth(scenario: Scenario, summary: dict[str, Any] | None) -> dict
         for profile, fitted in (fits or {"pseudo_jaffe": quoted}).items():
             row |= {PROFILES[profile] + name: value for name, value in _against_truth(fitted, scenario, own).items()}
     return row
+
+
+def worst_of(errors: pd.Series) -> float:
+    """With its sign, of those that exist."""
+    return max(errors.dropna().astype(float), key=abs, default=math.nan)
+
+
+def count_held(detections: pd.DataFrame, prefix: str) -> int:
+    """How many of that profile's 95 % intervals hold the true m̃. A detection with no δθc has none."""
+    low, high = (detections[f"{prefix}effective_error_own_{end}"].astype(float) for end in ("low", "high"))
+    return int(((low <= 0) & (high >= 0)).sum())
 
 
 def row_of_a_job(status: Path, scenario: Scenario) -> dict[str, Any]:

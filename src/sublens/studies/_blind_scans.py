@@ -1,12 +1,11 @@
 """`sublens fit` at the points of Figure 8, from each image, its mask and its redshifts alone, beside the truth."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sublens.studies._blind_fits import COLUMNS, PROFILES
+from sublens.studies._blind_fits import COLUMNS, PROFILES, count_held, worst_of
 
 # A subhalo further than this many arcsec from the true one is misplaced. It is a fifth of the paper's δθc.
 PLACED_WITHIN = 0.03
@@ -24,14 +23,13 @@ def recovery(points: pd.DataFrame) -> pd.DataFrame:
     for scanned, own in points.groupby("scanned"):
         for profile, prefix in PROFILES.items():
             found = own[own[f"{prefix}position_error"].notna()]
-            errors = found[f"{prefix}effective_error"].to_numpy(float)
-            low, high = (found[f"{prefix}effective_error_own_{end}"] for end in ("low", "high"))
+            errors = found[f"{prefix}effective_error"].astype(float)
             rows.append(
                 {"scanned": scanned, "fitted": profile, "points": len(own), "detected": len(found)}
                 | {"misplaced": int((found[f"{prefix}position_error"] > PLACED_WITHIN).sum())}
                 | {"beyond_20_percent": int(np.sum(~(abs(errors) <= _LARGE_ERROR)))}
-                | {"worst": max(errors[np.isfinite(errors)], key=abs, default=math.nan)}
-                | {"held_95": int(((low <= 0) & (high >= 0)).sum()), "converged": int(found["converged"].sum())}
+                | {"worst": worst_of(errors), "held_95": count_held(found, prefix)}
+                | {"converged": int(found["converged"].sum())}
             )
     return pd.DataFrame(rows)
 

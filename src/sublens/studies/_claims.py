@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from sublens import estimator
-from sublens.fitting._decision import detections_in
+from sublens.fitting._decision import DOUBTFUL, detections_in
 from sublens.lens.parameters import parameters_of
 from sublens.studies._recovery import Recovery
 from sublens.studies._verdicts import Claim, at_least, at_most, in_posterior, near, rounding_of
@@ -206,7 +206,7 @@ def scans(text: Printed, points: pd.DataFrame, threshold: float) -> Iterator[Cla
             )
     by_mass = points["scanned"] == "kappa0"
     # An inconclusive fit says that it cannot tell, which is no miss.
-    is_doubtful = points.get("blind_verdict", pd.Series("", points.index)).isin(["inconclusive", "failed"])
+    is_doubtful = points.get("blind_verdict", pd.Series("", points.index)).isin(DOUBTFUL)
     missed = points.loc[by_mass & ~detected & ~is_doubtful, "total_true"].max()
     least = points.loc[by_mass & detected & ~(points["total_true"] <= missed), "total_true"].min()
     why = "Close allows a third, a little over one step between the scan's masses there."

@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sublens import estimator
 from sublens.fitting.posterior import QUANTILES, Posterior
 from sublens.simulation._scenario import Scenario
+from sublens.studies._blind_fits import worst_of
 
 _MEDIAN = QUANTILES.index(0.5)
 
@@ -20,7 +22,7 @@ def _width(quantiles: list[float], percent: int) -> float:
 def recovery_rows(
     name: str, grid: str, scenario: Scenario, quantiles: list[dict[str, list[float]]]
 ) -> list[dict[str, Any]]:
-    """The bias and scatter of the medians, and the intervals' coverage, from each realisation's `QUANTILES`."""
+    """The medians' bias, scatter and worst error, and the intervals' coverage, from each realisation's `QUANTILES`."""
     truth, distances = scenario.model, scenario.distances
     targets: list[tuple[str, str, Any]] = [("alpha", "alpha", truth.host.alpha)]
     # The first fitted subhalo is compared with the true one nearest to it. Its place may have been held fixed.
@@ -45,6 +47,7 @@ def recovery_rows(
             {"scenario": name, "grid": grid, "quantity": quantity, "seeds": len(median), "bias": median.mean()}
             | {"bias_error": scatter / math.sqrt(len(median)), "scatter": scatter}
             | {"cover_68": np.mean((low68 < 0) & (high68 > 0)), "cover_95": np.mean((low95 < 0) & (high95 > 0))}
+            | {"worst": worst_of(pd.Series(median))}
         )
     return rows
 

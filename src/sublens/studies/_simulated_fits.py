@@ -1,10 +1,10 @@
 """The config's sections for simulated lenses that are each fitted as `sublens fit` would."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from sublens._util.validation import Name, Settings, without_those_dropped
+from sublens._util.validation import DROPPABLE, Name, Settings
 
 
 class SimulatedFits(Settings):
@@ -36,10 +36,5 @@ class Situation(Settings):
 class Trust(SimulatedFits):
     """Scenarios of the open questions, each under several noise seeds, which count from 1."""
 
-    seeds: int = Field(default=3, ge=1, le=1000)
-    situations: dict[Name, Situation] = {}
-
-    @field_validator("situations", mode="before")
-    @classmethod
-    def _without_those_dropped(cls, given: Any) -> Any:
-        return without_those_dropped(given)
+    seeds: int = Field(default=2, ge=1, le=1000)
+    situations: Annotated[dict[Name, Situation], DROPPABLE] = {}

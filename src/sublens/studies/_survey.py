@@ -15,6 +15,8 @@ from sublens.studies.population._settings import Population
 
 FILES = {key: f"{key}.fits" for key in ("image", "noise", "psf")}
 """Those in each lens's folder, by the lens file's key."""
+# A host's chains enter no table, and with a lens file's own budget one that sticks would take hours.
+_SHORT_CHAINS = {"burn_in": 400, "max_steps": 1500, "effective_samples": 100, "rhat": 1.05}
 
 
 def _on_the_web(address: str) -> str:
@@ -80,7 +82,9 @@ class Survey(Settings):
     folder: str | None = Field(default=None, description="a local copy of the files, to use in place of the address")
     address: Address | None = Field(default=None, description="by default the catalogue's")
     lenses: tuple[str, ...] = Field(default=(), description="by default all")
-    settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
+    settings: dict[str, Any] = Field(
+        default={"sampling": _SHORT_CHAINS}, description="keys of a lens file, for every lens"
+    )
     population: Population = Population()
     forecast: str | None = Field(default="examples/forecast.yaml", description="scenarios, one for each instrument")
 

@@ -1,19 +1,19 @@
 """When m̃ can be trusted: `sublens fit` in each of several situations, summed up over its scenarios and noise seeds."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sublens._util.intervals import is_loose
+from sublens.fitting._decision import DOUBTFUL
+from sublens.studies._blind_fits import count_held, worst_of
 from sublens.studies._simulated_fits import Situation
 
 
 def _spread(errors: pd.Series, prefix: str) -> dict[str, float]:
     """Over those that exist."""
-    known = errors.dropna().astype(float)
-    worst = max(known, key=abs, default=math.nan)
+    known, worst = errors.dropna().astype(float), worst_of(errors)
     return {f"{prefix}median": known.median(), f"{prefix}rms": np.sqrt((known**2).mean()), f"{prefix}worst": worst}
 
 
@@ -24,10 +24,10 @@ def _summed_up(fits: pd.DataFrame) -> dict[str, Any]:
     return {
         "fits": len(fits),
         "detected": len(found),
-        "inconclusive": int(fits["verdict"].isin(["inconclusive", "failed"]).sum()),
+        "inconclusive": int(fits["verdict"].isin(DOUBTFUL).sum()),
         **_spread(found["free_effective_error"], ""),
         **_spread(found["free_effective_error_own"], "own_"),
-        "held_95": int(((low <= 0) & (high >= 0)).sum()),
+        "held_95": count_held(found, "free_"),
         "loose": sum(is_loose({"low": 1 + one, "high": 1 + other}) for one, other in zip(low, high, strict=True)),
         **_spread(found["effective_error"], "pseudo_jaffe_"),
         "converged": int(found["converged"].sum()),

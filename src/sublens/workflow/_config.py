@@ -1,10 +1,10 @@
 """The workflow's `config.yaml`."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, field_validator, model_validator
+from pydantic import Field, NonNegativeInt, model_validator
 
-from sublens._util.validation import Name, Settings, without_those_dropped
+from sublens._util.validation import DROPPABLE, Name, Settings
 from sublens.fitting._settings import Search
 from sublens.lens.subhalos import CuspyHalo
 from sublens.sampling._settings import Sampling
@@ -77,13 +77,8 @@ class Config(Settings):
     survey: Survey = Survey()
     calibration: Calibration = Calibration()
     # Each is a file, which is read only when it is asked for.
-    questions: dict[Name, str] = {}
+    questions: Annotated[dict[Name, str], DROPPABLE] = {}
     trust: Trust = Trust()
-
-    @field_validator("questions", mode="before")
-    @classmethod
-    def _without_those_dropped(cls, given: Any) -> Any:
-        return without_those_dropped(given)
 
     @model_validator(mode="before")
     @classmethod
