@@ -1,7 +1,7 @@
 // The reports' look, and how they read and round numbers.
 
 #let page-style(body) = {
-  set page(paper: "a4", margin: (x: 19mm, y: 21mm), numbering: "1")
+  set page(paper: "a4", margin: (x: 19mm, y: 18mm), numbering: "1")
   set text(font: "New Computer Modern", size: 10pt)
   set par(justify: true)
   set heading(numbering: "1")

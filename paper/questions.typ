@@ -38,16 +38,18 @@ range in grey, and describe a subhalo only where it is detected. Figures show ev
 detected, with the truth or the threshold in red. So few seeds fix a bias to about half of its scatter.
 
 #for (name, question) in record.questions {
-  heading({
+  let title = {
     show "m̃": mt
     show "r_t": $r_t$
     question.title
-  })
+  }
+  heading(title)
   let table = rows(name)
   let answer = answers.at(name, default: none)
   // An answer was written for its own set of scenarios.
   if answer != none and answer.about.all(scenario => scenario in question.scenarios) { (answer.words)(table) }
-  figure(image(name + ".pdf", width: 90%), caption: [Each of #question.seeds noise seeds.])
+  // A figure floats, so that a tall one leaves no gap at the foot of a page. Its caption says whose it is.
+  figure(image(name + ".pdf", width: 90%), caption: [#emph(title) Each of #question.seeds noise seeds.], placement: auto)
   figure(
     ruled(
       ([], [detected], ..question.show.map(plain)),

@@ -51,7 +51,7 @@
       numbering("a", reasons.position(reason => reason == row.reason) + 1),
     )),
     columns: (1fr, auto, auto, auto, auto),
-    inset: (x: 4pt, y: 2.1pt),
+    inset: (x: 3pt, y: 1.7pt),
   )
 }
 #let is-blind = "blind_verdict" in scans.first()
@@ -118,7 +118,7 @@ split $hat(R)$ and the effective sample size pass their limits in every paramete
   caption: [The true subhalos. Here and below, the paper's values are in grey.],
 ) <inputs>
 
-#plot("fig1_stripping", width: 46%)[
+#plot("fig1_stripping", width: 64%)[
   Why the total mass is hard to know. An NFW subhalo with $v_"max" = #config.stripping.v_max_km_s$ km/s and
   $r_"max" = #config.stripping.r_max_kpc$ kpc lies on the critical curve of JVAS B1938+666, and is truncated at its
   tidal radius. Far from the lens plane its total mass keeps growing, while #mt levels off. We solve for #dtc

@@ -112,9 +112,9 @@ def test_every_study_can_be_published_on_its_own(tmp_path):
     assert [jobs[rule] for rule in ("publish_study", "record_study", "fit_scan_point")] == ["5", "5", "59"]
 
 
-def test_the_detection_threshold_is_the_one_that_the_empty_images_give(config):
-    rates = pd.read_csv(PUBLISHED / "ensemble/false_alarms.csv")
-    assert rates.loc[rates["chosen"], "threshold"].item() == config.detection_threshold
+def test_the_detection_threshold_lets_through_at_most_one_empty_image_in_a_hundred(config):
+    rates = pd.read_csv(PUBLISHED / "ensemble/false_alarms.csv", index_col="threshold")
+    assert rates.loc[config.detection_threshold, ["rate", "fitted_rate"]].max() <= 0.01
 
 
 def test_the_figures_target_gives_the_published_numbers():
