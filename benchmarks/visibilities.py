@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sublens._linalg.simd import WIDTH
 from sublens._util.memory import peak_memory_mb
 from sublens.data.visibilities._deconvolution import deconvolve
 from sublens.data.visibilities._self_calibration import self_calibrated
@@ -82,6 +83,16 @@ print(
 evidence = Evidence(Band(smooth_source(dataset, Source(cells_per_side=CELLS_PER_SIDE))))
 ours = seconds(lambda: evidence.invert(scenario.model, 100.0), 11)
 print(f"{CELLS_PER_SIDE**2} cells: {1e3 * ours:.0f} ms", flush=True)
+
+lit, response = evidence.sources[0].pixelise(scenario.model).lensing.lit, dataset.response
+skies = np.random.default_rng(0).normal(size=(lit.size, WIDTH)).astype(np.float32)
+by_kernels, by_blas = (
+    seconds(lambda block=block: response.backward(lit, response.forward(lit, block)), 5)
+    for block in (skies, skies[:, 1:])  # Only a whole block goes to the kernels.
+)
+print(
+    f"{WIDTH} skies through the beam and back: {1e3 * by_kernels:.0f} ms, {by_blas / by_kernels:.1f} times BLAS's speed"
+)
 
 if arguments.autolens:
     with tempfile.TemporaryDirectory() as scratch:

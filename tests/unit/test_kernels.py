@@ -11,6 +11,7 @@ from scipy import sparse
 from sublens._compat.grids import half_product
 from sublens._linalg import simd, skyline
 from sublens._linalg.sparse import from_scipy
+from sublens._linalg.triangle import rows_times_block, transposed_rows_times, transposed_rows_times_block
 from sublens.data.imaging._blurring import _as_runs
 from sublens.data.imaging._gram import add_with_transpose
 from sublens.inversion._rays import RayTracer
@@ -166,9 +167,26 @@ def test_the_gram_matrix_is_the_dense_one_within_its_envelope(seed):
     assert not expected[np.arange(nodes) < first[:, None]].any()
 
 
+@pytest.mark.parametrize("precision", [np.float32, np.float64])
+@pytest.mark.parametrize(("size", "rank", "count"), [(1, 1, 1), (9, 9, 0), (40, 3, 40), (97, 97, 33), (203, 150, 118)])
+def test_products_with_rows_of_a_triangle_are_the_dense_ones(precision, size, rank, count):
+    random = np.random.default_rng(size)
+    matrix = np.tril(random.normal(size=(size, rank))).astype(precision)
+    rows = np.sort(random.choice(size, count, replace=False))
+    left, right = (random.normal(size=(length, simd.WIDTH)).astype(precision) for length in (count, rank))
+    chosen, vector, error = matrix[rows].astype(float), random.normal(size=count), 300 * np.finfo(precision).eps
+    np.testing.assert_allclose(rows_times_block(matrix, rows, right), chosen @ right, atol=error)
+    np.testing.assert_allclose(transposed_rows_times_block(matrix, rows, left), chosen.T @ left, atol=error)
+    np.testing.assert_allclose(transposed_rows_times(matrix, rows, vector), chosen.T @ vector, atol=1e-12)
+
+
 @pytest.mark.skipif(not simd._HAS_AVX512, reason="the tests above have run these kernels already")
 def test_the_kernels_for_narrower_registers_pass_the_same_tests():
-    tests = [test_skyline_cholesky_matches_a_dense_solve, test_the_gram_matrix_is_the_dense_one_within_its_envelope]
+    tests = [
+        test_skyline_cholesky_matches_a_dense_solve,
+        test_the_gram_matrix_is_the_dense_one_within_its_envelope,
+        test_products_with_rows_of_a_triangle_are_the_dense_ones,
+    ]
     command = [sys.executable, "-m", "pytest", "-q", *(f"{__file__}::{test.__name__}" for test in tests)]
     plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     result = subprocess.run(command, env=plain, capture_output=True, text=True)

@@ -198,6 +198,38 @@ def scale_into_rows(_: Any, target: Any, first: Any, weights: Any, at: Any, sour
 
 
 @intrinsic
+def add_products(
+    _: Any, target: Any, row: Any, values: Any, outer: Any, inner: Any, source: Any, first: Any, count: Any
+) -> Any:
+    """target[row + i] += Σ values[outer[i] + inner[k]]·source[first + k] over k < count, for blocks.
+
+    It is done for each i < `ROWS_AT_ONCE`. One of `outer` and `inner` says where a matrix's rows begin, and the other
+    has its columns.
+    """
+    index = types.int64
+    signature = types.void(target, index, values, outer, inner, source, index, index)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors, width = _Vectors(context, builder, target, WIDTH), ir.IntType(64)(WIDTH)
+        sums, flat, across, along, terms = (vectors.data(signature.args[k], arguments[k]) for k in (0, 2, 3, 4, 5))
+        sums, terms = (vectors.at(block, builder.mul(arguments[k], width)) for block, k in ((sums, 1), (terms, 6)))
+        starts = [vectors.at(flat, builder.load(vectors.at(across, i))) for i in range(ROWS_AT_ONCE)]
+        totals = [cgutils.alloca_once_value(builder, vectors.type(None)) for _ in starts]
+        with cgutils.for_range(builder, arguments[7]) as loop:
+            term = vectors.load(vectors.at(terms, builder.mul(loop.index, width)))
+            offset = builder.load(vectors.at(along, loop.index))
+            for total, start in zip(totals, starts, strict=True):
+                factor = vectors.broadcast(builder.load(vectors.at(start, offset)))
+                builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
+        for i, total in enumerate(totals):
+            into = vectors.at(sums, i * WIDTH)
+            vectors.store(builder.fadd(vectors.load(into), builder.load(total)), into)
+
+    is_valid = _block_signature(target, values, source) and outer.dtype == inner.dtype == index
+    return signature if is_valid else None, generate
+
+
+@intrinsic
 def scatter_twice(
     _: Any, target: Any, places: Any, scales: Any, shifts: Any, source: Any, begin: Any, end: Any, ahead: Any
 ) -> Any:

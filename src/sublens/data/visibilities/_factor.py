@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.linalg import blas, lapack, solve_triangular
 
-from sublens._linalg.compiled import kernel
+from sublens._linalg.simd import WIDTH
+from sublens._linalg.triangle import rows_times_block, transposed_rows_times, transposed_rows_times_block
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
 
@@ -20,14 +21,6 @@ MOST_PIXELS = 20_000
 _PANEL = 48
 # `Folded.faintest_pattern` rises to this in the pixels farthest from any light, where a model has next to no flux.
 _FAINTEST_IN_THE_DARK = 1e-6
-
-
-@kernel
-def _add_rows(matrix: np.ndarray, rows: np.ndarray, fluxes: np.ndarray, sums: np.ndarray) -> None:
-    for pixel in range(rows.size):
-        flux, row = fluxes[pixel], matrix[rows[pixel], : rows[pixel] + 1]
-        for column in range(row.size):
-            sums[column] += flux * row[column]
 
 
 class Factor(NamedTuple):
@@ -49,8 +42,15 @@ class Factor(NamedTuple):
             places = order[begin : begin + _PANEL]
             yield places, self.matrix[rows[places], : rows[places[-1]] + 1]
 
+    def _is_a_block(self, vectors: np.ndarray) -> bool:
+        """Whether the kernels can take them. Any others go through BLAS."""
+        return vectors.shape[1:] == (WIDTH,) and vectors.dtype == self.matrix.dtype
+
     def whitened_models(self, rows: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
         """Gᵀ·m, for a column of each model's fluxes in the pixels that have these rows."""
+        if self._is_a_block(fluxes):
+            order = np.argsort(rows)
+            return transposed_rows_times_block(self.matrix, rows[order], np.ascontiguousarray(fluxes[order]))
         models = np.zeros((fluxes.shape[1], self.whitened.size), np.result_type(self.matrix, fluxes))
         for places, panel in self._panels(rows):
             models[:, : panel.shape[1]] += fluxes[places].T @ panel
@@ -58,13 +58,16 @@ class Factor(NamedTuple):
 
     def whitened_model(self, rows: np.ndarray, fluxes: np.ndarray) -> np.ndarray:
         """The same for one model, summed in double precision."""
-        model = np.zeros(self.whitened.size)
-        _add_rows(self.matrix, rows, fluxes, model)
-        return model
+        order = np.argsort(rows)
+        return transposed_rows_times(self.matrix, rows[order], fluxes[order].astype(float))
 
     def dirty_images(self, rows: np.ndarray, whitened: np.ndarray) -> np.ndarray:
         """G·d in σ, at the pixels that have these rows."""
         images = np.empty((rows.size, *whitened.shape[1:]), np.result_type(self.matrix, whitened))
+        if self._is_a_block(whitened):
+            order = np.argsort(rows)
+            images[order] = rows_times_block(self.matrix, rows[order], np.ascontiguousarray(whitened))
+            return images
         for places, panel in self._panels(rows):
             images[places] = panel @ whitened[: panel.shape[1]]
         return images
