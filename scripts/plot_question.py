@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
 from sublens.report._style import BLUE, PAGE, RED, panels, save
 from sublens.studies._questions import QUANTITIES
 from sublens.workflow._jobs import run
 
 GAINS = ("delta_ln_evidence", "last_gain")
+WIDE_ERROR_TICKS = (-100, 0, 100, 500, 5000)  # Per cent.
 
 
 def main(show: tuple[str, ...], threshold: float, seeds: Path, output: Path) -> None:
@@ -38,10 +39,12 @@ def main(show: tuple[str, ...], threshold: float, seeds: Path, output: Path) -> 
             panel.set_xscale("symlog", linthresh=10, linscale=0.7)
             panel.xaxis.set_major_formatter("{x:g}")
         elif scale * table[quantity].abs().max() > 200:
-            panel.set_xscale("symlog", linthresh=100, linscale=2)
+            panel.set_xscale("symlog", linthresh=100, linscale=1)
+            panel.xaxis.set_major_locator(FixedLocator(WIDE_ERROR_TICKS))
             panel.xaxis.set_major_formatter("{x:g}")
         else:
             panel.xaxis.set_major_locator(MaxNLocator(3))
+        panel.autoscale_view()  # Or the margins stay those of a linear axis, and the frame cuts the farthest points.
         panel.xaxis.set_minor_locator(NullLocator())
         panel.set_xlabel(QUANTITIES[quantity].replace("m̃", r"$\tilde m$").replace("δθc", r"$\delta\theta_c$"))
         panel.tick_params(axis="y", length=0)
