@@ -11,8 +11,8 @@ rule fit_seeds:
     conda:
         "../../envs/inference.yaml"
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=2500,  # Visibilities hold the beam's factor.
+        runtime=60,
     params:
         call=call(
             "fit_seeds",
