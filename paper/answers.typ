@@ -33,12 +33,12 @@
       changes little.
 
       At $c_200 = 20$ and below, or with a core, the best fit is usually a heavier pseudo-Jaffe in the wrong place,
-      #value(t, "c10", "position_error", digits: 2)″ away at $c_200 = 10$. Then #mt is off by #error(t, "c10") there, and
-      by #error(t, "large_core") for the large core. At $c_200 = 20$ the error within the fitted #dtc happens to be
-      small, but that radius is far too large, and against the truth's own #mt the error is
-      #error(t, "c20", of: "effective_error_own"). Such a misfit is small beside the scatter of $chi^2$ over
-      #value(t, "c20", "pixels") pixels, so only a second fit reveals it. Fitting the right profile brings the error to
-      #error(t, "c20_fitted_as_nfw").
+      #value(t, "c10", "position_error", digits: 2)″ away at $c_200 = 10$. Then #mt is off by #error(t, "c20") at
+      $c_200 = 20$, and by #error(t, "small_core") and #error(t, "large_core") for the two cores. At $c_200 = 10$ the error
+      within the fitted #dtc is only #error(t, "c10"), but that radius is far too large, and against the truth's own #mt the
+      error is #error(t, "c10", of: "effective_error_own"). Such a misfit is small beside the scatter of $chi^2$ over
+      #value(t, "c20", "pixels") pixels, so only a second fit reveals it. Fitting the right profile at $c_200 = 20$ brings the
+      error to #error(t, "c20_fitted_as_nfw").
     ],
   ),
   free_shape: (
@@ -74,8 +74,8 @@
       In a quadruple image at HST's resolution, with no subhalo, a plain host gives a detection in
       #detections(t, "plain_quad") seeds. Multipoles of 1~% give #detections(t, "quad_1pc"), just over the threshold. At
       3~% they give #detections(t, "quad_3pc"), with $Delta lne = #value(t, "quad_3pc", "delta_ln_evidence")$ and
-      a fit about as good as the truth's. Fitting them leaves #detections(t, "quad_3pc_m"). The single arc's false subhalo leaves
-      a large misfit, so there the search may also have missed the host.
+      a fit about as good as the truth's. Fitting them leaves #detections(t, "quad_3pc_m"). In the paper's single arc they
+      give #detections(t, "wavy_arc"), with $Delta lne = #value(t, "wavy_arc", "delta_ln_evidence")$.
     ],
   ),
   line_of_sight: (
@@ -88,7 +88,7 @@
       #value(t, "z045", "misfit").
 
       At $z = 0.8$ no subhalo imitates the perturber, which also bends the other images' rays: the misfit is
-      #value(t, "z080", "misfit"), and the fitted subhalo is somewhere else. An image this sharp can measure the plane.
+      #value(t, "z080", "misfit"), and #mt is off by #error(t, "z080"). An image this sharp can measure the plane.
       With the redshift free, 0.2 and 0.45 come out as #value(t, "z020_free", "redshift", digits: 2) and
       #value(t, "z045_free", "redshift", digits: 2), and the errors in #mt as #error(t, "z020_free") and
       #error(t, "z045_free").

@@ -13,7 +13,6 @@ from sublens import estimator
 from sublens._util.storage import read_json
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Evidence
-from sublens.studies._questions import read_question
 from sublens.workflow._config import Config
 from sublens.workflow._publishing import LIMIT_BYTES, STUDIES
 from sublens.workflow._studies import differences, recorded_settings, settings_behind
@@ -54,24 +53,8 @@ def test_the_best_fits_are_as_good_as_the_papers():
 @pytest.mark.parametrize("record", sorted(PUBLISHED.glob("**/run.json")), ids=lambda path: path.parent.name)
 def test_each_published_study_has_the_settings_of_this_config(record, config):
     study = "paper" if record.parent == PUBLISHED else record.parent.name
-    if (recorded := recorded_settings(record)) is None:
-        # Their record is of release 0.1.0, which kept only an outline of each.
-        assert study == "questions"
-        outlines, keys = read_json(record), {"title", "seeds", "scenarios"}
-        assert (list(outlines["questions"]), outlines["threshold"]) == (
-            list(config.questions),
-            config.detection_threshold,
-        )
-        for name, outline in outlines["questions"].items():
-            asked = read_question(ROOT / config.questions[name], config.scenarios)
-            assert {key: outline[key] for key in keys} == {
-                "title": asked.title,
-                "seeds": asked.seeds,
-                "scenarios": list(asked.scenarios),
-            }
-    else:
-        changed = list(differences(recorded, settings_behind(study, config)))
-        assert not changed, f"refresh the results with `./reproduce publish_{study}`"
+    changed = list(differences(recorded_settings(record), settings_behind(study, config)))
+    assert not changed, f"refresh the results with `./reproduce publish_{study}`"
 
 
 def test_every_point_of_the_scans_and_every_realisation_is_published(config):

@@ -72,6 +72,7 @@ def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name
         then = Scenario.model_validate(stored["scenario"])
         assert then.as_written() == scenario.as_written(), REFRESH
         assert len(stored["fits"]) == question.seeds, REFRESH
+        assert (stored["search"], stored["seed"]) == (config.search.model_dump(), config.seed), REFRESH
         # Each set of visibilities takes many seconds to set up, so two stand for them all.
         if scenario.interferometer and scenario_name not in ("sim4_20_fitted", "sim1_restored"):
             continue
@@ -95,17 +96,17 @@ def test_the_published_fits_bear_out_the_answers():
     def size(table, *scenarios):
         return table.loc[list(scenarios), "effective_error"].abs()
 
-    assert (
-        size(nfw, "control", "c80", "c40", "c20_fitted_as_nfw").max() < 0.12 < 1 < size(nfw, "c10", "large_core").min()
-    )
-    assert nfw.loc[["c20", "c10", "small_core", "large_core"], "position_error"].min() > 0.15
+    assert size(nfw, "control", "c80", "c40", "c20_fitted_as_nfw").max() < 0.12
+    assert size(nfw, "c10").item() < 0.5 < size(nfw, "c20", "small_core", "large_core").min()
+    diffuse = nfw.loc[["c20", "c10", "small_core", "large_core"]]
+    assert diffuse["position_error"].min() > 0.15 and diffuse["effective_error_own"].min() > 1
     assert size(free, "sim3_free").item() < size(free, "sim3_fixed").item() / 2
     assert free.loc["sim4_wide", "r_t_high"] > 5 * free.loc["sim4_free", "r_t_high"]
     assert free.loc["sim3_wide", "r_t_high"] < 2 * free.loc["sim3_free", "r_t_high"]
     assert (
         size(waves, "sim3_m", "sim4_m", "wavy_sim1").values > size(waves, "sim3", "sim4", "wavy_sim1_m").values
     ).all()
-    assert waves.loc[["plain_quad", "quad_3pc", "quad_3pc_m"], "detected"].tolist() == [0, 5, 0]
+    assert waves.loc[["plain_quad", "quad_3pc", "quad_3pc_m", "wavy_arc"], "detected"].tolist() == [0, 5, 0, 5]
     assert (
         size(planes, "z020", "z035", "z020_free", "z045_free").max() < 0.1 < size(planes, "z010", "z045", "z080").min()
     )
