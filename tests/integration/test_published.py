@@ -50,9 +50,9 @@ def test_the_best_fits_are_as_good_as_the_papers():
     assert (ours <= np.array([13975.386, 13998.535, 14075.76, 13981.95]) + 1).all()
 
 
-@pytest.mark.parametrize("record", sorted(PUBLISHED.glob("**/run.json")), ids=lambda path: path.parent.name)
-def test_each_published_study_has_the_settings_of_this_config(record, config):
-    study = "paper" if record.parent == PUBLISHED else record.parent.name
+@pytest.mark.parametrize("study", ["paper", *STUDIES])
+def test_each_study_is_published_with_the_settings_of_this_config(study, config):
+    record = PUBLISHED / ("run.json" if study == "paper" else f"{study}/run.json")
     changed = list(differences(recorded_settings(record), settings_behind(study, config)))
     assert not changed, f"refresh the results with `./reproduce publish_{study}`"
 
@@ -64,6 +64,14 @@ def test_every_point_of_the_scans_and_every_realisation_is_published(config):
         config.ensemble.seeds,
         config.ensemble.control_seeds,
     }
+
+
+def test_every_lens_of_the_calibration_is_published_with_a_verdict(config):
+    lenses = pd.read_csv(PUBLISHED / "calibration/lenses.csv")
+    fitted = lenses[lenses["verdict"] != "failed"]
+    assert dict(fitted["kind"].value_counts()) == config.calibration.model_dump(
+        include={"empty", "other_host", "subhalo"}
+    )
 
 
 def test_no_scan_point_was_left_in_a_mode_that_the_papers_grid_penalises():
