@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sublens._util.formats import SUMMARY
+from sublens._util.intervals import interval
 from sublens._util.storage import read_json
 from sublens.fitting.posterior import Posterior
 from sublens.lens.host import MULTIPOLES
+from sublens.studies._calibration_tables import recovery
 
 QUANTITIES = ("effective_mass", "total_mass", "alpha")
-MEDIAN_AND_ENDS = (0.025, 0.5, 0.975)
 
 
 def other_priors(samples: dict[str, np.ndarray], alpha_prior: dict[str, float]) -> dict[str, np.ndarray]:
@@ -29,11 +31,13 @@ def other_priors(samples: dict[str, np.ndarray], alpha_prior: dict[str, float]) 
     }
 
 
-def recovered(values: np.ndarray, weights: np.ndarray, truth: float) -> dict[str, float]:
-    """The median's error as a share of the truth, and whether the 95 % interval holds it."""
-    exists = np.isfinite(values)
-    low, median, high = np.quantile(values[exists], MEDIAN_AND_ENDS, weights=weights[exists], method="inverted_cdf")
-    return {"error": median / truth - 1, "held": low <= truth <= high}
+def reweighted(samples: dict[str, np.ndarray], weights: np.ndarray) -> dict[str, float | None]:
+    """The free profile's medians and intervals, as columns of `lenses.csv`."""
+    return {
+        f"free_{quantity}_{end}": value
+        for quantity in QUANTITIES
+        for end, value in interval(samples[quantity], weights).items()
+    }
 
 
 def volume_exponent(samples: dict[str, np.ndarray], names: list[str]) -> float:
@@ -54,22 +58,20 @@ for name, lens in pd.read_csv(folder / "lenses.csv", index_col="lens").query("fo
     fit = folder / "lenses" / str(name)
     posterior = Posterior.read(fit / "chains_free_profile.npz")
     samples = {key: column.ravel() for key, column in posterior.samples.items()}
-    for prior, weights in other_priors(samples, read_json(fit / "summary.json")["gaussian_priors"]["alpha"]).items():
-        rows += [
-            {"quantity": quantity, "prior": prior} | recovered(samples[quantity], weights, lens[f"true_{quantity}"])
-            for quantity in QUANTITIES
-        ]
+    alpha_prior = read_json(fit / "summary.json", SUMMARY)["gaussian_priors"]["alpha"]
+    for prior, weights in other_priors(samples, alpha_prior).items():
+        rows.append(lens.to_dict() | reweighted(samples, weights) | {"prior": prior})
     groups = {
         "all other parameters": [key for key in posterior.bounds if key != "alpha"],
         "the multipoles": [key for key in posterior.bounds if key in MULTIPOLES],
     }
     exponents.append({label: volume_exponent(samples, names) for label, names in groups.items()})
 
-for (quantity, prior), own in pd.DataFrame(rows).groupby(["quantity", "prior"]):
-    errors = own["error"].to_numpy()
-    print(
-        f"{quantity}, {prior}: bias {errors.mean():+.1%}, rms {np.sqrt(np.mean(errors**2)):.1%}, "
-        f"worst {errors[abs(errors).argmax()]:+.0%}, held {own['held'].sum()} of {len(own)}"
-    )
+for prior, lenses in pd.DataFrame(rows).groupby("prior"):
+    for row in recovery(lenses).query("fitted == 'free' and quantity in @QUANTITIES").itertuples():
+        print(
+            f"{row.quantity}, {prior}: bias {row.bias:+.1%}, rms {row.rms:.1%}, "
+            f"worst {row.worst:+.0%}, held {row.cover_95 * row.lenses:.0f} of {row.lenses}"
+        )
 for label, powers in pd.DataFrame(exponents).items():
     print(f"the volume of {label} grows as α to the power {powers.mean():.1f} ± {powers.sem():.1f}")
