@@ -13,10 +13,10 @@ import dynesty
 import numpy as np
 from scipy.special import ndtri
 
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import prepare_image
-from sublens.fitting._settings import Search
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._settings import Search
+from sublens.fitting.perturbers._search import search_image
+from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.fitting.problem import Problem
 from sublens.inversion.settings import Source
 from sublens.sampling._descent import local_model
@@ -45,7 +45,7 @@ def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.nda
 for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
     image = prepare_image(small_mock(number).observe())
     plan = Plan(image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12), Search(), seed=1)
-    decision = pipeline.search(image, plan)
+    decision = search_image(image, plan)
     modes = decision.result.no_subhalo, decision.result.modes[0]
     problems = [Problem(decision.likelihood.evidence, mode.lens, mode.regularization, plan.bounds) for mode in modes]
     shared, centres, spread = problems[0].parameter_names, [], 0

@@ -19,12 +19,13 @@ import yaml
 import sublens
 from sublens._util.parallel import SERIAL
 from sublens._util.yaml_files import read_yaml
-from sublens.fitting._bounds import Bounds
-from sublens.fitting._derivatives import quick_objective
-from sublens.fitting._modes import refine
-from sublens.fitting._settings import Search
-from sublens.fitting._subhalo_scan import STRONG_TRIAL, scan_for_subhalo, with_trial_subhalo
-from sublens.fitting._subhalo_search import _trial_positions, search_for_subhalo
+from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.config._settings import Search
+from sublens.fitting.likelihood._derivatives import quick_objective
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo, with_trial_subhalo
+from sublens.fitting.perturbers._subhalo_search import _trial_positions, search_for_subhalo
 from sublens.fitting.priors import with_default_priors
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
@@ -66,7 +67,7 @@ def measure(label: str, evidence: Evidence, lens: Lens, subhalo: complex, bounds
     print(f"{label}: {evidence.dataset.whitened.size} pixels, {len(evidence.outlines(lens))} cells")
     both = PlainEvidence(*evidence.bands), evidence
     host = refine(evidence, lens, evidence.best_regularization(lens), bounds)
-    start = with_trial_subhalo(host.lens, subhalo, STRONG_TRIAL)
+    start = with_trial_subhalo(host.lens, subhalo, tuning.STRONG_TRIAL_STRENGTH)
 
     problem = Problem(evidence, start, host.regularization, bounds)
     point, objective = problem.start_point, quick_objective(problem)

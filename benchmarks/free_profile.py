@@ -9,10 +9,10 @@ import time
 
 import numpy as np
 
-from sublens.fitting._free_profile import free_profile_bounds, with_free_profiles
-from sublens.fitting._modes import refine
-from sublens.fitting._prepared_image import prepare_image
-from sublens.fitting._sampling import sample_posterior
+from sublens.fitting.chains._free_profile import free_profile_bounds, with_free_profiles
+from sublens.fitting.chains._sampling import sample_posterior
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.sampling._settings import Sampling

@@ -20,10 +20,10 @@ from scipy import ndimage
 from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.observation import Observation
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import prepare_for_a_blind_fit
-from sublens.fitting._plan import Plan
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.prepare._images import prepare_for_a_blind_fit
 
 sys.path.append(str(ROOT / "tests"))
 from survey_like import KINDS, NO_LENS, simulate

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from sublens import estimator
-from sublens.fitting._real_galaxies import MULTIPOLE_SCATTER
+from sublens.fitting.config._real_galaxies import MULTIPOLE_SCATTER
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import parameters_of, with_parameters
 from sublens.simulation._random_lenses import random_lens

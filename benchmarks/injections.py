@@ -22,11 +22,12 @@ from sublens._util.locking import hold_lock
 from sublens._util.parallel import SERIAL
 from sublens._util.storage import read_json, write_json
 from sublens.errors import InputError
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._lens_file import read_lens_file
-from sublens.fitting._loading import read_for_a_blind_fit
-from sublens.fitting._plan import Plan
+from sublens.fitting._pipeline import fit_into
+from sublens.fitting.config._lens_file import read_lens_file
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.perturbers._search import decide
+from sublens.fitting.prepare._images import read_for_a_blind_fit
 from sublens.fitting.result import FitResult
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe, Subhalo, TruncatedNFW
@@ -37,7 +38,6 @@ from sublens.simulation._random_lenses import random_lens
 from sublens.studies.sensitivity._limits import nfw_halos, nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._response import completeness
 from sublens.studies.sensitivity._stored import SUMMARY, SensitivityMap
-from sublens.workflow._lens_folder import fit_into
 from sublens.workflow._sensitivity import map_into
 
 # The map's margin was set with seed 15, so that one is no test of it.
@@ -86,7 +86,7 @@ def injected(folder: Path, number: int) -> dict[str, Any]:
     settings = read_lens_file(out / "lens.yaml")
     image, _ = read_for_a_blind_fit(settings, out, SERIAL)
     plan = Plan.of_lens_file(settings, image)
-    decision = pipeline.decide(fit_host(image, plan), plan)
+    decision = decide(fit_host(image, plan), plan)
     row = {
         "lens": number % LENSES,
         "truth": truth.model_dump(mode="json"),

@@ -12,8 +12,8 @@ import numpy as np
 
 from sublens import estimator
 from sublens._util.parallel import Workers
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._best_fit import optimise
+from sublens.fitting.chains._best_fit import optimise
+from sublens.fitting.perturbers._search import search_image
 from sublens.sampling._chains import sample
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._settings import Sampling
@@ -23,7 +23,7 @@ budget = int(sys.argv[1]) if len(sys.argv) > 1 else 60_000
 scenario = CONFIG.scenarios["sim1"]
 image, plan = set_up_fit(scenario, search=CONFIG.search)
 evidence, distances = image.evidence(plan.search_source), scenario.distances
-best = optimise(evidence, evidence, pipeline.search(image, plan).result.modes[0], plan.bounds, evaluations=0, seed=1)
+best = optimise(evidence, evidence, search_image(image, plan).result.modes[0], plan.bounds, evaluations=0, seed=1)
 problem, names = best.problem, [*best.problem.parameter_names, "effective_mass"]
 
 

@@ -12,8 +12,8 @@ import time
 
 from sublens._util.formats import QUESTION_FITS
 from sublens._util.storage import read_json
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._modes import Mode, ranked, refine
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.perturbers._search import search_image
 from sublens.lens.parameters import parameters_of, with_centre, with_parameters
 from sublens.simulation._fitting import set_up_fit
 from sublens.studies._answers import REAL_MISS
@@ -33,7 +33,7 @@ for noise_seed in range(first, last + 1):
     for name in sys.argv[3:] or scenarios:
         began = time.process_time()
         image, plan = set_up_fit(scenarios[name].with_noise_seed(noise_seed), search=CONFIG.search, seed=noise_seed)
-        found = pipeline.search(image, plan).result.modes[0]
+        found = search_image(image, plan).result.modes[0]
         seconds.append(time.process_time() - began)
 
         stored = read_json(ROOT / f"results/published/questions/fits/{name}.json", QUESTION_FITS)["fits"]

@@ -17,10 +17,10 @@ from scipy import sparse
 from sublens._linalg.sparse import Rows
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.dataset import Imaging
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._lens_file import read_lens_file
-from sublens.fitting._loading import prepare_for_a_blind_fit
-from sublens.fitting._plan import Plan
+from sublens.fitting.config._lens_file import read_lens_file
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.prepare._images import prepare_for_a_blind_fit
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
 from sublens.inversion.sources._weighted_prior import freedom_of, node_numbers, weighted_prior

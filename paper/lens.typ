@@ -61,6 +61,28 @@
   fixed(row.effective_mass, 3, scale: 1e-9), fixed(row.total_mass, 3, scale: 1e-9),
 )
 
+#let verdict-table() = {
+  let checks = fit.verdicts.map(row => row.checks.keys()).flatten().dedup()
+  let against(row) = if row == none [–] else [#fixed(row.delta_ln_evidence, 1) (#fixed(row.threshold, 1))]
+  let name(row) = if row.stated == none [found blind] else [stated #row.stated]
+  figure(
+    ruled(
+      ([subhalo], [verdict], $x$, $y$, lne, ..checks.map(check => check.replace("_", " "))),
+      fit.verdicts.map(row => (
+        name(row), row.verdict.replace("_", " "), fixed(row.x, 3), fixed(row.y, 3), against(row),
+        ..checks.map(check => against(row.checks.at(check, default: none))),
+      )),
+    ),
+    caption: [
+      Each subhalo against the best lens without it, and again under each check, with its thresholds in brackets. Only
+      those that are detected are in the model.
+    ],
+  )
+  for row in fit.verdicts.filter(row => row.verdict != "detected") [
+    - *#name(row):* #row.reasons.join(" ")
+  ]
+}
+
 #let quoted = if fit.free_profile == none { fit } else { fit.free_profile }
 #let prior(name) = {
   let limits = quoted.priors.at(name).map(significant).join(" to ")
@@ -85,18 +107,20 @@
 ]
 
 #let search(best) = [
-  The best candidate lies at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec#on-sky(best), with
+  The first candidate lies at (#fixed(best.x, 3), #fixed(best.y, 3)) arcsec#on-sky(best), with
   #lne = #fixed(fit.delta_ln_evidence, 1) against a threshold of #fixed(fit.threshold, 1). #lne is the log evidence of
-  the best lens with a subhalo, less that of the best without, each with the source integrated out. The threshold charges
+  the best lens with that subhalo, less that of the best without it, each with the source integrated out. The threshold charges
   for the subhalo's parameters over the whole area searched, and then asks for odds of about 150 to 1.
   #if fit.ln_bayes_factor != none [The log Bayes factor is #fixed(fit.ln_bayes_factor, 1).] It assumes that the host's
   model and the noise are right.
 
+  #if fit.verdicts.len() > 1 { verdict-table() }
+
   #fit.subhalos.map(subhalo-table).join()
 
   #figure(image("overview.pdf", width: 100%), caption: [
-    The best fit to #quality The ring marks the
-    best candidate. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
+    The best fit to #quality A ring marks the
+    first candidate, and any other detection. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
 
   #if "bands" in fit {
@@ -128,7 +152,7 @@
   )
 
   #if fit.detected {
-    figure(image("profile.pdf", width: 58%), caption: [The subhalo's projected mass over the host's slope.])
+    plot("profile", width: 58%)[Each subhalo's projected mass over the host's slope.]
   }
 
   #if fit.sensitivity != none { sensitivity(fit.sensitivity) }
@@ -187,7 +211,7 @@
 = Result
 
 #strong((
-  detected: [A subhalo is detected.],
+  detected: if fit.subhalos.len() > 1 [#fit.subhalos.len() subhalos are detected.] else [A subhalo is detected.],
   not_detected: [No subhalo is detected.],
   inconclusive: [The fit is inconclusive.],
 ).at(fit.verdict))

@@ -5,8 +5,8 @@ from pathlib import Path
 from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.formats import REALISATION, SEARCH
 from sublens._util.storage import read_json, write_json
-from sublens.fitting._modes import Mode
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
+from sublens.fitting.likelihood._modes import Mode
 from sublens.sampling._settings import Sampling
 from sublens.simulation._scenario import Scenario
 from sublens.studies._ensemble import fit_realisation

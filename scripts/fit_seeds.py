@@ -5,7 +5,7 @@ from pathlib import Path
 from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.formats import QUESTION_FITS
 from sublens._util.storage import write_json
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
 from sublens.simulation._scenario import Scenario
 from sublens.studies._seeds import fit_seeds
 from sublens.studies._settings import Marginal

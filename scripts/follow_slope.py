@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sublens._util.formats import SEARCH, SLOPES
 from sublens._util.storage import read_json, write_json
-from sublens.fitting._modes import Mode
+from sublens.fitting.likelihood._modes import Mode
 from sublens.simulation._scenario import Scenario
 from sublens.studies._slope import follow_slope
 from sublens.workflow._jobs import run

@@ -1,16 +1,41 @@
-"""Record what made a study other than the paper: its settings, the package versions and the code hashes."""
+"""Record what made a study: the versions of sublens and its packages, the hashes of its code, and its settings.
+
+Settings arrive as sorted JSON, so those whose order matters come as lists of pairs.
+"""
 
 from pathlib import Path
 from typing import Any
 
 from sublens._util.storage import write_json
 from sublens._util.versions import versions
-from sublens.workflow._jobs import run
+from sublens.studies._questions import QUANTITIES
+from sublens.workflow._jobs import run_one_of
 
 
-def main(settings: dict[str, Any], hashes: dict[str, str], output: Path) -> None:
-    write_json(output, {"versions": versions(), "code_hashes": hashes, "settings": settings})
+def _record(output: Path, hashes: dict[str, str], **content: Any) -> None:
+    write_json(output, {"versions": versions(), "code_hashes": hashes} | content)
+
+
+def record_settings(settings: dict[str, Any], hashes: dict[str, str], output: Path) -> None:
+    """The settings on which the study depends."""
+    _record(output, hashes, settings=settings)
+
+
+def record_config(config: dict[str, Any], hashes: dict[str, str], output: Path) -> None:
+    """The resolved config of a run of the paper, from which its tables and figures can be redrawn."""
+    _record(output, hashes, config=config | {"scenarios": dict(config["scenarios"])})
+
+
+def record_questions(
+    questions: list[tuple[str, dict[str, Any]]],
+    threshold: float,
+    settings: dict[str, Any],
+    hashes: dict[str, str],
+    output: Path,
+) -> None:
+    """The questions that were asked. Each fit's own file holds its scenario and its seeds."""
+    _record(output, hashes, threshold=threshold, questions=dict(questions), labels=QUANTITIES, settings=settings)
 
 
 if __name__ == "__main__":
-    run(main)
+    run_one_of(globals())

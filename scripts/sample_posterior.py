@@ -7,9 +7,9 @@ from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.formats import SEARCH
 from sublens._util.parallel import Workers
 from sublens._util.storage import read_json
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._modes import Mode
-from sublens.fitting._summary import missing_radius_warnings
+from sublens.fitting.chains._posteriors import sample_about
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.results._summary import missing_radius_warnings
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
@@ -32,7 +32,7 @@ def main(
     identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump())
     checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, identity)
     label = f"{image.stem}, {grid} grid"
-    posterior = pipeline.sample(
+    posterior = sample_about(
         prepared, plan, mode, scenario.distances, settings, workers=Workers(threads), checkpoint=checkpoint, label=label
     )
     posterior.save(output)

@@ -6,7 +6,7 @@ from pathlib import Path
 from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.formats import SCAN, SEARCH
 from sublens._util.storage import read_json, write_json
-from sublens.fitting._modes import Mode
+from sublens.fitting.likelihood._modes import Mode
 from sublens.simulation._scenario import Scenario
 from sublens.studies._scans import scan_leg
 from sublens.studies._settings import Leg, OtherScan, ScanEffort

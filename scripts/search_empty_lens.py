@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sublens._util.formats import EMPTY_SEARCH
 from sublens._util.storage import write_json
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
 from sublens.simulation._scenario import Scenario
 from sublens.studies._ensemble import search_empty_lens
 from sublens.workflow._jobs import run

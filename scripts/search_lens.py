@@ -6,8 +6,8 @@ from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.formats import SEARCH
 from sublens._util.parallel import Workers
 from sublens._util.storage import write_json
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
+from sublens.fitting.perturbers._search import search_image
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.workflow._jobs import run
@@ -18,7 +18,7 @@ def main(scenario: Scenario, settings: Search, seed: int, image: Path, modes: Pa
     identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump(), settings.model_dump(), seed)
     checkpoint = Checkpoint(modes.parents[1] / "checkpoints" / modes.name, identity)
     label = f"{image.stem}: searching"
-    decision = pipeline.search(prepared, plan, workers=Workers(threads), checkpoint=checkpoint, label=label)
+    decision = search_image(prepared, plan, workers=Workers(threads), checkpoint=checkpoint, label=label)
     write_json(
         modes, decision.result.as_dict() | {"threshold": decision.threshold, "detected": decision.detected}, SEARCH
     )

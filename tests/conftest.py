@@ -14,6 +14,7 @@ import pydantic  # noqa: E402
 import pytest  # noqa: E402
 import yaml  # noqa: E402
 
+import sublens  # noqa: E402
 from sublens._linalg.sparse import Rows, to_scipy  # noqa: E402
 from sublens._util.yaml_files import read_yaml  # noqa: E402
 from sublens.cli import main  # noqa: E402
@@ -50,6 +51,15 @@ def assert_same_chains(one, other):
     ours, theirs = Posterior.read(one), Posterior.read(other)
     np.testing.assert_equal(ours.samples, theirs.samples)
     assert (ours.lens, ours.minus_2_ln_evidence) == (theirs.lens, theirs.minus_2_ln_evidence)
+
+
+def assert_loads_what_it_sampled(folder):
+    """At the stored samples the evidence is the stored one, with the same names and priors."""
+    problem, stored = sublens.load(folder), sublens.FitResult.read(folder).posterior
+    assert problem.parameter_names == list(stored.bounds) and problem.priors.bounds == stored.bounds
+    for _, values in stored.draws(5):
+        point = problem.priors.to_unit(np.array([values[name] for name in problem.parameter_names]))
+        assert problem.inversion_at(point).minus_2_ln_evidence == pytest.approx(values["minus_2_ln_evidence"], abs=0.05)
 
 
 @pytest.fixture(scope="session")
@@ -105,9 +115,9 @@ def bare_fit(monkeypatch):
 
     Those are most of what a small fit costs.
     """
-    monkeypatch.setattr("sublens.fitting._subhalo_search._TRIAL_SPACING", 0.1)
+    monkeypatch.setattr("sublens.fitting.perturbers._tuning.TRIAL_SPACING", 0.1)
     monkeypatch.setattr("sublens.sampling._training._POOL_MOVES", 2)
-    monkeypatch.setattr("sublens.fitting._search_starts.perturbed_hosts", lambda *_: [])
+    monkeypatch.setattr("sublens.fitting.perturbers._search_starts.perturbed_hosts", lambda *_: [])
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 
 

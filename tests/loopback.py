@@ -7,7 +7,9 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 @contextmanager
 def serving(folder, faults=()):
-    """Gives its address and the paths asked for. The first answers are the faults: each a status, or "cut"."""
+    """Gives its address and the paths asked for. The first answers are the faults: each a status, a status
+    with its Retry-After, or "cut".
+    """
     asked, faults = [], iter(faults)
 
     class Handler(SimpleHTTPRequestHandler):
@@ -15,6 +17,10 @@ def serving(folder, faults=()):
             asked.append(self.path)
             if (fault := next(faults, None)) == "cut":
                 self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 100\r\n\r\nhalf")
+            elif isinstance(fault, tuple):
+                self.send_response(fault[0])
+                self.send_header("Retry-After", fault[1])
+                self.end_headers()
             elif fault:
                 self.send_error(fault)
             else:

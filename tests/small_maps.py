@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import cache
 
-from sublens.fitting._comparison import likelihood_of
-from sublens.fitting._modes import refine
+from sublens.fitting.likelihood._likelihood import likelihood_of
+from sublens.fitting.likelihood._modes import refine
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.studies.sensitivity._limits import pseudo_jaffe_limits

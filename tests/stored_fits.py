@@ -15,6 +15,7 @@ NOT_SEARCHED = {
     "converged": False,
     "candidates": [],
     "subhalos": [],
+    "verdicts": [],
     "parameters": {},
     "checks": {},
     **dict.fromkeys(["delta_ln_evidence", "threshold", "max_rhat", "min_ess"]),

@@ -1,7 +1,10 @@
 """Writes one point source in each format of visibilities, in that format's own layout and convention."""
 
+import json
+
 import numpy as np
 from astropy.io import fits
+from astropy.table import Table
 
 ARCSEC, LIGHT = np.pi / 648000, 299792458.0
 # The source's flux in Jy, its offset in arcsec, and the phase centre in degrees.
@@ -53,8 +56,34 @@ def with_no_heading(folder):
 
 
 def franks_archive(folder):
-    np.savez(folder / "uv.npz", u=U, v=V, V=as_casa_has_it(U, V), weights=np.full(U.size, SIGMA**-2))
+    np.savez(folder / "uv.npz", u=U, v=V, V=as_casa_has_it(U, V), weights=SIGMA**-2, units={"u": "lambda"})
     return folder / "uv.npz"
+
+
+def uvplot(folder):
+    """With each row's frequency and window, under a line of JSON."""
+    values = as_casa_has_it(U, V)
+    columns = [U, V, values.real, values.imag, SIGMA**-2 + 0 * U, FREQUENCY + 0 * U, 0 * U]
+    header = {"units": ["lambda", "lambda", "Jy"], "columns": ["u", "v", "Re", "Im", "weights", "freqs", "spws"]}
+    np.savetxt(folder / "uvplot.txt", np.column_stack(columns), delimiter="\t", header=json.dumps(header))
+    return folder / "uvplot.txt"
+
+
+def dsharps_archive(folder):
+    np.savez(folder / "cont.npz", u=U, v=V, Vis=as_casa_has_it(U, V), Wgt=np.full(U.size, SIGMA**-2))
+    return folder / "cont.npz"
+
+
+def mpol(folder, unit=1.0):
+    """By channel, and with the conjugate of CASA's values."""
+    u, v = (np.outer([1, 1.1], each) for each in (U, V))
+    weights, values = np.full(u.shape, SIGMA**-2), as_casa_has_it(u, v).conj()
+    np.savez(folder / "mpol.npz", uu=u / unit, vv=v / unit, weight=weights, data=values)
+    return folder / "mpol.npz"
+
+
+def early_mpol(folder):
+    return mpol(folder, unit=1e3)
 
 
 def visilens(folder):
@@ -80,59 +109,80 @@ def _correlations(frequencies, **place):
     return np.where(flags, 99, values), flags
 
 
+def aips_table(kind, version=1, **columns):
+    """Underscores in the columns' names stand for spaces."""
+    hdu = fits.table_to_hdu(Table({name.replace("_", " "): np.array(cells) for name, cells in columns.items()}))
+    hdu.name, hdu.ver = f"AIPS {kind}", version
+    return hdu
+
+
+def random_groups(path, values, weights, tables=(), header=(), **parameters):
+    """`values` is (rows, IFs, channels, polarisations). Parameters replace the usual ones, or with None drop them."""
+    cube = np.stack(np.broadcast_arrays(values.real, values.imag, weights), axis=4)[:, None, None]
+    usual = {"UU---SIN": METRES[:, 0] / LIGHT, "VV---SIN": METRES[:, 1] / LIGHT, "WW---SIN": 0 * U}
+    usual |= {"BASELINE": (ANTENNAS + 1) @ [256, 1] + 0.01}
+    given = [(name, cells) for name, cells in (usual | parameters).items() if cells is not None]
+    names, cells = zip(*given, ("DATE", 2456966.5 + 0 * U), ("DATE", MINUTES / 1440), strict=True)
+    hdu = fits.GroupsHDU(fits.GroupData(cube, bitpix=-32, parnames=list(names), pardata=list(cells)))
+    axes = [("COMPLEX", 1, 1, 1), ("STOKES", -5, -1, 1), ("FREQ", FREQUENCY, 4e9, 1), ("IF", 1, 1, 1)]
+    for k, axis in enumerate([*axes, ("RA", RA, 1, 1), ("DEC", DEC, 1, 1)], start=2):
+        hdu.header.update(zip((f"{key}{k}" for key in ("CTYPE", "CRVAL", "CDELT", "CRPIX")), axis, strict=True))
+    hdu.header.update({"TELESCOP": "ALMA", "DATE-OBS": "2014-11-05T00:10:00"} | dict(header))
+    fits.HDUList([hdu, *tables]).writeto(path)
+    return path
+
+
 def uvfits(folder, name="lens.uvfits", north_of_centre=0.0):
     """Two IFs, of which the second is a lower sideband."""
     offsets, widths = np.array([0, -3e10]), np.array([4e9, -4e9])
     frequencies = (FREQUENCY + offsets[:, None] + widths[:, None] * (np.arange(3) - 1)).ravel()
-    values, flags = _correlations(frequencies, north=NORTH - north_of_centre)
-    cube = np.stack([values.real, values.imag, np.where(flags, -1, 1) / SIGMA**2], axis=3).reshape(-1, 1, 1, 2, 3, 4, 3)
-    names = ["UU---SIN", "VV---SIN", "WW---SIN", "BASELINE", "DATE", "DATE"]
-    parameters = [*METRES.T / LIGHT, 0 * U, (ANTENNAS + 1) @ [256, 1] + 0.01, 2456966.5 + 0 * U, MINUTES / 1440]
-    hdu = fits.GroupsHDU(fits.GroupData(cube, bitpix=-32, parnames=names, pardata=parameters))
-    axes = [("COMPLEX", 1, 1, 1), ("STOKES", -5, -1, 1), ("FREQ", FREQUENCY, 4e9, 2), ("IF", 1, 1, 1)]
-    for k, axis in enumerate([*axes, ("RA", RA, 1, 1), ("DEC", DEC + north_of_centre / 3600, 1, 1)], start=2):
-        hdu.header.update(zip((f"{key}{k}" for key in ("CTYPE", "CRVAL", "CDELT", "CRPIX")), axis, strict=True))
-    hdu.header["TELESCOP"] = "ALMA"
-    columns = [fits.Column("IF FREQ", "2D", array=[offsets]), fits.Column("CH WIDTH", "2E", array=[widths])]
-    fits.HDUList([hdu, fits.BinTableHDU.from_columns(columns, name="AIPS FQ")]).writeto(folder / name)
-    return folder / name
+    values, flags = (each.reshape(-1, 2, 3, 4) for each in _correlations(frequencies, north=NORTH - north_of_centre))
+    setups = aips_table("FQ", IF_FREQ=[offsets], CH_WIDTH=[widths])
+    header = {"CRPIX4": 2, "CRVAL7": DEC + north_of_centre / 3600}
+    return random_groups(folder / name, values, np.where(flags, -1, 1) / SIGMA**2, [setups], header)
 
 
-def measurement_set(folder):
+def measurement_set(folder, frame="J2000", others=(), **columns):
+    """Columns replace those of the main table, and `others` those of the subtables."""
     from casacore import tables
 
     def fill(table, **columns):
         table.addrows(len(next(iter(columns.values()))))
         for name, cells in columns.items():
-            table.putcol(name, np.array(cells))
+            table.putcol(name, cells if name == "NAME" else np.array(cells))
         table.close()
 
     path, frequencies, order = folder / "lens.ms", FREQUENCY + 4e9 * np.arange(3), [0, 2, 3, 1]
     values, flags = (each[..., order] for each in _correlations(frequencies))
     described = [tables.makearrcoldesc(name, 0j, ndim=2, valuetype="complex") for name in ("DATA", "CORRECTED_DATA")]
-    main = tables.default_ms(str(path), tables.maketabdesc(described))
-    weights, uvw = np.full((U.size, 4), SIGMA**-2), np.pad(METRES, [(0, 0), (0, 1)])
-    labels = {"ANTENNA1": ANTENNAS[:, 0], "ANTENNA2": ANTENNAS[:, 1], "TIME": 4.9e9 + 60 * MINUTES}
-    fill(main, UVW=uvw, DATA=0 * values, CORRECTED_DATA=values, FLAG=flags, WEIGHT=weights, **labels)
-    others = {
+    described.append(tables.makearrcoldesc("WEIGHT_SPECTRUM", 0.0, ndim=2, valuetype="float"))
+    usual = {"UVW": np.pad(METRES, [(0, 0), (0, 1)]), "DATA": 0 * values, "CORRECTED_DATA": values, "FLAG": flags}
+    usual |= {"ANTENNA1": ANTENNAS[:, 0], "ANTENNA2": ANTENNAS[:, 1], "TIME": 4.9e9 + 60 * MINUTES}
+    usual |= {"WEIGHT": np.full((U.size, 4), SIGMA**-2)}
+    fill(tables.default_ms(str(path), tables.maketabdesc(described)), **usual | columns)
+    subtables = {
         "DATA_DESCRIPTION": {"SPECTRAL_WINDOW_ID": [0], "POLARIZATION_ID": [0]},
         "SPECTRAL_WINDOW": {"CHAN_FREQ": [frequencies]},
         "POLARIZATION": {"CORR_TYPE": [[9, 10, 11, 12]]},
-        "ANTENNA": {"DISH_DIAMETER": [12.0, 12.0]},
+        "ANTENNA": {"DISH_DIAMETER": [12.0] * 6},
         "FIELD": {"PHASE_DIR": np.radians([[[RA, DEC]]])},
     }
-    for name, columns in others.items():
-        fill(tables.table(str(path / name), readonly=False, ack=False), **columns)
+    for name, own in (subtables | dict(others)).items():
+        table = tables.table(str(path / name), readonly=False, ack=False)
+        if name == "FIELD":
+            table.putcolkeyword("PHASE_DIR", "MEASINFO", {"type": "direction", "Ref": frame})
+        fill(table, **own)
     return path
 
 
-def dirty_image(folder, weights=1.0):
+def dirty_image(folder, weights=1.0, visibilities=None):
     """As CASA has it: even sides, four axes, and east to the left. Returns the lens file's keys."""
     steps = 0.05 * (np.arange(160) - 80)
     along_east, along_north = (np.exp(-2j * np.pi * ARCSEC * np.outer(*pair)) for pair in ((U, -steps), (V, steps)))
     header = fits.Header({"CTYPE1": "RA---SIN", "CTYPE2": "DEC--SIN", "CRVAL1": RA, "CRVAL2": DEC})
     header.update({"CDELT1": -0.05 / 3600, "CDELT2": 0.05 / 3600, "CRPIX1": 81, "CRPIX2": 81})
-    for name, values in (("image", as_casa_has_it(U, V)), ("psf", np.ones(U.size))):
+    visibilities = as_casa_has_it(U, V) if visibilities is None else visibilities
+    for name, values in (("image", visibilities), ("psf", np.ones(U.size))):
         frame = ((along_north.T * values * weights) @ along_east).real / np.sum(weights * np.ones(U.size))
         fits.writeto(folder / f"{name}.fits", frame[None, None].astype(np.float32), header)
     return {"dirty_image": "image.fits", "dirty_beam": "psf.fits"}

@@ -7,10 +7,8 @@ private, and may change in any release.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from sublens._compat import importer
-
 if TYPE_CHECKING:
-    from sublens.fitting._loading import load
+    from sublens.fitting._load import load
     from sublens.fitting.result import FitResult
     from sublens.workflow._fit import fit, sensitivity
     from sublens.workflow._population import population
@@ -22,18 +20,16 @@ __version__ = "0.2.0"
 _ON_DEMAND = {
     "FitResult": "sublens.fitting.result",
     "fit": "sublens.workflow._fit",
-    "load": "sublens.fitting._loading",
+    "load": "sublens.fitting._load",
     "population": "sublens.workflow._population",
     "sensitivity": "sublens.workflow._fit",
 }
-
-importer.install()
 
 
 def __getattr__(name: str) -> Any:
     if name in _ON_DEMAND:
         return getattr(importlib.import_module(_ON_DEMAND[name]), name)
-    return importer.old_attribute(__name__, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -7,6 +7,8 @@ import sys
 import pytest
 from conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 OTHER_PROFILES = [
     {"profile": "cuspy", "kappa0": 0.1, "gamma": 1.5, "r0": 2, "x": 0.7, "y": 0.6},
     {"profile": "truncated_nfw", "kappa_s": 0.02, "r_s": 0.2, "r0": 5, "x": -0.8, "y": 0.2, "redshift": 0.8},

@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 import yaml
 
+pytestmark = pytest.mark.slow
+
 BRIEF = {
     "source": {"rays_per_side": 1, "cells_per_side": 16},
     "search": {"hosts": 1, "candidates": 1},

@@ -14,7 +14,7 @@ from sublens.cli import main
 from sublens.errors import InputError
 
 follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
-pytestmark = pytest.mark.xdist_group("dark_matter")
+pytestmark = [pytest.mark.xdist_group("dark_matter"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -9,15 +9,15 @@ import sublens
 from sublens.cli import main
 from sublens.data.imaging.files import write_image
 from sublens.exchange._coolest import read_coolest
-from sublens.fitting._best_fit import optimise
-from sublens.fitting._checks import Comparison, doubts_of_the_candidate, rival_places
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._modes import Mode, refine
-from sublens.fitting._outcome import Decision
-from sublens.fitting._pipeline import evidences
-from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import prepare_image
-from sublens.fitting._subhalo_search import SearchResult
+from sublens.fitting.chains._best_fit import optimise
+from sublens.fitting.chains._posteriors import evidences
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.likelihood._modes import Mode, refine
+from sublens.fitting.perturbers._checks import Comparison, doubts_of_the_candidate, rival_places
+from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._subhalo_search import SearchResult
+from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.fitting.priors import Gaussian
 from sublens.inversion.settings import Source
 from sublens.lens.host import MULTIPOLES
@@ -43,6 +43,7 @@ def result_with(lens, *others):
     return SearchResult(Mode(with_parameters(lens.with_subhalos(), {"b": 0.9}), 1, 0), modes, np.zeros(0), np.zeros(0))
 
 
+@pytest.mark.slow
 def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_file, small_mock, tmp_path):
     bare = small_mock.model.with_subhalos()
     write_image(
@@ -60,6 +61,7 @@ def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_fi
     assert not set(MULTIPOLES) & set(held.summary["parameters"])
 
 
+@pytest.mark.slow
 def test_a_candidate_that_leaves_a_patch_unexplained_is_inconclusive(write_lens_file, small_mock, tmp_path):
     data = small_mock.observe()
     dust = 0.9 * np.exp(-0.5 * abs((data.positions + 1.3 + 0.1j) / 0.05) ** 2)
@@ -69,6 +71,7 @@ def test_a_candidate_that_leaves_a_patch_unexplained_is_inconclusive(write_lens_
     assert result.verdict == "inconclusive" and "does not explain the image" in result.reasons[0]
 
 
+@pytest.mark.slow
 def test_a_satellites_light_is_no_subhalo_and_is_fitted_beside_one(write_lens_file, small_mock, tmp_path):
     data, subhalo = small_mock.observe(), small_mock.model.subhalos[0]
     light = 0.8 * np.exp(-0.5 * abs((data.positions - subhalo.centre) / 0.05) ** 2)
@@ -140,6 +143,7 @@ def test_any_one_check_can_take_a_detection_away(small_mock, name):
     assert not failed.detected and f"`{name}`" in failed.doubts[0].reason
 
 
+@pytest.mark.slow
 def test_a_scan_fits_an_adaptive_scenario_with_its_own_prior(small_mock):
     written = small_mock.model_dump() | {"source": {"grid": "adaptive", "cells_per_side": 16}}
     scenario = Scenario(**written, redshifts={"lens": 0.4, "source": 1.7})
@@ -150,6 +154,7 @@ def test_a_scan_fits_an_adaptive_scenario_with_its_own_prior(small_mock):
     assert abs(fit.cost - smooth.cost) > 1
 
 
+@pytest.mark.slow
 def test_a_scan_passes_over_a_mode_that_the_papers_grid_penalises(config):
     scenario = scenario_at(config.scenarios["sim4"], "kappa0", config.scans.plan("kappa0"), 29, config.seed)
     image, plan = set_up_fit(scenario)

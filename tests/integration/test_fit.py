@@ -9,13 +9,13 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, assert_loads_what_it_sampled
 
 import sublens
 from sublens._util.storage import read_json
 from sublens.cli import main
 from sublens.data.imaging.files import read_image, write_image
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import parameters_of
 from sublens.report._lens import write_report
@@ -31,6 +31,7 @@ BRIEF = {
 }
 
 
+@pytest.mark.slow
 def test_the_tutorial_on_images(tmp_path):
     assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
@@ -74,6 +75,7 @@ def test_the_tutorial_on_chains(tmp_path):
     assert (tmp_path / "masses.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_tutorial_in_python(tmp_path):
     printed = follow("tutorial-python", tmp_path)
     true_mass = float(re.search(r"m̃ = (\S+),", printed)[1])
@@ -84,6 +86,7 @@ def test_the_tutorial_in_python(tmp_path):
 
 
 @pytest.mark.usefixtures("bare_fit")
+@pytest.mark.slow
 def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, small_mock, tmp_path, caplog):
     bare = small_mock.model_copy(update={"model": small_mock.model.without_subhalo(0)})
     write_image(tmp_path / "image.fits", bare.observe().image)
@@ -108,6 +111,7 @@ def test_bad_priors_are_refused_before_any_work(write_lens_file, tmp_path, capsy
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     style = dict(matplotlib.rcParams)
     then = sublens.FitResult.read(RELEASE / "fit")
@@ -121,6 +125,7 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
         assert result.summary["candidates"][0][key] == pytest.approx(then.summary["candidates"][0][key], rel=0.06)
     assert 0.4 < result.summary["delta_ln_evidence"] / then.summary["delta_ln_evidence"] < 1.05
     assert result.posterior.lens.model_dump(mode="json", exclude_none=True) == result.summary["model"]
+    assert_loads_what_it_sampled(tmp_path / "fit")
     assert result._repr_png_().startswith(b"\x89PNG")
     assert "A subhalo is detected" in result._repr_html_() and "data:image/png" in result._repr_html_()
 
@@ -133,6 +138,7 @@ def test_the_releases_folder_is_drawn_by_todays_report(tmp_path):
 
 @pytest.mark.parametrize("fixed", [{"e2": 0.1}, {"e1": 0.055}])
 @pytest.mark.usefixtures("bare_fit")
+@pytest.mark.slow
 def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, tmp_path, fixed):
     result = sublens.fit(write_lens_file(priors=fixed, free_profile="e1" in fixed, **BRIEF), tmp_path / "out")
     assert result.detected and result.subhalos[0]["mass_within_1_kpc"]["median"] > 0
@@ -142,6 +148,7 @@ def test_a_detection_survives_one_fixed_component_of_the_shape(write_lens_file, 
 
 
 @pytest.mark.usefixtures("bare_fit")
+@pytest.mark.slow
 def test_a_stated_threshold_takes_the_place_of_the_fits_own(write_lens_file, tmp_path):
     result = sublens.fit(write_lens_file(detection_threshold=1e4, **BRIEF), tmp_path / "out")
     assert (result.detected, result.summary["threshold"], result.subhalos) == (False, 1e4, [])
@@ -149,6 +156,7 @@ def test_a_stated_threshold_takes_the_place_of_the_fits_own(write_lens_file, tmp
 
 
 @pytest.mark.usefixtures("bare_fit")
+@pytest.mark.slow
 def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, small_mock, tmp_path):
     search, priors = {"hosts": 2, "candidates": 1}, {"alpha": [0.8, 1.3]}
     scenario = Scenario(**small_mock.model_dump(), redshifts={"lens": 0.4, "source": 1.7}, priors=priors)
@@ -164,6 +172,7 @@ def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, sm
         assert ensemble[key] == pytest.approx(summary[key], abs=0.3)
 
 
+@pytest.mark.slow
 def test_the_tutorial_on_bands(tmp_path):
     assert "A subhalo is detected" in follow("tutorial-bands", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
@@ -172,6 +181,7 @@ def test_the_tutorial_on_bands(tmp_path):
     assert blue["origin"] == pytest.approx([0.11, -0.06], abs=0.015)
     assert blue["along_x"] == pytest.approx([np.cos(np.radians(35)), np.sin(np.radians(35))], abs=1e-3)
     assert np.nanstd(read_image(tmp_path / "fit/bands/blue/residuals.fits")) == pytest.approx(1, abs=0.1)
+    assert_loads_what_it_sampled(tmp_path / "fit")
     lightest = sublens.sensitivity(tmp_path / "fit", spacing=0.25, threads=1)["lightest"]
     assert truth["effective_mass"] / 100 < lightest["effective_mass"] < truth["effective_mass"] / 2
 

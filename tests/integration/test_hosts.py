@@ -14,18 +14,21 @@ from sublens.cli import main
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._hints import Hints
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._host_tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, keeps_to
-from sublens.fitting._lens_choice import cache_of_the_global_search, find_first_model
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import prepare_for_a_blind_fit
-from sublens.fitting._modes import Mode
-from sublens.fitting._plan import Plan
+from sublens.fitting.config._hints import Hints
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.first_model._lens_choice import cache_of_the_global_search, find_first_model
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.host._tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, step_filter
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.perturbers._search import decide
+from sublens.fitting.prepare._images import prepare_for_a_blind_fit
+from sublens.fitting.results._folder import fit_output
 from sublens.lens._images import image_positions
 from sublens.lens.parameters import with_parameters
 from sublens.studies._scan_points import scenario_at
+
+pytestmark = pytest.mark.slow
 
 REDSHIFTS = {"lens": 0.3, "source": 1.5}
 
@@ -54,9 +57,9 @@ def test_a_stored_global_search_gives_the_same_image_and_serves_no_other_data(tm
         return image
 
     first = prepared(data)
-    monkeypatch.setattr("sublens.fitting._lens_choice.search_globally", None)
+    monkeypatch.setattr("sublens.fitting.first_model._lens_choice.search_globally", None)
     again = prepared(data)
-    assert (again.digest(), again.first_model.conviction) == (first.digest(), first.first_model.conviction)
+    assert (again.digest(), again.first_model.selection_score) == (first.digest(), first.first_model.selection_score)
     with pytest.raises(TypeError, match="not callable"):
         prepared(replace(data, image=data.image[::-1]))
 
@@ -101,8 +104,8 @@ def test_a_doubt_that_a_strong_subhalo_raised_is_lifted_only_by_that_subhalo(sma
         image = prepare_for_a_blind_fit(settings, mock.observe(), np.ones(mock.shape, bool))
         host = fit_host(image, plan := Plan.of_lens_file(settings, image))
         strained = replace(host, doubts=[Doubt("strained", "", may_be_a_subhalo=True)])
-        assert (pipeline.decide(strained, plan) is not None) == is_lifted
-    assert pipeline.decide(replace(host, doubts=[Doubt("no counter-image", "")]), plan) is None
+        assert (decide(strained, plan) is not None) == is_lifted
+    assert decide(replace(host, doubts=[Doubt("no counter-image", "")]), plan) is None
 
 
 def test_two_images_and_no_galaxy_are_found_but_doubted():
@@ -146,9 +149,9 @@ def test_a_brighter_galaxy_nearby_is_not_taken_for_the_lens():
 @pytest.mark.parametrize("kind", ["galaxy_and_neighbour", "sky"])
 def test_an_image_with_no_lens_says_so(kind, tmp_path, capsys):
     out = tmp_path / "out"
-    out.mkdir()
-    for stale in ("chains.npz", "model.fits"):
-        (out / stale).write_text("an earlier fit's")
+    with fit_output(out).writing() as earlier:
+        for stale in ("chains.npz", "model.fits"):
+            (earlier / stale).write_text("an earlier fit's")
     assert (
         main(
             [
@@ -237,10 +240,13 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     assert "residuals are not noise" in doubted(image, mode.lens, 1e6 * mode.regularization)
 
     evidence = image.evidence(host.grid)
-    admits, best = keeps_to(image, evidence, image.first_model.fits[0]), evidence.invert(mode.lens, mode.regularization)
+    admits, best = (
+        step_filter(image, evidence, image.first_model.fits[0]),
+        evidence.invert(mode.lens, mode.regularization),
+    )
     assert admits(mode.lens, best) and not admits(weak, best)
     dark_evidence = dark.evidence(host.grid)
-    assert not keeps_to(dark, dark_evidence, image.first_model.fits[0])(
+    assert not step_filter(dark, dark_evidence, image.first_model.fits[0])(
         mode.lens, dark_evidence.invert(mode.lens, mode.regularization)
     )
 

@@ -13,9 +13,7 @@ import pytest
 import yaml
 from conftest import ROOT, assert_same_chains
 
-from sublens._linalg.compiled import CACHE_FOLDER
 from sublens._util.checkpoints import Checkpoint
-from sublens._util.locking import hold_lock
 from sublens._util.storage import read_archive, read_json
 from sublens.fitting.posterior import Posterior
 
@@ -55,6 +53,7 @@ def await_file(process, path):
         time.sleep(0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     # The name would be markup to Typst, and code to a shell.
     lens = write_lens_file(source={"rays_per_side": 1, "cells_per_side": 12}, **EFFORT).rename(
@@ -69,9 +68,7 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
         process = start(*command)
         await_file(process, saved / f"fit.{stage}.npz")
         if stage == "host":
-            # Stopped while it loads a kernel, it would hold up the other fit for ever.
-            with hold_lock(CACHE_FOLDER / "lock"):
-                process.send_signal(signal.SIGSTOP)
+            process.send_signal(signal.SIGSTOP)
             assert "another fit is running" in finish(*command, status=2)
             process.send_signal(signal.SIGCONT)
         time.sleep(random.uniform(0, 0.25))
@@ -127,6 +124,7 @@ def reproduce(tmp_path):
     return lambda folder: ("reproduce", "results/quick/fits/sim1.smooth.npz", "-d", folder, "--configfile", overlay)
 
 
+@pytest.mark.slow
 def test_the_workflow_survives_whatever_stops_it(reproduce, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     calm, rough, random = tmp_path / "calm", tmp_path / "rough", np.random.default_rng(8)

@@ -12,7 +12,7 @@ LIBRARY = Path(sublens.__file__).parent
 
 
 def test_concurrent_jobs_share_an_empty_cache(tmp_path):
-    """Each compiles a different signature of one kernel, which without the lock can swap their code."""
+    """Each compiles a different signature of one kernel, which in one shared index can swap their code."""
     code = (
         "import sys, numpy as np; from sublens._linalg.sparse import times;"
         "print(times(np.array([0, 2]), np.array([1, 0]), np.array([2, 3], sys.argv[1]), np.array([5., 7.]))[0])"
@@ -25,6 +25,28 @@ def test_concurrent_jobs_share_an_empty_cache(tmp_path):
         ]
         assert [job.communicate()[0].strip() for job in jobs] == [b"29.0"] * 3
     assert len(list(tmp_path.rglob("*.nbc"))) == 3
+
+
+def test_a_job_that_is_suspended_while_it_compiles_stops_no_other(tmp_path):
+    use = (
+        "import numpy as np; from sublens._linalg.sparse import times;"
+        "print(times(np.array([0, 2]), np.array([1, 0]), np.array([2., 3]), np.array([5., 7.]))[0])"
+    )
+    suspend = (
+        "import os, signal; from numba.core import event\n"
+        "class Suspend(event.Listener):\n"
+        "    def on_start(self, _): os.kill(os.getpid(), signal.SIGSTOP)\n"
+        "    def on_end(self, _): pass\n"
+        "event.register('numba:compile', Suspend())\n"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen([sys.executable, "-c", suspend + use], env=environment) as suspended:
+        try:
+            assert os.WIFSTOPPED(os.waitpid(suspended.pid, os.WUNTRACED)[1])
+            for _ in ("compiling", "loading"):
+                assert float(subprocess.check_output([sys.executable, "-c", use], env=environment, timeout=300)) == 29
+        finally:
+            suspended.kill()
 
 
 def test_a_kernel_is_shared_by_copies_and_compiled_again_when_a_constant_changes(tmp_path):

@@ -1,6 +1,9 @@
-"""The published results must be those of today's physics, and must redraw to the published numbers."""
+"""The published results must be whole, say what made them, and redraw to the published numbers."""
 
+import inspect
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 
@@ -8,17 +11,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
+from lagging import may_lag, record_of
+from packaging.version import Version
 
-from sublens import estimator
+from sublens import __version__, estimator
 from sublens._util.storage import read_json
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Evidence
 from sublens.workflow._config import Config
 from sublens.workflow._publishing import LIMIT_BYTES, STUDIES
-from sublens.workflow._studies import differences, recorded_settings, settings_behind
+from sublens.workflow._studies import differences, recorded_settings, scenarios_of_the_situations, settings_behind
 
 PUBLISHED = ROOT / "results/published"
-REFRESH = "the physics has changed: refresh the results with `./reproduce publish_paper`"
 FITS = [(f"sim{number}", grid) for number in range(1, 5) for grid in ("paper", "smooth")]
 
 
@@ -28,14 +32,15 @@ def recorded():
 
 
 @pytest.mark.parametrize(("name", "grid"), FITS)
+@may_lag("paper")
 def test_stored_samples_have_the_evidence_and_masses_that_they_had(recorded, name, grid):
     scenario, posterior = recorded.scenarios[name], Posterior.read(PUBLISHED / f"fits/{name}.{grid}.npz")
     inverter = Evidence.of_image(scenario.observe(), scenario.on_grid(grid).source)
     for lens, stored in posterior.draws(25):
         evidence = inverter.invert(lens, stored["regularization"]).minus_2_ln_evidence
-        assert evidence == pytest.approx(stored["minus_2_ln_evidence"], abs=0.02), REFRESH
+        assert evidence == pytest.approx(stored["minus_2_ln_evidence"], abs=0.02)
         measured = vars(estimator.measure(lens, scenario.distances))
-        assert measured == pytest.approx({key: stored[key] for key in measured}), REFRESH
+        assert measured == pytest.approx({key: stored[key] for key in measured})
 
 
 @pytest.mark.parametrize(("name", "grid"), FITS)
@@ -52,26 +57,28 @@ def test_the_best_fits_are_as_good_as_the_papers():
 
 @pytest.mark.parametrize("study", ["paper", *STUDIES])
 def test_each_study_is_published_with_the_settings_of_this_config(study, config):
-    record = PUBLISHED / ("run.json" if study == "paper" else f"{study}/run.json")
-    changed = list(differences(recorded_settings(record), settings_behind(study, config)))
-    assert not changed, f"refresh the results with `./reproduce publish_{study}`"
+    with may_lag(study):
+        assert not list(differences(recorded_settings(record_of(study)), settings_behind(study, config)))
 
 
-def test_every_point_of_the_scans_and_every_realisation_is_published(config):
-    assert len(pd.read_csv(PUBLISHED / "tables/scans.csv")) == config.scans.kappa0.points + config.scans.distance.points
-    assert len(pd.read_csv(PUBLISHED / "ensemble/empty_searches.csv")) == config.ensemble.empty_seeds
-    assert set(pd.read_csv(PUBLISHED / "ensemble/recovery.csv")["seeds"]) == {
-        config.ensemble.seeds,
-        config.ensemble.control_seeds,
-    }
+@pytest.mark.parametrize("study", ["paper", *STUDIES])
+def test_each_study_records_the_version_and_the_settings_that_made_it(study):
+    assert Version(read_json(record_of(study))["versions"]["sublens"]) <= Version(__version__)
+    assert recorded_settings(record_of(study))
 
 
-def test_every_lens_of_the_calibration_is_published_with_a_verdict(config):
-    lenses = pd.read_csv(PUBLISHED / "calibration/lenses.csv")
-    fitted = lenses[lenses["verdict"] != "failed"]
-    assert dict(fitted["kind"].value_counts()) == config.calibration.model_dump(
-        include={"empty", "other_host", "subhalo"}
-    )
+def test_every_point_of_the_scans_and_every_realisation_is_published(recorded):
+    scans, ensemble = recorded.scans, recorded_settings(record_of("ensemble"))["ensemble"]
+    assert len(pd.read_csv(PUBLISHED / "tables/scans.csv")) == scans.kappa0.points + scans.distance.points
+    assert len(pd.read_csv(PUBLISHED / "ensemble/empty_searches.csv")) == ensemble["empty_seeds"]
+    seeds = set(pd.read_csv(PUBLISHED / "ensemble/recovery.csv")["seeds"])
+    assert seeds == {ensemble["seeds"], ensemble["control_seeds"]}
+
+
+def test_every_lens_of_the_calibration_is_published_with_a_verdict():
+    lenses, asked = pd.read_csv(PUBLISHED / "calibration/lenses.csv"), recorded_settings(record_of("calibration"))
+    counts = dict(lenses.loc[lenses["verdict"] != "failed", "kind"].value_counts())
+    assert counts == {kind: asked["calibration"][kind] for kind in ("empty", "other_host", "subhalo")}
 
 
 def test_no_scan_point_was_left_in_a_mode_that_the_papers_grid_penalises():
@@ -83,24 +90,33 @@ def test_all_that_is_published_is_within_the_limit():
     assert sum(path.stat().st_size for path in PUBLISHED.rglob("*") if path.is_file()) < LIMIT_BYTES
 
 
-def test_every_study_can_be_published_on_its_own(tmp_path):
-    targets = [f"publish_{study}" for study in ("paper", *STUDIES)]
-    command = [
-        sys.executable,
-        "-m",
-        "sublens",
-        "reproduce",
-        *targets,
-        "--directory",
-        tmp_path,
-        "--dry-run",
-        "--quiet",
-        "rules",
-    ]
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    """What Snakemake would do to publish everything, with each job's command."""
+    targets = [*(f"publish_{study}" for study in ("paper", *STUDIES)), "survey", "lenses"]
+    options = ["--directory", tmp_path_factory.mktemp("plan"), "--dry-run", "--printshellcmds"]
+    command = [sys.executable, "-m", "sublens", "reproduce", *targets, *options]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-3000:]
-    jobs = dict(re.findall(r"^(\w+) +(\d+)$", result.stdout + result.stderr, re.MULTILINE))
-    assert [jobs[rule] for rule in ("publish_study", "record_study", "fit_scan_point")] == ["5", "5", "59"]
+    return result.stdout + result.stderr
+
+
+def test_each_rule_gives_its_job_the_arguments_that_it_takes(plan):
+    """Most studies are too long to run here."""
+    pattern = r"python -P -m (\w+) (?:(\w+) )?(--code .*)"
+    calls = {(script, job or "main"): options for script, job, options in re.findall(pattern, plan)}
+    assert {script for script, _ in calls} == {path.stem for path in (ROOT / "scripts").glob("*.py")}
+    for (script, job), options in calls.items():
+        given = {word[2:].partition("=")[0] for word in shlex.split(options) if word.startswith("--")}
+        taken = inspect.signature(runpy.run_path(str(ROOT / f"scripts/{script}.py"))[job]).parameters
+        assert given - {"profiles"} == {*taken, "code", "log"}, f"{script}.{job}"
+
+
+def test_every_study_can_be_published_on_its_own(plan, config):
+    jobs = dict(re.findall(r"^(\w+) +(\d+)$", plan, re.MULTILINE))
+    assert [jobs[rule] for rule in ("publish_study", "record_study")] == ["7", "7"]
+    trusted = config.trust.seeds * len(scenarios_of_the_situations(config))
+    assert int(jobs["fit_simulated_lens"]) == 59 + len(config.calibration.names) + trusted
 
 
 def test_the_detection_threshold_lets_through_at_most_one_empty_image_in_a_hundred(config):

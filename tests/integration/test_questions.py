@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
+from lagging import may_lag
 from scipy.stats import truncnorm
 
 from sublens._util.storage import read_json
 from sublens.errors import InputError
-from sublens.fitting._marginal import marginal
-from sublens.fitting._modes import Mode, refine
-from sublens.fitting._sampling import sample_posterior
+from sublens.fitting.chains._sampling import sample_posterior
+from sublens.fitting.likelihood._marginal import marginal
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Distances, Redshifts
@@ -23,7 +24,6 @@ from sublens.studies._questions import read_question
 
 PUBLISHED = ROOT / "results/published/questions"
 QUESTIONS = sorted(path.stem for path in (ROOT / "examples/questions").glob("*.yaml"))
-REFRESH = "refresh the results with `./reproduce publish_questions`"
 
 
 def test_quantiles_from_knots_match_a_truncated_normal():
@@ -32,6 +32,7 @@ def test_quantiles_from_knots_match_a_truncated_normal():
     assert knots_at(levels, -0.5 * ((knots - 9) / 2) ** 2) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_marginal_agrees_with_a_chain(small_mock, small_priors):
     """With the slope held, a chain mixes well enough in r_t to check the quadrature."""
     searched = Evidence.of_image(small_mock.observe(), Source(cells_per_side=12))
@@ -64,15 +65,17 @@ def test_a_bad_question_is_refused(config, tmp_path, text, message):
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@may_lag("questions")
+@pytest.mark.slow
 def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name):
     question = read_question(ROOT / config.questions[name], config.scenarios)
-    assert read_json(PUBLISHED / "run.json")["questions"][name]["scenarios"] == list(question.scenarios), REFRESH
+    assert read_json(PUBLISHED / "run.json")["questions"][name]["scenarios"] == list(question.scenarios)
     for scenario_name, scenario in question.scenarios.items():
         stored = read_json(PUBLISHED / f"fits/{name}.{scenario_name}.json")
         then = Scenario.model_validate(stored["scenario"])
-        assert then.as_written() == scenario.as_written(), REFRESH
-        assert len(stored["fits"]) == question.seeds, REFRESH
-        assert (stored["search"], stored["seed"]) == (config.search.model_dump(), config.seed), REFRESH
+        assert then.as_written() == scenario.as_written()
+        assert len(stored["fits"]) == question.seeds
+        assert (stored["search"], stored["seed"]) == (config.search.model_dump(), config.seed)
         # Each set of visibilities takes many seconds to set up, so two stand for them all.
         if scenario.interferometer and scenario_name not in ("sim4_20_fitted", "sim1_restored"):
             continue
@@ -80,7 +83,7 @@ def test_the_published_fits_are_of_these_scenarios_and_this_physics(config, name
         searched = set_up_fit(scenario.with_noise_seed(last["noise_seed"]))[0].evidence(scenario.source)
         best = Mode.from_dict(last["best"])
         evidence = searched.invert(best.lens, best.regularization).minus_2_ln_evidence
-        assert evidence == pytest.approx(best.minus_2_ln_evidence, abs=0.05), REFRESH
+        assert evidence == pytest.approx(best.minus_2_ln_evidence, abs=0.05)
 
 
 def medians(name):

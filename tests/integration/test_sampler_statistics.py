@@ -13,6 +13,8 @@ from sublens.sampling._chains import sample
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._settings import Sampling
 
+pytestmark = pytest.mark.slow
+
 
 def worst_deviation(normals):
     """Of the means of z and z², in their Monte Carlo errors."""

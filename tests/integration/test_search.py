@@ -9,16 +9,17 @@ from fourier_samples import FourierSamples
 
 from sublens import estimator
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._checks import detection_threshold
-from sublens.fitting._decision import LN_ODDS
-from sublens.fitting._host_search import find_hosts
-from sublens.fitting._modes import Mode
-from sublens.fitting._perturbed_hosts import perturbed_hosts
-from sublens.fitting._sampling import sample_posterior
-from sublens.fitting._search_starts import _first_model_of
-from sublens.fitting._settings import Search
-from sublens.fitting._subhalo_search import search_for_subhalo
+from sublens.fitting.chains._posteriors import sample_about
+from sublens.fitting.chains._sampling import sample_posterior
+from sublens.fitting.config._settings import Search
+from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
+from sublens.fitting.host._search import find_hosts
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.perturbers._checks import detection_threshold
+from sublens.fitting.perturbers._search import search_image
+from sublens.fitting.perturbers._search_starts import _first_model_of
+from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
+from sublens.fitting.perturbers._threshold import LN_ODDS
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
@@ -28,6 +29,8 @@ from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
 from sublens.studies._questions import read_question
 from sublens.studies._recovery import Truth, counterparts
+
+pytestmark = pytest.mark.slow
 
 EFFORT = Search(candidates=3)
 
@@ -41,20 +44,20 @@ def scenario_of(mock, **changes):
 def search_with(mock, *places):
     subhalos = [{"profile": "pseudo_jaffe", "b_s": 0.025, "x": place.real, "y": place.imag} for place in places]
     scenario = scenario_of(mock, model=mock.model.model_dump() | {"subhalos": subhalos})
-    return pipeline.search(*set_up_fit(scenario, search=EFFORT))
+    return search_image(*set_up_fit(scenario, search=EFFORT))
 
 
 def test_a_blind_fit_recovers_the_effective_mass(small_mock, tmp_path):
     scenario = scenario_of(small_mock)
     image, plan = set_up_fit(scenario, search=EFFORT)
-    decision = pipeline.search(image, plan)
+    decision = search_image(image, plan)
     assert decision.detected and decision.result.delta_ln_evidence > 50
-    assert pipeline.search(image, plan, workers=Workers(2)).result.modes == decision.result.modes
+    assert search_image(image, plan, workers=Workers(2)).result.modes == decision.result.modes
     plan, sampling = (
         replace(plan, bounds={**plan.bounds, "q": (0.6, 0.95)}),
         Sampling(chains=4, burn_in=200, max_steps=400),
     )
-    pipeline.sample(image, plan, decision.result.modes[0], scenario.distances, sampling).save(tmp_path / "fit.npz")
+    sample_about(image, plan, decision.result.modes[0], scenario.distances, sampling).save(tmp_path / "fit.npz")
     posterior = Posterior.read(tmp_path / "fit.npz")
     masses, truth = (
         posterior.samples["effective_mass"],
@@ -103,7 +106,7 @@ def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config)
 
 @pytest.mark.usefixtures("bare_fit")
 def test_a_prior_on_the_tidal_radius_is_part_of_the_search(small_mock):
-    modes = pipeline.search(*set_up_fit(scenario_of(small_mock, priors={"r_t": [0.05, 2]}), search=EFFORT)).result.modes
+    modes = search_image(*set_up_fit(scenario_of(small_mock, priors={"r_t": [0.05, 2]}), search=EFFORT)).result.modes
     assert modes[0].lens.subhalos[0].r_t == pytest.approx(small_mock.model.perturbers[0].r_t, rel=1)
     assert len({mode.lens.subhalos[0].r_t for mode in modes}) == len(modes) > 1
 
@@ -115,7 +118,7 @@ def test_the_search_finds_two_subhalos_and_gives_them_their_profiles(small_mock)
     fitted = {"subhalos": [{"profile": "cuspy", "gamma": 1.7, "r_t": 0.25}] * 2}
     more = {"redshifts": {"lens": 0.4, "source": 1.7}, "noise": 0.04, "fitted": fitted}
     scenario = Scenario.model_validate(written | more | {"source": {"cells_per_side": 16}})
-    found = pipeline.search(*set_up_fit(scenario, search=Search(candidates=2))).result
+    found = search_image(*set_up_fit(scenario, search=Search(candidates=2))).result
     best = found.modes[0]
     assert [(s.profile, s.r_t) for s in best.lens.subhalos] == [("cuspy", 0.25)] * 2
     assert sorted(counterparts(scenario.model, best.lens)) == [0, 1]

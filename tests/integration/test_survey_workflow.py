@@ -16,6 +16,8 @@ from small_maps import RING
 
 from sublens.data.imaging.files import write_image
 
+pytestmark = pytest.mark.slow
+
 BRIEF = {
     "lens_light": False,
     "source": {"rays_per_side": 1, "cells_per_side": 12},

@@ -12,10 +12,12 @@ import sublens
 from sublens._util.parallel import SERIAL
 from sublens.cli import main
 from sublens.data.imaging.files import read_image
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import read_for_a_blind_fit
-from sublens.fitting._plan import Plan
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.prepare._images import read_for_a_blind_fit
+
+pytestmark = pytest.mark.slow
 
 follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
 
@@ -57,6 +59,16 @@ def test_a_field_with_no_lens_says_so(tmp_path):
     result = sublens.fit(tmp_path / "lens.yaml", tmp_path / "fit")
     assert result.verdict == "inconclusive" and "No lens was found" in result.reasons[0]
     assert result.summary["noise"]["sigma"] == pytest.approx(2000**-0.5, rel=0.03)
+
+
+def test_spt0202s_ring_is_found_among_its_sidelobes(shared):
+    settings = LensFile(visibilities="visibilities.csv", field_of_view=9)
+    image, _ = read_for_a_blind_fit(settings, shared / "data/hard-lenses/spt0202", SERIAL)
+    host = fit_host(image, Plan.of_lens_file(settings, image))
+    # visilens's example starts from 1.2e11 solar masses at z = 0.5 and 3.5, which is b = 0.73 arcsec.
+    assert host.mode.lens.host.b == pytest.approx(0.73, rel=0.15) and not host.doubts
+    assert host.mode.lens.host.centre == pytest.approx(-2.2j, abs=0.2)
+    assert np.nanmax(abs(host.light_and_residuals[1])) < 4.5
 
 
 def test_spt0346_has_the_host_that_visilens_gives_it(shared):

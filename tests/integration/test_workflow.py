@@ -1,17 +1,18 @@
 """The whole workflow in miniature, and what each kind of edit reruns.
 
-It runs from a built wheel, outside the checkout and in folders with spaces. Each rule has only its own environment's
-pins, which a stand-in for conda installs.
+It runs from a built wheel, outside the checkout and in folders with spaces. Each rule has only its own environment,
+which a real conda builds. Without micromamba to install that conda, the rules use the wheel's own packages.
 """
 
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 import pytest
@@ -20,21 +21,32 @@ from conftest import ROOT
 from sublens._util.storage import read_json
 
 pytestmark = pytest.mark.xdist_group("workflow")
+HAS_CONDA = bool(shutil.which("micromamba"))
+needs_conda = pytest.mark.skipif(not HAS_CONDA, reason="micromamba, which installs conda for this test, is not in PATH")
 
 
-def run(folder, *words):
-    """The installed `sublens`, activated over conda's base. This Python, which runs the stand-in, is not in PATH."""
+def run(folder, *words, **variables):
+    """The installed `sublens`, activated over conda's base. This Python and its packages are not in PATH."""
     base = folder.parent / "conda"
     path = os.pathsep.join([str(folder.parent / "an install/bin"), str(base / "bin"), os.defpath])
     # uv compiles no bytecode, so Python must be free to keep it.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
-    environment |= {"PATH": path, "CONDA_PREFIX": str(base)}
+    environment |= {"PATH": path, "CONDA_PREFIX": str(base), "CONDA_SHLVL": "1"} | variables
     command = [folder.parent / "an install/bin/sublens", *words]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-def snakemake(folder, *options, target="quick", overlays=()):
-    return run(folder, "reproduce", target, "--sdm", "conda", *options, "--configfile", "miniature.yaml", *overlays)
+def snakemake(folder, *options, target="quick", overlays=(), **variables):
+    options = (*options, "--sdm", "conda") if HAS_CONDA else options
+    return run(folder, "reproduce", target, *options, "--configfile", "miniature.yaml", *overlays, **variables)
+
+
+def install_conda(base):
+    """It knows of no channel but conda-forge, and leaves no list of its environments in the home folder."""
+    command = ["micromamba", "create", "--quiet", "--yes", "--prefix", base, "--override-channels"]
+    environment = os.environ | {"MAMBA_REGISTER_ENVS": "false"}
+    subprocess.run([*command, "--channel", "conda-forge", "conda=26.7"], env=environment, check=True)
+    (base / ".condarc").write_text("channels: [conda-forge]\nchannel_priority: strict\nregister_envs: false\n")
 
 
 def installed(folder, name=""):
@@ -80,8 +92,8 @@ def project(tmp_path_factory):
     # A copy, since tests edit it, and a link would carry the edit into uv's cache.
     subprocess.run([*add, "--link-mode", "copy", *home.glob("*.whl")], check=True)
 
-    conda = shutil.copytree(ROOT / "tests/conda", home / "conda") / "bin/conda"
-    conda.write_text(conda.read_text().replace("/usr/bin/env python3", sys.executable))
+    if HAS_CONDA:
+        install_conda(home / "conda")
     folder.mkdir()
     for name in ("config.yaml", "tests/miniature.yaml"):
         shutil.copy(ROOT / name, folder)
@@ -143,26 +155,36 @@ def test_a_second_run_does_nothing(project):
 
 
 def test_editing_a_plot_redraws_only_it_and_the_report(project):
-    with edited(installed(project, "bundled/scripts/plot_mass_profiles.py"), "lower right", "upper left"):
-        assert planned(project)[0] == {"plot_mass_profiles": 1, "build_report": 1}
+    with edited(installed(project, "bundled/scripts/plot_curves.py"), "lower right", "upper left"):
+        rules, outputs = planned(project)
+    assert rules == {"plot_curves": 1, "build_report": 1}
+    assert "fig7_mass_profiles" in outputs
+
+
+def test_editing_a_comment_or_a_docstring_reruns_nothing(project):
+    with (
+        edited(installed(project, "inversion/evidence.py"), '"""', '# A comment.\n"""More words. '),
+        edited(installed(project, "bundled/scripts/plot_curves.py"), "Figure 7:", "The seventh figure:"),
+    ):
+        assert not planned(project)[0]
 
 
 def test_editing_a_package_that_a_script_imports_from_reruns_it(project):
-    with edited(installed(project, "report/__init__.py"), "Private.", "Private. "):
-        assert planned(project)[0]["plot_corner"] == 1
+    with edited(installed(project, "report/__init__.py"), '"""', 'ADDED = 1\n"""'):
+        assert "fig6_corner" in planned(project)[1]
 
 
 def test_editing_the_style_redraws_and_refits_nothing(project):
     with edited(installed(project, "report/_style.py"), "magma", "viridis"):
         rules, outputs = planned(project)
-    assert rules["plot_corner"] == 1
+    assert (rules["plot_curves"], rules["plot_images"]) == (7, 4)
     assert not re.search("mocks/|fits/|searches/|scans/", outputs)
 
 
 def test_editing_a_scenario_refits_only_that_one(project):
     with edited(project / "config.yaml", "kappa0: 0.228", "kappa0: 0.23"):
         rules, outputs = planned(project)
-    assert (rules["sample_posterior"], rules["scan_subhalo"], rules["plot_corner"]) == (2, 0, 0)
+    assert (rules["sample_posterior"], rules["scan_subhalo"]) == (2, 0) and "fig6_corner" not in outputs
     assert set(re.findall(r"sim\d", outputs)) == {"sim2"}
 
 
@@ -217,39 +239,58 @@ def test_a_repeated_key_in_an_overlay_is_refused(project):
     assert "miniature.yaml: line 12: the key 'scans' is given twice" in result.stderr
 
 
+@needs_conda
 def test_each_script_imports_in_its_own_environment(project):
-    """Also those of the targets that are too long to run here."""
+    """Also those of the targets that are too long to run here, and the packages that they import only on demand."""
     (project / "lenses.yaml").write_text("lenses: {mine: mine.yaml}")
-    assert snakemake(project, "--conda-create-envs-only", target="lenses", overlays=["lenses.yaml"]).returncode == 0
+    result = snakemake(project, "--conda-create-envs-only", target="lenses", overlays=["lenses.yaml"])
+    assert result.returncode == 0, result.stderr[-3000:]
     made = {path.read_text(): path.with_suffix("") for path in project.glob(".snakemake/conda/*.yaml")}
-    rules = "".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
-    uses = re.findall(r'envs/(\w+)\.yaml"(?:(?!envs/).)*?call=call\(\s*"(\w+)"', rules, re.DOTALL)
-    assert {script for _, script in uses} == {path.stem for path in (ROOT / "scripts").glob("*.py")}
+    update = runpy.run_path(str(ROOT / "envs/update.py"))
     library = os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])
-    for kind in {kind for kind, _ in uses}:
-        python = made[(ROOT / f"envs/{kind}.yaml").read_text()] / "bin/python"
-        imports = "import " + ", ".join(script for used, script in uses if used == kind)
-        # Those scripts import them on demand.
-        imports += {"lenses": ", corner, finufft, regions", "inference": ", finufft"}.get(kind, "")
-        subprocess.run([python, "-c", imports], env={"PYTHONPATH": library}, check=True)
+    for name, scripts in update["scripts_by_environment"]().items():
+        (prefix,) = [prefix for text, prefix in made.items() if text in environment_files(name).values()]
+        imports = "import " + ", ".join(sorted(scripts | update["modules_imported_by"](scripts)))
+        subprocess.run([prefix / "bin/python", "-s", "-c", imports], env={"PYTHONPATH": library}, check=True)
 
 
-def test_a_missing_pin_fails(project):
-    """The install has the package, and must not lend it to the rule."""
-    elsewhere = project.with_name("without a pin")
-    elsewhere.mkdir()
-    with edited(installed(project, "bundled/envs/plotting.yaml"), "- kiwisolver", "# kiwisolver"):
-        result = run(elsewhere, "reproduce", "results/quick/figures/fig1_stripping.pdf", "--sdm", "conda")
+def environment_files(name):
+    """The text of the environment for each kind of platform, by its path in the workflow."""
+    return {path: (ROOT / path).read_text() for path in (f"envs/{name}.yaml", f"envs/portable/{name}.yaml")}
+
+
+@needs_conda
+def test_a_missing_pin_fails(project, tmp_path):
+    """The plots get the report's pins, which lack pandas. Neither the install nor the user's home may lend it."""
+    (tmp_path / "lib/python3.11").mkdir(parents=True)
+    (tmp_path / "lib/python3.11/site-packages").symlink_to(installed(project).parent)
+    with ExitStack() as edits:
+        for path, pins in environment_files("report").items():
+            plotting = installed(project, f"bundled/{path}").with_stem("plotting")
+            edits.enter_context(edited(plotting, plotting.read_text(), pins))
+        result = snakemake(project, target="results/paper/figures/fig1_stripping.pdf", PYTHONUSERBASE=str(tmp_path))
     assert result.returncode != 0
-    assert "No module named 'kiwisolver'" in result.stderr
-    assert "sublens: plot_stripping failed; see results/quick/logs/plot_stripping.log" in result.stderr
+    assert "No module named 'pandas'" in result.stderr
+    assert "plot_curves fig1_stripping failed; see results/paper/logs/plot_curves.fig1_stripping.log" in result.stderr
     assert "--code" not in result.stderr
     assert "The report is" not in result.stdout
 
 
-def test_a_conda_that_does_not_work_is_named(project):
-    with edited(project.parent / "conda/bin/conda", sys.executable, shutil.which("false")):
-        result = snakemake(project)
+def test_a_lens_is_refitted_for_a_new_value_and_not_for_a_comment(project):
+    """Its image is missing, so its job ends at once."""
+    lens_file, target = project / "absent.yaml", "results/lenses/absent/fitted.json"
+    lens_file.write_text("image: absent.fits\nnoise: 0.1\npsf: none\nredshifts: {lens: 0.4, source: 1.7}  # SDSS\n")
+    options = ("--config", "lenses={absent: absent.yaml}")
+    assert snakemake(project, *options, target=target).returncode == 0
+    assert "absent.fits" in read_json(project / target)["error"]
+    for old, new, is_refitted in [("SDSS", "From SDSS.", False), ("1.7", "1.8", True)]:
+        with edited(lens_file, old, new):
+            assert ("rule fit_lens" in snakemake(project, "--dry-run", *options, target=target).stdout) == is_refitted
+
+
+def test_a_conda_that_does_not_work_is_named(project, tmp_path):
+    (tmp_path / "conda").symlink_to(shutil.which("false"))
+    result = run(project, "reproduce", "quick", "--sdm", "conda", PATH=os.pathsep.join([str(tmp_path), os.defpath]))
     assert result.returncode != 0
     assert "Is conda installed" in result.stderr
 
@@ -265,6 +306,7 @@ def test_the_install_measures_a_lens(project, write_lens_file):
     assert (project / "my fit/report.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_install_redraws_the_published_answers(project):
     result = snakemake(project, target="answers")
     assert result.returncode == 0, result.stderr[-3000:]
@@ -280,11 +322,12 @@ def test_the_browsable_report_has_every_figure_with_its_caption(project):
     assert result.returncode == 0, result.stderr[-3000:]
     page = (project / "report.html").read_text()
     for figure in project.glob("results/quick/figures/*.png"):
-        caption = (ROOT / "workflow/captions" / figure.with_suffix(".rst").name).read_text()
+        caption = re.search(rf'"{figure.stem}" %}}\n(.*)', (ROOT / "workflow/captions/figures.rst").read_text())[1]
         assert figure.name in page
         assert max(re.findall("[A-Za-z ]+", caption), key=len).strip() in page
 
 
+@pytest.mark.slow
 def test_the_how_to_page(project):
     """Each block that names a file is written to it, and each command is run, in miniature. This goes last."""
     page = (ROOT / "docs/scenarios.md").read_text()
@@ -292,7 +335,7 @@ def test_the_how_to_page(project):
         (project / name).write_text(content)
     rules, outputs = planned(project, ["mine.yaml"])
     assert not re.search(r"(mocks|searches|fits|slopes)/sim|scans/(kappa0|distance)", outputs)
-    assert (rules["search_lens"], rules["plot_corner"], rules["tabulate_scans"]) == (4, 0, 0)
+    assert rules["search_lens"] == 4 and not re.search("fig6_corner|tables/scans", outputs)
 
     commands = [line.split("#")[0].split() for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.S)).splitlines()]
     assert len(commands) == 4
@@ -317,3 +360,5 @@ def test_the_how_to_page(project):
     with edited(project / "plummer.py", "-2.5", "-2.6"):
         outputs = planned(project, ["mine.yaml"])[1]
     assert set(re.findall(r"fits/(\w+)", outputs)) == {"plummer"}
+    with edited(project / "plummer.py", "import ", "import  "):
+        assert not planned(project, ["mine.yaml"])[0]

@@ -11,9 +11,9 @@ from sublens._util.checkpoints import Checkpoint
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.dataset import Response
 from sublens.data.imaging.dataset import Imaging
-from sublens.fitting._approximation import objective_and_approximator
-from sublens.fitting._best_fit import around
-from sublens.fitting._modes import refine
+from sublens.fitting.chains._approximation import objective_and_approximator
+from sublens.fitting.chains._best_fit import problem_and_optimum
+from sublens.fitting.likelihood._modes import refine
 from sublens.inversion import _iterative
 from sublens.inversion._solving import unknowns_of
 from sublens.inversion.evidence import Band, Evidence
@@ -64,7 +64,7 @@ def test_iterations_reach_the_exact_inversion_of_another_lens(evidence, small_mo
 def test_the_approximation_holds_at_lenses_that_it_has_not_seen(evidence, small_mock, small_priors, monkeypatch):
     monkeypatch.setattr(_iterative, "_FEWEST_OPERATIONS", 0)
     bounds = small_priors | {"x": 0.03, "y": -0.02, "gamma1": 0.03, "gamma2": -0.02}
-    problem, optimum = around(evidence, refine(evidence, small_mock.model, 1.0, bounds), bounds)
+    problem, optimum = problem_and_optimum(evidence, refine(evidence, small_mock.model, 1.0, bounds), bounds)
     points = np.random.default_rng(0).multivariate_normal(optimum.point, optimum.covariance, 190).clip(1e-6, 1 - 1e-6)
     exact, approximator = objective_and_approximator(problem)
     costs = np.array([exact(point)[0] for point in points])

@@ -2,20 +2,24 @@
 
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 import yaml
+from astropy.io import fits
 from astropy.wcs import WCS
 
 from sublens._util.validation import validate
 from sublens.data.alignment import Alignment
-from sublens.data.imaging._sky import Sky, sky_about
+from sublens.data.imaging._sky import Sky, north_up, read_sky, sky_about
 from sublens.data.imaging.dataset import Imaging
+from sublens.data.visibilities._settings import DataFiles
 from sublens.errors import InputError
-from sublens.fitting._bands import joined
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._likelihood import Likelihood
-from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs, joined
+from sublens.fitting.prepare._images import read_bands
+from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.inversion._joint_expansion import Solved
 from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.settings import Source
@@ -47,6 +51,36 @@ def test_a_wcs_turns_and_mirrors_a_frame():
     assert alignment.from_lens(alignment.to_lens(np.array(0.3 - 2j))) == pytest.approx(0.3 - 2j)
 
 
+def test_bands_are_aligned_by_what_their_files_state(tmp_path):
+    steps = 0.05 * np.array([[0.6, -0.8], [0.8, 0.6]])
+    corner = np.array([0.3, -0.1]) - steps @ [10, 10]
+    for name, matrix, (ra, dec) in (("up", np.diag([-0.05, 0.05]), (0.5, -0.5)), ("turned", steps, corner)):
+        with h5py.File(tmp_path / f"{name}.h5", "w") as file:
+            file.update(image_data=np.zeros((21, 21)), transform_pix2angle=matrix, ra_at_xy_0=ra, dec_at_xy_0=dec)
+    fits.writeto(tmp_path / "wcs.fits", np.zeros((21, 21)), sky_about((150, 60), (21, 21), 0.05).wcs.to_header())
+    fits.writeto(tmp_path / "bare.fits", np.zeros((21, 21)))
+
+    def aligned(*bands):
+        files = [DataFiles(**band) for band in bands]
+        return tuple(
+            vars(alignment_from_wcs(*(Orientation(each, read_sky(each, tmp_path)) for each in files))).values()
+        )
+
+    turned, bare, axes = {"image": "turned.h5"}, {"image": "bare.fits", "pixel_scale": 0.05}, (-0.6 + 0.8j, 0.8 + 0.6j)
+    assert aligned(turned, {"image": "up.h5"}) == pytest.approx((-0.3 - 0.1j, *axes), abs=1e-4)
+    assert aligned(turned, {"image": "wcs.fits"}) == pytest.approx((0, *axes), abs=1e-4)
+    table = {"visibilities": "a.csv", "field_of_view": 5}
+    assert aligned(turned, table)[1:] == pytest.approx(axes, abs=1e-4)
+    assert aligned(bare, table) == aligned(bare | {"use_wcs": False}, turned) == (0, 1, 1j)
+    with pytest.raises(InputError, match="the turn between them is unknown"):
+        aligned(bare, turned)
+
+
+def test_offsets_from_an_unknown_place_give_no_sky_coordinates(small_mock):
+    image = prepare_image(small_mock.observe())
+    assert read_bands(LensFile(image="a.h5"), lambda _: (image, north_up(0.05)))[1] is None
+
+
 @pytest.fixture(scope="module")
 def two_bands(small_mock):
     """The second's stated place is (0.2, −0.05) arcsec off."""
@@ -62,8 +96,8 @@ def test_a_bands_offset_is_fitted_and_then_costs_little(two_bands, small_mock):
     costs = []
     for band in (second, second.changed(alignment=second.alignment.shifted(0.012))):
         likelihood = Likelihood(band, GRID, (lens,))
-        fits = (each.invert(lens, likelihood.regularization) for each in (band.evidence(GRID), likelihood.evidence))
-        costs.append([fit.minus_2_ln_evidence for fit in fits])
+        found = (each.invert(lens, likelihood.regularization) for each in (band.evidence(GRID), likelihood.evidence))
+        costs.append([fit.minus_2_ln_evidence for fit in found])
     held, free = np.diff(costs, axis=0)[0]
     assert held > 20 and abs(free) < held / 5
 

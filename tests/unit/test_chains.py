@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+from functools import cache
 
 import emcee
 import h5py
@@ -11,12 +12,16 @@ import pandas as pd
 import pytest
 import yaml
 from conftest import run_json
+from scipy.special import softmax
 
+from sublens._util import columns, tables
 from sublens.cli import main
+from sublens.exchange import _chains
 
 NAMES = ["bs", "xs", "ys"]
 NORMAL = np.random.default_rng(4).normal(size=(400, 3))
-SAMPLES, CHI2 = [0.05, 0.9, 0.75] + NORMAL * [0.005, 0.02, 0.02], (NORMAL**2).sum(axis=1)
+MIDDLE, SIGMAS = np.array([[0.05, 0.9, 0.75], [0.005, 0.02, 0.02]])
+SAMPLES, CHI2 = MIDDLE + NORMAL * SIGMAS, (NORMAL**2).sum(axis=1)
 # They favour heavy subhalos, so that a reader which ignores them is far off.
 WEIGHTS = np.exp(NORMAL[:, 0]) / np.exp(NORMAL[:, 0]).sum()
 LISTED = {"run.paramnames": "bs  b_s\nxs  x\nys*  y\n"}
@@ -57,7 +62,7 @@ def mass(written, capsys):
 def expected(mass):
     def of(samples=SAMPLES, weights=None):
         weights = np.ones(len(samples)) if weights is None else weights
-        return pytest.approx(mass({"plain.csv": csv("bs,xs,ys,weight", samples, weights)}), rel=1e-5)
+        return pytest.approx(mass({"plain.csv": csv("bs,xs,ys,weight", samples, weights)}, burn_in=0), rel=1e-5)
 
     return of
 
@@ -80,6 +85,9 @@ WEIGHTED = {
     "nautilus": {"a.csv": csv("bs,xs,ys,log_w", SAMPLES, np.log(WEIGHTS)) + "-1,9,9,-inf\n"},
     "log10": {"a.csv": csv("bs,xs,ys,log10_weight", SAMPLES, np.log10(WEIGHTS))},
     "units": {"a.csv": csv("bs,xs,ys,weight\narcsec,arcsec,arcsec,prob", SAMPLES, WEIGHTS)},
+    "prob": {"a.csv": csv("bs,xs,ys,prob", SAMPLES, WEIGHTS)},
+    "any name": {"a.csv": csv("bs,xs,ys,Gewicht,chi2", SAMPLES, WEIGHTS, CHI2)},
+    "any name of a logarithm": {"a.csv": csv("bs,xs,ys,lnq,log_prob", SAMPLES, np.log(WEIGHTS), -CHI2 / 2)},
     "COOLEST": {"a.csv": csv("bs,xs,ys,probability_weights", SAMPLES, WEIGHTS)},
     "rows of no weight": {"a.csv": csv("bs,xs,ys,weight", SAMPLES, WEIGHTS) + "-1,nan,1,0\n-1,1,1,1e-200\n"},
     "its own heading": {"run.csv": csv("weight,ys,xs,bs,chi2", WEIGHTS, SAMPLES[:, ::-1], CHI2)} | LISTED,
@@ -96,6 +104,9 @@ def test_weighted_text(mass, expected, files):
     [
         ({"runpost_equal_weights.dat": rows(SAMPLES, -CHI2 / 2)} | LISTED, {}),
         ({"run_equal_weights.txt": rows(np.ones(400), CHI2, SAMPLES)} | LISTED, {}),
+        ({"a.csv": csv("bs,xs,ys,log_prob,w", SAMPLES, -CHI2 / 2, NORMAL[::-1, 0])}, {}),
+        ({"a.csv": csv("0,1,2", SAMPLES)}, {"columns": NAMES}),
+        ({"a.csv": csv("bs,xs,ys,loglike", SAMPLES[np.argsort(-(NORMAL[:, 0] ** 3))], np.sort(-CHI2))}, {}),
         ({"bare.txt": rows(SAMPLES)}, {"columns": NAMES}),
         ({"a.csv": csv(",bs,xs,ys\nlabels,$b_s$,$x$,$y$", np.arange(400), SAMPLES)}, {}),
         ({"a.csv": csv("bs,xs,ys,weight", SAMPLES, WEIGHTS)}, {"weights": "none"}),
@@ -120,7 +131,7 @@ def test_arrays(mass, expected, tmp_path):
         assert mass({name: None}, columns=NAMES * (name == "dynesty.npz")) == expected(weights=WEIGHTS)
 
 
-def test_emcees_chains_lose_their_burn_in_and_their_unfilled_steps(mass, expected, tmp_path, caplog):
+def test_emcees_chains_lose_their_burn_in_and_their_unfilled_steps(mass, expected, tmp_path):
     def log_prob(point):
         return -0.5 * np.sum(((point - [0.05, 0.9, 0.75]) / 0.005) ** 2)
 
@@ -134,9 +145,80 @@ def test_emcees_chains_lose_their_burn_in_and_their_unfilled_steps(mass, expecte
     np.save(tmp_path / "walkers_first.npy", sampler.get_chain().swapaxes(0, 1))
     for name in ("run.h5", "steps_first.npy", "walkers_first.npy"):
         assert mass({name: None}, columns=NAMES, burn_in=10) == kept
-    assert "set burn_in" not in caplog.text
-    assert mass({"run.h5": None}, columns=NAMES) == expected(sampler.get_chain(flat=True))
-    assert "25 steps of 40 walkers, and all are used; set burn_in" in caplog.text
+    assert mass({"run.h5": None}, columns=NAMES, burn_in=0) == expected(sampler.get_chain(flat=True))
+
+
+@cache
+def walked(start, steps=600):
+    """[step, walker, parameter] and ln P, of walkers that start in a small ball so many σ from `SAMPLES`' middle."""
+    sampler = emcee.EnsembleSampler(32, 3, lambda points: -0.5 * (points**2).sum(axis=1), vectorize=True)
+    sampler.random_state = np.random.RandomState(0).get_state()
+    sampler.run_mcmc(start + 1e-4 * NORMAL[:32], steps)
+    return MIDDLE + sampler.get_chain() * SIGMAS, sampler.get_log_prob()
+
+
+@pytest.mark.parametrize("start", [0, 25])
+@pytest.mark.parametrize("form", ["array", "flat", "labelled"])
+def test_a_burn_in_is_found(mass, tmp_path, form, start):
+    chain, _ = walked(start)
+    truth = mass({"a.csv": csv("bs,xs,ys", MIDDLE + np.random.default_rng(0).normal(size=(10_000, 3)) * SIGMAS)})
+    np.save(tmp_path / "chain.npy", chain)
+    if form == "array":
+        files = {"chain.npy": None}
+    elif form == "flat":
+        files = {"a.txt": rows(chain.reshape(-1, 3))}
+    else:
+        files = {"a.csv": csv("walker,bs,xs,ys", np.arange(32).repeat(200), chain[::3].swapaxes(0, 1).reshape(-1, 3))}
+    assert mass(files, columns=NAMES) == pytest.approx(truth, rel=0.03)
+    if start:
+        assert mass(files, columns=NAMES, burn_in=0)["high"] > 2 * truth["high"]
+
+
+def test_walkers_one_after_another_each_lose_their_burn_in(mass):
+    chain, _ = walked(25)
+    flat = mass({"a.csv": csv("bs,xs,ys", chain.swapaxes(0, 1).reshape(-1, 3))})
+    assert flat == pytest.approx(mass({"a.csv": csv("bs,xs,ys", chain[300:].reshape(-1, 3))}, burn_in=0), rel=0.03)
+
+
+@pytest.mark.parametrize("sign", ["weight", "log_prob"])
+def test_a_single_walk_loses_its_burn_in(written, capsys, sign):
+    walk = np.vstack([np.linspace(30, 3, 100)[:, None] * [1, 1, 1], NORMAL])
+    column = 1 + np.arange(500) % 3 if sign == "weight" else -0.5 * (walk**2).sum(axis=1)
+    path = written({"a.csv": csv(f"bs,xs,ys,{sign}", MIDDLE + walk * SIGMAS, column)})
+    assert run_json(capsys, "radius", path)["burn_in_rows"] == pytest.approx(100, abs=15)
+
+
+def test_a_stuck_walker_is_dropped(mass, tmp_path):
+    chain, ln_posterior = (each.copy() for each in walked(0))
+    np.savez(tmp_path / "sound.npz", chain=chain, log_prob=ln_posterior)
+    chain[:, :2, 0], ln_posterior[:, :2] = MIDDLE[0] + 20 * SIGMAS[0], -200
+    np.savez(tmp_path / "stuck.npz", chain=chain, log_prob=ln_posterior)
+    sound, stuck = (mass({name: None}, columns=NAMES) for name in ("sound.npz", "stuck.npz"))
+    assert stuck == pytest.approx(sound, rel=0.03)
+
+
+def test_walkers_that_have_not_settled_are_refused(written, capsys, tmp_path):
+    np.save(tmp_path / "chain.npy", walked(25)[0][:70])
+    assert main(["radius", str(written({"chain.npy": None}, columns=NAMES))]) == 2
+    assert "it has not settled" in capsys.readouterr().err
+
+
+def test_a_long_chain_is_read_in_blocks_and_measured_by_draws(written, capsys, monkeypatch, tmp_path):
+    normal = np.random.default_rng(1).normal(size=(12_000, 3))
+    path = written({"a.csv": csv("bs,xs,ys,weight", MIDDLE + normal * SIGMAS, np.exp(normal[:, 0]))})
+    whole = run_json(capsys, "radius", path, "--samples", tmp_path / "whole.csv")
+    monkeypatch.setattr(_chains, "MOST_MEASURED", 4000)
+    monkeypatch.setattr(columns, "_BLOCK_CHARACTERS", 50_000)
+    drawn = run_json(capsys, "radius", path, "--samples", tmp_path / "drawn.csv")
+    assert (whole["draws"], drawn["draws"], drawn["samples"]) == (None, 4000, 12_000)
+    assert drawn["subhalos"][0]["effective_mass"] == pytest.approx(whole["subhalos"][0]["effective_mass"], rel=0.01)
+    assert (tmp_path / "drawn.csv").read_text() == (tmp_path / "whole.csv").read_text()
+
+    with (tmp_path / "a.csv").open("a") as file:
+        file.write("# a remark\n0.05,oops,0.7,1\n")
+    assert main(["radius", str(path)]) == 2 and "line 12003: xs must be a number" in capsys.readouterr().err
+    monkeypatch.setattr(tables, "MOST_CELLS", 30_000)
+    assert main(["radius", str(path)]) == 2 and "at most 30,000 numbers" in capsys.readouterr().err
 
 
 def test_it_says_which_weights_it_used_and_how_many_samples_they_are_worth(written, capsys, caplog, tmp_path):
@@ -148,18 +230,6 @@ def test_it_says_which_weights_it_used_and_how_many_samples_they_are_worth(writt
     assert main(["radius", str(written({"a.csv": csv("bs,xs,ys", SAMPLES[:5].repeat(100, axis=0))}))]) == 0
     assert "500 samples, of equal weight; the effective sample size is 5" in capsys.readouterr().out
     assert "is only 5" in caplog.text
-
-
-def test_what_may_have_been_meant_otherwise_gets_a_warning(mass, caplog):
-    mass({"a.csv": csv("bs,xs,ys,p", SAMPLES, WEIGHTS)})
-    assert "p looks like weights" in caplog.text
-    assert mass({"w.csv": csv("PAR1,bs,xs,ys,w", CHI2, SAMPLES, 3 * WEIGHTS)}) == mass({"a.csv": None})
-    assert "w looks like weights" in caplog.text
-    model = {"host": {"b": 1.1}, "subhalos": [{"profile": "pseudo_jaffe", "b_s": 0.05, "x": 1, "y": 0}]}
-    mass({"a.csv": None}, model=model)
-    assert "names no column" in caplog.text
-    mass({"run": rows(WEIGHTS, SAMPLES, CHI2)[:900].rpartition("\n")[0]} | LISTED)
-    assert "going by its name alone" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -182,6 +252,14 @@ def test_what_may_have_been_meant_otherwise_gets_a_warning(mass, caplog):
         ({"a.csv": csv("bs,xs,ys", SAMPLES[:7]) + "-2,1,1\n" + rows(SAMPLES, delimiter=",")}, {}, "line 9 (bs = -2, "),
         ({"a.csv": csv("bs,xs,ys", SAMPLES) + "1,1,1,1\n"}, {}, "line 402 is longer than line 2"),
         ({"a.csv": csv("bs,xs,ys", SAMPLES)}, {"burn_in": 400}, "would leave nothing of the 400 steps"),
+        ({"a.csv": csv("PAR1,bs,xs,ys,w", CHI2, SAMPLES, 3 * WEIGHTS)}, {}, "w may hold its weights"),
+        ({"a.csv": csv("bs,xs,ys,prob", SAMPLES, np.exp(-CHI2 / 2))}, {}, "prob may hold its weights"),
+        ({"a.csv": csv("bs,xs,ys,prob,chi2", SAMPLES, softmax(-CHI2 / 2), CHI2)}, {}, "the posterior's density"),
+        ({"a.csv": csv("bs,xs,ys", np.vstack([SAMPLES[:100] * 2, SAMPLES]))}, {}, "a burn-in or another mode"),
+        ({"a.csv": csv("bs,xs,ys", SAMPLES)}, {"model": {"host": {"b": 1}}}, "the model names none of its columns"),
+        ({"run": rows(WEIGHTS[:9], SAMPLES[:9], CHI2[:9])} | LISTED, {}, "set chain_layout"),
+        ({"a.csv": "bs;xs;ys\n0,05;0,9;0,75\n0,05;1.000;0,75\n"}, {}, "line 3: xs must be a number (got '1.000')"),
+        ({"a.csv": 'bs,xs,ys\n0.05,"1,000,000","2,000,000"\n0.05,1,1\n'}, {}, "line 2: xs must be a number"),
         ({"a.pkl": pickle.dumps({})}, {}, "its format is Python pickle"),
         ({"a.h5": b"\x89HDF\r\n\x1a\n cut off"}, {}, "not a whole HDF5 file"),
     ],

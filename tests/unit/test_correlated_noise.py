@@ -13,7 +13,7 @@ from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.files import write_image
 from sublens.data.imaging.observation import pixel_centres
 from sublens.errors import InputError
-from sublens.fitting._lens_file import LensFile
+from sublens.fitting.config._lens_file import LensFile
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.simulation.instrument import Drizzling
@@ -123,10 +123,47 @@ def test_the_sky_rescales_a_wrong_map_and_says_so(read, caplog):
     image = np.random.default_rng(0).standard_normal((100, 100))
     assert read(image, noise=0.5).typical_noise == pytest.approx(1, abs=0.04)
     assert "has been rescaled" in caplog.text
-    assert read(image, noise=50, noise_type="sigma").typical_noise == 50
-    assert read(image, noise=50, noise_type="sigma", noise_correlation="sky").typical_noise == pytest.approx(
-        1, abs=0.04
-    )
+    assert read(image, noise=50, noise_type="sigma").typical_noise == pytest.approx(1, abs=0.04)
+    assert read(image, noise=50, noise_type="sigma", noise_correlation="none").typical_noise == 50
+
+
+@pytest.mark.parametrize("side", [36, 120])
+@pytest.mark.parametrize("is_smoothed", [False, True])
+@pytest.mark.parametrize("wrong", [0.25, 1, 4])
+def test_fit_takes_the_noise_from_the_sky_in_a_frame_of_any_size(read, side, is_smoothed, wrong):
+    shape = (side, side + 6)
+    noise = smoothed_noise(shape, 1) if is_smoothed else np.random.default_rng(1).standard_normal(shape)
+    ring = 30 * np.exp(-0.5 * ((abs(pixel_centres(shape, 1)) - 10) / 1.5) ** 2)
+    data = read(100 * (ring + noise), noise=100 * wrong)
+    assert data.typical_noise == pytest.approx(100, rel=0.15) and (data.covariance is not None) == is_smoothed
+    assert np.mean(Imaging(replace(data, image=100 * noise)).whitened ** 2) == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("wrong", [0.25, 4])
+@pytest.mark.parametrize(("side", "unasked"), [(100, False), (40, False), (16, True)])
+def test_noise_that_is_far_off_and_is_not_measured_is_refused(read, wrong, side, unasked):
+    image = np.random.default_rng(0).normal(0, 100, (side, side))
+    with pytest.raises(InputError, match=r"noise: it is .* times the sky's scatter"):
+        read(image, noise=100 * wrong, unasked=unasked)
+
+
+def test_a_map_with_a_floor_is_lowered_only_beneath_it(read, tmp_path):
+    light = galaxy((120, 120)) / 60
+    sigma = np.sqrt(0.01**2 + light / 400)
+    write_image(tmp_path / "floored.fits", np.maximum(sigma, 0.04))
+    data = read(light + sigma * np.random.default_rng(0).standard_normal(light.shape), noise="floored.fits")
+    for pixels in (light < 0.03, (light > 0.1) & (light < 0.4), sigma > 0.04):
+        assert np.median(data.noise[pixels] / sigma[pixels]) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize("wrong", [0.1, 300])
+def test_the_shot_noise_is_not_rescaled_with_a_relative_weight(read, wrong):
+    light = 200 * np.exp(-0.5 * ((abs(pixel_centres((120, 120), 1)) - 20) / 2) ** 2)
+    sigma = np.sqrt(1 + light / 10)
+    image = light + sigma * np.random.default_rng(0).standard_normal(light.shape)
+    data = read(image, noise=wrong**-2, noise_type="weight", exposure_time=10)
+    for pixels in (light < 1, light > 100):
+        assert np.median(data.noise[pixels] / sigma[pixels]) == pytest.approx(1, abs=0.06)
 
 
 def test_a_list_and_a_file_state_the_same_covariance(read, tmp_path):
@@ -154,5 +191,5 @@ def test_a_stated_covariance_is_checked_against_the_sky(read, caplog):
     image = smoothed_noise((100, 100), 0)
     read(image, noise=image.std(), noise_correlation=[1, 0.3])
     assert not caplog.text
-    read(image, noise=50, noise_type="sigma", noise_correlation=[1, 0.3])
-    assert "check its units" in caplog.text
+    with pytest.raises(InputError, match="check its units"):
+        read(image, noise=50, noise_type="sigma", noise_correlation=[1, 0.3])

@@ -9,10 +9,11 @@ from sublens._linalg.simd import WIDTH
 from sublens._util.checkpoints import Checkpoint, StepCache
 from sublens._util.parallel import Workers
 from sublens.data.imaging.dataset import Imaging, PaperImaging
-from sublens.fitting._bounds import Gaussian
-from sublens.fitting._derivatives import quick_objective
-from sublens.fitting._modes import refine
-from sublens.fitting._subhalo_scan import STRONG_TRIAL, WEAK_TRIAL, scan_for_subhalo, with_trial_subhalo
+from sublens.fitting.config._bounds import Gaussian
+from sublens.fitting.likelihood._derivatives import quick_objective
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo, with_trial_subhalo
 from sublens.fitting.problem import Problem
 from sublens.inversion import _joint_expansion
 from sublens.inversion._expansion import Expansion, can_expand, solution_for
@@ -111,7 +112,7 @@ def test_an_inversion_by_the_old_factor_is_close_and_never_fits_too_well(evidenc
     expansion = Expansion(evidence, host.lens, solution_for(evidence, host.lens, host.regularization))
     weak, strong = (
         [with_trial_subhalo(host.lens, place, strength) for place in PLACES[::6]]
-        for strength in (WEAK_TRIAL, STRONG_TRIAL)
+        for strength in (tuning.WEAK_TRIAL_STRENGTH, tuning.STRONG_TRIAL_STRENGTH)
     )
     lenses = [host.lens, *weak, *strong]
     for lens, quick in zip(lenses, expansion.inversions(lenses), strict=True):

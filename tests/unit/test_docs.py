@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT
 
 from sublens._util.yaml_files import read_yaml
-from sublens.fitting._lens_file import read_lens_file
+from sublens.fitting.config._lens_file import read_lens_file
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 

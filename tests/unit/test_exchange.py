@@ -75,7 +75,8 @@ def test_pyautolenss_deflections(record):
         ("host", {"profile": "sple", "b": 1.3, "gamma": 2.2, "e1": 0, "e2": 0.4}, None, "EPL", {"e1": 0, "e2": 0.25}),
         ("shear", {"shear": 0.07, "theta_pert": 30}, None, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(30)}),
         ("shear", {"shear": 0.07, "theta": 30}, 2017, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(30)}),
-        ("shear", {"shear": 0.07, "theta_shear": 30}, None, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(120)}),
+        ("shear", {"shear": 0.07, "theta_shear": 30}, "current", "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(120)}),
+        ("shear", {"shear": 0.07, "theta_shear": 30}, 2017, "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(30)}),
         ("shear", {"shear": 0.07, "theta": 30}, "current", "SHEAR_GAMMA_PSI", {"psi_ext": np.radians(120)}),
     ],
 )
@@ -116,17 +117,22 @@ def test_qlenss_fit_to_simulation_1(lens_file, capsys):
     assert subhalo["radius"]["numerical"] == pytest.approx(0.1483, abs=1e-4)
 
 
-def test_an_angle_of_qlenss_shear_is_never_guessed_in_silence(lens_file, capsys, caplog):
-    def written(profile, **keys):
-        model = {"host": {"b": 1.2, "alpha": 1, "q": 0.8, "theta": 0}, "subhalos": [{"b": 0.03, "xc": 1.1, "yc": 0}]}
-        return lens_file(
-            convention="qlens", model=model | {"shear": {"profile": profile, "shear": 0.1, "theta": 5}}, **keys
-        )
+@pytest.mark.parametrize("angle", ["theta", "theta_shear"])
+def test_an_angle_of_qlenss_shear_is_never_guessed(lens_file, capsys, angle):
+    def written(shear, host="alpha", **keys):
+        host = {"profile": host, "b": 1.2, "alpha": 1, "q": 0.8, "theta": 0}
+        model = {"host": host, "shear": {"shear": 0.1} | shear, "subhalos": [{"b": 0.03, "xc": 1.1, "yc": 0}]}
+        return lens_file(convention="qlens", model=model, **keys)
 
-    stated = run_json(capsys, "radius", written("shear", qlens_version=2017))
-    assert not caplog.text and stated != run_json(capsys, "radius", written("shear", qlens_version="current"))
-    assert run_json(capsys, "radius", written("perturber")) == stated and "qlens_version" in caplog.text
-    assert main(["radius", str(written("shear"))]) == 2 and "set qlens_version" in capsys.readouterr().err
+    then, today = (run_json(capsys, "radius", written({angle: 5}, qlens_version=each)) for each in (2017, "current"))
+    assert run_json(capsys, "radius", written({"profile": "perturber", "theta": 5})) == then != today
+    assert run_json(capsys, "radius", written({angle: 5}, host="sple")) == today
+    assert main(["radius", str(written({angle: 5}))]) == 2 and "set qlens_version" in capsys.readouterr().err
+
+
+def test_a_chain_of_the_qlens_of_2017(shared, capsys):
+    found = run_json(capsys, "radius", shared / "data/users-files/qlens-2017-theta-shear/lens.yaml")
+    assert found["subhalos"][0]["effective_mass"]["median"] == pytest.approx(7.727e8, rel=1e-3)
 
 
 def write_with_coolest(folder, *others, number=float):
@@ -292,14 +298,17 @@ def test_a_bad_chain_gets_one_line(lens_file, tmp_path, capsys, text, message):
 
 
 @pytest.mark.parametrize("mass", ["spherical", "projected"])
-def test_a_tabulated_pseudo_jaffe_is_a_pseudo_jaffe(lens_file, tmp_path, capsys, mass):
+@pytest.mark.parametrize(
+    ("heading", "units"), [("radius_kpc mass_msun", 1), ("h = 0.7\nr M\npc Msun/h", np.array([1e3, 0.7]))]
+)
+def test_a_tabulated_pseudo_jaffe_is_a_pseudo_jaffe(lens_file, tmp_path, capsys, mass, heading, units):
     lens = Lens(host=HOST, subhalos=[{"profile": "pseudo_jaffe", "b_s": 0.03, "r_t": 0.3, "x": 1.1, "y": 0}])
     radii = np.geomspace(0.003, 3000, 50)
     enclosed = (
         2 * 0.03 * 0.3 * np.arctan(radii / 0.3) if mass == "spherical" else lens.perturbers[0].enclosed_mass(radii)
     )
     rows = np.column_stack([radii * DISTANCES.kpc_per_arcsec, enclosed * DISTANCES.critical_density_msun_arcsec2])
-    np.savetxt(tmp_path / "halo.txt", rows, header="radius_kpc mass_msun")
+    np.savetxt(tmp_path / "halo.txt", rows * units, header=heading)
     model = {"host": HOST, "subhalos": [{"profile": "tabulated", "file": "halo.txt", "mass": mass, "x": 1.1, "y": 0}]}
     (subhalo,), expected = (
         run_json(capsys, "radius", lens_file(model=model))["subhalos"],

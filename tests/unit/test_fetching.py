@@ -2,6 +2,9 @@
 
 import hashlib
 import socket
+import time
+from email.utils import formatdate
+from types import SimpleNamespace
 
 import pytest
 from loopback import serving
@@ -70,3 +73,27 @@ def test_passing_faults_are_outlasted(origin, tmp_path):
 def test_a_download_that_is_always_cut_short_leaves_nothing(origin, tmp_path):
     with serving(origin, faults=["cut"] * 3) as (address, _):
         assert_refused(address, tmp_path / "data", "the download failed")
+
+
+def test_a_time_out_while_connecting_is_outlasted(origin, tmp_path, monkeypatch):
+    failures, connect = [TimeoutError("timed out")], socket.socket.connect
+
+    def slow_at_first(*arguments):
+        if failures:
+            raise failures.pop()
+        connect(*arguments)
+
+    monkeypatch.setattr(socket.socket, "connect", slow_at_first)
+    with serving(origin) as (address, _):
+        fetch(CHECKSUMS, address, tmp_path / "data")
+    assert not failures and (tmp_path / "data" / NAME).read_bytes() == CONTENT
+
+
+def test_the_server_says_how_long_to_wait(origin, tmp_path, monkeypatch):
+    pauses, now = [], time.time() // 1
+    monkeypatch.setattr(_fetching, "time", SimpleNamespace(sleep=pauses.append, time=lambda: now))
+    with serving(origin, faults=[(429, "7"), (503, formatdate(now + 90, usegmt=True))]) as (address, _):
+        fetch(CHECKSUMS, address, tmp_path / "data")
+    assert pauses == [7, 90]
+    with serving(origin, faults=[(429, "86400")]) as (address, _):
+        assert_refused(address, tmp_path / "other", "429.*a wait of 86400 s")

@@ -10,12 +10,12 @@ import sublens
 from sublens._util.checkpoints import Checkpoint, StepCache
 from sublens.data.imaging.dataset import Imaging
 from sublens.errors import InputError
-from sublens.fitting._best_fit import optimise
-from sublens.fitting._bounds import Gaussian, interval_of
-from sublens.fitting._marginal import marginal
-from sublens.fitting._modes import Mode, ranked, refine
-from sublens.fitting._sampling import sample_posterior
-from sublens.fitting._subhalo_scan import scan_for_subhalo
+from sublens.fitting.chains._best_fit import optimise
+from sublens.fitting.chains._sampling import sample_posterior
+from sublens.fitting.config._bounds import Gaussian, interval_of
+from sublens.fitting.likelihood._marginal import marginal
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo
 from sublens.fitting.priors import Priors
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Band, Evidence

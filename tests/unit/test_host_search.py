@@ -17,19 +17,19 @@ from sublens.data.dataset import Arcs
 from sublens.data.imaging._binning import bins_about, psf_width
 from sublens.data.imaging._blurring import Blurring, spread
 from sublens.data.imaging._cosmic_rays import cosmic_rays
-from sublens.data.imaging._galaxy import Galaxy, light_corrections
+from sublens.data.imaging._galaxy import light_corrections
 from sublens.data.imaging._peaks import find_peaks
 from sublens.data.imaging.observation import Observation, pixel_centres, ray_offsets
 from sublens.exchange._coolest import read_coolest
-from sublens.fitting._hints import Hints
-from sublens.fitting._knots import Pairings
-from sublens.fitting._lens_file import read_lens_file
-from sublens.fitting._ray_matching import matched_to
-from sublens.fitting._real_galaxies import with_real_galaxies_priors
-from sublens.fitting._simple_descent import _Solved, fit_simple_source
-from sublens.fitting._simple_source import HostPrior, SimpleFit
-from sublens.fitting._sky_samples import SkySamples
-from sublens.fitting._wide_view import WideView
+from sublens.fitting.config._hints import Hints
+from sublens.fitting.config._lens_file import read_lens_file
+from sublens.fitting.config._real_galaxies import with_real_galaxies_priors
+from sublens.fitting.first_model._knots import Pairings
+from sublens.fitting.first_model._simple_descent import _Solved, fit_simple_source
+from sublens.fitting.first_model._simple_source import HostPrior, SimpleFit
+from sublens.fitting.first_model._sky_samples import SkySamples
+from sublens.fitting.first_model._wide_view import WideView
+from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.inversion._rays import RayTracer
 from sublens.lens._images import image_positions
 from sublens.lens.distances import Distances, Redshifts
@@ -142,7 +142,7 @@ def test_a_pairing_refocuses_a_host_and_knows_what_its_knots_gain():
 
 def test_a_galaxys_corrections_are_the_same_from_a_window_as_from_the_frame():
     data = replace(observed(POSITIONS.real), mask=abs(abs(POSITIONS - 0.9) - 0.7) < 0.2)
-    whole = Galaxy(np.array([0.9, 0, 0.1, -0.2, 0.1, -0.2]), data.image).corrections(data, 0.7)
+    whole = light_corrections(replace(data, mask=np.ones_like(data.mask)), 0.9 + 0j, 0.1 - 0.2j, 0.7)
     assert light_corrections(data, 0.9 + 0j, 0.1 - 0.2j, 0.7)[:, data.mask] == pytest.approx(whole[:, data.mask])
 
 

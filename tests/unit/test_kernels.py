@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sublens._compat.grids import half_product
 from sublens._linalg import simd, skyline
 from sublens._linalg.sparse import from_scipy
 from sublens._linalg.triangle import rows_times_block, transposed_rows_times, transposed_rows_times_block
-from sublens.data.imaging._blurring import _as_runs
-from sublens.data.imaging._gram import add_with_transpose
+from sublens.data.imaging._blurring import as_blocks
+from sublens.data.imaging._gram import add_with_transpose, half_product, laid_out
 from sublens.inversion._rays import RayTracer
 from sublens.inversion._round_halos import TabulatedHalo
 from sublens.inversion.sources._coverage import pixels_per_area, triangle_edges
@@ -37,9 +36,31 @@ def random_lens(random):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_compiled_rays_match_the_closed_forms(seed):
+    """The formulas are shared, and test_profiles.py checks them. Here the compiled special functions meet SciPy's."""
     random = np.random.default_rng(seed)
     lens, points = random_lens(random), np.geomspace(1e-4, 30, 700) * np.exp(7j * random.random(700))
     np.testing.assert_allclose(RayTracer(lens)(points), lens.trace(points), rtol=0, atol=2e-8)
+
+
+@pytest.mark.parametrize("q", [0.01, 0.1, 0.99, 1])
+@pytest.mark.parametrize("alpha", [0.05, 1, 1.95])
+def test_the_compiled_series_holds_for_every_allowed_host(alpha, q):
+    """Along the axes too, where its recurrence is least stable."""
+    lens = Lens(host={"b": 1.3, "alpha": alpha, "q": q})
+    points = np.outer(np.geomspace(1e-6, 1e3, 10), 1j ** np.arange(0, 4, 0.125)).ravel()
+    np.testing.assert_allclose(points - RayTracer(lens)(points), lens.deflection(points), rtol=1e-9)
+
+
+def test_a_compiled_ray_through_any_centre_lands_somewhere_and_a_nan_stays_one():
+    lens = Lens(
+        host={"b": 1.3, "alpha": 1.4, "q": 0.8, "x": 0.1, "a1": 0.03, "a4": 0.02},
+        subhalos=[{"profile": "pseudo_jaffe", "b_s": 0.04, "x": 1.0, "y": 0.5}],
+        neighbours=[{"b": 0.3, "x": -2.0, "y": 1.0}],
+    )
+    points = np.tile([0.1, 1 + 0.5j, -2 + 1j, np.nan], 20)
+    traced = RayTracer(lens)(points)
+    np.testing.assert_array_equal(np.isfinite(traced), np.isfinite(points))
+    np.testing.assert_allclose(traced[1:3], lens.trace(points[1:3]), rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -158,13 +179,15 @@ def test_the_gram_matrix_is_the_dense_one_within_its_envelope(seed):
     upper = sparse.csr_array(np.tril(np.triu(random.random((pixels, pixels)).round(1)), random.integers(0, 12)))
     near = abs(np.linspace(0, nodes, pixels)[:, None] - np.arange(nodes)) < 3
     lensing = near * random.random(near.shape) * (random.random(near.shape) < (0.1 if seed % 2 else 0.8))
-    lit, runs, first = np.flatnonzero(lensing.any(axis=1)), _as_runs(upper, precision), np.arange(nodes)
-    product = half_product(*runs, lit, *from_scipy(sparse.csr_array(lensing[lit])), first)
+    lit, first = np.flatnonzero(lensing.any(axis=1)), np.arange(nodes + -nodes % simd.WIDTH)
+    product = half_product(
+        *laid_out(*as_blocks(upper, precision)), lit, *from_scipy(sparse.csr_array(lensing[lit])), first
+    )
     found = np.zeros((nodes, nodes), precision)
     add_with_transpose(nodes * np.arange(nodes), found.ravel(), *product)
     expected = np.tril(lensing.T @ (upper + upper.T) @ lensing)
     np.testing.assert_allclose(found, expected, rtol=100 * np.finfo(precision).eps)
-    assert not expected[np.arange(nodes) < first[:, None]].any()
+    assert not expected[np.arange(nodes) < first[:nodes, None]].any()
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

@@ -12,6 +12,7 @@ from matplotlib.colors import AsinhNorm, Normalize
 from matplotlib.figure import Figure
 
 from sublens.data.imaging.files import read_image, write_image
+from sublens.fitting.result import FitResult
 from sublens.report._colour_bars import add_colour_bar
 from sublens.report._fit_images import FitImages
 from sublens.report._lens import write_report
@@ -49,6 +50,19 @@ def test_every_kind_of_fit_gets_a_report(stored, tmp_path):
         write_report(tmp_path / "fit", TEMPLATES, "a lens")
     assert (tmp_path / "fit/report.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "fit/overview.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_report_and_the_printed_result_give_each_subhalos_verdict(tmp_path):
+    (found,) = stored_fits.detection(tmp_path / "fit")["verdicts"]
+    failed = {"verdict": "inconclusive", "stated": 1, "x": -0.5, "y": 0.25, "reasons": ["It fails a check."]}
+    spurious = {"verdict": "not_detected", "stated": 2, "delta_ln_evidence": 0.44, "threshold": 9.0, "checks": {}}
+    stored_fits.edit(tmp_path / "fit", verdicts=[found, found | failed, found | failed | spurious])
+    printed = str(FitResult.read(tmp_path / "fit"))
+    assert printed.count("Effective mass") == printed.count("It fails a check.") == 1
+    assert "Subhalo 2 of `model`, fitted at (-0.50, 0.25), is not detected: delta ln E is 0.4" in printed
+    with mpl.rc_context():
+        write_report(tmp_path / "fit", TEMPLATES, "a lens")
+    assert (tmp_path / "fit/report.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_figures_are_drawn_again_only_for_another_fit(tmp_path):
@@ -109,7 +123,7 @@ def test_the_table_of_lenses_has_every_verdict(tmp_path):
     for name, stored in kinds.items():
         stored(tmp_path / name)
     stored_fits.on_the_sky(tmp_path / "detection")
-    tabulate = runpy.run_path(str(ROOT / "scripts/tabulate_lenses.py"))["main"]
+    tabulate = runpy.run_path(str(ROOT / "scripts/tabulate_study.py"))["tabulate_lenses"]
     tabulate([tmp_path / name / "fitted.json" for name in kinds], tmp_path / "results/lenses.csv")
     table = pd.read_csv(tmp_path / "results/lenses.csv")
     assert table["verdict"].fillna("").tolist() == ["detected", "inconclusive", "inconclusive", ""]

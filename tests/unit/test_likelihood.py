@@ -10,11 +10,11 @@ from scipy import ndimage
 from sublens._linalg.sparse import to_scipy
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging.dataset import Imaging
-from sublens.fitting._likelihood import Likelihood
-from sublens.fitting._modes import refine
-from sublens.fitting._nuisance import psf_errors
-from sublens.fitting._potential_map import potential_map
-from sublens.fitting._prepared_image import prepare_image
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.likelihood._nuisance import psf_errors
+from sublens.fitting.perturbers._potential_map import potential_map
+from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.inversion._expansion import Expansion, solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
@@ -90,7 +90,7 @@ def test_nuisance_components_are_integrated_out_as_noise_would_be(small_mock, fl
 
 def test_the_quick_derivatives_hold_with_all_of_them(small_mock):
     data, lens = replace(small_mock.observe(), covariance=np.outer([0.2, 1, 0.2], [0.2, 1, 0.2])), small_mock.model
-    evidence = Likelihood(prepare_image(data), ADAPTIVE, (lens,), psf_error=0.05, lit_place=0.7 + 0.6j).evidence
+    evidence = Likelihood(prepare_image(data), ADAPTIVE, (lens,), psf_error=0.05, lit_places=(0.7 + 0.6j,)).evidence
     regularization, moved = evidence.best_regularization(lens), with_parameters(lens, {"b_s": 0.033})
     solution, plain = solution_for(evidence, lens, regularization), evidence.invert(moved, regularization)
     expansion, change = (

@@ -7,8 +7,8 @@ import pytest
 
 from sublens.data.imaging._ring import unexplained_light
 from sublens.data.imaging.files import write_image
-from sublens.fitting._lens_file import LensFile, read_lens_file
-from sublens.fitting._loading import read_prepared_image
+from sublens.fitting.config._lens_file import LensFile, read_lens_file
+from sublens.fitting.prepare._images import read_prepared_image
 
 
 def test_a_neighbour_is_left_out_of_the_mask(write_lens_file, small_mock, tmp_path):
@@ -47,3 +47,9 @@ def test_the_ring_is_found_in_each_awkward_folder(shared, ending):
     assert read_prepared_image(settings, shared / f"data/awkward/imaging{ending}").radius == pytest.approx(
         1.2, rel=0.08
     )
+
+
+def test_a_real_galaxys_neighbours_do_not_pass_for_its_ring(shared):
+    """The brightest light beside this galaxy lies at 1.8 times Bolton et al.'s (2008) Einstein radius of 0.69″."""
+    settings = LensFile(image="image.fits", noise="noise.fits", psf="psf.fits", pixel_scale=0.05)
+    assert read_prepared_image(settings, shared / "data/slacs/J0109+1500").radius == pytest.approx(0.69, rel=0.1)

@@ -7,7 +7,7 @@ import pytest
 from conftest import dense
 from scipy.ndimage import convolve
 
-from sublens.fitting._multi_subhalo_search import ONE_PSEUDO_JAFFE
+from sublens.fitting.config._plan import ONE_PSEUDO_JAFFE
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.inversion.sources import _quadtree as quadtree

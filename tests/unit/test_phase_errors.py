@@ -88,7 +88,7 @@ def test_errors_of_phase_are_not_taken_for_wrong_weights(small_mock, tmp_path):
 
     def scatter(**keys):
         settings = DataFiles(visibilities="named.csv", field_of_view=FIELD, **keys)
-        return Tracks.read(settings, tmp_path, mend=True).table.weights[0] ** -0.5 / sigma
+        return Tracks.read(settings, tmp_path).table.weights[0] ** -0.5 / sigma
 
     assert scatter() == pytest.approx(1, abs=0.05) and scatter(phase_errors=False) > 1.5
 
@@ -126,9 +126,7 @@ def test_each_format_names_its_antennas(writer, tmp_path):
 
 def test_phases_that_cannot_be_fitted_are_refused(small_mock, tmp_path):
     with pytest.raises(InputError, match="no file says which antennas"):
-        Tracks.read(
-            DataFiles(visibilities=files.plain(tmp_path).name, field_of_view=3, phase_errors=True), tmp_path, mend=False
-        )
+        Tracks.read(DataFiles(visibilities=files.plain(tmp_path).name, field_of_view=3, phase_errors=True), tmp_path)
     table = with_antennas(observed(small_mock, count=1500, signal_to_noise=50)[0], 1200)
     with pytest.raises(InputError, match="give a longer phase_interval_minutes"):
         self_calibrated(table, field_of_view=FIELD, pixel_scale=SCALE)

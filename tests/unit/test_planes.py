@@ -57,6 +57,39 @@ def test_rays_and_their_jacobian_match_lenstronomy(redshifts):
     np.testing.assert_allclose(lens.inverse_magnification(POINTS), (1 - xx) * (1 - yy) - xy * yx, rtol=1e-3, atol=2e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Cosmology is provided")
+@pytest.mark.parametrize("redshift", [0.3, 0.7, 1.4])
+def test_rays_meet_a_nearer_plane_where_lenstronomy_says(redshift):
+    """The perturber at 1.8 lies behind each of these planes, and the host behind the first."""
+    lens, (e1, e2) = lens_with(0.15, 1.8), phi_q2_ellipticity(np.radians(25 + 90), 0.7)
+    arguments = [
+        {"Rs": 0.2, "alpha_Rs": 4 * 0.15 * 0.2 * (1 + np.log(0.5)), "r_trunc": 1.3, "center_x": 1.2, "center_y": 0.4},
+        {"theta_E": 1.2, "gamma": 2.1, "e1": e1, "e2": e2, "center_x": 0.05, "center_y": -0.1},
+        {"gamma1": 0.04, "gamma2": -0.07, "ra_0": 0.05, "dec_0": -0.1},
+    ]
+    count = 3 if redshift > 0.4 else 1
+    theirs = LensModel(
+        ["TNFW", "EPL", "SHEAR"][:count],
+        multi_plane=True,
+        z_source=redshift,
+        z_source_convention=2.2,
+        lens_redshift_list=[0.15, 0.4, 0.4][:count],
+        cosmo=FlatLambdaCDM(70, 0.28),
+    )
+    x, y = theirs.ray_shooting(POINTS.real, POINTS.imag, arguments[:count])
+    np.testing.assert_allclose(RayTracer(lens).trace(POINTS, lens.depth_of(redshift)), x + 1j * y, atol=1e-6)
+
+
+def test_planes_come_nearest_first_and_hold_all_the_deflectors_at_their_redshift():
+    lens = lens_with(1.4, None, 1.4)
+    near, far = lens.planes()
+    assert (near.depth, far.depth) == (lens.depth_of(0.4), lens.depth_of(1.4))
+    assert [len(near.deflectors), len(far.deflectors)] == [3, 2]
+    np.testing.assert_allclose(near.deflection(POINTS), lens.host_plane.deflection(POINTS))
+    np.testing.assert_allclose(near.shear(POINTS), lens.host_plane.total_shear(POINTS))
+    assert lens.planes(host_deflection=np.conj)[0].deflection(1j) == -1j
+
+
 def test_a_perturber_at_the_hosts_redshift_is_a_subhalo():
     distances = Distances.between(Redshifts(lens=0.4, source=2.2), lens_with().cosmology)
     apart, within = lens_with(0.4), lens_with(None)

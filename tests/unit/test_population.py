@@ -154,7 +154,7 @@ def test_over_200_surveys_the_intervals_hold_the_truth_as_often_as_they_should()
 
 def catalogue_of(tmp_path, area=1000.0, **columns):
     pd.DataFrame(columns).to_csv(tmp_path / "subhalos.csv", index=False)
-    return read_catalogue(tmp_path / "subhalos.csv", area, DENSITY)
+    return read_catalogue(tmp_path / "subhalos.csv", area, DENSITY).subhalos(RING.cosmology, SETTINGS.heaviest)
 
 
 def one_nfw_halo():
@@ -214,7 +214,7 @@ def test_a_catalogues_subhalos_show_wherever_they_pass_the_maps_limit(tmp_path):
     [
         ({"mass": [1e9], "radius": [3]}, "needs the columns v_max_km_s and r_max_kpc;.* It has mass, radius"),
         ({"v_max_km_s": [20, -1], "r_max_kpc": 2}, "line 3: v_max_km_s must be above 0"),
-        ({"v_max_km_s": [20], "r_max_kpc": 2, "concentration": 9}, "two profiles"),
+        ({"v_max_km_s": [20], "r_max_kpc": 2, "concentration": 9}, "concentration looks physical"),
         ({"m200_msun": [9.2, 8.1], "concentration": 9}, "m200_msun reaches only 9.2; give it in solar masses"),
         ({"mass_msun": [1e9], "r_t_kpc": 2, "gamma": 3}, "gamma must be"),
         ({"id": [1, 1, 2], "radius_kpc": [1, 2, 1], "projected_mass_msun": 1e8}, "id 2 needs two rows"),

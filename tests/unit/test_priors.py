@@ -5,11 +5,11 @@ import pytest
 
 import sublens
 from sublens.errors import InputError
-from sublens.fitting._bounds import interval_of
-from sublens.fitting._lens_file import read_lens_file
-from sublens.fitting._loading import read_prepared_image
-from sublens.fitting._plan import Plan
-from sublens.fitting._settings import FittedModel
+from sublens.fitting.config._bounds import interval_of
+from sublens.fitting.config._lens_file import read_lens_file
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._settings import FittedModel
+from sublens.fitting.prepare._images import read_prepared_image
 from sublens.fitting.priors import Priors
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters

@@ -11,6 +11,7 @@ from lenstronomy.LensModel.lens_model import LensModel
 from lenstronomy.Util.param_util import phi_q2_ellipticity
 from scipy.special import beta, hyp2f1
 
+from sublens.inversion._rays import RayTracer
 from sublens.lens._projection import Projection
 from sublens.lens.critical import caustics, critical_curves
 from sublens.lens.distances import Cosmology, Distances, Redshifts
@@ -47,6 +48,56 @@ def test_host_and_shear_match_lenstronomy(alpha, q):
     host = {"theta_E": 1.6, "gamma": alpha + 1, "e1": e1, "e2": e2, "center_x": 0.3, "center_y": -0.2}
     shear = {"gamma1": 0.04, "gamma2": -0.07, "ra_0": 0.3, "dec_0": -0.2}
     assert_matches_lenstronomy(lens, ["EPL", "SHEAR"], [host, shear], 1e-6)
+    x, y = LensModel(["EPL", "SHEAR"]).ray_shooting(POINTS.real, POINTS.imag, [host, shear])
+    np.testing.assert_allclose(RayTracer(lens)(POINTS), x + 1j * y, rtol=0, atol=1e-8)
+
+
+def round_host_potential(z, b, alpha, **coefficients):
+    """Solves Poisson's equation order by order, for the convergence that `PowerLaw` states."""
+    r, phi, p = abs(z), np.angle(z), 2 - alpha
+    angular = {m: coefficients[f"a{m}"] * np.cos(m * phi) + coefficients[f"b{m}"] * np.sin(m * phi) for m in (1, 3, 4)}
+    higher = b**alpha * r**p * (1 / p + sum(p / (p**2 - m**2) * angular[m] for m in (3, 4)))
+    dipole = b * r * np.log(r / b) / 2 if alpha == 1 else p / (p**2 - 1) * (b**alpha * r**p - b * r)
+    return higher + dipole * angular[1]
+
+
+@pytest.mark.parametrize("alpha", [0.6, 1, 1.39])
+def test_each_closed_form_is_the_gradient_of_its_potential(alpha):
+    multipoles = {"a1": 0.04, "b1": -0.03, "a3": 0.02, "b3": -0.01, "a4": 0.03, "b4": 0.015}
+    lens = Lens(
+        host={"b": 1.2, "alpha": alpha, **multipoles, **AT},
+        shear={"gamma1": 0.04, "gamma2": -0.07},
+        subhalos=[PseudoJaffe(b_s=0.04, r_t=0.27, x=1.1, y=0.4)],
+        neighbours=[{"b": 0.3, "x": -2.0, "y": 1.0}],
+    )
+
+    def potential(position):
+        z, r = position - (0.3 - 0.2j), abs(position - (1.1 + 0.4j))
+        shear = 0.04 / 2 * (z.real**2 - z.imag**2) - 0.07 * z.real * z.imag
+        pseudo_jaffe = 0.04 * (r - np.hypot(r, 0.27) + 0.27 * np.log(0.27 + np.hypot(r, 0.27)))
+        return round_host_potential(z, 1.2, alpha, **multipoles) + shear + pseudo_jaffe + 0.3 * abs(position + 2 - 1j)
+
+    def slope(function, step):
+        return lambda at: (function(at + step) - function(at - step)) / (2 * abs(step))
+
+    gradient = slope(potential, 1e-5)(POINTS) + 1j * slope(potential, 1e-5j)(POINTS)
+    np.testing.assert_allclose(lens.deflection(POINTS), gradient, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(RayTracer(lens)(POINTS), POINTS - gradient, rtol=0, atol=1e-8)
+    xx, xy, yy = (slope(slope(potential, a), b)(POINTS) for a, b in ((1e-4, 1e-4), (1e-4, 1e-4j), (1e-4j, 1e-4j)))
+    np.testing.assert_allclose(lens.convergence(POINTS), (xx + yy) / 2, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(lens.total_shear(POINTS), (xx - yy) / 2 + 1j * xy, rtol=0, atol=1e-5)
+
+
+def test_a_subclass_of_a_compiled_profile_keeps_its_own_deflection():
+    class Doubled(PseudoJaffe):
+        def enclosed_mass(self, radius):
+            return 2 * super().enclosed_mass(radius)
+
+    lens, heavier = (
+        Lens(host={"b": 1.2}, subhalos=[kind(b_s=b_s, r_t=0.27, **AT)])
+        for kind, b_s in ((Doubled, 0.04), (PseudoJaffe, 0.08))
+    )
+    np.testing.assert_allclose(RayTracer(lens)(POINTS), heavier.trace(POINTS), rtol=0, atol=1e-10)
 
 
 def test_order_1_matches_lenstronomy_in_an_isothermal_host():
@@ -146,7 +197,7 @@ def test_distances_match_astropy():
 def test_tidal_radii_are_those_that_the_paper_quotes(config, printed):
     settings, distances = config.stripping, Distances.between(config.stripping.redshifts)
     for distance, quoted in printed["text"]["tidal_radius_kpc"].items():
-        subhalo = tidal_nfw(settings.v_max_km_s, settings.r_max_kpc, distance, settings.b, distances)
+        subhalo = tidal_nfw(settings.v_max_km_s, settings.r_max_kpc, float(distance), settings.b, distances)
         assert subhalo.r_t * distances.kpc_per_arcsec == pytest.approx(quoted, rel=0.01)
 
 

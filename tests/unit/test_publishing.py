@@ -10,12 +10,13 @@ import pytest
 from conftest import ROOT
 from scipy.signal import lfilter
 
+from sublens._util.storage import write_json
 from sublens.cli import main
 from sublens.errors import InputError
 from sublens.fitting.posterior import Posterior
 from sublens.sampling._diagnostics import quantile_tension
 from sublens.workflow import _publishing
-from sublens.workflow._studies import differences, settings_behind
+from sublens.workflow._studies import differences, has_blind_fits_for, settings_behind
 
 
 def test_a_study_replaces_only_its_own_files_and_all_share_one_limit(tmp_path, monkeypatch):
@@ -36,6 +37,8 @@ def test_a_study_replaces_only_its_own_files_and_all_share_one_limit(tmp_path, m
     with pytest.raises(InputError, match="may be published"):
         published("ensemble/a.csv")
     assert len(published()) == 3
+    (tmp_path / "published/survey/notes.txt").write_text("mine")
+    assert len(published("survey/d.csv")) == 3 and (tmp_path / "published/survey/notes.txt").exists()
 
 
 def test_a_setting_outdates_only_the_studies_that_use_it(config):
@@ -51,6 +54,18 @@ def test_a_setting_outdates_only_the_studies_that_use_it(config):
     assert outdated(survey=config.survey.model_copy(update={"folder": "here"})) == {}
     noisier = config.scenarios | {"sim4": config.scenarios["sim4"].model_copy(update={"noise": 0.4})}
     assert list(outdated(scenarios=noisier)) == ["paper", "ensemble", "blind", "questions", "trust"]
+
+
+def test_blind_fits_serve_figure_8_though_their_record_lacks_a_newer_key(config, tmp_path):
+    settings, record = settings_behind("blind", config), tmp_path / "run.json"
+    assert not has_blind_fits_for(config, record)
+    del settings["scenario"]["source"]["rays_per_side"]
+    write_json(record, {"settings": settings})
+    assert has_blind_fits_for(config, record)
+    assert not has_blind_fits_for(config.model_copy(update={"seed": config.seed + 1}), record)
+    settings["scenario"]["noise"] *= 2
+    write_json(record, {"settings": settings})
+    assert not has_blind_fits_for(config, record)
 
 
 @pytest.mark.parametrize("level", [0.025, 0.5])
@@ -80,6 +95,8 @@ def test_verify_passes_half_of_the_same_chains_and_fails_a_mass_that_is_2_per_ce
     replace(fit, samples=half).save(path)
     status, lines = verified(own_run, capsys)
     assert (status, lines[-1]) == (0, "Verdict: reproduced, within the Monte Carlo errors.")
+    version = json.loads((own_run / "run.json").read_text())["versions"]["sublens"]
+    assert lines[0].count(f"by sublens {version}") == 2
 
     replace(fit, samples=half | {"effective_mass": 1.02 * half["effective_mass"]}).save(path)
     status, lines = verified(own_run, capsys)

@@ -8,12 +8,14 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from scipy.special import ndtr
 
+from sublens._util.parallel import SERIAL
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import read_sky
 from sublens.data.imaging.files import write_image
 from sublens.data.imaging.observation import pixel_centres
 from sublens.errors import InputError
-from sublens.fitting._lens_file import LensFile, read_lens_file
+from sublens.fitting.config._lens_file import LensFile, read_lens_file
+from sublens.fitting.prepare._images import read_for_a_blind_fit
 
 
 @pytest.fixture
@@ -41,8 +43,9 @@ def test_fits_forms(read, tmp_path, form):
     fits.HDUList(units).writeto(tmp_path / name)
     np.testing.assert_allclose(read(image=name + "[sci]" * (form == "extension")).image, image, atol=3e-4)
     if form == "extension":
-        with pytest.raises(InputError, match=r"other.fits\[2\] SCI"):
-            read(image=name)
+        np.testing.assert_array_equal(read(image=name).image, image)
+        with pytest.raises(InputError, match=r"other.fits\[ERR\], other.fits\[SCI\]"):
+            read(image=f"{name}[FLUX]")
 
 
 def test_the_pixel_scale_may_come_from_a_wcs_and_must_not_contradict_it(read, tmp_path):
@@ -132,7 +135,7 @@ def test_arrays_versions_of_extensions_and_the_home_folder(read, tmp_path, monke
         found = read(image=name, psf="both.npz[psf]", noise="data.h5[rms]")
         np.testing.assert_equal((found.image, found.noise), (clean.image, clean.noise))
     with pytest.raises(InputError, match=r"name one of its arrays: both.npz\[image\], both.npz\[psf\]"):
-        read(image="both.npz")
+        read(image="both.npz[science]")
 
 
 @pytest.mark.parametrize(
@@ -222,7 +225,61 @@ def test_with_no_psf_the_headers_beam_is_taken(read, tmp_path, caplog, turn):
     assert widths == pytest.approx([0.3, 0.15], rel=0.02) and "the header's beam" in caplog.text
     caplog.clear()
     assert read(image="radio.fits", psf="none").psf.size == 1 and not caplog.text
-    assert read(psf=None).psf.size == 1 and "there is no PSF" in caplog.text
+    with pytest.raises(InputError, match=r"psf: required; .* `psf: none`"):
+        read(psf=None)
+
+
+def elongated_star(size, along, factor=1):
+    """It is lopsided too, so that no turn or mirroring leaves it as it is. `along` is where its own x and y point."""
+    offsets = pixel_centres((size, size), 1 / factor)
+    places = along[0] * offsets.real + along[1] * offsets.imag
+    core = np.exp(-0.5 * ((places.real / 1.9) ** 2 + (places.imag / 1.3) ** 2))
+    return core + 0.04 * np.exp(-0.5 * abs(places - (4 + 3j)) ** 2 / 1.5**2)
+
+
+@pytest.mark.parametrize("factor", [1, 3])
+@pytest.mark.parametrize("mirror", [1, -1])
+@pytest.mark.parametrize("degrees", [0, 90, 180, 30, -115])
+def test_a_psf_is_turned_and_mirrored_onto_the_images_axes(read, tmp_path, degrees, mirror, factor):
+    fits.writeto(tmp_path / "wcs.fits", read().image, header_with_scale(0.043))
+    along = np.exp(1j * np.radians(degrees)) * np.array([mirror, 1j])
+    wcs = WCS(header_with_scale(0.043 / factor))
+    wcs.wcs.pc = [along.real, along.imag]
+    fits.writeto(tmp_path / "own.fits", elongated_star(25 * factor, along, factor), wcs.to_header())
+    psf = read(image="wcs.fits", psf="own.fits").psf
+    expected = elongated_star(len(psf) * factor, (1, 1j), factor).reshape(len(psf), factor, -1, factor).sum(axis=(1, 3))
+    np.testing.assert_allclose(psf, expected / expected.sum(), atol=0.003 * psf.max())
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "header", "keys"),
+    [
+        ("grid.fits", 60, {"OVERSAMP": 4, "DET_YX0": "(1023.5, 1023.5)", "FOV": 0.645, "FOVPIXEL": 15}, {}),
+        ("library.fits", 61, {"NXPSFS": 1, "NYPSFS": 1}, {}),
+        ("f160w_epsf.fits", 61, {"OVERSAMP": 4}, {}),
+        ("stars.fits", 61, {}, {"psf_pixel_scale": 0.043 / 4, "psf_is_effective": True}),
+    ],
+)
+def test_an_effective_psf_gets_the_pixels_width_only_once(read, tmp_path, name, size, header, keys):
+    places = (np.arange(size) - (size - 1) / 2) / 4
+    in_a_pixel = ndtr((places + 0.5) / 0.6) - ndtr((places - 0.5) / 0.6)
+    fits.writeto(tmp_path / name, np.outer(in_a_pixel, in_a_pixel)[None], fits.Header(header))
+    psf = read(psf=name, **keys).psf
+    np.testing.assert_allclose(psf, gaussian_over_pixels(len(psf), 0.6), atol=0.003 * psf.max())
+
+
+@pytest.mark.parametrize(
+    ("values", "header", "message"),
+    [
+        (np.full((50, 50), 1.2), {}, "no peak"),
+        (np.tile(gaussian_over_pixels(21, 2), (5, 5)), {}, "of its light lies within 41 pixels"),
+        (np.tile(gaussian_over_pixels(21, 2), (2, 2)), {"STMPSIZE": 21}, "mosaic of PSFs"),
+    ],
+)
+def test_what_is_no_image_of_one_star_is_refused_as_a_psf(read, tmp_path, values, header, message):
+    fits.writeto(tmp_path / "own.fits", values, fits.Header(header))
+    with pytest.raises(InputError, match=message):
+        read(psf="own.fits")
 
 
 @pytest.mark.parametrize("knows_the_lens", [True, False])
@@ -257,6 +314,16 @@ def test_a_mask_of_all_but_the_ring_is_refused_in_a_wide_frame_too(read, tmp_pat
     assert read(image="wide.fits", mask="good.fits").mask.mean() > 0.9
 
 
+def test_a_blind_fit_leaves_a_cosmic_ray_out_of_the_users_mask(write_lens_file, small_mock, tmp_path):
+    clean, hit = small_mock.observe(), np.zeros(small_mock.shape, bool)
+    hit[37, 12] = True
+    write_image(tmp_path / "hit.fits", clean.image + 20 * hit)
+    settings = read_lens_file(write_lens_file(image="hit.fits", search={"hosts": 1}))
+    mask = read_for_a_blind_fit(settings, tmp_path, SERIAL)[0].data.mask
+    assert clean.mask[hit].all() and not mask[hit].any()
+    assert np.count_nonzero(mask != clean.mask) <= 9
+
+
 RING = "42.5,38,10.465,33.721"
 
 
@@ -270,7 +337,7 @@ RING = "42.5,38,10.465,33.721"
         "image\ncircle(42.5,38,33.721) # width=2\ncircle(42.5,38,10.465) # include=0",
         "physical\nannulus(109,94,20.93,67.442)",
         "annulus(109,94,20.93,67.442)",
-        "#CRTFv0\nannulus[[41.5pix, 37pix], [10.465pix, 33.721pix]]\nann circle[[5pix, 5pix], 3pix]",
+        "#CRTFv0\n  \nannulus[[41.5pix, 37pix], [10.465pix, 33.721pix]]\nann circle[[5pix, 5pix], 3pix]",
     ],
 )
 def test_region_files(read, tmp_path, text):

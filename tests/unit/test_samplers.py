@@ -11,7 +11,7 @@ from sublens._util.checkpoints import Checkpoint
 from sublens._util.parallel import Workers
 from sublens.sampling._chains import sample
 from sublens.sampling._cma_es import optimise_by_cma_es
-from sublens.sampling._descent import descend
+from sublens.sampling._descent import CUBE_CURVATURE, descend, local_model
 from sublens.sampling._diagnostics import effective_size, split_rhat
 from sublens.sampling._settings import Sampling
 
@@ -98,3 +98,20 @@ def test_evolution_finds_the_floor_of_a_rough_valley():
     point, cost = optimise_by_cma_es(rough, start, ridge_of(banana), evaluations=600, seed=1)
     assert cost == -2 * rough(point)
     assert (banana(point) ** 2).sum() < 1 < (banana(start) ** 2).sum() / 20
+
+
+def test_a_rejected_finite_difference_is_taken_the_other_way():
+    jacobian, point = np.array([[300.0, 40], [0, 150], [70, -20]]), np.array([0.4, 0.6])
+
+    def curvature(accepts):
+        def objective(at):
+            residuals = jacobian @ (at - point)
+            return (residuals @ residuals, residuals) if accepts(at - point) else None
+
+        return local_model(objective, point).curvature
+
+    exact = jacobian.T @ jacobian + CUBE_CURVATURE * np.eye(2)
+    for side in (1, -1):
+        assert curvature(lambda step, side=side: side * step.sum() <= 0) == pytest.approx(exact)
+    assert curvature(lambda step: abs(step).max() < 3e-4) == pytest.approx(exact)
+    assert np.linalg.eigvalsh(curvature(lambda step: not step.any())).min() > np.linalg.eigvalsh(exact).max()

@@ -11,7 +11,7 @@ from scipy.ndimage import convolve
 
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.errors import InputError
-from sublens.fitting._modes import Mode, refine
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source

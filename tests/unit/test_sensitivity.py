@@ -18,7 +18,7 @@ from sublens.cli import main
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
-from sublens.fitting._modes import refine
+from sublens.fitting.likelihood._modes import refine
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.subhalos import CuspyHalo, PseudoJaffe, TruncatedNFW
 from sublens.simulation._variation import varied
@@ -182,8 +182,10 @@ def test_a_user_may_blank_part_of_the_table_but_not_spoil_it(tmp_path):
     pd.read_csv(path).query("x < 0").assign(note="kept").to_csv(path)
     needed, is_left = SensitivityMap.read(tmp_path).needed, known.response.places.real < 0
     assert np.isinf(needed[~is_left]).all() and needed[is_left] == pytest.approx(known.needed[is_left], rel=1e-3)
+    pd.read_csv(path).to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
+    np.testing.assert_allclose(SensitivityMap.read(tmp_path).needed, needed)
     path.write_text("x,y,effective_mass\n0,0,-1\n")
-    with pytest.raises(InputError, match=r"sensitivity\.csv: not a map"):
+    with pytest.raises(InputError, match=r"sensitivity\.csv: line 2: effective_mass must be above 0"):
         SensitivityMap.read(tmp_path)
 
 
@@ -223,13 +225,20 @@ def test_what_can_have_no_map_gets_the_reason(tmp_path, capsys, make, options, m
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [("source: 2.5", "redshifts or cosmology"), ("image", "data are not those")]
+    ("change", "message"),
+    [
+        (("source: 1.7", "source: 2.5"), "redshifts or cosmology"),
+        (("noise: 0.04", "noise: 0.045"), "noise is 0.045, and the fit's was 0.04"),
+        (("pixel_scale: 0.07", "pixel_scale: 0.071"), "pixel scale is 0.071"),
+        (lambda image: image[::-1].copy(), "data are not those"),
+        (lambda image: 1.01 * image, "data are not those"),
+    ],
 )
 def test_another_lenss_file_is_refused(tmp_path, capsys, change, message):
     stored_fits.detection(tmp_path / "fit")
     shutil.copy(RELEASE / "psf.fits", tmp_path)
     image, text = read_image(RELEASE / "image.fits"), (RELEASE / "lens.yaml").read_text()
-    write_image(tmp_path / "image.fits", image[::-1].copy() if change == "image" else image)
-    (tmp_path / "lens.yaml").write_text(text if change == "image" else text.replace("source: 1.7", change))
+    write_image(tmp_path / "image.fits", change(image) if callable(change) else image)
+    (tmp_path / "lens.yaml").write_text(text if callable(change) else text.replace(*change))
     assert main(["sensitivity", str(tmp_path / "fit"), "--lens-file", str(tmp_path / "lens.yaml")]) != 0
     assert message in capsys.readouterr().err

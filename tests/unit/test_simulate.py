@@ -12,7 +12,7 @@ from sublens.cli import main
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
 from sublens.data.imaging.observation import pixel_centres
-from sublens.fitting._lens_file import read_lens_file
+from sublens.fitting.config._lens_file import read_lens_file
 from sublens.simulation._lens_folder import truth_of
 from sublens.simulation._random_lenses import Stars, random_lens
 from sublens.simulation.interferometer import Interferometer

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 import sublens
-from sublens.fitting._summary import _loose_mass_warnings, _pressed_priors, _subhalo, missing_radius_warnings
+from sublens.fitting.results._summary import _loose_mass_warnings, _pressed_priors, _subhalo, missing_radius_warnings
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
@@ -70,6 +70,15 @@ def test_an_interval_of_over_a_factor_of_two_is_called_loose(stored, span, warni
     masses = 1e9 * span ** np.linspace(0.01, 0.01 + 1 / 0.95, own.samples["b"].size).reshape(own.samples["b"].shape)
     found = list(_loose_mass_warnings(replace(own, samples=own.samples | {"effective_mass": masses})))
     assert len(found) == warnings and all("a factor of 3.0" in warning for warning in found)
+
+
+def test_a_stored_summary_gains_the_verdict_on_its_one_candidate(stored):
+    (verdict,), (best, *_) = stored.verdicts, stored.summary["candidates"]
+    assert (verdict["verdict"], verdict["x"], verdict["y"]) == ("detected", best["x"], best["y"])
+    assert verdict["delta_ln_evidence"] == best["delta_ln_evidence"] > verdict["threshold"]
+    assert {name: check["threshold"] for name, check in verdict["checks"].items()} == dict.fromkeys(
+        stored.summary["checks"], stored.summary["threshold"]
+    )
 
 
 def test_a_folder_with_no_picture_still_shows_its_verdict(stored):

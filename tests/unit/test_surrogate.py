@@ -59,7 +59,7 @@ def test_a_surrogate_learns_a_ridge_that_its_polynomials_cannot():
     whole = fit_surrogate(Examples(taught, *cost(taught)), np.full(3, 0.5), 0.05**2 * np.eye(3), np.arange(3))
     misses = [
         np.std([surrogate.cost(point) for point in unseen] - cost(unseen)[0])
-        for surrogate in (whole, whole._replace(creases=0 * whole.creases))
+        for surrogate in (whole, whole._replace(network=0 * whole.network))
     ]
     assert misses[0] < 0.4 * misses[1]
 

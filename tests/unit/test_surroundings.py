@@ -1,17 +1,38 @@
-"""Clusters: file systems without locks, and SLURM with and without its accounts."""
+"""Clusters: bound cores, home folders, file systems without locks, and SLURM with and without its accounts."""
 
 import errno
 import fcntl
 import os
-import tempfile
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
 
-from sublens._linalg import compiled
 from sublens._util.locking import hold_lock
 from sublens.errors import InputError
 from sublens.workflow._launching import snakemake_command
+
+
+def printed_by(code, **environment):
+    return subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment, text=True).strip()
+
+
+def test_the_default_threads_are_the_cores_that_the_job_is_bound_to():
+    bind = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); os.cpu_count = lambda: 64;"
+    assert printed_by(bind + "from sublens.workflow._fit import _threads; print(_threads(None), _threads(3))") == "1 3"
+
+
+def test_concentrations_write_nothing_in_the_home_folder(tmp_path):
+    code = (
+        "import numpy as np; from sublens.lens.distances import Cosmology;"
+        "from sublens.studies.population._halos import ludlow_concentration, median_concentrations;"
+        "mass = np.array([1e10]);"
+        "print(*median_concentrations(mass, 0, Cosmology(), 0.81), *ludlow_concentration(mass, 0))"
+    )
+    assert all(10 < float(each) < 15 for each in printed_by(code, HOME=str(tmp_path)).split())
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_lock_refuses_a_second_holder_and_its_file_alone_refuses_none(tmp_path):
@@ -34,7 +55,6 @@ def without_locks(request, tmp_path, monkeypatch):
         flock(file, operation)
 
     monkeypatch.setattr(fcntl, "flock", refusing)
-    monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
     return folder
 
 
@@ -44,13 +64,13 @@ def test_without_locks_a_run_goes_on_with_a_warning(without_locks, caplog, refus
         assert "without locks" in caplog.text
 
 
-def test_without_locks_kernels_are_kept_on_the_node_in_a_private_folder(without_locks, tmp_path, monkeypatch, caplog):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(without_locks))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    folder = compiled._cache_folder()
-    assert folder == compiled._cache_folder() and folder.parents[1] == tmp_path and "without locks" in caplog.text
-    folder.parent.chmod(0o777)
-    assert not compiled._cache_folder().is_relative_to(folder.parent)
+def test_a_job_that_waits_for_a_lock_says_so(tmp_path, caplog):
+    with ThreadPoolExecutor(1) as pool:
+        with hold_lock(tmp_path / "lock"):
+            waiting = pool.submit(hold_lock, tmp_path / "lock")
+            while "waiting for another job" not in caplog.text:
+                assert not wait([waiting], timeout=0.01).done
+        waiting.result().close()
 
 
 @pytest.mark.parametrize(

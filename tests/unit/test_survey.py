@@ -11,7 +11,7 @@ from conftest import ROOT
 
 from sublens._util.validation import validate
 from sublens.errors import InputError
-from sublens.fitting._lens_file import LensFile
+from sublens.fitting.config._lens_file import LensFile
 from sublens.report._contact_sheet import contact_sheet
 from sublens.studies._survey import Published, Survey, read_catalogue
 from sublens.workflow._fetching import fetch
@@ -72,7 +72,7 @@ def test_the_table_the_headlines_and_the_sheet_cover_every_outcome(tmp_path):
     summary, *_ = [getattr(stored_fits, folder.name)(folder) for folder in folders]
     b, mass = summary["model"]["host"]["b"], summary["subhalos"][0]["effective_mass"]["median"]
     published = {name: Published(b=b / ratio, q=0.8) for name, ratio in zip(names, [1.09, 0.8, 1, 1], strict=True)}
-    tabulate = runpy.run_path(str(ROOT / "scripts/tabulate_survey.py"))["main"]
+    tabulate = runpy.run_path(str(ROOT / "scripts/tabulate_study.py"))["tabulate_survey"]
     tabulate([folder / "fitted.json" for folder in folders], published, output)
 
     table = pd.read_csv(output)

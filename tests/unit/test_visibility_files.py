@@ -1,11 +1,14 @@
 """Each format of visibilities puts a source where it is, with its flux and its noise; and bad ones get one line."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import visibility_files as files
 import yaml
+from astropy.io import fits
+from scipy.special import j0
 from visibility_files import DEC, EAST, FLUX, NORTH, RA, SIGMA, U, V
 
 from sublens.cli import main
@@ -16,10 +19,11 @@ from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities._tracks import Tracks
 from sublens.data.visibilities.folding import fold
 from sublens.errors import InputError
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import read_bands
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.prepare._images import read_bands
 
-WRITERS = "plain galario frank with_no_heading franks_archive visilens autolens uvfits measurement_set"
+WRITERS = """plain galario frank uvplot with_no_heading franks_archive dsharps_archive mpol early_mpol visilens autolens
+uvfits measurement_set"""
 
 
 def settings_of(*paths, **keys):
@@ -61,14 +65,34 @@ def test_a_dirty_image_gives_its_source_and_its_noise(tmp_path):
     assert read.phase_centre == pytest.approx((RA, DEC))
 
 
+@pytest.mark.parametrize(
+    "visibilities",
+    [
+        files.as_casa_has_it(U, V, east=0.82, north=0.43),
+        5 * j0(2 * np.pi * 0.9 * files.ARCSEC * np.hypot(U, V)) + files.noise(U.shape),
+    ],
+    ids=["a point between pixels", "a ring"],
+)
+def test_sidelobes_do_not_pass_for_a_dirty_images_noise(visibilities, tmp_path):
+    read = DirtyImage.read(DataFiles(**files.dirty_image(tmp_path, visibilities=visibilities)), tmp_path)
+    assert read.folded.noise == pytest.approx(SIGMA / U.size**0.5, rel=0.15)
+
+
 @pytest.mark.parametrize("noise", [None, SIGMA / 12])
 @pytest.mark.parametrize("is_natural", [True, False])
-def test_a_dirty_image_must_have_natural_weighting(is_natural, noise, tmp_path, caplog):
+def test_a_dirty_image_must_have_natural_weighting(is_natural, noise, tmp_path):
     """The others are Briggs's, for baselines whose density is a Gaussian."""
     density = np.exp(-0.5 * (files.METRES**2).sum(axis=1) / 400**2)
     keys = files.dirty_image(tmp_path, 1.0 if is_natural else 1 / (1 + 10 * density))
-    DirtyImage.read(DataFiles(**keys, noise=noise), tmp_path)
-    assert ("probably not natural" in caplog.text) != is_natural
+    with nullcontext() if is_natural else pytest.raises(InputError, match="its weighting is not natural"):
+        DirtyImage.read(DataFiles(**keys, noise=noise), tmp_path)
+
+
+def test_a_cut_out_keeps_the_primary_beam_about_its_reference_pixel(tmp_path):
+    keys = files.dirty_image(tmp_path)
+    fits.setval(tmp_path / "image.fits", "CRPIX1", value=101)
+    folded = DirtyImage.read(DataFiles(**keys, primary_beam=10), tmp_path).folded
+    assert folded.positions.flat[folded.primary_beam.argmax()] == pytest.approx(1)
 
 
 def test_a_spreadsheets_table_is_read(tmp_path):
@@ -84,15 +108,16 @@ def test_a_spreadsheets_table_is_read(tmp_path):
 
 def test_each_files_weights_are_set_by_its_own_scatter(tmp_path, caplog):
     settings = settings_of(files.plain(tmp_path, sigma=SIGMA / 3), files.frank(tmp_path))
-    assert Tracks.read(settings, tmp_path, mend=True).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
+    assert Tracks.read(settings, tmp_path).table.weights ** -0.5 == pytest.approx(SIGMA, rel=0.1)
     assert "plain.csv scatter by" in caplog.text and "uv.dat" not in caplog.text
-    assert Tracks.read(settings, tmp_path, mend=False).table.weights.max() == pytest.approx(9 / SIGMA**2)
+    as_given = settings.model_copy(update={"rescale_weights": False})
+    assert Tracks.read(as_given, tmp_path).table.weights.max() == pytest.approx(9 / SIGMA**2)
 
 
 def test_a_warning_names_its_band(tmp_path, caplog):
     band = {"visibilities": files.plain(tmp_path).name, "field_of_view": 3, "phase_interval_minutes": 5}
     with pytest.raises(InputError, match=r"^bands\.b7: phase_errors: no file says"):
-        read_bands(LensFile(bands={"b7": band}), lambda own: Tracks.read(own, tmp_path, mend=True))
+        read_bands(LensFile(bands={"b7": band}), lambda own: Tracks.read(own, tmp_path))
     read_all(DataFiles(**band), tmp_path)
     assert [message.partition(" has no times")[0] for message in caplog.messages] == [
         "in band b7, plain.csv",
@@ -104,7 +129,7 @@ def test_a_compact_array_may_join_a_long_one_but_metres_may_not(tmp_path):
     def beside_the_plain_table(share):
         u, v = share * U, share * V
         short = files.table(tmp_path / "short.txt", u, v, files.as_casa_has_it(u, v), SIGMA**-2)
-        return Tracks.read(settings_of(files.plain(tmp_path), short), tmp_path, mend=True)
+        return Tracks.read(settings_of(files.plain(tmp_path), short), tmp_path)
 
     assert beside_the_plain_table(0.05).table.u.size == 2 * U.size
     with pytest.raises(InputError, match=r"short\.txt: its baselines reach"):
@@ -134,10 +159,10 @@ def without_its_noise_map(folder):
     ("write", "keys", "message"),
     [
         (in_metres("u[m] v[m] Re Im weight"), {}, "in metres, and no frequency is known"),
-        (in_metres("u v Re Im weight"), {}, "if they are in metres, give"),
+        (in_metres("u v Re Im weight"), {}, "give `uv_unit: kilowavelengths`, and if they are in metres, give"),
         (in_metres("u v amplitude phase re im"), {}, "must include one each named u, v, re, im and sigma"),
         (lambda folder: files.plain(folder, sigma=0), {}, "no usable weights"),
-        (lambda folder: files.plain(folder, x=2.5), {}, "at (2.5, 0.4) arcsec lies outside the field"),
+        (lambda folder: files.plain(folder, x=6), {}, "at (6.0, 0.4) arcsec lies outside the field"),
         (lambda folder: folder / "absent.csv", {}, "absent.csv: no such file"),
         (cut_short(files.uvfits), {}, "not a whole UVFITS file"),
         (cut_short(files.visilens), {}, "its length is not that of visilens's"),
@@ -155,3 +180,18 @@ def test_bad_input_gets_one_line(write, keys, message, tmp_path, capsys):
     assert main(["fit", str(tmp_path / "lens.yaml"), "--out", str(tmp_path / "out")]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("lens_file", "expected"),
+    [
+        ("hanning-channels/lens", 556.04),
+        ("uv-frequency-column/advised", 1028.86),
+        ("uv-kilolambda-npz/lens", 1007.34),
+        ("uvfits-b1950/lens", 841.18),
+        ("uvfits-flag-table/lens", 755.24),
+    ],
+)
+def test_other_tools_files_give_the_evidence_of_their_plain_twins(lens_file, expected, shared, capsys):
+    assert main(["evidence", str(shared / "data" / "users-files" / f"{lens_file}.yaml")]) == 0
+    assert float(capsys.readouterr().out.split()[1]) == pytest.approx(expected, abs=0.02)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import platform
 import re
 import shlex
 import sys
@@ -32,7 +33,7 @@ from sublens.studies._questions import read_forecast, read_question
 from sublens._util.yaml_files import read_yaml
 from sublens._util.validation import validate
 from sublens.workflow._files import own_or_bundled
-from sublens.workflow._studies import FIGURE_8, recorded_settings, scenarios_of_the_situations, settings_behind
+from sublens.workflow._studies import FIGURE_8, has_blind_fits_for, scenarios_of_the_situations, settings_behind
 
 ignore_failures_to_log()
 
@@ -54,6 +55,13 @@ IMPORT_PATH = os.pathsep.join([str(ROOT / "scripts"), str(folder_of_the_library_
 USES_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
 PROGRAMS = '"$CONDA_PREFIX/bin"' if USES_CONDA else shlex.quote(os.path.dirname(sys.executable))
 EXPORTS = f'PATH={PROGRAMS}:"$PATH" PYTHONPATH={shlex.quote(IMPORT_PATH)}'
+if USES_CONDA:
+    # Conda's Python also sees the packages in the user's home folder. No job may import those, and pip must install
+    # its pins even if they are there.
+    EXPORTS += " PYTHONNOUSERSITE=1"
+    os.environ.update(PIP_IGNORE_INSTALLED="1", PIP_NO_DEPS="1")
+# A conda package's build is for one platform.
+ENVS = ROOT / ("envs" if (sys.platform, platform.machine()) == ("linux", "x86_64") else "envs/portable")
 shell.prefix(
     "set -euo pipefail; export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 "
     + EXPORTS.replace("{", "{{").replace("}", "}}")
@@ -146,10 +154,16 @@ def stored(run, path):
     return str(PUBLISHED / path) if run == "figures" else f"results/{run}/{path}"
 
 
-def call(script, uses=lambda wildcards: [], **settings):
+def hash_of(job):
+    """A job is a script's name, or `script.function` if the script has several."""
+    script, _, function = job.partition(".")
+    return code_hash(ROOT / "scripts" / f"{script}.py", function or None)
+
+
+def call(job, uses=lambda wildcards: [], **settings):
     """The start of a rule's command. Each setting is a function of the config and the wildcards.
 
-    It holds the hash of the script's code and only the settings named, so nothing else makes the rule rerun.
+    It holds the hash of the job's code and only the settings named, so nothing else makes the rule rerun.
     `uses` gives files of profiles that the job needs although its settings do not name them.
     """
 
@@ -161,16 +175,40 @@ def call(script, uses=lambda wildcards: [], **settings):
         }
         # The system limits the length of one argument, which a hundred scenarios would pass.
         words = [f"--{name}={text[k : k + 50000]}" for name, text in texts.items() for k in range(0, len(text), 50000)]
-        code = code_hash(ROOT / "scripts" / f"{script}.py")
+        code = hash_of(job)
         # A user's profile is code of the jobs whose settings name it, and of no others.
         files = {file_defining(name) for name in re.findall(r'"profile": "(.*?)"', " ".join(texts.values()))} - {None}
         files |= set(uses(wildcards))
         for path in sorted(files):
-            code = f"{code}.{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}"
+            code = f"{code}.{code_hash(path)[:8]}"
         words += ["--profiles", *sorted(map(str, files))] if files else []
-        return shlex.join(["python", "-P", "-m", script, "--code", code, *words])
+        return shlex.join(["python", "-P", "-m", *job.split("."), "--code", code, *words])
 
     return command
+
+
+class Job:
+    """One of the jobs among which a wildcard chooses: its `call`, and the files that it reads, by argument.
+
+    Each input is a path, a pattern with the rule's wildcards, or a function of them.
+    """
+
+    def __init__(self, call, **inputs):
+        self.call, self._inputs = call, inputs
+
+    def inputs(self, wildcards):
+        def filled_in(given):
+            if callable(given):
+                return given(wildcards)
+            return given.format(**wildcards) if isinstance(given, str) else given
+
+        return {name: filled_in(given) for name, given in self._inputs.items()}
+
+
+def inputs_as_options(wildcards, input):
+    """Each of a rule's named inputs, as the option of that name."""
+    options = ([f"--{name}", *([files] if isinstance(files, str) else files)] for name, files in input.items())
+    return " ".join(map(shlex.join, options))
 
 
 def the_scenario(known, wildcards):
@@ -189,8 +227,16 @@ def the_scenarios(known, wildcards):
     return known.scenarios
 
 
+def the_scenarios_shown(known, wildcards):
+    return {name: known.scenarios[name] for name in known.figures.fits}
+
+
 def the_scan(known, wildcards):
     return known.scans.plan(wildcards.get("scanned", "kappa0"))
+
+
+def the_scans_of_figure_8(known, wildcards):
+    return {name: known.scans.plan(name) for name in FIGURE_8}
 
 
 def the_scanned_scenario(known, wildcards):
@@ -201,16 +247,10 @@ def the_threshold(known, wildcards):
     return known.detection_threshold
 
 
-FITTING_SCRIPTS = {
-    "paper": "simulate_image search_lens sample_posterior scan_subhalo follow_slope",
-    "ensemble": "search_lens fit_realisation search_empty_lens",
-    "blind": "simulate_scan_point fit_lens",
-    "trust": "simulate_situation fit_lens",
-    "calibration": "simulate_random_lens fit_lens",
-    "survey": "fit_lens map_lens forecast_instrument infer_population",
-}
+@refusing_bad_input()
+def the_studys_settings(known, wildcards):
+    return settings_behind(wildcards.study, known)
 
 
-def fitting_hashes(study):
-    """Those of the rules that make its stored results."""
-    return {script: code_hash(ROOT / "scripts" / f"{script}.py") for script in FITTING_SCRIPTS[study].split()}
+def the_fitting_hashes(known, wildcards):
+    return {job: hash_of(job) for job in FITTING_JOBS[wildcards.study].split()}

@@ -13,7 +13,7 @@ rule fit_realisation:
     wildcard_constraints:
         noise=r"own|\d+",
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -40,7 +40,7 @@ rule search_empty_lens:
     wildcard_constraints:
         noise=r"\d+",
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=1000,
         runtime=10,
@@ -55,51 +55,30 @@ rule search_empty_lens:
         "{params.call} --noise {wildcards.noise} --output {output.summary:q} --log {log:q}"
 
 
-rule summarise_ensemble:
+use rule tabulate_paper as summarise_ensemble with:
     input:
         realisations=realisations(),
         full=[f"results/paper/fits/{name}.{grid}.npz" for name, grid, _ in ensemble_members()],
     output:
-        summary="results/ensemble/tables/recovery.csv",
-        summary_tex="results/ensemble/tables/recovery.tex",
-        check="results/ensemble/tables/short_chains.csv",
-        check_tex="results/ensemble/tables/short_chains.tex",
-        medians="results/ensemble/tables/realisations.csv",
-        medians_tex="results/ensemble/tables/realisations.tex",
+        csv="results/ensemble/tables/recovery.csv",
+        others=rest_of_the_tables("results/ensemble/tables", "recovery", "short_chains", "realisations"),
     log:
         "results/ensemble/logs/summarise_ensemble.log",
     benchmark:
         "results/ensemble/benchmarks/summarise_ensemble.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
-        call=call("summarise_ensemble", scenarios=the_scenarios),
-    shell:
-        "{params.call} --realisations {input.realisations:q} --full {input.full:q} --summary {output.summary:q}"
-        " --check {output.check:q} --medians {output.medians:q} --log {log:q}"
+        call=call("tabulate_study.summarise_ensemble", scenarios=the_scenarios),
 
 
-rule tabulate_false_alarms:
+use rule tabulate_paper as tabulate_false_alarms with:
     input:
         searches=expand("results/ensemble/empty/{noise}.json", noise=range(1, SETTINGS.ensemble.empty_seeds + 1)),
     output:
-        found="results/ensemble/tables/empty_searches.csv",
-        found_tex="results/ensemble/tables/empty_searches.tex",
-        rates="results/ensemble/tables/false_alarms.csv",
-        rates_tex="results/ensemble/tables/false_alarms.tex",
+        csv="results/ensemble/tables/false_alarms.csv",
+        others=rest_of_the_tables("results/ensemble/tables", "false_alarms", "empty_searches"),
     log:
         "results/ensemble/logs/tabulate_false_alarms.log",
     benchmark:
         "results/ensemble/benchmarks/tabulate_false_alarms.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
-        call=call("tabulate_false_alarms"),
-    shell:
-        "{params.call} --searches {input.searches:q} --found {output.found:q} --rates {output.rates:q}" " --log {log:q}"
+        call=call("tabulate_study.tabulate_false_alarms"),

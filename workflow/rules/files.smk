@@ -2,12 +2,9 @@
 
 from types import SimpleNamespace
 
-from sublens.fitting._lens_file import LensFile, lens_entry
+from sublens._util.digests import sha256_of
+from sublens.fitting.config._lens_file import LensFile, lens_entry
 from sublens.studies._survey import FILES, read_catalogue
-
-TABLES = "scenarios best_fits masses radii convergence grids modes scans claims".split()
-IMAGE_FIGURES = "fig2_planes fig3_zooms fig4_fits fig5_sources".split()
-CURVE_FIGURES = "fig1_stripping fig6_corner fig7_mass_profiles fig8_scans two_grids slope_bias formula_errors".split()
 
 SURVEY_DATA = "results/survey/data"
 with refusing_bad_input():
@@ -54,16 +51,21 @@ def scan_legs(wildcards):
     return legs_of(wildcards.run, [*FIGURE_8, *settings_of(wildcards.run).scans.others])
 
 
+def rest_of_the_tables(folder, first, *others):
+    """What a job writes beside the CSV file of its first table."""
+    return [f"{folder}/{first}.tex", *(f"{folder}/{name}.{ending}" for name in others for ending in ("csv", "tex"))]
+
+
 def products(run, *endings):
     """A run's tables and figures, in the formats given."""
     others = [f"scan_{name}" for name in settings_of(run).scans.others]
-    names = expand("tables/{name}.{ending}", name=TABLES + others, ending=["csv", "tex"])
-    names += expand("figures/{name}.{ending}", name=IMAGE_FIGURES, ending=["pdf", "png", "npz"])
-    names += expand("figures/{name}.{ending}", name=CURVE_FIGURES + others, ending=["pdf", "png", "csv"])
+    names = expand("tables/{name}.{ending}", name=[*TABLES, *others], ending=["csv", "tex"])
+    names += expand("figures/{name}.{ending}", name=IMAGES, ending=["pdf", "png", "npz"])
+    names += expand("figures/{name}.{ending}", name=[*CURVES, *others], ending=["pdf", "png", "csv"])
     return [f"results/{run}/{name}" for name in names if name.endswith(endings)]
 
 
-def to_publish():
+def files_of_the_paper():
     run = SimpleNamespace(run="paper")
     stored_results = [fits_on_both_grids, scan_legs, *map(for_each_scenario, ["searches/{}.json", "slopes/{}.json"])]
     return ["results/paper/report.pdf", *products("paper", ""), *(f for files in stored_results for f in files(run))]
@@ -85,13 +87,10 @@ def realisations():
 
 
 def digest_of(path):
-    """A Measurement Set is a folder, whose locks change whenever it is read."""
-    if path.is_dir():
-        return [digest_of(each) for each in sorted(path.iterdir()) if each.name != "table.lock"]
-    if not path.is_file():
+    """None for a file that is missing."""
+    if not (path.is_file() or path.is_dir()):
         return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return code_hash(path) if path.suffix == ".py" and path.is_file() else sha256_of(path)
 
 
 def digests_of(paths):
@@ -109,13 +108,14 @@ def lens_for_the_job(known, wildcards):
 def lens_digest(wildcards):
     """Of the lens file and its data, so that the lens is refitted when one changes, appears or goes."""
     entry = named(wildcards.lens, SETTINGS.lenses, "lenses")
-    paths = [Path(entry)] if isinstance(entry, str) else []
+    own_file = [Path(entry)] if isinstance(entry, str) else []
     try:
         settings, folder = lens_entry(entry)
-        paths += [folder / name for name in settings.data_files()]
     except InputError:
-        pass  # The job reports it.
-    return digests_of(paths)
+        return digests_of(own_file)  # The job reports it.
+    # The lens file counts by what it says, so that a comment refits nothing.
+    said = hashlib.sha256(repr(list(map(read_yaml, own_file))).encode()).hexdigest()
+    return [said, *digests_of(folder / name for name in settings.data_files())]
 
 
 def surveyed(wildcards):
@@ -150,9 +150,13 @@ def calibration_settings(known, wildcards):
     return known.calibration.settings_of(wildcards.lens)
 
 
-def blind_data_files():
-    is_radio = SETTINGS.scenarios[SETTINGS.scans.scenario].interferometer
-    return [*(["visibilities.csv"] if is_radio else ["image.fits", "noise.fits", "psf.fits"]), "truth.json"]
+def series_of(wildcards):
+    """A simulated lens is named SERIES-NUMBER: its kind, scan or scenario, then its index or noise seed."""
+    return wildcards.lens.rpartition("-")[0]
+
+
+def number_of(wildcards):
+    return int(wildcards.lens.rpartition("-")[2])
 
 
 def blind_fits():
@@ -167,9 +171,7 @@ def blind_fits():
 def published_blind_fits(wildcards):
     """Their table, if they are fits to every one of this run's own images."""
     record = own_or_bundled("results/published/blind/run.json")
-    theirs, ours = recorded_settings(record), settings_behind("blind", settings_of(wildcards.run))
-    is_the_same = theirs and theirs["blind"]["stride"] == 1 and theirs | {"blind": None} == ours | {"blind": None}
-    return [record.with_name("scans.csv")] if is_the_same else []
+    return [record.with_name("scans.csv")] if has_blind_fits_for(settings_of(wildcards.run), record) else []
 
 
 def fits_to_trust(wildcards):
@@ -227,3 +229,8 @@ def question_products(folder):
     names = expand("tables/{name}.{ending}", name=asked_in(folder), ending=["csv", "tex", "seeds.csv", "seeds.tex"])
     names += expand("figures/{name}.{ending}", name=[*asked_in(folder), "all.radii"], ending=["pdf", "png", "csv"])
     return [f"results/{folder}/{name}" for name in names]
+
+
+def files_of_the_questions():
+    fits = [path for name in SETTINGS.questions for path in question_fits("questions", name)]
+    return [*fits, *question_products("questions"), "results/questions/report.pdf"]

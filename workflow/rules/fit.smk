@@ -14,7 +14,7 @@ rule simulate_image:
     benchmark:
         "results/{run}/benchmarks/simulate_image.{scenario}.tsv"
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=500,
         runtime=5,
@@ -37,7 +37,7 @@ rule search_lens:
         run="paper|quick",
     priority: 2
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     threads: THREADS_FOR_A_FIT
     resources:
         mem_mb=1000,
@@ -62,7 +62,7 @@ rule sample_posterior:
         run="paper|quick",
     priority: 1
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     threads: THREADS_FOR_A_FIT
     resources:
         mem_mb=1000,
@@ -90,7 +90,7 @@ rule scan_subhalo:
         leg="down|up",
         fitted="subhalo|none",
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=1000,
         runtime=30,
@@ -120,7 +120,7 @@ rule follow_slope:
     wildcard_constraints:
         run="paper|quick",
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=1000,
         runtime=10,

@@ -9,7 +9,7 @@ rule fit_lens:
     benchmark:
         "results/lenses/{lens}/logs/fit_lens.tsv"
     conda:
-        "../../envs/lenses.yaml"
+        ENVS / "lenses.yaml"
     threads: 2
     resources:
         mem_mb=2000,
@@ -32,7 +32,7 @@ rule report_lens:
     benchmark:
         "results/lenses/{lens}/logs/report_lens.tsv"
     conda:
-        "../../envs/lenses.yaml"
+        ENVS / "lenses.yaml"
     resources:
         mem_mb=800,
         runtime=5,
@@ -43,7 +43,7 @@ rule report_lens:
         " --log {log:q}"
 
 
-rule tabulate_lenses:
+use rule tabulate_paper as tabulate_lenses with:
     input:
         statuses=expand("results/lenses/{lens}/reported.json", lens=SETTINGS.lenses),
     output:
@@ -53,12 +53,5 @@ rule tabulate_lenses:
         "results/logs/tabulate_lenses.log",
     benchmark:
         "results/logs/tabulate_lenses.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=500,
-        runtime=5,
     params:
-        call=call("tabulate_lenses"),
-    shell:
-        "{params.call} --statuses {input.statuses:q} --output {output.csv:q} --log {log:q}"
+        call=call("tabulate_study.tabulate_lenses"),

@@ -11,7 +11,7 @@ rule map_surveyed_lens:
     benchmark:
         "results/survey/lenses/{lens}/logs/map_lens.tsv"
     conda:
-        "../../envs/lenses.yaml"
+        ENVS / "lenses.yaml"
     resources:
         mem_mb=2000,
         runtime=15,
@@ -29,7 +29,7 @@ rule forecast_instrument:
     benchmark:
         "results/survey/logs/forecast_instrument.{scenario}.tsv"
     conda:
-        "../../envs/lenses.yaml"
+        ENVS / "lenses.yaml"
     resources:
         mem_mb=3000,
         runtime=30,
@@ -55,7 +55,7 @@ rule infer_population:
     benchmark:
         "results/survey/logs/infer_population.tsv"
     conda:
-        "../../envs/lenses.yaml"
+        ENVS / "lenses.yaml"
     resources:
         mem_mb=1500,
         runtime=15,

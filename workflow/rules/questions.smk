@@ -9,7 +9,7 @@ rule fit_seeds:
     benchmark:
         "results/questions/benchmarks/fit_seeds.{question}.{scenario}.tsv"
     conda:
-        "../../envs/inference.yaml"
+        ENVS / "inference.yaml"
     resources:
         mem_mb=2500,  # Visibilities hold the beam's factor.
         runtime=60,
@@ -26,30 +26,21 @@ rule fit_seeds:
         "{params.call} --output {output.fits:q} --log {log:q}"
 
 
-rule tabulate_question:
+use rule tabulate_paper as tabulate_question with:
     input:
         fits=lambda w: question_fits(w.asked, w.question),
     output:
-        summary="results/{asked}/tables/{question}.csv",
-        summary_tex="results/{asked}/tables/{question}.tex",
-        seeds="results/{asked}/tables/{question}.seeds.csv",
-        seeds_tex="results/{asked}/tables/{question}.seeds.tex",
+        csv="results/{asked}/tables/{question}.csv",
+        others=rest_of_the_tables("results/{asked}/tables", "{question}", "{question}.seeds"),
     log:
         "results/{asked}/logs/tabulate_question.{question}.log",
     benchmark:
         "results/{asked}/benchmarks/tabulate_question.{question}.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
-        call=call("tabulate_question", uses=question_profiles, threshold=the_questions_threshold),
-    shell:
-        "{params.call} --fits {input.fits:q} --seeds {output.seeds:q} --summary {output.summary:q} --log {log:q}"
+        call=call("tabulate_study.tabulate_question", uses=question_profiles, threshold=the_questions_threshold),
 
 
-rule plot_question:
+use rule plot_curves as plot_question with:
     input:
         seeds="results/{asked}/tables/{question}.seeds.csv",
     output:
@@ -60,20 +51,15 @@ rule plot_question:
         "results/{asked}/logs/plot_question.{question}.log",
     benchmark:
         "results/{asked}/benchmarks/plot_question.{question}.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
         call=call(
-            "plot_question", show=lambda c, w: outline(w.asked, w.question)["show"], threshold=the_questions_threshold
+            "plot_study.plot_question",
+            show=lambda c, w: outline(w.asked, w.question)["show"],
+            threshold=the_questions_threshold,
         ),
-    shell:
-        "{params.call} --seeds {input.seeds:q} --output {output.pdf:q} --log {log:q}"
 
 
-rule plot_radii:
+use rule plot_curves as plot_radii with:
     input:
         seeds=lambda w: expand("results/{asked}/tables/{question}.seeds.csv", asked=w.asked, question=asked_in(w.asked)),
     output:
@@ -84,38 +70,8 @@ rule plot_radii:
         "results/{asked}/logs/plot_radii.log",
     benchmark:
         "results/{asked}/benchmarks/plot_radii.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
-        call=call("plot_radii"),
-    shell:
-        "{params.call} --seeds {input.seeds:q} --output {output.pdf:q} --log {log:q}"
-
-
-rule record_questions:
-    output:
-        record="results/questions/run.json",
-    log:
-        "results/questions/logs/record_questions.log",
-    benchmark:
-        "results/questions/benchmarks/record_questions.tsv"
-    conda:
-        "../../envs/inference.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call(
-            "record_questions",
-            questions=lambda c, w: [(name, outline("questions", name)) for name in c.questions],
-            threshold=the_threshold,
-            settings=refusing_bad_input()(lambda c, w: settings_behind("questions", c)),
-        ),
-    shell:
-        "{params.call} --output {output.record:q} --log {log:q}"
+        call=call("plot_study.plot_radii"),
 
 
 use rule build_report as build_answers with:

@@ -1,28 +1,4 @@
-# The report, and the record of a run.
-
-
-rule record_run:
-    output:
-        record="results/{run}/run.json",
-    log:
-        "results/{run}/logs/record_run.log",
-    benchmark:
-        "results/{run}/benchmarks/record_run.tsv"
-    wildcard_constraints:
-        run="paper|quick",
-    conda:
-        "../../envs/inference.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call(
-            "record_run",
-            config=lambda c, w: c.model_dump(exclude={"survey", "trust"}) | {"scenarios": list(c.scenarios.items())},
-            hashes=lambda c, w: fitting_hashes("paper"),
-        ),
-    shell:
-        "{params.call} --output {output.record:q} --log {log:q}"
+# The report.
 
 
 rule build_report:
@@ -38,7 +14,7 @@ rule build_report:
     benchmark:
         "results/{run}/benchmarks/build_report.tsv"
     conda:
-        "../../envs/report.yaml"
+        ENVS / "report.yaml"
     resources:
         mem_mb=800,
         runtime=5,

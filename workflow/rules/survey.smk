@@ -19,7 +19,7 @@ rule fetch_lens:
     # A cluster's nodes often have no network.
     localrule: True
     conda:
-        "../../envs/report.yaml"
+        ENVS / "report.yaml"
     resources:
         mem_mb=500,
         runtime=5,
@@ -58,7 +58,7 @@ use rule report_lens as report_surveyed_lens with:
         "results/survey/lenses/{lens}/logs/report_lens.tsv"
 
 
-rule tabulate_survey:
+use rule tabulate_paper as tabulate_survey with:
     input:
         statuses=expand("results/survey/lenses/{lens}/fitted.json", lens=SURVEYED),
     output:
@@ -68,18 +68,14 @@ rule tabulate_survey:
         "results/survey/logs/tabulate_survey.log",
     benchmark:
         "results/survey/logs/tabulate_survey.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=500,
-        runtime=5,
     params:
-        call=call("tabulate_survey", published=lambda c, w: {k: CATALOGUE.lenses[k].published for k in SURVEYED}),
-    shell:
-        "{params.call} --statuses {input.statuses:q} --output {output.csv:q} --log {log:q}"
+        call=call(
+            "tabulate_study.tabulate_survey",
+            published=lambda c, w: {k: CATALOGUE.lenses[k].published for k in SURVEYED},
+        ),
 
 
-rule plot_survey:
+use rule plot_curves as plot_survey with:
     input:
         table="results/survey/survey.csv",
         statuses=rules.tabulate_survey.input.statuses,
@@ -91,12 +87,5 @@ rule plot_survey:
         "results/survey/logs/plot_survey.log",
     benchmark:
         "results/survey/logs/plot_survey.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
     params:
-        call=call("plot_survey"),
-    shell:
-        "{params.call} --table {input.table:q} --statuses {input.statuses:q} --output {output.pdf:q} --log {log:q}"
+        call=call("plot_study.plot_survey"),

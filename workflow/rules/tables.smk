@@ -1,174 +1,55 @@
-# Tables, each as CSV and LaTeX.
+# The paper's tables, each as CSV and LaTeX. The other studies' tables inherit this rule.
 
-
-rule tabulate_scenarios:
-    output:
-        csv=report("results/{run}/tables/scenarios.csv", caption="../captions/scenarios.rst", category="Tables"),
-        tex="results/{run}/tables/scenarios.tex",
-    log:
-        "results/{run}/logs/tabulate_scenarios.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_scenarios.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_scenarios", scenarios=lambda c, w: list(c.scenarios.items())),
-    shell:
-        "{params.call} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_best_fits:
-    input:
-        fits=main_fits,
-    output:
-        csv=report("results/{run}/tables/best_fits.csv", caption="../captions/best_fits.rst", category="Tables"),
-        tex="results/{run}/tables/best_fits.tex",
-    log:
-        "results/{run}/logs/tabulate_best_fits.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_best_fits.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_best_fits", scenarios=the_scenarios),
-    shell:
-        "{params.call} --fits {input.fits:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_masses:
-    input:
-        fits=main_fits,
-    output:
-        csv=report("results/{run}/tables/masses.csv", caption="../captions/masses.rst", category="Tables"),
-        tex="results/{run}/tables/masses.tex",
-    log:
-        "results/{run}/logs/tabulate_masses.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_masses.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_masses", scenarios=the_scenarios),
-    shell:
-        "{params.call} --fits {input.fits:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_radii:
-    input:
-        fits=main_fits,
-    output:
-        csv=report("results/{run}/tables/radii.csv", caption="../captions/radii.rst", category="Tables"),
-        tex="results/{run}/tables/radii.tex",
-    log:
-        "results/{run}/logs/tabulate_radii.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_radii.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_radii", scenarios=the_scenarios),
-    shell:
-        "{params.call} --fits {input.fits:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_convergence:
-    input:
-        fits=main_fits,
-    output:
-        csv="results/{run}/tables/convergence.csv",
-        tex="results/{run}/tables/convergence.tex",
-    log:
-        "results/{run}/logs/tabulate_convergence.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_convergence.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_convergence", scenarios=the_scenarios),
-    shell:
-        "{params.call} --fits {input.fits:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_grids:
-    input:
-        fits=fits_on_both_grids,
-    output:
-        csv="results/{run}/tables/grids.csv",
-        tex="results/{run}/tables/grids.tex",
-    log:
-        "results/{run}/logs/tabulate_grids.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_grids.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_grids", scenarios=the_scenarios),
-    shell:
-        "{params.call} --fits {input.fits:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_modes:
-    input:
-        searches=for_each_scenario("searches/{}.json"),
-    output:
-        csv="results/{run}/tables/modes.csv",
-        tex="results/{run}/tables/modes.tex",
-    log:
-        "results/{run}/logs/tabulate_modes.log",
-    benchmark:
-        "results/{run}/benchmarks/tabulate_modes.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
-    params:
-        call=call("tabulate_modes"),
-    shell:
-        "{params.call} --searches {input.searches:q} --output {output.csv:q} --log {log:q}"
-
-
-rule tabulate_scans:
-    input:
+TABLES = {
+    "scenarios": Job(call("tabulate_paper.tabulate_scenarios", scenarios=lambda c, w: list(c.scenarios.items()))),
+    "best_fits": Job(call("tabulate_paper.tabulate_best_fits", scenarios=the_scenarios), fits=main_fits),
+    "masses": Job(call("tabulate_paper.tabulate_masses", scenarios=the_scenarios), fits=main_fits),
+    "radii": Job(call("tabulate_paper.tabulate_radii", scenarios=the_scenarios), fits=main_fits),
+    "convergence": Job(call("tabulate_paper.tabulate_convergence", scenarios=the_scenarios), fits=main_fits),
+    "grids": Job(call("tabulate_paper.tabulate_grids", scenarios=the_scenarios), fits=fits_on_both_grids),
+    "modes": Job(call("tabulate_paper.tabulate_modes"), searches=for_each_scenario("searches/{}.json")),
+    "scans": Job(
+        call("tabulate_paper.tabulate_scans", scenario=the_scanned_scenario),
         legs=lambda w: legs_of(w.run, FIGURE_8),
         blind=published_blind_fits,
+    ),
+    "claims": Job(
+        call("tabulate_paper.judge_claims", scenarios=the_scenarios, threshold=the_threshold),
+        printed=ROOT / "paper/printed.yaml",
+        fits=fits_on_both_grids,
+        true_subhalos="results/{run}/tables/scenarios.csv",
+        stripping="results/{run}/figures/fig1_stripping.csv",
+        formulas="results/{run}/figures/formula_errors.csv",
+        scans="results/{run}/tables/scans.csv",
+    ),
+}
+
+
+rule tabulate_paper:
+    input:
+        unpack(lambda w: TABLES[w.table].inputs(w)),
     output:
-        csv="results/{run}/tables/scans.csv",
-        tex="results/{run}/tables/scans.tex",
+        csv=report("results/{run}/tables/{table}.csv", caption="../captions/tables.rst", category="Tables"),
+        tex="results/{run}/tables/{table}.tex",
     log:
-        "results/{run}/logs/tabulate_scans.log",
+        "results/{run}/logs/tabulate_paper.{table}.log",
     benchmark:
-        "results/{run}/benchmarks/tabulate_scans.tsv"
+        "results/{run}/benchmarks/tabulate_paper.{table}.tsv"
+    wildcard_constraints:
+        table="|".join(TABLES),
     conda:
-        "../../envs/plotting.yaml"
+        ENVS / "plotting.yaml"
     resources:
         mem_mb=800,
         runtime=5,
     params:
-        call=call("tabulate_scans", scenario=the_scanned_scenario),
+        call=lambda w: TABLES[w.table].call(w),
+        inputs=inputs_as_options,
     shell:
-        "{params.call} --legs {input.legs:q} --blind {input.blind:q} --output {output.csv:q} --log {log:q}"
+        "{params.call} {params.inputs} --output {output.csv:q} --log {log:q}"
 
 
-use rule tabulate_scans as tabulate_other_scan with:
+use rule tabulate_paper as tabulate_other_scan with:
     input:
         legs=lambda w: legs_of(w.run, [w.scanned]),
         blind=[],
@@ -176,34 +57,8 @@ use rule tabulate_scans as tabulate_other_scan with:
         csv="results/{run}/tables/scan_{scanned}.csv",
         tex="results/{run}/tables/scan_{scanned}.tex",
     log:
-        "results/{run}/logs/tabulate_scans.{scanned}.log",
+        "results/{run}/logs/tabulate_other_scan.{scanned}.log",
     benchmark:
-        "results/{run}/benchmarks/tabulate_scans.{scanned}.tsv"
-
-
-rule judge_claims:
-    input:
-        printed=ROOT / "paper/printed.yaml",
-        fits=fits_on_both_grids,
-        inputs="results/{run}/tables/scenarios.csv",
-        stripping="results/{run}/figures/fig1_stripping.csv",
-        formulas="results/{run}/figures/formula_errors.csv",
-        scans="results/{run}/tables/scans.csv",
-    output:
-        csv=report("results/{run}/tables/claims.csv", caption="../captions/claims.rst", category="Tables"),
-        tex="results/{run}/tables/claims.tex",
-    log:
-        "results/{run}/logs/judge_claims.log",
-    benchmark:
-        "results/{run}/benchmarks/judge_claims.tsv"
-    conda:
-        "../../envs/plotting.yaml"
-    resources:
-        mem_mb=800,
-        runtime=5,
+        "results/{run}/benchmarks/tabulate_other_scan.{scanned}.tsv"
     params:
-        call=call("judge_claims", scenarios=the_scenarios, threshold=the_threshold),
-    shell:
-        "{params.call} --printed {input.printed:q} --fits {input.fits:q} --inputs {input.inputs:q}"
-        " --stripping {input.stripping:q} --formulas {input.formulas:q} --scans {input.scans:q}"
-        " --output {output.csv:q} --log {log:q}"
+        call=TABLES["scans"].call,

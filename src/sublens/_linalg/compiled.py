@@ -1,63 +1,56 @@
 """Compiles the kernels, and keeps them in a cache that concurrent jobs can share."""
 
-import logging
+import hashlib
 import os
+import sys
 import tempfile
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching, event
+from numba.core import caching
 
 from sublens._util.code_hash import code_hash
-from sublens._util.locking import has_locks, hold_lock
-
-log = logging.getLogger(__name__)
-
-
-def _on_this_machine(name: str) -> Path:
-    """The cache holds code, so only a folder that is the user's alone will do."""
-    own = Path(tempfile.gettempdir(), f"sublens-{os.getuid()}")
-    own.mkdir(mode=0o700, exist_ok=True)
-    status = own.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o077 or not has_locks(own):
-        raise PermissionError(own)
-    (own / name).mkdir(exist_ok=True)
-    return own / name
 
 
 def _cache_folder() -> Path:
-    """The user's, or a temporary one if that cannot be written or locked. Code with bounds checking is kept apart."""
+    """The user's, or a temporary one if that cannot be written. Code with bounds checking is kept apart."""
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("sublens")
     folder = Path(root) / f"kernels{os.environ.get('NUMBA_BOUNDSCHECK', '')}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if has_locks(folder):
-            return folder
-        log.warning("%s is on a file system without locks, so kernels are compiled into a temporary folder", root)
-        return _on_this_machine(folder.name)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return Path(tempfile.mkdtemp(prefix="sublens-"))
+    return folder
 
 
-class _OneProcessCompiles(event.Listener):
-    """Numba's cache index has no lock: two processes that add different signatures can swap their code."""
+class _FileForEachSignature(caching.IndexDataCacheFile):
+    """Numba lists a kernel's signatures in one index, where two processes that add to it can swap their code.
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._thread = path, threading.local()
-        self._is_needed = has_locks(path.parent)
+    A lock would let one suspended job stop all the others. So there is no index: each signature's code has a file
+    that is named after it, and that appears whole or not at all.
+    """
 
-    def on_start(self, _: event.Event) -> None:
-        """A kernel compiles those that it calls, so only the outermost takes the lock."""
-        held = vars(self._thread).setdefault("held", [])
-        held.append(hold_lock(self._path) if self._is_needed and not held else None)
+    def __init__(self, folder: str, kernel_name: str) -> None:
+        super().__init__(folder, kernel_name, source_stamp=0)
+        self._kernel_name = kernel_name
 
-    def on_end(self, _: event.Event) -> None:
-        if lock := self._thread.held.pop():
-            lock.close()
+    def _name_of(self, key: Any) -> str:
+        return f"{self._kernel_name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.nbc"
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name_of(key), (key, data))
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored_key, data = self._load_data(self._name_of(key))
+        except FileNotFoundError:
+            return None
+        # Two types can have one name.
+        return data if stored_key == key else None
 
 
 class _AnyCopy(caching.UserProvidedCacheLocator):
@@ -65,15 +58,14 @@ class _AnyCopy(caching.UserProvidedCacheLocator):
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        # Each version of numba would overwrite the others' kernels.
-        return f"numba-{numba.__version__}"
+        # No version of numba or of Python can read another's kernels.
+        return f"numba-{numba.__version__}-{sys.implementation.cache_tag}"
 
     def get_source_stamp(self) -> int:
         return 0
 
 
 CACHE_FOLDER = _cache_folder()
-event.register("numba:compiler_lock", _OneProcessCompiles(CACHE_FOLDER / "lock"))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -89,6 +81,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     try:
         # Sums may be reordered and fused, which vectorises them; tests for NaN and infinity still hold.
         flags = {"contract", "reassoc", "arcp", "nsz"}
-        return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
     finally:
         config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
+    # With NUMBA_DISABLE_JIT the function comes back as it was.
+    if source.is_file() and compiled is not function:
+        cache = compiled._cache
+        cache._cache_file = _FileForEachSignature(cache.cache_path, f"{source.stem}.{function.__name__}")
+    return compiled

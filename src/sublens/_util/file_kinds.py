@@ -45,6 +45,12 @@ def kind_of(path: Path) -> str | None:
 
 
 def split_extension(name: str) -> tuple[str, str | None]:
-    """`image.fits[SCI]`, `image.fits[1]` and `data.h5[image]` name one part of a file."""
+    """`image.fits[SCI]`, `image.fits[1]` and `data.h5[image]` name one part of a file.
+
+    A section may follow the part, as in `cubes.fits[1][*,*,2:2]`. Both are then returned, as `1][*,*,2:2`.
+    """
     file, bracket, extension = name.rpartition("[")
+    if file.endswith("]") and extension.startswith("*"):
+        file, bracket, part = file.rpartition("[")
+        extension = f"{part}[{extension}"
     return (file, extension[:-1]) if bracket and name.endswith("]") else (name, None)

@@ -57,7 +57,23 @@ def _with_a_verdict(summary: Content) -> Content:
     } | summary
 
 
-SUMMARY = Format("summary", migrations=(_with_a_verdict,))
+def _with_each_verdict(summary: Content) -> Content:
+    """Version 2 made one decision, on its first candidate."""
+    shared = {
+        key: summary.get(key) for key in ("verdict", "delta_ln_evidence", "threshold", "ln_bayes_factor", "reasons")
+    }
+    shared["checks"] = {
+        name: {
+            "delta_ln_evidence": check["delta_ln_evidence"],
+            "threshold": check.get("threshold", shared["threshold"]),
+        }
+        for name, check in summary.get("checks", {}).items()
+    }
+    verdicts = [shared | {"stated": None, "x": best["x"], "y": best["y"]} for best in summary.get("candidates", [])[:1]]
+    return summary | {"verdicts": verdicts}
+
+
+SUMMARY = Format("summary", migrations=(_with_a_verdict, _with_each_verdict))
 CHAINS = Format("file of chains")
 CHECKPOINT = Format("checkpoint")
 SEARCH = Format("search")

@@ -6,11 +6,10 @@ They are `flock`'s own. A marker file in their place would outlive a kill, and s
 import errno
 import fcntl
 import logging
-import tempfile
 from pathlib import Path
 from typing import IO
 
-from sublens.errors import InputError
+from sublens._util.messages import Obstacle
 
 log = logging.getLogger(__name__)
 
@@ -29,21 +28,21 @@ def _lock(file: IO[bytes], *, wait: bool) -> bool:
     return True
 
 
-def has_locks(folder: Path) -> bool:
-    with tempfile.TemporaryFile(dir=folder) as file:
-        return _lock(file, wait=False)
-
-
 def hold_lock(path: Path, refusal: str | None = None) -> IO[bytes]:
     """Take the lock, until the result is left or closed. If it is taken, refuse with `refusal`, or with none, wait."""
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("ab")
     try:
-        if not _lock(file, wait=refusal is None):
-            log.warning("%s is on a file system without locks, so nothing stops a second run there", path.parent)
-    except BaseException as error:
+        try:
+            is_locked = _lock(file, wait=False)
+        except BlockingIOError:
+            if refusal:
+                raise Obstacle(refusal) from None
+            log.warning("waiting for another job, which holds %s", path)
+            is_locked = _lock(file, wait=True)
+    except BaseException:
         file.close()
-        if isinstance(error, BlockingIOError):
-            raise InputError(refusal) from None
         raise
+    if not is_locked:
+        log.warning("%s is on a file system without locks, so nothing stops a second run there", path.parent)
     return file

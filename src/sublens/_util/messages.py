@@ -1,11 +1,18 @@
 """One-line messages for what has gone wrong."""
 
+import errno
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from sublens.errors import InputError
+
+_OF_A_WRONG_NAME = (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.ENAMETOOLONG, errno.EINVAL)
+
+
+class Obstacle(InputError):
+    """The input is sound, but something is in the way, such as another run. The same command may succeed later."""
 
 
 @contextmanager
@@ -14,7 +21,8 @@ def naming(origin: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
+        kind = Obstacle if isinstance(error, Obstacle) else InputError
+        raise kind(f"{origin}: {str(error).removeprefix(f'{origin}: ')}") from None
 
 
 @contextmanager
@@ -47,6 +55,18 @@ def unwrapping_interrupts() -> Iterator[None]:
         if isinstance(cause, KeyboardInterrupt):
             raise KeyboardInterrupt from None
         raise
+
+
+def may_pass(error: BaseException | None) -> bool:
+    """Whether this failure, or one that led to it, lies with the machine or the moment, and not with the input."""
+    while error is not None:
+        # A library also raises OSError, with no number, for a file that is damaged.
+        is_the_systems = isinstance(error, OSError) and error.errno not in (None, *_OF_A_WRONG_NAME)
+        lacks_threads = isinstance(error, RuntimeError) and "start new thread" in str(error)
+        if is_the_systems or lacks_threads or isinstance(error, Obstacle | MemoryError | ImportError):
+            return True
+        error = error.__context__
+    return False
 
 
 def described(error: OSError) -> str:

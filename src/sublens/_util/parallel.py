@@ -1,8 +1,14 @@
 """Spreads evaluations over threads. Results never depend on how many there are."""
 
+import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+
+def usable_cores() -> int:
+    """Those to which this process is bound, as by SLURM or `taskset`. Only Linux binds any."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:

@@ -14,20 +14,35 @@ from sublens._util.messages import naming
 from sublens.errors import InputError
 
 
+def partial_name(path: Path) -> Path:
+    return path.with_name(f".partial-{path.name}")
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives a temporary name that becomes `path` only once the block has finished."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{path.name}")
+def naming_failures(path: Path) -> Iterator[None]:
+    """A failure to write it under its partial name is reported under its own."""
     try:
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        partial.replace(path)
+        yield
     except OSError as error:
-        if error.errno is None or error.filename not in (None, str(partial)):
+        if error.errno is None or error.filename not in (None, str(partial_name(path))):
             raise
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a temporary name that becomes `path` only once the block has finished.
+
+    It takes no care of what is there. A command writes among a user's files through `outputs`.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = partial_name(path)
+    try:
+        with naming_failures(path):
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -31,10 +31,10 @@ class Settings(BaseModel):
             if key not in cls.model_fields:
                 near = difflib.get_close_matches(str(key), cls.model_fields, n=1)
                 hint = f"did you mean {near[0]!r}?" if near else f"allowed: {', '.join(cls.model_fields)}"
-                if isinstance(key, int | float) and value is None:
+                if str(key).isdigit() and value is None:
                     hint = "is it the end of a number with a decimal comma? Write a point"
                 raise ValueError(f"unknown key {key!r}; {hint}")
-            # YAML reads `yes` and `on` as true, which pydantic would take for the number 1.
+            # Pydantic would take true for the number 1.
             if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
                 raise ValueError(f"{key} cannot be true or false")
         return given
@@ -86,6 +86,8 @@ def validate(kind: type[Section], given: Any, origin: str | Path) -> Section:
         reason = first["msg"].removeprefix("Value error, ")
         if first["type"] == "missing":
             reason = "this key is required"
+        elif first["type"] == "string_type" and type(first["input"]) in (int, float):
+            reason = f"text is needed, and this reads as the number {first['input']}; put it in quotes"
         elif not isinstance(first["input"], dict):
             reason += f" (got {first['input']!r:.60})"
         raise InputError(": ".join(filter(None, [str(origin), _key_path(first["loc"], given), reason]))) from None

@@ -1,11 +1,11 @@
-"""Reads YAML as people write it, and refuses what YAML's own rules would silently misread."""
+"""Reads YAML 1.2, in which every number is decimal. Keys, names and dates stay the text that was typed."""
 
-import re
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-import yaml
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import ConstructorError, SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from sublens._util.text import read_text
 from sublens.errors import InputError
@@ -14,82 +14,66 @@ MOST_BYTES = 1_000_000
 MOST_LEVELS = 32
 MOST_VALUES = 200_000
 """With every alias written out."""
-_WHOLE = re.compile(r"[-+]?[0-9][0-9_]*$")
-_FRACTIONAL = re.compile(r"[-+]?(?:[0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$")
 _TAG = "tag:yaml.org,2002:"
+_KEYS_OF_NAMES = ("chain", "lenses")
+_TOO_DEEP = f"nested too deeply; at most {MOST_LEVELS} levels are allowed"
 
 
-def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+class _KeepingText(SafeConstructor):
+    """A band or a lens that is called 0946 or 1e3 would otherwise become 946 or 1000.0."""
 
-
-class _Loader(yaml.SafeLoader):
-    def __init__(self, stream: str) -> None:
-        super().__init__(stream)
-        self._level = 0
-        self._extent: dict[int, tuple[int, int]] = {}
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        mark, is_alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
-        self._level += 1
-        if self._level > MOST_LEVELS:
-            raise _refusal(f"nested too deeply; at most {MOST_LEVELS} levels are allowed", mark)
-        node: Any = super().compose_node(parent, index)
-        self._level -= 1
-        if not is_alias:
-            children = [] if isinstance(node, yaml.ScalarNode) else node.value
-            if isinstance(node, yaml.MappingNode):
-                children = [part for pair in children for part in pair]
-            extents = [self._extent[id(child)] for child in children]
-            self._extent[id(node)] = 1 + sum(e[0] for e in extents), 1 + max((e[1] for e in extents), default=0)
-        # An alias whose node has no extent yet lies inside that node.
-        values, levels = self._extent.get(id(node), (0, MOST_LEVELS + 1))
-        if levels > MOST_LEVELS:
-            raise _refusal(f"nested too deeply; at most {MOST_LEVELS} levels are allowed", mark)
-        if values > MOST_VALUES:
-            raise _refusal(f"too many values, with its aliases written out; at most {MOST_VALUES} are allowed", mark)
-        return node
-
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        """YAML's own rule lets the last of two equal keys win."""
-        node = super().compose_mapping_node(anchor)
+    def flatten_mapping(self, node: Any) -> None:
         seen = set()
-        for key, _ in node.value:
-            if isinstance(key.value, Hashable):
-                if key.value in seen:
-                    raise _refusal(f"the key {key.value!r} is given twice", key.start_mark)
-                seen.add(key.value)
-        return node
-
-    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        """Numbers are decimal. YAML 1.1 takes 3e-1 for text, 045 for octal, and 1:30 for ninety."""
-        tag = super().resolve(kind, value, implicit)
-        if kind is not yaml.ScalarNode or not implicit[0]:
-            return tag
-        if _FRACTIONAL.match(value):
-            return _TAG + ("int" if _WHOLE.match(value) else "float")
-        return _TAG + "str" if tag == _TAG + "timestamp" or ":" in value else tag
-
-
-def _whole_number(loader: _Loader, node: yaml.ScalarNode) -> int:
-    return int(node.value.replace("_", "")) if _WHOLE.match(node.value) else loader.construct_yaml_int(node)
+        # A mapping that has been merged already holds the keys that it overrides, too.
+        for key, value in () if node.merge else node.value:
+            if key.id != "scalar" or key.tag == f"{_TAG}merge":
+                continue
+            # The library lets a repeated key pass in a mapping that merges another.
+            if key.value in seen:
+                raise ConstructorError(problem=f"the key {key.value!r} is given twice", problem_mark=key.start_mark)
+            seen.add(key.value)
+            key.tag = f"{_TAG}str"
+            if key.value in _KEYS_OF_NAMES:
+                for name in value.value if value.id == "sequence" else [value]:
+                    if name.tag in (f"{_TAG}int", f"{_TAG}float"):
+                        name.tag = f"{_TAG}str"
+        super().flatten_mapping(node)
 
 
-_Loader.add_constructor(_TAG + "int", _whole_number)
+_KeepingText.add_constructor(f"{_TAG}timestamp", SafeConstructor.construct_yaml_str)
+
+
+def _check_size(content: Any, path: Path) -> None:
+    """With aliases, a few lines can stand for endless content."""
+    level, count = [content], 0
+    for _ in range(MOST_LEVELS):
+        parts = [part.values() if isinstance(part, dict) else part for part in level if isinstance(part, dict | list)]
+        if (count := count + sum(map(len, parts))) > MOST_VALUES:
+            raise InputError(
+                f"{path}: too many values, with its aliases written out; at most {MOST_VALUES} are allowed"
+            )
+        level = [value for part in parts for value in part]
+    if level:
+        raise InputError(f"{path}: {_TOO_DEEP}")
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file, in UTF-8 or, with a byte-order mark, UTF-16."""
+    """The mapping in a YAML file. `yes` and `no` are text, which a setting that is true or false understands."""
     if path.is_file() and (size := path.stat().st_size) > MOST_BYTES:
         raise InputError(f"{path}: it has {size} bytes, and a YAML file may have at most {MOST_BYTES}")
-    text = read_text(path)
+    text, reader = read_text(path), YAML(typ="safe", pure=True)
+    reader.Constructor = _KeepingText
     try:
-        content = yaml.load(text, Loader=_Loader)
-    except yaml.MarkedYAMLError as error:
+        content = reader.load(text)
+    except MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{path}: {line}{error.problem}") from None
-    except (yaml.YAMLError, ValueError) as error:
+        hint = "; the file has no-break spaces, which YAML does not take for spaces" if "\xa0" in text else ""
+        raise InputError(f"{path}: {line}{error.problem}{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except (YAMLError, ValueError, TypeError, KeyError, AssertionError) as error:
         raise InputError(f"{path}: not YAML text ({str(error).splitlines()[0]})") from None
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected lines of `key: value`")
+    _check_size(content, path)
     return content

@@ -10,17 +10,18 @@ from sublens.errors import InputError
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("evidence", help="one source inversion at a lens file's parameters")
-    parser.add_argument("lens", type=Path, metavar="LENS.yaml", help="a lens file, with the data and a model")
+    parser = commands.add_parser("evidence", help="one source inversion at a lens file's model, or at a fit's best")
+    parser.add_argument("lens", type=Path, metavar="LENS.yaml", help="a lens file with a model, or a fit's folder")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 
 
 def _result(arguments: argparse.Namespace) -> str:
-    from sublens.fitting._loading import load_lens
+    from sublens.fitting._load import load_lens
 
     loaded = load_lens(arguments.lens)
     if (inversion := loaded.evidence.invert(loaded.lens, loaded.regularization)) is None:
+        loaded.evidence.check_size(loaded.lens)
         raise InputError(
             f"{arguments.lens}: this model leaves the source no usable grid; check model and source.limits"
         )

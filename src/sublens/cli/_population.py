@@ -12,7 +12,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the report and its tables")
     parser.add_argument("--settings", type=Path, metavar="FILE.yaml", help="other assumptions and priors")
     parser.add_argument("--half-mode-mass", type=float, metavar="MSUN", help="for the warm counts (default: 1e10)")
-    parser.add_argument("--catalogue", "--catalog", type=Path, metavar="FILE.csv", help="a simulation's own subhalos")
+    parser.add_argument("--catalogue", "--catalog", type=Path, metavar="FILE", help="a simulation's own subhalos")
     parser.add_argument(
         "--catalogue-area", "--catalog-area", type=float, metavar="KPC2", help="over which they were gathered"
     )

@@ -35,12 +35,14 @@ def add_to(commands: Any) -> None:
     parser.set_defaults(run=run)
 
 
-def _model(arguments: argparse.Namespace) -> "Model":
+def _model(arguments: argparse.Namespace) -> tuple["Model", list[Path]]:
+    """The model, and the files from which it was read."""
+    from sublens._util.outputs import paths_named_in
     from sublens.exchange._chains import ChainFiles, read_table
     from sublens.exchange._coolest import read_coolest
     from sublens.exchange._models import read_model
     from sublens.exchange._radius import from_numbers
-    from sublens.fitting._lens_file import content_of_lens_file
+    from sublens.fitting.config._lens_file import content_of_lens_file
 
     path = arguments.lens
     numbers = {name: getattr(arguments, name) for name in ("b", "alpha", "b_s", "theta_s", "r_t", "redshifts")}
@@ -50,7 +52,7 @@ def _model(arguments: argparse.Namespace) -> "Model":
             "--chain needs a lens file whose model names its columns, in place of --b, --b-s and --theta-s"
         )
     if path is None and given >= {"b", "b_s", "theta_s"}:
-        return from_numbers(**numbers | ({} if "alpha" in given else {"alpha": 1.0}))
+        return from_numbers(**numbers | ({} if "alpha" in given else {"alpha": 1.0})), []
     if path is None or given:
         raise InputError("give a lens file, or else --b, --b-s, --theta-s and --redshifts, but not both")
     files = [str(chain.absolute()) for chain in arguments.chain or ()]
@@ -62,29 +64,33 @@ def _model(arguments: argparse.Namespace) -> "Model":
         content["chain"] = files
     if arguments.burn_in is not None:
         content["burn_in"] = arguments.burn_in
-    return read_model(content, path)
+    reads = [path, *paths_named_in(content, path.parent)]
+    return read_model(content, path), reads
 
 
 def _result(arguments: argparse.Namespace) -> str:
+    from sublens._util.outputs import single_files
     from sublens.exchange import _radius as radius
     from sublens.exchange._coolest import write_coolest
 
-    model = _model(arguments)
+    model, reads = _model(arguments)
     if model.weights is None and (arguments.plot or arguments.samples or arguments.burn_in):
         raise InputError("--plot, --samples and --burn-in need a chain")
-    if arguments.coolest:
-        write_coolest(model, arguments.coolest)
-    if model.weights is None:
-        result = radius.describe(model)
-    else:
-        values = radius.measure_chain(model)
-        if arguments.samples:
-            radius.write_samples(values, model, arguments.samples)
-        if arguments.plot:
-            from sublens.report._histograms import plot_measured
+    asked = {"--coolest": arguments.coolest, "--samples": arguments.samples, "--plot": arguments.plot}
+    with single_files(asked, reads) as paths:
+        if arguments.coolest:
+            write_coolest(model, paths["--coolest"])
+        if model.weights is None:
+            result = radius.describe(model)
+        else:
+            values = radius.measure_chain(model)
+            if arguments.samples:
+                radius.write_samples(values, model, paths["--samples"])
+            if arguments.plot:
+                from sublens.report._histograms import plot_measured
 
-            plot_measured(values, model.weights, arguments.plot)
-        result = radius.describe_samples(values, model)
+                plot_measured(values, model.weights, paths["--plot"])
+            result = radius.describe_samples(values, model)
     scales = [model.lens.distances_to(k, model.distances).kpc_per_arcsec for k in range(len(model.lens.subhalos))]
     return json.dumps(result) if arguments.json else radius.as_text(result, scales)
 

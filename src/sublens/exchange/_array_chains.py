@@ -1,5 +1,6 @@
 """Chains in NumPy's and HDF5's files, emcee's among them."""
 
+import math
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from sublens._util.array_files import StoredArray, arrays_in
 from sublens._util.columns import listed_names
 from sublens._util.messages import naming
-from sublens._util.tables import Table
+from sublens._util.tables import Table, check_size
 from sublens.errors import InputError
 
 _SAMPLES = ("chain", "samples", "posterior", "posterior_samples", "flatchain", "flat_samples", "points")
@@ -105,9 +106,8 @@ def _has_steps_first(values: np.ndarray) -> bool:
 
 def read_array_chain(path: Path, part: str | None, columns: tuple[str, ...]) -> tuple[Table, int]:
     """The samples, step by step; and the number of walkers. `part` names a group or an array."""
-    import pandas as pd
-
     with arrays_in(path) as arrays, naming(path):
+        check_size(path, max((math.prod(array.shape) for array in arrays.values()), default=0))
         found = _columns_in(arrays, part and part.strip("/"), list(columns), listed_names(path))
     values = np.array(list(found.values()))
     if not values.size:
@@ -116,7 +116,5 @@ def read_array_chain(path: Path, part: str | None, columns: tuple[str, ...]) -> 
         values = values.reshape(len(found), -1, 1)
     elif not _has_steps_first(values):
         values = values.mT
-    rows = values.reshape(len(found), -1).T
-    table = Table(path, pd.DataFrame(rows), np.arange(len(rows)) + 1, "sample")
-    table.set_names(list(found))
-    return table, values.shape[2]
+    by_name = dict(zip(found, values.reshape(len(found), -1), strict=True))
+    return Table.of_arrays(path, by_name, "sample"), values.shape[2]

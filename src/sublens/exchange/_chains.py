@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
@@ -14,8 +14,9 @@ from sublens._util.tables import Table
 from sublens._util.validation import FileName, Settings
 from sublens.errors import InputError
 from sublens.exchange._array_chains import read_array_chain
+from sublens.exchange._burn_in import Walk
 from sublens.exchange._text_chains import Layout, read_text_chain
-from sublens.exchange._weights import weights_of
+from sublens.exchange._weights import Weights, weights_of
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 _NEGLIGIBLE = 1e-12
 # With fewer effective samples, each end of a 95 % interval rests on two or three.
 _FEW_SAMPLES = 100
+MOST_MEASURED = 100_000
+"""So many draws fix each end of a 95 % interval to 0.01σ."""
 
 
 class ChainFiles(Settings):
@@ -59,25 +62,39 @@ class ChainFiles(Settings):
         return self
 
 
-def read_table(name: str, settings: ChainFiles, folder: Path, *, is_qlens_model: bool = False) -> Table:
-    """One file, without its burn-in."""
+def _table_and_walkers(name: str, settings: ChainFiles, folder: Path, *, is_qlens_model: bool) -> tuple[Table, int]:
     file, part = split_extension(name)
     if kind_of(path := folder / file) in array_files.KINDS:
-        table, walkers = read_array_chain(path, part, settings.columns)
-    else:
-        table = read_text_chain(folder / name, settings.columns, settings.chain_layout, is_qlens_model=is_qlens_model)
-        walkers = 1
-    steps, burn_in = len(table) // walkers, settings.burn_in or 0
-    dropped = int(burn_in * steps if burn_in < 1 else burn_in)
-    if dropped >= steps:
-        raise InputError(f"burn_in: {dropped} would leave nothing of the {steps} steps in {path}")
-    if walkers > 1 and settings.burn_in is None:
-        log.warning(
-            "%s has %d steps of %d walkers, and all are used; set burn_in, to 0 if none is", file, steps, walkers
-        )
-    elif dropped:
-        log.info("%s: the first %d of %d steps are dropped", file, dropped, steps)
-    return table.rows(np.s_[dropped * walkers :])
+        return read_array_chain(path, part, settings.columns)
+    return read_text_chain(folder / name, settings.columns, settings.chain_layout, is_qlens_model=is_qlens_model), 1
+
+
+def read_table(name: str, settings: ChainFiles, folder: Path) -> Table:
+    """Every row of one file."""
+    return _table_and_walkers(name, settings, folder, is_qlens_model=False)[0]
+
+
+class _File(NamedTuple):
+    table: Table
+    """Without its burn-in."""
+    weights: Weights | None
+    rows_dropped: int
+
+
+def _read_file(name: str, settings: ChainFiles, folder: Path, used: set[str], *, is_qlens_model: bool) -> _File:
+    table, walkers = _table_and_walkers(name, settings, folder, is_qlens_model=is_qlens_model)
+    places = [table.place_of(column) for column in sorted(used)]
+    spare = [column for place, column in enumerate(table.names) if column and place not in places]
+    # Walkers' steps all count alike, so a `prob` that is stored beside them is the posterior's density.
+    weights = weights_of(table, settings.weights, settings.log_weights, spare if walkers == 1 else [])
+    counts = table.unchecked(table.place_of(weights.name)) if weights and not weights.base else None
+    is_weighted = bool(weights) and (counts is None or (np.ptp(counts) > 0 and np.any(counts % 1)))
+    if is_weighted and settings.burn_in is None:
+        # Such weights are those of nested or importance sampling, whose rows are not the steps of a walk.
+        return _File(table, weights, 0)
+    walk = Walk.of(table, places, spare, walkers, has_counts=counts is not None and bool(np.ptp(counts) > 0))
+    kept = table.rows(walk.settled_rows() if settings.burn_in is None else walk.rows_after(settings.burn_in))
+    return _File(kept, weights, len(table) - len(kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,11 +108,17 @@ class Chain:
     weighted_by: str | None
     used: tuple[str, ...]
     """The columns that the model names."""
+    burn_in_rows: int
 
     @classmethod
     def read(cls, settings: ChainFiles, folder: Path, used: set[str], *, is_qlens_model: bool) -> Self:
-        tables = [read_table(name, settings, folder, is_qlens_model=is_qlens_model) for name in settings.chain]
-        found = [weights_of(table, settings.weights, settings.log_weights, used) for table in tables]
+        if not used:
+            raise InputError(
+                f"{settings.chain[0]}: the model names none of its columns, so every sample would be the same lens;"
+                " put a column's name in place of each number that was fitted"
+            )
+        files = [_read_file(name, settings, folder, used, is_qlens_model=is_qlens_model) for name in settings.chain]
+        tables, found = [file.table for file in files], [file.weights for file in files]
         if any(found) and not all(found):
             weighted = next(each for each in found if each)
             raise InputError(
@@ -115,7 +138,7 @@ class Chain:
         counts = weights > _NEGLIGIBLE * weights.max()
         own = np.split(counts, np.cumsum([len(table) for table in tables[:-1]], dtype=int))
         tables = [table.rows(each) for table, each in zip(tables, own, strict=True)]
-        return cls(tables, weights, counts, weighted_by, tuple(sorted(used)))
+        return cls(tables, weights, counts, weighted_by, tuple(sorted(used)), sum(file.rows_dropped for file in files))
 
     @property
     def weights(self) -> np.ndarray:
@@ -132,19 +155,36 @@ class Chain:
             row -= len(table)
         return f"{table.where(row)} ({', '.join(f'{name} = {table[name][row]:g}' for name in self.used)})"
 
+    @property
+    def is_long(self) -> bool:
+        """Whether its intervals come from `draws`, and not from every row."""
+        return int(self.counts.sum()) > MOST_MEASURED
+
+    def draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Rows that stand for a long chain, and how often each was drawn.
+
+        One is drawn at random from each equal share of the weight. An even stride could keep to one walker.
+        """
+        cumulative = np.cumsum(self.weights)
+        shares = (np.arange(MOST_MEASURED) + np.random.default_rng(0).random(MOST_MEASURED)) / MOST_MEASURED
+        return np.unique(np.searchsorted(cumulative, shares * cumulative[-1]), return_counts=True)
+
     def effective_samples(self) -> float:
         """Kish's (Σw)²/Σw², with equal rows taken as one. It allows for no other correlation between rows."""
-        rows = np.column_stack([np.zeros(self.weights.size), *(self[name] for name in self.used)])
-        weights = np.bincount(
-            np.unique(rows, axis=0, return_inverse=True)[1].ravel(), self.weights / self.weights.max()
-        )
+        import pandas as pd
+
+        rows = pd.util.hash_pandas_object(pd.DataFrame({name: self[name] for name in self.used}), index=False)
+        weights = np.bincount(pd.factorize(rows)[0], self.weights / self.weights.max())
         return float(weights.sum() ** 2 / (weights @ weights))
 
     def summary(self) -> dict[str, Any]:
         """With a warning, if it can give no interval."""
-        effective = self.effective_samples()
-        if not self.used:
-            log.warning("the model names no column of the chain, so every sample is the same lens")
-        elif effective < _FEW_SAMPLES:
+        if (effective := self.effective_samples()) < _FEW_SAMPLES:
             log.warning("the chain's effective sample size is only %.3g, so its intervals cannot be trusted", effective)
-        return {"samples": self.all_weights.size, "weights": self.weighted_by, "effective_samples": effective}
+        return {
+            "samples": self.all_weights.size,
+            "weights": self.weighted_by,
+            "effective_samples": effective,
+            "burn_in_rows": self.burn_in_rows,
+            "draws": MOST_MEASURED if self.is_long else None,
+        }

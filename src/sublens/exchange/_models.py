@@ -1,6 +1,5 @@
 """Reads the model of a lens file for `sublens radius`: in any convention, with numbers or a chain's columns."""
 
-import logging
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,15 +15,15 @@ from sublens.errors import InputError
 from sublens.exchange._chains import Chain, ChainFiles
 from sublens.exchange._conventions import Convention, convert
 from sublens.exchange._fields import Context, Fields, QLensVersion
+from sublens.exchange._qlens import version_by_names
 from sublens.exchange._tabulated import MassTable
-from sublens.fitting._lens_file import LensFile
+from sublens.fitting.config._lens_file import LensFile
 from sublens.lens._geometry import with_geometry
+from sublens.lens._samples import chosen_lenses
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import file_defining, load_listed
-
-log = logging.getLogger(__name__)
 
 
 class _Parts(Settings):
@@ -59,6 +58,8 @@ class Model:
     weights: np.ndarray | None = None
     """Each sample's; None without a chain."""
     chain: Chain | None = None
+    every_row: Lens | None = None
+    """The lens of a long chain, of which `lens` has only some draws."""
 
     @property
     def distances(self) -> Distances:
@@ -129,15 +130,6 @@ def _naming_the_bad_row(build: Callable[[slice], Lens], chain: Chain) -> Lens:
         raise InputError(f"{chain.where(row)}: {fault_in(np.s_[: row + 1])}") from None
 
 
-def _warn_of_the_shears_angle(settings: RadiusFile) -> None:
-    is_perturbers = settings.convention == "qlens" and (settings.model.shear or {}).get("profile") == "perturber"
-    if is_perturbers and not settings.qlens_version:
-        log.warning(
-            "the shear's theta is read as the perturber's angle, as QLens had it in 2017. Today's QLens measures it 90"
-            " degrees from there; for that, give `profile: shear`. Set qlens_version to 2017 or current"
-        )
-
-
 def read_model(content: dict[str, Any], path: Path) -> Model:
     """`content` is that of the lens file at `path`."""
     settings = validate(RadiusFile, content, path)
@@ -151,7 +143,8 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
         used = {name for key, value in stated if (name := _column_named(key, value))}
         chain = Chain.read(settings, path.parent, used, is_qlens_model=settings.convention == "qlens")
         columns = {name: chain[name] for name in chain.used}
-    context = Context(settings.redshifts, settings.cosmology, settings.qlens_version)
+    version = settings.qlens_version or version_by_names(host, *parametric)
+    context = Context(settings.redshifts, settings.cosmology, version)
 
     def build(rows: slice) -> Lens:
         some = {name: values[rows] for name, values in columns.items()}
@@ -174,11 +167,13 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
         for index, entry in enumerate(entries):
             if entry.get("profile") == "tabulated":
                 table = validate(MassTable, entry, f"model.subhalos.{index}")
-                subhalos.insert(index, table.read(path.parent, context.distances))
+                subhalos.insert(index, table.read(path.parent, context))
         lens = lens.with_subhalos(*subhalos).model_copy(update={"neighbours": settings.neighbour_masses or None})
         if chain and len(subhalos) != 1:
             raise InputError(f"model.subhalos: a chain needs exactly one subhalo (got {len(subhalos)})")
         if chain and (not lens.has_one_plane or file_defining(subhalos[0].profile)):
             raise InputError("model.subhalos: a chain needs a built-in profile, in the host's plane")
-    _warn_of_the_shears_angle(settings)
+    if chain and chain.is_long:
+        rows, counts = chain.draws()
+        return Model(chosen_lenses(lens, rows), settings.redshifts, settings.cosmology, 1.0 * counts, chain, lens)
     return Model(lens, settings.redshifts, settings.cosmology, chain.weights if chain else None, chain)

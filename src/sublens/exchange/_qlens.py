@@ -8,6 +8,7 @@ from sublens.exchange._fields import (
     Context,
     Fields,
     Profiles,
+    QLensVersion,
     check_core,
     check_round,
     ellipse,
@@ -17,6 +18,11 @@ from sublens.exchange._fields import (
     pseudo_jaffe,
 )
 from sublens.lens.arrays import Real
+
+
+def version_by_names(*parts: Fields) -> QLensVersion | None:
+    """QLens gave its profiles these names after it had changed the shear's angle."""
+    return "current" if any(part.get("profile") in ("sple", "dpie") for part in parts) else None
 
 
 def _given(*choices: dict[str, Real | None]) -> dict[str, Real]:
@@ -65,13 +71,13 @@ def _shear(
     if shear is None:
         return {"gamma1": shear1, "gamma2": shear2}
     version = context and context.qlens_version
-    if theta is not None and not version:
+    ((key, angle),) = (item for item in given.items() if item[0] in angles)
+    if key != "theta_pert" and not version:
         raise InputError(
-            "theta was the perturber's angle in the QLens of 2017, and is the shear's own today, 90 degrees from it;"
+            f"{key} was the perturber's angle in the QLens of 2017, and is the shear's own today, 90 degrees from it;"
             " set qlens_version to 2017 or current"
         )
-    ((key, angle),) = (item for item in given.items() if item[0] in angles)
-    is_the_perturbers = key == "theta_pert" or (key == "theta" and version != "current")
+    is_the_perturbers = key == "theta_pert" or version != "current"
     return polar_shear(shear, np.radians(angle if is_the_perturbers else angle + 90))
 
 

@@ -7,14 +7,17 @@ import numpy as np
 
 from sublens import estimator
 from sublens._util.intervals import interval, share_missing
+from sublens._util.progress import progress_bar
 from sublens._util.storage import replacing
 from sublens._util.validation import validate
 from sublens.errors import InputError
 from sublens.exchange._fields import UNTRUNCATED_ARCSEC
 from sublens.exchange._models import Model
+from sublens.lens._samples import chosen_lenses
 from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
 
+_SAMPLES_AT_ONCE = 25_000
 _NO_RADIUS = "no perturbation radius: no critical curve passes on the far side from the host"
 
 
@@ -51,19 +54,30 @@ def describe(model: Model) -> dict[str, Any]:
     return {"subhalos": subhalos}
 
 
+def _measured(model: Model, lens: Lens, count: int) -> dict[str, np.ndarray]:
+    blocks = []
+    with progress_bar("measuring", total=count, unit="samples") as bar:
+        for begin in range(0, count, _SAMPLES_AT_ONCE):
+            size = min(_SAMPLES_AT_ONCE, count - begin)
+            some = chosen_lenses(lens, np.s_[begin : begin + size])
+            blocks.append(estimator.measure_samples(some, size, model.distances))
+            bar.update(size)
+    values = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return values if _is_truncated(model, index=0) else values | {"total_mass": np.full(count, np.nan)}
+
+
 def measure_chain(model: Model) -> dict[str, np.ndarray]:
     """Each sample's δθc and masses. NaN stands for one that does not exist."""
     assert model.weights is not None
-    values = estimator.measure_samples(model.lens, model.weights.size, model.distances)
-    if not _is_truncated(model, index=0):
-        values["total_mass"] = np.full(model.weights.size, np.nan)
-    return values
+    return _measured(model, model.lens, model.weights.size)
 
 
 def write_samples(values: dict[str, np.ndarray], model: Model, path: Path) -> None:
     """A row for each of the chain's, so that the two can be joined. One of no weight has not been measured."""
     weights, counts = (model.chain.all_weights, model.chain.counts) if model.chain else (model.weights, np.s_[:])
     assert weights is not None
+    if model.every_row is not None:
+        values = _measured(model, model.every_row, weights[counts].size)
     table = np.column_stack([np.full((weights.size, len(values)), np.nan), weights])
     table[counts, :-1] = np.column_stack(list(values.values()))
     with replacing(path) as partial:
@@ -95,6 +109,10 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
     if "weights" in result:
         weights = f"weighted by {result['weights']}" if result["weights"] else "of equal weight"
         lines[0] += f", {weights}; the effective sample size is {result['effective_samples']:.0f}"
+    if result.get("burn_in_rows"):
+        lines.append(f"Another {result['burn_in_rows']} rows were dropped as burn-in.")
+    if result.get("draws"):
+        lines.append(f"The intervals are those of {result['draws']} seeded draws from these samples.")
     for number, subhalo in enumerate(result["subhalos"], 1):
         lines.append(f"Subhalo {number}")
         kpc = kpc_per_arcsec[number - 1] if isinstance(kpc_per_arcsec, list) else kpc_per_arcsec

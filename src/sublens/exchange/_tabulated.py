@@ -9,9 +9,10 @@ from scipy.interpolate import PchipInterpolator
 from sublens._util.columns import Columns
 from sublens._util.validation import FileName, Settings
 from sublens.errors import InputError
+from sublens.exchange._fields import Context
 from sublens.lens.arrays import Real
-from sublens.lens.distances import Distances
 from sublens.lens.subhalos import PROFILES, Subhalo
+from sublens.studies.population._quantities import Epoch, Quantities
 
 # M(<R) projected is the integral of the spherical M(<R·cosh t)/cosh²t over t.
 _STEP = 0.02
@@ -47,7 +48,7 @@ del PROFILES["tabulated"]  # It is made from a `MassTable`, and never straight f
 
 
 class MassTable(Settings):
-    """A subhalo's entry in a lens file. `file` has the columns radius_kpc and mass_msun."""
+    """A subhalo's entry in a lens file. `file` has the columns radius_kpc and mass_msun, or the same in other units."""
 
     profile: Literal["tabulated"]
     file: FileName
@@ -55,9 +56,16 @@ class MassTable(Settings):
     x: float
     y: float
 
-    def read(self, folder: Path, distances: Distances) -> TabulatedSubhalo:
-        columns = Columns(folder / self.file)
-        radius, mass = columns["radius_kpc"], columns["mass_msun"]
+    def read(self, folder: Path, context: Context) -> TabulatedSubhalo:
+        columns, distances = Columns(folder / self.file), context.distances
+        found = Quantities(columns, Epoch.stated_in(columns.heading), context.cosmology.h)
+        quantity = f"{self.mass}_mass" if f"{self.mass}_mass" in found else "mass"
+        if "radius" not in found or quantity not in found:
+            raise InputError(
+                f"{columns.path}: needs the columns radius_kpc and mass_msun; it has {', '.join(columns.names)}"
+            )
+        found.check_is_a_mass(quantity)
+        radius, mass = found["radius"], found[quantity]
         radius, mass = radius[mass != 0], mass[mass != 0]
         if radius.size < 2 or min(radius[0], mass[0]) <= 0 or (np.diff(radius) <= 0).any() or (np.diff(mass) < 0).any():
             raise InputError(

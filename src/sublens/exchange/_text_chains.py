@@ -26,6 +26,7 @@ _NO_POSTERIOR = {
 }
 # Of the rank correlation by which a column is known for χ²: the least, and its least lead over the other column's.
 _LIKE_CHI2, _LEAD, _FEWEST_ROWS = 0.4, 0.3, 30
+_ENOUGH_ROWS = 20_000
 
 
 def _pymultinests_names(path: Path) -> list[str] | None:
@@ -50,6 +51,7 @@ def _layout_by_the_numbers(table: Table) -> Layout | None:
     values = np.column_stack([table.unchecked(place) for place in range(table.width)])
     values = values[np.isfinite(values).all(axis=1)]
     values = values[values[:, 0] > 1e-3 * values[:, 0].max(initial=0), 1:]
+    values = values[:: 1 + len(values) // _ENOUGH_ROWS]
     if len(values) < _FEWEST_ROWS + 3 * values.shape[1]:
         return None
     first, last = _likeness_to_chi2(values[:, 0], values[:, 1:]), _likeness_to_chi2(values[:, -1], values[:, :-1])
@@ -62,7 +64,8 @@ def _layout_of(table: Columns, *, is_qlens_model: bool) -> Layout:
     """The two are equally wide. QLens writes both if it runs MultiNest or PolyChord, and gives its own no ending."""
     path, by_numbers = table.path, _layout_by_the_numbers(table)
     by_name: Layout | None = None
-    if re.fullmatch(r"(\.\d+)?", path.suffix) or any(line.startswith("# Sampler:") for line in table.heading):
+    is_signed = any(line.startswith("# Sampler:") for line in table.heading)
+    if is_signed or re.fullmatch(r"(\.\d+)?", path.suffix):
         by_name = "qlens"
     elif path.suffix.lower() == ".txt":
         by_name = "getdist"
@@ -71,11 +74,11 @@ def _layout_of(table: Columns, *, is_qlens_model: bool) -> Layout:
             f"{path}: it is named as if its columns were {_LAYOUTS[by_name]}, but its numbers look like"
             f" {_LAYOUTS[by_numbers]}; {_HOW_TO_SETTLE}"
         )
-    if not (layout := by_name or by_numbers):
+    # A file's name alone will do only if the model is of the same code.
+    is_borne_out = is_signed or is_qlens_model == (by_name == "qlens")
+    if not (layout := by_numbers or (by_name if is_borne_out else None)):
         raise InputError(f"{path}: its columns may be {' or '.join(_LAYOUTS.values())}; {_HOW_TO_SETTLE}")
-    is_doubtful = not by_numbers and is_qlens_model != (layout == "qlens")
-    advice = f", going by its name alone; to be sure, {_HOW_TO_SETTLE}" if is_doubtful else ""
-    log.log(logging.WARNING if advice else logging.INFO, "%s is read as %s%s", path.name, _LAYOUTS[layout], advice)
+    log.info("%s is read as %s", path.name, _LAYOUTS[layout])
     return layout
 
 

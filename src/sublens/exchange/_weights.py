@@ -1,6 +1,5 @@
 """Which column of a chain holds its weights, and whether they are logarithms."""
 
-import logging
 import re
 from typing import NamedTuple
 
@@ -9,10 +8,16 @@ import numpy as np
 from sublens._util.tables import Table
 from sublens.errors import InputError
 
-log = logging.getLogger(__name__)
-
-_WEIGHT = r"(?:(?:probability|posterior|importance|sample|nested|normali[sz]ed)?(?:weights?|wts?|w)|mult|multiplicity)"
+_KIND = "(?:prob|probability|post|posterior|imp|importance|sample|nested|norm|normali[sz]ed)?"
+_WEIGHT = f"(?:{_KIND}(?:weights?|wts?|wgts?|w){_KIND}|mult|multiplicity)"
 _LINEAR, _LOGARITHMIC = re.compile(_WEIGHT), re.compile(f"(log10|loge?|ln){_WEIGHT}")
+# Each may as well be a parameter, or the posterior's density, by which a Markov chain must not be weighted again.
+_DOUBTFUL = re.compile(
+    r"(sample|post|posterior|norm|normali[sz]ed)?(p|probs?|probability|probabilities|post|posterior)(mass)?"
+    r"|w|importance|counts?|freq|frequency|n?repeats|.*weight.*"
+)
+# The rounding of printed weights leaves their sum this near to 1; and nearer than a parameter's would come by chance.
+_ROUGHLY, _EXACTLY = 1e-2, 1e-5
 # Only a nested sampler's points have these.
 _OF_NESTED_SAMPLING = ("loglbirth", "nlive", "logvol", "logx")
 _HOW_TO_SETTLE = "name the column as `weights` or `log_weights`, or set `weights: none`"
@@ -52,38 +57,55 @@ def _normalised(logarithms: np.ndarray) -> np.ndarray:
         return np.exp(logarithms - np.logaddexp.reduce(logarithms))
 
 
-def _sums_to_one(values: np.ndarray) -> bool:
-    return bool(values.min() >= 0 and abs(values.sum() - 1) < 1e-3)
+def _is_named_as_weights(name: str) -> bool:
+    return _plain(name) != "w" and bool(_LINEAR.fullmatch(_plain(name)) or _LOGARITHMIC.fullmatch(_plain(name)))
 
 
-def _is_named_as_weights(name: str, table: Table) -> bool:
-    """A bare w could be a parameter."""
-    if _plain(name) == "w":
-        return _sums_to_one(table.unchecked(table.names.index(name)))
-    return bool(_LINEAR.fullmatch(_plain(name)) or _LOGARITHMIC.fullmatch(_plain(name)))
+def _is_a_density(values: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Whether another column is its ln L or its χ². Samples of the prior are weighted by that, and a chain is not."""
+    kept = np.flatnonzero(values > 1e-3 * values.max())[:1000]
+    logarithms = np.log(values[kept])
+    offsets = (logarithms - power * other[kept] for other in others for power in (1, -1, -0.5))
+    return any(np.ptp(offset) < 0.01 * np.ptp(logarithms) for offset in offsets)
 
 
-def _check_none_is_hidden(table: Table, spare: list[str]) -> None:
-    if telling := [name for name in spare if _plain(name) in _OF_NESTED_SAMPLING]:
-        raise InputError(f"{table.path}: its {telling[0]} shows it to be a nested sampler's points; {_HOW_TO_SETTLE}")
-    for name in spare:
-        values = table.unchecked(table.names.index(name))
+def _known_by_their_values(table: Table, spare: list[str]) -> list[Weights]:
+    """A column that sums to 1 holds weights. One that only its name suggests is refused, since it would matter."""
+    columns = {name: table.unchecked(table.names.index(name)) for name in spare}
+    varying = {name: values for name, values in columns.items() if np.isfinite(values).any()}
+    varying = {name: values for name, values in varying.items() if np.nanmax(values) > np.nanmin(values)}
+    found, doubtful = [], []
+    for name, values in varying.items():
+        # PyAutoFit's names, which have points, are those of the model's parts.
+        is_suggested = bool(_DOUBTFUL.fullmatch(_plain(name))) and "." not in name and np.nanmin(values) >= 0
         with np.errstate(all="ignore"):
-            is_normalised = (_sums_to_one(values) or _sums_to_one(np.exp(values))) and np.ptp(values) > 0
-        if is_normalised or _plain(name) == "w" or ("weight" in name.lower() and "." not in name):
-            log.warning("%s: %s looks like weights, and is not used; %s", table.path.name, name, _HOW_TO_SETTLE)
+            linear, base = (values, None) if np.nanmin(values) >= 0 else (np.exp(values), np.e)
+            is_normalised = abs(np.nansum(linear) - 1) < (_ROUGHLY if is_suggested else _EXACTLY)
+            others = [other for key, other in varying.items() if key != name]
+            if is_normalised and not _is_a_density(linear, others):
+                found.append(Weights(name, base))
+            elif is_normalised or (is_suggested and not np.all(np.diff(values) == 1)):
+                doubtful.append(name)
+    if doubtful and not found:
+        raise InputError(
+            f"{table.path}: {doubtful[0]} may hold its weights, or else a parameter or the posterior's density;"
+            f" {_HOW_TO_SETTLE}"
+        )
+    return found
 
 
-def weights_of(table: Table, stated: str | None, stated_logarithms: str | None, used: set[str]) -> Weights | None:
-    """None if all rows count alike. The model's own columns, `used`, are never taken for weights."""
+def weights_of(table: Table, stated: str | None, stated_logarithms: str | None, spare: list[str]) -> Weights | None:
+    """None if all rows count alike. Unless one is stated, only a `spare` column is taken for weights."""
     if stated_logarithms:
         return Weights(stated_logarithms, _as_its_name_says(stated_logarithms).base or np.e)
     if stated:
         return None if stated.lower() == "none" and stated not in table else _as_its_name_says(stated)
-    spare = [name for name in table.names if name and name.lower() not in map(str.lower, used)]
-    found = [_as_its_name_says(name) for name in spare if _is_named_as_weights(name, table)]
-    if not found:
-        _check_none_is_hidden(table, spare)
+    found = [_as_its_name_says(name) for name in spare if _is_named_as_weights(name)]
+    if not (found := found or _known_by_their_values(table, spare)):
+        if telling := [name for name in spare if _plain(name) in _OF_NESTED_SAMPLING]:
+            raise InputError(
+                f"{table.path}: its {telling[0]} shows it to be a nested sampler's points; {_HOW_TO_SETTLE}"
+            )
         return None
     if plainest := [each for each in found if each.name.lower() in ("weight", "weights")]:
         return plainest[0]

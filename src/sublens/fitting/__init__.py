@@ -1,1 +1,1 @@
-"""From data to a posterior: priors, the searches for the host and the subhalo, the decision, and the chains."""
+"""From data to a posterior. Start at `_pipeline.py`. Each stage keeps its tuned constants in its `_tuning.py`."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sublens.fitting._bounds import (
+from sublens.fitting.config._bounds import (
     ELLIPTICITY_BOUNDS,
     Bound,
     Bounds,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sublens.errors import InputError
-from sublens.fitting._bounds import Bounds
+from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion, Regularization, as_regularization

@@ -2,8 +2,10 @@
 
 import base64
 import html
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +18,16 @@ __all__ = ["FREE_PROFILE_CHAINS", "FitResult"]
 
 FREE_PROFILE_CHAINS = "chains_free_profile.npz"
 """The file, in a fit's folder, from which a detected subhalo's intervals come."""
+_GAIN = "delta ln E is {delta_ln_evidence:.1f}, and the threshold {threshold:.1f}."
+
+
+def _lines_of_subhalo(subhalo: dict[str, Any]) -> Iterator[str]:
+    if "ra" in subhalo:
+        yield "It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo)
+    if (mass := subhalo["effective_mass"])["median"] is not None:
+        yield "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
+    if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
+        yield "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +74,11 @@ class FitResult:
         """Each detected subhalo's medians and 95 % intervals, in arcsec and M☉, as the summary has them."""
         return list(self.summary["subhalos"])
 
+    @property
+    def verdicts(self) -> list[dict[str, Any]]:
+        """The decision on each subhalo that was judged, as the summary has them. Those of `subhalos` come first."""
+        return list(self.summary["verdicts"])
+
     @cached_property
     def posterior(self) -> Posterior:
         """The chains and the best fit. A doubtful host has none, and raises `InputError`."""
@@ -75,22 +92,23 @@ class FitResult:
         return Posterior.read(self.folder / FREE_PROFILE_CHAINS) if self.summary.get("free_profile") else None
 
     def _verdict_lines(self) -> list[str]:
+        verdicts, subhalos = self.verdicts, self.subhalos
         if self.verdict == "inconclusive":
-            return ["The verdict is inconclusive.", *self.reasons, *self.summary["advice"]]
-        verdict = "A subhalo is detected" if self.detected else "No subhalo is detected"
-        gain, threshold = self.summary["delta_ln_evidence"], self.summary["threshold"]
-        lines = [f"{verdict}: delta ln E is {gain:.1f}, and the threshold {threshold:.1f}."]
-        for subhalo in self.subhalos:
-            if "ra" in subhalo:
-                lines.append("It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo))
-            if (mass := subhalo["effective_mass"])["median"] is not None:
-                lines.append(
-                    "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
-                )
-            if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
-                lines.append(
-                    "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)
-                )
+            lines = ["The verdict is inconclusive.", *self.reasons, *self.summary["advice"]]
+        elif verdicts[1:] and self.detected:
+            lines = [f"{len(subhalos)} subhalos are detected." if subhalos[1:] else "A subhalo is detected."]
+        else:
+            verdict = "A subhalo is detected" if self.detected else "No subhalo is detected"
+            lines = [f"{verdict}: {_GAIN.format(**self.summary)}"]
+        if not verdicts[1:]:
+            return lines + [line for subhalo in subhalos for line in _lines_of_subhalo(subhalo)]
+        for each, subhalo in zip_longest(verdicts, subhalos):
+            name = f"Subhalo {each['stated']} of `model`" if each["stated"] else "The search's candidate"
+            place, verdict = "({x:.2f}, {y:.2f})".format(**each), each["verdict"].replace("_", " ")
+            lines.append(f"{name}, fitted at {place}, is {verdict}: {_GAIN.format(**each)}")
+            lines += _lines_of_subhalo(subhalo) if subhalo else []
+            if each["verdict"] == "inconclusive":
+                lines += [reason for reason in each["reasons"] if reason not in self.reasons]
         return lines
 
     def __str__(self) -> str:

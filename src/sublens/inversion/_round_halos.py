@@ -4,10 +4,13 @@ The table's pieces are cubics in the square of the radius. Each octave has as ma
 piece and the others its place there, and no ray needs a root or a logarithm.
 """
 
+from typing import TypeGuard
+
 import numpy as np
 
 from sublens._linalg.compiled import kernel
 from sublens._linalg.simd import bits_of
+from sublens.lens._deflectors import Deflector
 from sublens.lens.host import TINY_ARCSEC
 from sublens.lens.subhalos import ApertureCusp, CuspyHalo, Subhalo, TruncatedNFW
 
@@ -39,8 +42,9 @@ def _subtract(positions: np.ndarray, centre: complex, cubics: np.ndarray, traced
     return beyond[:count]
 
 
-def can_tabulate(halo: object) -> bool:
-    return type(halo) in _SMOOTH_AND_ROUND
+def can_tabulate(deflector: Deflector) -> TypeGuard[Subhalo]:
+    """A halo in another plane keeps its exact deflection."""
+    return type(deflector) in _SMOOTH_AND_ROUND and deflector.redshift is None
 
 
 class TabulatedHalo:

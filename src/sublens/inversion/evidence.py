@@ -17,6 +17,7 @@ from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.inversion._foreground import Foreground
 from sublens.inversion._joining import joined_inversions, joined_sources
+from sublens.inversion._size import SAFE_SIDE, too_large
 from sublens.inversion._solving import solve
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.inversion.settings import Source
@@ -149,6 +150,22 @@ class Evidence:
             parts.append(part)
         return joined_inversions(parts)
 
+    def check_size(self, lens: Lens) -> None:
+        """Tells a smooth grid that has too many cells from a lens that is at fault. `invert` gives None for both.
+
+        Args:
+            lens: The lens.
+
+        Raises:
+            InputError: If a source's matrix is too large to hold.
+        """
+        for source in self.sources:
+            if isinstance(source, SmoothSource) and (excess := too_large(source, lens)):
+                raise InputError(
+                    f"source.cells_per_side: {source.side} is too many for these data and rays, since {excess};"
+                    f" give at most {SAFE_SIDE}"
+                )
+
     def best_regularization(self, lens: Lens, *, tolerance: float = 0.02) -> Regularization:
         """Maximises one lens's evidence over λ. Several sources are taken in turn, once each.
 
@@ -158,7 +175,11 @@ class Evidence:
 
         Returns:
             λ as `invert` takes it.
+
+        Raises:
+            InputError: As `check_size` does.
         """
+        self.check_size(lens)
         values = [math.sqrt(low) * math.sqrt(high) for low, high in self.hyperparameters.values()]
 
         def cost(ln_regularization: float, index: int) -> float:

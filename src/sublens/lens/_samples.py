@@ -8,6 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from sublens._util.validation import Settings
 from sublens.lens.arrays import Real
+from sublens.lens.model import Lens
 from sublens.lens.subhalos import CuspyHalo, Subhalo, TruncatedNFW
 
 # A profile's shape is tabulated this finely, in γ or in ln(r_t/r_s), and interpolated between.
@@ -21,9 +22,15 @@ EnclosedMass = Callable[[Real, np.ndarray], Real]
 """From radii in arcsec, and the sample that each belongs to, to projected masses in Σcr·arcsec²."""
 
 
-def chosen_samples(part: Part, which: np.ndarray) -> Part:
+def chosen_samples(part: Part, which: np.ndarray | slice) -> Part:
     """A host, shear or subhalo with just these entries of its arrays."""
     return part.model_copy(update={name: value[which] for name, value in part if isinstance(value, np.ndarray)})
+
+
+def chosen_lenses(lens: Lens, which: np.ndarray | slice) -> Lens:
+    """`chosen_samples` of each of its parts."""
+    smooth = {"host": chosen_samples(lens.host, which), "shear": chosen_samples(lens.shear, which)}
+    return lens.model_copy(update=smooth).with_subhalos(*(chosen_samples(each, which) for each in lens.subhalos))
 
 
 def _unit_cuspy_halo(gamma: float) -> Subhalo:

@@ -4,14 +4,15 @@ import operator
 
 import numpy as np
 from pydantic import Field
-from scipy.special import exprel, hyp2f1
 
 from sublens._util.validation import Settings
+from sublens.lens import _deflections
+from sublens.lens._deflectors import Deflector, Ellipsoid, Multipoles
 from sublens.lens.arrays import Complex, Real
 
 __all__ = ["DIPOLE", "MULTIPOLES", "TINY_ARCSEC", "ExternalShear", "PowerLaw"]
 
-TINY_ARCSEC = 1e-15
+TINY_ARCSEC = _deflections.TINY_ARCSEC
 """A ray through a singular centre is moved this far, so that it gives a number."""
 DIPOLE = ("a1", "b1")
 """The names of the coefficients of order 1."""
@@ -56,37 +57,28 @@ class PowerLaw(Settings):
     @property
     def major_axis(self) -> Complex:
         """The unit vector along the major axis."""
-        return np.exp(1j * np.radians(self.theta + 90))
+        return 1j ** (1 + self.theta / 90)
 
     @property
     def multipoles(self) -> dict[int, Complex]:
         """a_m − i·b_m, for each order that is present."""
-        coefficients = {1: self.a1 - 1j * self.b1, 3: self.a3 - 1j * self.b3, 4: self.a4 - 1j * self.b4}
-        return {order: value for order, value in coefficients.items() if isinstance(value, np.ndarray) or value}
+        coefficients = zip((1, 3, 4), self._coefficients(), strict=True)
+        return {order: value for order, value in coefficients if isinstance(value, np.ndarray) or value}
 
-    def _offset(self, position: Complex) -> Complex:
-        offset = position - self.centre
-        return offset + TINY_ARCSEC * (offset == 0)
+    def _coefficients(self) -> tuple[Complex, Complex, Complex]:
+        return self.a1 - 1j * self.b1, self.a3 - 1j * self.b3, self.a4 - 1j * self.b4
 
-    def _circularised(self, position: Complex) -> Complex:
-        """The offset in the frame where contours of κ are circles, scaled so that κ̄ is 1 near radius b."""
-        aligned = self._offset(position) / self.major_axis
-        return aligned.real * np.sqrt(self.q) + 1j * aligned.imag / np.sqrt(self.q)
-
-    def _dipole(self, offset: Complex) -> tuple[Complex, Complex]:
-        """Order 1's deflection, and r times its derivative along r.
-
-        Its potential is b·p/(p + 1)·r·L·(a1·cos φ + b1·sin φ), with p = 2 − α and L = [(r/b)^(1 − α) − 1]/(1 − α).
-        That stays finite in an isothermal host, where L is ln(r/b) and the form of the other orders diverges.
-        """
-        power, phase, ln_radius = 2 - self.alpha, offset / abs(offset), np.log(abs(offset) / self.b)
-        term = self.b * power / (power + 1) * (self.a1 - 1j * self.b1) * phase
-        growth, bent_log = np.exp((power - 1) * ln_radius), ln_radius * exprel((power - 1) * ln_radius)
-        deflection = phase * (bent_log * term.conjugate() + growth * term.real)
-        return deflection, phase * growth * (power * term.real - 1j * term.imag)
+    @property
+    def deflectors(self) -> list[Deflector]:
+        """The ellipsoid, and then the multipoles if there are any."""
+        centre, (first, third, fourth) = self.centre, self._coefficients()
+        ellipsoid = Ellipsoid(centre, self.b, self.alpha, self.q, self.major_axis)
+        if isinstance(first + third + fourth, np.ndarray) or first or third or fourth:
+            return [ellipsoid, Multipoles(centre, self.b, self.alpha, first, third, fourth)]
+        return [ellipsoid]
 
     def convergence(self, position: Complex) -> Real:
-        """Equation 18 of the paper, plus the multipoles.
+        """The ellipsoid's, which is Equation 18 of the paper, plus the multipoles'.
 
         Args:
             position: x + iy, in arcsec.
@@ -94,12 +86,7 @@ class PowerLaw(Settings):
         Returns:
             κ.
         """
-        profile = (self.b / abs(self._circularised(position))) ** self.alpha
-        for order, amplitude in self.multipoles.items():
-            offset = self._offset(position)
-            radius = abs(offset)
-            profile = profile + (self.b / radius) ** self.alpha * (amplitude * (offset / radius) ** order).real
-        return (1 - self.alpha / 2) * profile
+        return sum(part.convergence(position) for part in self.deflectors)
 
     def deflection(self, position: Complex) -> Complex:
         """The closed form of Tessore & Metcalf (2015), plus the multipoles.
@@ -110,30 +97,10 @@ class PowerLaw(Settings):
         Returns:
             αx + iαy, in arcsec.
         """
-        deflection = self._homogeneous_deflection(position)
-        return deflection + self._dipole(self._offset(position))[0] if 1 in self.multipoles else deflection
-
-    def _homogeneous_deflection(self, position: Complex) -> Complex:
-        """All but order 1's. It goes as r^(1 − α)."""
-        circular = self._circularised(position)
-        radius = abs(circular)
-        phase = circular / radius
-        flattening = (1 - self.q) / (1 + self.q)
-        angular = phase * hyp2f1(1.0, self.alpha / 2, 2 - self.alpha / 2, -flattening * phase**2)
-        radial = 2 * self.b * np.sqrt(self.q) / (1 + self.q) * (self.b / radius) ** (self.alpha - 1)
-        deflection = radial * angular * self.major_axis
-        power = 2 - self.alpha
-        for order, amplitude in self.multipoles.items():
-            if order == 1:
-                continue
-            offset = self._offset(position)
-            radius = abs(offset)
-            term = amplitude * (offset / radius) ** order * power / (power**2 - order**2)
-            deflection += offset * (self.b / radius) ** self.alpha * (power * term.real - 1j * order * term.imag)
-        return deflection
+        return sum(part.deflection(position) for part in self.deflectors)
 
     def shear(self, position: Complex) -> Complex:
-        """Along the offset z the deflection changes by κ·z + γ·z*, which gives γ from κ and the radial slope.
+        """The shear of the ellipsoid and the multipoles.
 
         Args:
             position: x + iy, in arcsec.
@@ -141,11 +108,7 @@ class PowerLaw(Settings):
         Returns:
             γ1 + iγ2.
         """
-        offset = self._offset(position)
-        slope = (1 - self.alpha) * self._homogeneous_deflection(position)
-        if 1 in self.multipoles:
-            slope = slope + self._dipole(offset)[1]
-        return (slope - self.convergence(position) * offset) / offset.conjugate()
+        return sum(part.derivatives(position)[1] for part in self.deflectors)
 
     def enclosed_mass(self, radius: Real) -> Real:
         """The mass inside the contour of area π·radius²: that area times Equation 4 of the paper.
@@ -183,4 +146,4 @@ class ExternalShear(Settings):
         Returns:
             αx + iαy, in arcsec.
         """
-        return self.value * offset.conjugate()
+        return _deflections.shear_deflection(offset, self.value)

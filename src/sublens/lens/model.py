@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from sublens._util.validation import Settings
-from sublens.lens._planes import Plane, jacobian, trace_to_plane
+from sublens.lens._deflectors import Deflector, UniformShear
+from sublens.lens._planes import MultiPlaneTracer, Plane
 from sublens.lens.arrays import Complex, Real
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.host import ExternalShear, PowerLaw
@@ -14,6 +15,8 @@ from sublens.lens.neighbours import Neighbour
 from sublens.lens.subhalos import AnySubhalo, Subhalo
 
 __all__ = ["Lens"]
+
+_DEFAULT_COSMOLOGY = Cosmology()
 
 
 class Lens(Settings):
@@ -58,8 +61,28 @@ class Lens(Settings):
         return [subhalo.truncated_by(self.host) for subhalo in self.subhalos]
 
     @property
-    def _other_masses(self) -> list[Subhalo | Neighbour]:
-        return [*self.perturbers, *(self.neighbours or ())]
+    def deflectors(self) -> list[Deflector]:
+        """All its parts. Each has a `centre`, a `redshift`, a `deflection` and that deflection's `derivatives`."""
+        host = self.host.deflectors
+        return [*host, UniformShear(host[0].centre, self.shear.value), *self.perturbers, *(self.neighbours or ())]
+
+    def depth_of(self, redshift: float | None) -> float:
+        """How far away a plane lies.
+
+        Args:
+            redshift: The plane's, or None for the host's.
+
+        Returns:
+            Its comoving distance over the source's. A lens with no `redshifts` has one plane, which is put at 0.
+        """
+        if self.redshifts is None:
+            return 0.0
+        distance = (self.cosmology or _DEFAULT_COSMOLOGY).comoving_distance_kpc
+        return distance(redshift or self.redshifts.lens) / distance(self.redshifts.source)
+
+    @property
+    def _tracer(self) -> MultiPlaneTracer:
+        return MultiPlaneTracer(self.deflectors, self.depth_of)
 
     def with_subhalos(self, *subhalos: Subhalo) -> "Lens":
         """The same host and shear, with other subhalos.
@@ -107,28 +130,18 @@ class Lens(Settings):
         return self.with_subhalos(*(subhalo for subhalo in self.subhalos if subhalo.redshift is None))
 
     def planes(self, host_deflection: Any = None) -> list[Plane]:
-        """The lens planes, for a lens that has `redshifts`.
+        """The lens planes, each with its `depth`, its `deflectors`, and their `deflection`, `convergence` and `shear`.
 
         Args:
-            host_deflection: A faster function for the host plane's deflection, from arcsec to arcsec.
+            host_deflection: A function to stand for the host plane's `deflection`, from arcsec to arcsec.
 
         Returns:
             The planes, nearest first.
         """
-        assert self.redshifts is not None
-        distance = (self.cosmology or Cosmology()).comoving_distance_kpc
-        own = self.host_plane
-        parts = [(self.redshifts.lens, None), *((p.redshift, p) for p in self.perturbers if p.redshift is not None)]
-        planes: list[Plane] = []
-        for redshift, perturber in sorted(parts, key=lambda part: part[0]):
-            depth = distance(redshift) / distance(self.redshifts.source)
-            if perturber is None:
-                planes.append(Plane(depth, host_deflection or own.deflection, own.convergence, own.total_shear))
-            else:
-                # Its x and y are where it is seen, through whatever lies in front.
-                centre = np.ravel(trace_to_plane(planes, np.array([perturber.centre]), depth))[0]
-                placed = perturber.model_copy(update={"x": centre.real, "y": centre.imag})
-                planes.append(Plane(depth, placed.deflection, placed.convergence, placed.shear))
+        planes = self._tracer.planes
+        if host_deflection is not None:
+            host_plane = next(plane for plane in planes if plane.deflectors[0].redshift is None)
+            host_plane.deflection = host_deflection  # type: ignore[method-assign]
         return planes
 
     def distances_to(self, index: int, host_distances: Distances) -> Distances:
@@ -154,9 +167,9 @@ class Lens(Settings):
         Returns:
             κ.
         """
-        if not self.has_one_plane:
-            return 1 - jacobian(self.planes(), position)[0].real
-        return self.host.convergence(position) + sum(p.convergence(position) for p in self._other_masses)
+        if self.has_one_plane:  # It then needs no shear, which costs far more.
+            return self.planes()[0].convergence(position)
+        return self._tracer.derivatives(position)[0].real
 
     def deflection(self, position: Complex) -> Complex:
         """The deflection by all parts.
@@ -167,10 +180,7 @@ class Lens(Settings):
         Returns:
             αx + iαy, in arcsec.
         """
-        if not self.has_one_plane:
-            return position - trace_to_plane(self.planes(), position)
-        smooth = self.host.deflection(position) + self.shear.deflection(position - self.host.centre)
-        return smooth + sum(p.deflection(position) for p in self._other_masses)
+        return sum(self._tracer.deflections(position))
 
     def total_shear(self, position: Complex) -> Complex:
         """The shear of all parts. Without subhalos, its modulus is Γtot in Equation B5 of the paper.
@@ -181,9 +191,7 @@ class Lens(Settings):
         Returns:
             γ1 + iγ2.
         """
-        if not self.has_one_plane:
-            return -jacobian(self.planes(), position)[1]
-        return self.host.shear(position) + self.shear.value + sum(p.shear(position) for p in self._other_masses)
+        return self._tracer.derivatives(position)[1]
 
     def trace(self, position: Complex) -> Complex:
         """Follows a ray back to the source plane.
@@ -194,7 +202,7 @@ class Lens(Settings):
         Returns:
             Where it meets that plane, as x + iy in arcsec.
         """
-        return position - self.deflection(position)
+        return self._tracer.trace(position)
 
     def eigenvalues(self, position: Complex) -> tuple[Real, Real]:
         """Those of the mapping's Jacobian, with any rotation taken out: Equation A3 of the paper.
@@ -205,11 +213,8 @@ class Lens(Settings):
         Returns:
             1 − κ − γ, the tangential one, and 1 − κ + γ, the radial one.
         """
-        if self.has_one_plane:
-            isotropic, shear = 1 - self.convergence(position), abs(self.total_shear(position))
-        else:
-            a, b = jacobian(self.planes(), position)
-            isotropic, shear = np.copysign(abs(a), a.real), abs(b)
+        kappa, gamma = self._tracer.derivatives(position)
+        isotropic, shear = np.copysign(abs(1 - kappa), 1 - kappa.real), abs(gamma)
         return isotropic - shear, isotropic + shear
 
     def tangential_eigenvalue(self, position: Complex) -> Real:

@@ -1,11 +1,12 @@
 """Galaxies beside the host, whose mass is known and is not fitted."""
 
-import numpy as np
+from typing import ClassVar
+
 from pydantic import Field
 
 from sublens._util.validation import Settings
+from sublens.lens._deflections import isothermal_deflection, off_centre
 from sublens.lens.arrays import Complex, Real
-from sublens.lens.host import TINY_ARCSEC
 
 __all__ = ["Neighbour"]
 
@@ -21,14 +22,12 @@ class Neighbour(Settings):
     b: float = Field(gt=0, description="Einstein radius, arcsec")
     x: float
     y: float
+    redshift: ClassVar[None] = None
 
     @property
     def centre(self) -> complex:
         """x + iy, in arcsec."""
         return complex(self.x, self.y)
-
-    def _offset(self, position: Complex) -> Complex:
-        return position - self.centre + TINY_ARCSEC * (position == self.centre)
 
     def convergence(self, position: Complex) -> Real:
         """The surface density, over Σcr.
@@ -39,7 +38,7 @@ class Neighbour(Settings):
         Returns:
             κ.
         """
-        return self.b / (2 * np.abs(self._offset(position)))
+        return self.b / (2 * abs(off_centre(position - self.centre)))
 
     def deflection(self, position: Complex) -> Complex:
         """It is `b` everywhere, directed away from the centre.
@@ -50,8 +49,7 @@ class Neighbour(Settings):
         Returns:
             αx + iαy, in arcsec.
         """
-        offset = self._offset(position)
-        return self.b * offset / abs(offset)
+        return isothermal_deflection(position - self.centre, self.b)
 
     def shear(self, position: Complex) -> Complex:
         """It is as large as κ, and tangential.
@@ -62,5 +60,16 @@ class Neighbour(Settings):
         Returns:
             γ1 + iγ2.
         """
-        offset = self._offset(position)
-        return -self.convergence(position) * offset / offset.conjugate()
+        return self.derivatives(position)[1]
+
+    def derivatives(self, position: Complex) -> tuple[Real, Complex]:
+        """Those of the deflection by position.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            κ, and γ1 + iγ2.
+        """
+        offset, convergence = off_centre(position - self.centre), self.convergence(position)
+        return convergence, -convergence * offset / offset.conjugate()

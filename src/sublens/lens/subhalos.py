@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from scipy.special import beta
 
 from sublens._util.validation import Settings
+from sublens.lens._deflections import pseudo_jaffe_angle
 from sublens.lens._projection import Projection
 from sublens.lens.arrays import Complex, Real
 from sublens.lens.host import TINY_ARCSEC, PowerLaw
@@ -168,6 +169,17 @@ class Subhalo(Settings):
         radius = abs(offset) + TINY_ARCSEC
         return (self.radial_convergence(radius) - self.mean_convergence(radius)) * (offset / radius) ** 2
 
+    def derivatives(self, position: Complex) -> tuple[Real, Complex]:
+        """Those of the deflection by position.
+
+        Args:
+            position: x + iy, in arcsec.
+
+        Returns:
+            The `convergence` and the `shear`.
+        """
+        return self.convergence(position), self.shear(position)
+
 
 @dataclass(frozen=True)
 class _Shape:
@@ -235,9 +247,8 @@ class PseudoJaffe(Subhalo):
         return self.b_s * self.tidal_radius**2 / (2 * radius * outer * (radius + outer))
 
     def enclosed_mass(self, radius: Real) -> Real:
-        """π·radius² times Equation B17 of the paper, rearranged likewise."""
-        r_t = self.tidal_radius
-        return 2 * np.pi * self.b_s * radius * r_t / (radius + r_t + np.hypot(radius, r_t))
+        """π·radius times the size of the deflection."""
+        return np.pi * radius * pseudo_jaffe_angle(radius, self.b_s, self.tidal_radius)
 
     def total_mass(self) -> float:
         return math.pi * self.b_s * self.tidal_radius

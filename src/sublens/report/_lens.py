@@ -32,9 +32,11 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
     if summary["potential_corrections"]:
         figures["corrections"] = potential_corrections(folder, summary)
     if summary["detected"]:
-        figures["profile"], (axes,) = panels(1, columns=1, width=1.3 * COLUMN, row_height=3.0)
-        draw_mass_profile(axes, mass_profile(quoted))
-        axes.legend(loc="lower right")
+        count = len(summary["subhalos"])
+        figures["profile"], each = panels(count, columns=1, width=1.3 * COLUMN, row_height=3.0)
+        for index, axes in enumerate(each):
+            draw_mass_profile(axes, mass_profile(quoted, index=index))
+            axes.legend(loc="lower right", title=f"subhalo {index + 1}" if count > 1 else None)
     return figures
 
 

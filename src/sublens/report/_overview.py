@@ -73,6 +73,12 @@ def _draw_scan(axes: Any, scan: pd.DataFrame, images: FitImages) -> None:
     _draw_map(axes, scan, gains, images, title, cmap="viridis", clim=(0, max(1, gains.max())))
 
 
+def _mark_subhalos(axes: Any, summary: dict[str, Any]) -> None:
+    """Those that are detected, or else the best candidate."""
+    for each in summary["verdicts"][: max(1, len(summary["subhalos"]))]:
+        axes.plot(each["x"], each["y"], "o", **MARK)
+
+
 def potential_corrections(folder: Path, summary: dict[str, Any]) -> Figure:
     """Their convergence and its significance. The scales never shrink so far that noise looks like a signal."""
     images, table = FitImages.read(folder, summary), pd.read_csv(folder / "convergence.csv")
@@ -81,7 +87,7 @@ def potential_corrections(folder: Path, summary: dict[str, Any]) -> Figure:
     for panel, (column, title, least) in zip(axes, views, strict=True):
         limit = max(least, table[column].abs().max())
         _draw_map(panel, table, table[column], images, title, cmap="RdBu_r", clim=(-limit, limit))
-        panel.plot(summary["candidates"][0]["x"], summary["candidates"][0]["y"], "o", **MARK)
+        _mark_subhalos(panel, summary)
     return figure
 
 
@@ -95,9 +101,8 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     _draw_model(model, residuals, images, posterior.lens)
     _draw_source(source, posterior, summary, band=0)
     _draw_scan(scan, pd.read_csv(folder / "scan.csv"), images)
-    best = summary["candidates"][0]
     for panel in (data, arcs, model, residuals, scan):
-        panel.plot(best["x"], best["y"], "o", **MARK)
+        _mark_subhalos(panel, summary)
     return figure
 
 

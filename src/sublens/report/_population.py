@@ -50,7 +50,8 @@ def _catalogue_figure(table: pd.DataFrame, area: float) -> Figure:
     masses = table[["effective_mass", "total_mass"]].where(table[["effective_mass", "total_mass"]] > 0).apply(np.log10)
     edges = np.arange(np.floor(masses.quantile(0.01).min()), masses.max().max() + 0.4, 0.2)
     for (name, column), colour in zip(masses.items(), (GREEN, "0.5"), strict=True):
-        counts = np.histogram(column.dropna(), edges)[0] / 0.2 / area
+        weights = table["weight"][column.notna()] if "weight" in table else None
+        counts = np.histogram(column.dropna(), edges, weights=weights)[0] / 0.2 / area
         axes.stairs(counts, 10**edges, color=colour, label=str(name).replace("_", " "))
     axes.set(xscale="log", yscale="log", xlabel=r"mass [$M_\odot$]", ylabel="subhalos a dex, per kpc$^2$")
     axes.legend()
@@ -67,8 +68,6 @@ def write_population(
     figures = {"population": figure}
     if summary["catalogue"]:
         figures["catalogue"] = _catalogue_figure(tables["catalogue_masses"], summary["catalogue"]["area_kpc2"])
-    # That of an earlier run in this folder would pass for this one's.
-    (out / "catalogue_masses.csv").unlink(missing_ok=True)
     for name, table in tables.items():
         write_csv(table, out / f"{name}.csv")
     write_json(out / "population.json", summary, POPULATION)

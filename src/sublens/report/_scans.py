@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sublens.fitting._decision import DOUBTFUL, detections_in
+from sublens.fitting.perturbers._threshold import DOUBTFUL, detections_in
 from sublens.report._style import BLUE, GREEN, PAGE, RED, panels
 
 _LOWEST_PERCENT = -120

@@ -19,6 +19,8 @@ _Found = TypeVar("_Found")
 
 _EDGE = 1e-6
 _FIRST_VARIANCE = 1e-6
+# Of a finite difference's step, in the order in which they are tried if the objective rejects its end.
+_STEP_FACTORS = (1, -1, 1 / 4, -1 / 4, 1 / 16, -1 / 16)
 # The curvature of a Gaussian as wide as the cube, which keeps unconstrained directions finite.
 CUBE_CURVATURE = 12.0
 
@@ -61,6 +63,14 @@ class GaussNewton:
         return inside_cube(point + move), float(-2 * half_gradient @ move - move @ self.curvature @ move)
 
 
+def _accepted_step(objective: Objective, point: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, Value | None]:
+    """`step`, or a reversed or shorter one, and the value at its end. That is None if even the shortest is rejected."""
+    for tried in turned_inward(point, np.outer(_STEP_FACTORS, step)):
+        if found := objective(point + tried):
+            break
+    return tried, found
+
+
 class LocalModel(GaussNewton):
     """That of any objective, by plain finite differences."""
 
@@ -73,12 +83,14 @@ class LocalModel(GaussNewton):
         workers: Workers,
     ) -> None:
         """The rows of `steps` are the finite differences to take."""
-        steps = turned_inward(point, steps)
-        cost, residuals = value
-        shifted = [found or value for found in workers.map(objective, point + steps)]
+        taken = workers.map(partial(_accepted_step, objective, point), steps)
+        (cost, residuals), shifted = value, [found or value for _, found in taken]
         changes = np.array([found[1] - residuals for found in shifted])
         rest = np.array([found[0] - found[1] @ found[1] for found in shifted]) - (cost - residuals @ residuals)
-        super().__init__(steps, changes, rest)
+        super().__init__(np.array([step for step, _ in taken]), changes, rest)
+        # Where no step can be taken either way, the posterior is narrower than the shortest, and not flat.
+        for step in (step for step, found in taken if found is None):
+            self.curvature += np.outer(step, step) / (step @ step) ** 2
 
 
 def difference_steps(covariance: np.ndarray) -> np.ndarray:

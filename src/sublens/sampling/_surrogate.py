@@ -2,7 +2,7 @@
 
 The residuals are polynomials in the parameters, so their squares follow a thin and bent posterior far better than any
 polynomial in the cost could. Only their leading combinations are kept, and one more polynomial makes up the rest.
-What that still misses is left to `_creases`.
+What that still misses is left to `_residual_network`.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 
 from sublens._linalg.compiled import kernel
 from sublens._linalg.simd import LONG_ROW, add_long_rows
-from sublens.sampling._creases import UNITS, creases_at, fit_creases
+from sublens.sampling._residual_network import UNITS, fit_network, network_at
 
 # Combinations of the residuals that are kept, with two polynomials for the rest.
 _OUTPUTS = LONG_ROW
@@ -60,7 +60,7 @@ def _cost(
     terms: np.ndarray,
     coefficients: np.ndarray,
     limits: np.ndarray,
-    creases: np.ndarray,
+    network: np.ndarray,
 ) -> float:
     size = point.size
     for i in range(size):
@@ -81,9 +81,9 @@ def _cost(
     for k in range(2, _OUTPUTS):
         cost += outputs[k] ** 2
     outputs[:] = 0
-    add_long_rows(outputs, 0, scaled, 0, creases, 0, size + 1)
+    add_long_rows(outputs, 0, scaled, 0, network, 0, size + 1)
     for k in range(UNITS):
-        bent += max(outputs[k], np.float32(0)) * creases[size + 1, k]
+        bent += max(outputs[k], np.float32(0)) * network[size + 1, k]
     return cost + min(max(bent, limits[0]), limits[1])
 
 
@@ -98,18 +98,18 @@ def _walk(
     terms: np.ndarray,
     coefficients: np.ndarray,
     limits: np.ndarray,
-    creases: np.ndarray,
+    network: np.ndarray,
 ) -> np.ndarray:
     """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
     point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
     work = _work_space(start.size, terms)
-    cost = _cost(point, work, centre, scaling, terms, coefficients, limits, creases)
+    cost = _cost(point, work, centre, scaling, terms, coefficients, limits, network)
     for one, other, length, chance in uniforms:
         ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
         share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
         for i in range(point.size):
             trial[i] = point[i] + share * (ahead[i] - behind[i])
-        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits, creases)
+        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits, network)
         if tried < cost - 2 * temperature * np.log1p(-chance):
             point, trial, cost = trial, point, tried
     return point
@@ -124,9 +124,9 @@ class Surrogate(NamedTuple):
     coefficients: np.ndarray
     """A row for each term. Two columns give the rest of the cost, linear and beyond, and the others the residuals."""
     limits: np.ndarray
-    """The range of that second column, with the creases, over the likely examples. Beyond them these would make up
+    """The range of that second column, with the network, over the likely examples. Beyond them these would make up
     hollows and walls."""
-    creases: np.ndarray
+    network: np.ndarray
 
     def cost(self, point: np.ndarray) -> float:
         """−2 ln p up to a constant, or infinity outside the cube."""
@@ -220,6 +220,6 @@ def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray
     scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
     terms, coefficients = _polynomials(scaled, costs, examples.residuals, _best_form(scaled, costs, examples.residuals))
     outputs, excess = scaled[:, terms].prod(axis=2) @ coefficients, _excess(costs, size)
-    creases = fit_creases(scaled, _misfits(outputs, costs), nearness(examples))
-    limits = np.quantile((outputs[:, 1] + creases_at(scaled, creases))[excess < 1], [0, 1])
-    return Surrogate(centre, scaling, terms, coefficients, limits, creases.astype(np.float32))
+    network = fit_network(scaled, _misfits(outputs, costs), nearness(examples))
+    limits = np.quantile((outputs[:, 1] + network_at(scaled, network))[excess < 1], [0, 1])
+    return Surrogate(centre, scaling, terms, coefficients, limits, network.astype(np.float32))

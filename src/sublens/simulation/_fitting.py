@@ -6,10 +6,10 @@ import numpy as np
 
 from sublens.data.imaging._arcs import arc_weights
 from sublens.data.imaging.observation import Observation
-from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import PreparedImage, prepare_image
-from sublens.fitting._prepared_visibilities import PreparedVisibilities, patches_outside
-from sublens.fitting._settings import Search
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._settings import Search
+from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_image
+from sublens.fitting.prepare._prepared_visibilities import PreparedVisibilities, patches_outside
 from sublens.simulation._radio import as_if_its_noise_were_white, imaged
 from sublens.simulation._scenario import Scenario
 

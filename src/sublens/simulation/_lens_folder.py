@@ -15,8 +15,6 @@ from sublens.data.imaging.files import write_image
 from sublens.simulation._radio import field_of_view, visibilities_of
 from sublens.simulation._scenario import Scenario
 
-FILES = ("image.fits", "noise.fits", "psf.fits", "visibilities.csv", "lens.yaml", "truth.json")
-
 
 def truth_of(scenario: Scenario) -> dict[str, Any]:
     """The lens, and each subhalo's δθc in arcsec and masses in M☉, under the keys that a fit's summary has."""

@@ -10,8 +10,8 @@ from pydantic import model_validator
 from sublens._util.validation import validate
 from sublens.data.imaging.files import read_image
 from sublens.data.imaging.observation import Observation
-from sublens.fitting._bounds import Bounds, WrittenBound, check_bounds, with_multipoles
-from sublens.fitting._settings import FittedModel
+from sublens.fitting.config._bounds import Bounds, WrittenBound, check_bounds, with_multipoles
+from sublens.fitting.config._settings import FittedModel
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
 from sublens.lens.distances import Cosmology, Distances, Redshifts

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens.fitting._bounds import Gaussian, Parameter
-from sublens.fitting._decision import is_detected
+from sublens.fitting.config._bounds import Gaussian, Parameter
+from sublens.fitting.perturbers._threshold import is_detected
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
 from sublens.simulation._scenario import Scenario

@@ -25,10 +25,6 @@ class Calibration(SimulatedFits):
         counts = {"empty": self.empty, "other_host": self.other_host, "subhalo": self.subhalo}
         return [f"{kind}-{number}" for kind, count in counts.items() for number in range(count)]
 
-    @property
-    def data_files(self) -> list[str]:
-        return ["visibilities.csv"] if self.interferometer else ["image.fits", "noise.fits", "psf.fits"]
-
     def settings_of(self, name: str) -> dict[str, Any]:
         """Chains have no part in a verdict, so a lens with no subhalo has the shortest."""
         return self.settings if name.startswith("subhalo") else self.settings | _SHORTEST_CHAINS

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from sublens import estimator
-from sublens.fitting._decision import DOUBTFUL, detections_in
+from sublens.fitting.perturbers._threshold import DOUBTFUL, detections_in
 from sublens.lens.parameters import parameters_of
 from sublens.studies._recovery import Recovery
 from sublens.studies._verdicts import Claim, at_least, at_most, in_posterior, near, rounding_of
@@ -184,9 +184,8 @@ def stripping(text: Printed, curve: pd.DataFrame) -> Iterator[Claim]:
         return float(np.exp(np.interp(np.log(value), np.log(curve[along]), np.log(curve[column]))))
 
     for distance, paper in text["tidal_radius_kpc"].items():
-        yield near(
-            f"NFW tidal radius at {distance} kpc [kpc]", paper, at("r_t_kpc", "r0_kpc", distance), rounding_of(paper)
-        )
+        ours = at("r_t_kpc", "r0_kpc", float(distance))
+        yield near(f"NFW tidal radius at {distance} kpc [kpc]", paper, ours, rounding_of(paper))
     distance, paper = text["tenfold_beyond_kpc"], text["total_over_effective"]
     ratio = at("total_mass", "r_los_kpc", distance) / at("effective_mass", "r_los_kpc", distance)
     yield at_least(f"NFW total over effective mass, {distance} kpc from the lens plane", paper, ratio, paper)

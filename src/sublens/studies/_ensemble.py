@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from sublens._util.checkpoints import Checkpoint
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._host_fit import fit_host
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._loading import prepare_for_a_blind_fit
-from sublens.fitting._modes import Mode, ranked
-from sublens.fitting._plan import Plan
-from sublens.fitting._settings import Search
+from sublens.fitting.chains._posteriors import sample_about
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._settings import Search
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.likelihood._modes import Mode, ranked
+from sublens.fitting.perturbers._search import decide, search_image
 from sublens.fitting.posterior import QUANTILES
+from sublens.fitting.prepare._images import prepare_for_a_blind_fit
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
@@ -28,9 +29,9 @@ def fit_realisation(
     that a search which misses the best mode is not taken for a bias.
     """
     image, plan = set_up_fit(scenario, search=search, seed=seed)
-    decision = pipeline.search(image, replace(plan, start=start.lens), checkpoint=checkpoint)
+    decision = search_image(image, replace(plan, start=start.lens), checkpoint=checkpoint)
     best = ranked(decision.result.modes)[0]
-    posterior = pipeline.sample(image, plan, best, scenario.distances, sampling, checkpoint=checkpoint)
+    posterior = sample_about(image, plan, best, scenario.distances, sampling, checkpoint=checkpoint)
     quantiles = {name: posterior.quantiles(name) for name in posterior.samples}
     return {
         "min_ess": posterior.min_ess,
@@ -58,9 +59,9 @@ def search_empty_lens(scenario: Scenario, search: Search, *, seed: int, noise_se
     image = prepare_for_a_blind_fit(lens_file, data, usable=np.ones(data.mask.shape, bool))
     plan = Plan.of_lens_file(lens_file, image)
     host = fit_host(image, plan)
-    decided = pipeline.decide(host, plan)
+    decided = decide(host, plan)
     # A doubtful host is searched all the same, so that every image has its Δ ln E.
-    decision = decided or pipeline.search(host.image, plan, rough_host=host.mode.lens if host.mode else None)
+    decision = decided or search_image(host.image, plan, rough_host=host.mode.lens if host.mode else None)
     result = decision.result
     return {
         "noise_seed": noise_seed,

@@ -15,12 +15,12 @@ import numpy as np
 from sublens import estimator
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.progress import progress_bar
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._best_fit import optimise
-from sublens.fitting._bounds import Bounds
-from sublens.fitting._comparison import likelihood_of
-from sublens.fitting._modes import Mode, ranked, refine
-from sublens.fitting._ray_matching import matched_to
+from sublens.fitting.chains._best_fit import optimise
+from sublens.fitting.chains._posteriors import evidences
+from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.likelihood._likelihood import likelihood_of
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
@@ -88,7 +88,7 @@ def _on_the_rough_grid(
 
 def _fit_point(scenario: Scenario, starts: list[Mode], *, evaluations: int, seed: int) -> dict[str, Any]:
     image, plan = set_up_fit(scenario)
-    sampled, searched = pipeline.evidences(image, plan)
+    sampled, searched = evidences(image, plan)
     modes = ranked([_descended(searched, start, plan.bounds) for start in starts])
     if not modes[0].lens.subhalos:
         modes = ranked(

@@ -5,15 +5,15 @@ from typing import Any
 
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.progress import progress_bar
-from sublens.fitting import _pipeline as pipeline
-from sublens.fitting._bounds import Bounds, interval_of
-from sublens.fitting._likelihood import Likelihood
-from sublens.fitting._marginal import marginal
-from sublens.fitting._modes import Mode, ranked, refine
-from sublens.fitting._plan import Plan
-from sublens.fitting._prepared_image import PreparedImage
-from sublens.fitting._settings import Search
-from sublens.fitting._subhalo_search import SearchResult
+from sublens.fitting.config._bounds import Bounds, interval_of
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._settings import Search
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._marginal import marginal
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.perturbers._search import search_image
+from sublens.fitting.perturbers._subhalo_search import SearchResult
+from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.simulation._fitting import set_up_fit
@@ -84,7 +84,7 @@ def fit_seeds(
     with progress_bar(label, total=2 * count, unit="stages") as bar:
         for noise_seed, own_checkpoint in checkpoints.items():
             image, plan = set_up(noise_seed)
-            decision = pipeline.search(image, plan, checkpoint=own_checkpoint)
+            decision = search_image(image, plan, checkpoint=own_checkpoint)
             searches.append(decision.result)
             guides[noise_seed] = decision.likelihood.guides
             bar.update()

@@ -13,7 +13,7 @@ import numpy as np
 
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
-from sublens.fitting._modes import Mode, profile_along
+from sublens.fitting.likelihood._modes import Mode, profile_along
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.model import Lens

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sublens._util.intervals import is_loose
-from sublens.fitting._decision import DOUBTFUL
+from sublens.fitting.perturbers._threshold import DOUBTFUL
 from sublens.studies._blind_fits import count_held, worst_of
 from sublens.studies._simulated_fits import Situation
 

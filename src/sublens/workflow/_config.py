@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeInt, model_validator
 
 from sublens._util.validation import DROPPABLE, Name, Settings
-from sublens.fitting._settings import Search
+from sublens.fitting.config._settings import Search
 from sublens.lens.subhalos import CuspyHalo
 from sublens.sampling._settings import Sampling
 from sublens.simulation._inheritance import resolve

@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
+import socket
 import time
+from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
@@ -17,14 +19,27 @@ log = logging.getLogger(__name__)
 
 _TIMEOUT_SECONDS = 30
 # Among a hundred requests one may well meet a busy server or a dropped connection.
-_PAUSES_SECONDS = (1, 5)
+_PAUSES_SECONDS = (1.0, 5.0, 20.0)
+_LONGEST_PAUSE_SECONDS = 600
+_BUSY = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
 def _may_pass(error: Exception) -> bool:
     if isinstance(error, HTTPError):
-        return error.code == HTTPStatus.TOO_MANY_REQUESTS or error.code >= HTTPStatus.INTERNAL_SERVER_ERROR
-    # A URLError means that no connection was made at all.
-    return not isinstance(error, URLError | ValueError)
+        return error.code in _BUSY or error.code >= HTTPStatus.INTERNAL_SERVER_ERROR
+    if isinstance(error, URLError):
+        # No connection was made. One that is refused, or a name that is unknown, means no network or a wrong address.
+        is_resolver_busy = isinstance(error.reason, socket.gaierror) and error.reason.errno == socket.EAI_AGAIN
+        return is_resolver_busy or isinstance(error.reason, TimeoutError | ConnectionResetError)
+    return not isinstance(error, ValueError)
+
+
+def _pause_asked_for(error: Exception) -> float:
+    """In seconds, by the server's Retry-After, which is either that number or a date (RFC 9110)."""
+    asked = error.headers.get("Retry-After", "").strip() if isinstance(error, HTTPError) else ""
+    if asked.isdecimal():
+        return float(asked)
+    return mktime_tz(date) - time.time() if (date := parsedate_tz(asked)) else 0.0
 
 
 def _explained(error: Exception) -> str:
@@ -44,7 +59,9 @@ def _download(url: str) -> bytes:
         except (OSError, HTTPException, ValueError) as error:
             if not _may_pass(error) or (pause := next(pauses, None)) is None:
                 raise InputError(f"{url}: {_explained(error)}; survey.folder can name a local copy") from None
-            log.info("%s: %s; trying again", url, _explained(error))
+            if (pause := max(pause, _pause_asked_for(error))) > _LONGEST_PAUSE_SECONDS:
+                raise InputError(f"{url}: {_explained(error)}, and asks for a wait of {pause:.0f} s") from None
+            log.warning("%s: %s; trying again in %.0f s", url, _explained(error), pause)
             time.sleep(pause)
 
 

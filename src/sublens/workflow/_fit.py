@@ -1,6 +1,6 @@
 """`sublens.fit` and `sublens.sensitivity`: one lens's fit and its map, each with the report."""
 
-import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +8,21 @@ import matplotlib as mpl
 from threadpoolctl import threadpool_limits
 
 from sublens._util.messages import naming
+from sublens._util.parallel import usable_cores
 from sublens.errors import InputError
-from sublens.fitting._lens_file import read_lens_file
-from sublens.fitting._stored_fit import check_host_is_trusted, lens_file_of
+from sublens.fitting._pipeline import fit_into
+from sublens.fitting.config._lens_file import read_lens_file
 from sublens.fitting.result import FitResult
+from sublens.fitting.results._record import lens_file_of
+from sublens.fitting.results._stored_fit import check_host_is_trusted
 from sublens.studies.sensitivity._stored import read_finished_fit, summary_of_the_map
 from sublens.workflow._files import ROOT
-from sublens.workflow._lens_folder import fit_into
 from sublens.workflow._sensitivity import map_into
 
 _MOST_DEFAULT_THREADS = 4
 
 
-def _write_report(out: Path, name: str) -> None:
+def _write_report(name: str, out: Path) -> None:
     # Importing the figures' style sets it for all of matplotlib, and a notebook's own plots must not inherit it.
     with mpl.rc_context():
         from sublens.report._lens import write_report
@@ -31,7 +33,7 @@ def _write_report(out: Path, name: str) -> None:
 def _threads(given: int | None) -> int:
     if given is not None and given < 1:
         raise InputError(f"--threads must be at least 1 (got {given})")
-    return given or min(_MOST_DEFAULT_THREADS, os.cpu_count() or 1)
+    return given or min(_MOST_DEFAULT_THREADS, usable_cores())
 
 
 def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -> FitResult:
@@ -39,8 +41,8 @@ def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -
 
     Args:
         lens_file: A YAML file with the data and the redshifts.
-        out: The folder for the results. A fit that was stopped there goes on.
-        threads: By default one for each core, up to four. The result does not depend on it.
+        out: The folder for the results. A fit that was stopped there goes on, and one of the same lens is replaced.
+        threads: By default one for each core that the process may use, up to four. The result does not depend on it.
 
     Returns:
         The verdict, the masses and the chains.
@@ -50,12 +52,10 @@ def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -
     """
     lens_file, out = Path(lens_file), Path(out)
     settings = read_lens_file(lens_file)
-    name, threads = lens_file.stem, _threads(threads)
+    threads, report = _threads(threads), partial(_write_report, lens_file.stem)
     # BLAS's threads would compete with ours, and their number would change the rounding.
     with naming(lens_file), threadpool_limits(limits=1):
-        fit_into(
-            out, settings, lens_file.parent, threads=threads, name=name, afterwards=lambda: _write_report(out, name)
-        )
+        fit_into(out, settings, lens_file.parent, threads=threads, lens_file=lens_file, report=report)
     return FitResult.read(out)
 
 
@@ -71,7 +71,7 @@ def sensitivity(
 
     Args:
         folder: The fit's `out`. The map is written there, and added to the report.
-        lens_file: The fit's own. It is needed only if the data have moved, or release 0.1.0 made the fit.
+        lens_file: The fit's own. It is needed only if the data have moved, or the folder has no `lens_file.json`.
         concentration: That of an NFW subhalo. By default the subhalo is the paper's pseudo-Jaffe.
         spacing: Of the places, in arcsec. By default it is 0.08 Einstein radii.
         threads: As for `fit`.
@@ -89,5 +89,5 @@ def sensitivity(
     settings, data, name = lens_file_of(out, Path(lens_file) if lens_file else None)
     options: dict[str, Any] = {"concentration": concentration, "spacing": spacing, "threads": threads}
     with threadpool_limits(limits=1):
-        map_into(result, settings, data, **options, afterwards=lambda: _write_report(out, name))
+        map_into(result, settings, data, **options, report=partial(_write_report, name))
     return summary_of_the_map(out, result.summary) or {}

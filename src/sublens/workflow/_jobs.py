@@ -4,8 +4,9 @@ import argparse
 import inspect
 import logging
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -26,7 +27,9 @@ def run(main: Callable[..., None]) -> None:
 
         load_profiles(path)
 
-    parser = argparse.ArgumentParser(description=inspect.getdoc(inspect.getmodule(main)), parents=[first])
+    parser = argparse.ArgumentParser(
+        description=inspect.getdoc(main) or inspect.getdoc(inspect.getmodule(main)), parents=[first]
+    )
     parameters = inspect.signature(main).parameters
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--code", default="")
@@ -70,3 +73,8 @@ def run(main: Callable[..., None]) -> None:
         log.exception("failed")
         sys.exit(1)
     log.info("finished")
+
+
+def run_one_of(jobs: Mapping[str, Any]) -> None:
+    """For a script with several jobs: `run` the function that the first argument names."""
+    run(jobs[sys.argv.pop(1)])

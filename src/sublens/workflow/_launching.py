@@ -60,8 +60,8 @@ def snakemake_command(arguments: list[str]) -> list[str]:
     command += ["--workflow-profile", str(ROOT / "profiles" / profile), *_progress_options(arguments)]
     if profile == "slurm" and not any(word.startswith("--slurm-status-command") for word in options):
         command += status_options()
-    if {"survey", "calibration", "blind", "trust"} & {target.removeprefix("publish_") for target in targets}:
-        # A fit records its own failure. A killed job or a missing file cannot, and must not stop the other lenses.
+    if {"lenses", "survey", "calibration", "blind", "trust"} & {target.removeprefix("publish_") for target in targets}:
+        # A fit records a fault in its own input. Any other failure fails the job, and must not stop the other lenses.
         command.append("--keep-going")
     # Several of Snakemake's options would swallow a target that follows them.
     ending = ["--", *targets] if targets and "--" not in options else targets

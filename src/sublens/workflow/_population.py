@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ import matplotlib as mpl
 from threadpoolctl import threadpool_limits
 
 from sublens import __version__
+from sublens._util.formats import POPULATION
+from sublens._util.outputs import Output
+from sublens._util.storage import read_json
 from sublens._util.validation import validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
@@ -17,6 +21,16 @@ from sublens.studies.population._sample import read_sample
 from sublens.studies.population._settings import Population
 from sublens.studies.population._study import study
 from sublens.workflow._files import ROOT
+
+_SUMMARY, _CATALOGUE = "population.json", "catalogue_masses.csv"
+_FILES = (_SUMMARY, "report.pdf", "population.png", "expected.csv", "lenses.csv", "posterior.csv")
+
+
+def _output(out: Path, reads: list[Path]) -> Output:
+    unrecorded: list[str] = []
+    with suppress(InputError):
+        unrecorded = [*_FILES, *([_CATALOGUE] if read_json(out / _SUMMARY, POPULATION).get("catalogue") else [])]
+    return Output(out, "population", reads, unrecorded)
 
 
 def population(
@@ -35,7 +49,7 @@ def population(
         out: The folder for the results.
         settings: A YAML file of assumptions and priors.
         half_mode_mass: In M☉, for the warm counts. It takes the place of that file's.
-        catalogue: A simulation's subhalos, as a CSV file.
+        catalogue: A simulation's subhalos, as text, ECSV, FITS or HDF5.
         catalogue_area: The projected area over which those were gathered, in kpc².
 
     Returns:
@@ -52,6 +66,8 @@ def population(
         raise InputError("--catalogue goes with a --catalogue-area above 0: the kpc² over which it was gathered")
     if (out / "summary.json").exists():
         raise InputError(f"{out}: it holds a fit, whose report would be lost; choose another --out")
+    output = _output(out, [Path(each) for each in (settings, catalogue) if each])
+    output.check([*_FILES, *([_CATALOGUE] if catalogue else [])])
     sample = read_sample([Path(folders)] if isinstance(folders, str | Path) else [*map(Path, folders)])
     with threadpool_limits(limits=1), mpl.rc_context():
         from sublens.report._population import write_population  # Its style must not outlast this block.
@@ -62,5 +78,7 @@ def population(
             own = read_catalogue(Path(catalogue), catalogue_area, density)
         findings = study(sample, assumed, own, label="counting")
         summary = findings.summary | {"version": __version__}
-        write_population(out, summary, findings.tables, [ROOT / "paper/population.typ", ROOT / "paper/layout.typ"])
+        with output.writing(marker=_SUMMARY) as scratch:
+            templates = [ROOT / "paper/population.typ", ROOT / "paper/layout.typ"]
+            write_population(scratch, summary, findings.tables, templates)
     return summary

@@ -5,19 +5,20 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sublens import __version__
-from sublens._util.locking import hold_lock
 from sublens._util.messages import naming
 from sublens._util.parallel import Workers
 from sublens.errors import InputError
-from sublens.fitting._checks import with_wide_multipoles
-from sublens.fitting._lens_file import LensFile
-from sublens.fitting._modes import refine
-from sublens.fitting._stored_fit import reopened
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.perturbers._checks import with_wide_multipoles
 from sublens.fitting.result import FitResult
+from sublens.fitting.results._file_names import MAP_FILES, REPORT_FILES
+from sublens.fitting.results._folder import fit_output, lock_the_fit
+from sublens.fitting.results._stored_fit import reopened
 from sublens.lens.distances import Distances
 from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._measuring import measure_response
-from sublens.studies.sensitivity._stored import write_map
+from sublens.studies.sensitivity._stored import SUMMARY, write_map
 
 _CONCENTRATIONS = (1.0, 1000.0)
 
@@ -51,14 +52,16 @@ def map_into(
     concentration: float | None = None,
     spacing: float | None = None,
     threads: int = 1,
-    afterwards: Callable[[], None] = lambda: None,
+    report: Callable[[Path], None] = lambda _: None,
 ) -> None:
     """`folder` holds the lens file's data. With a `concentration` the subhalo is an NFW halo.
 
-    `afterwards` runs while the fit's folder is still locked.
+    The map is added to a copy of the fit's files, in which `report` may draw it, and then to the fit's own folder.
     """
     out, workers = result.folder, Workers(threads)
-    with naming(out), hold_lock(out / "checkpoints" / "lock", "a fit or another map is running there; wait for it"):
+    output = fit_output(out, [folder / name for name in settings.data_files()])
+    output.check_to_update([*MAP_FILES, *REPORT_FILES])
+    with lock_the_fit(out), naming(out):
         _check(result, settings, concentration, spacing)
         assert settings.redshifts
         fit = reopened(result, settings, folder, workers)
@@ -78,5 +81,6 @@ def map_into(
         )
         limits = nfw_limits(response, needed, concentration) if concentration else pseudo_jaffe_limits(response, needed)
         about = {"profile": "nfw" if concentration else "pseudo_jaffe", "concentration": concentration}
-        write_map(out, result.summary, response, limits, about | {"version": __version__}, fit.sky)
-        afterwards()
+        with output.updating(marker=SUMMARY) as new:
+            write_map(new, result.summary, response, limits, about | {"version": __version__}, fit.sky)
+            report(new)

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from sublens._util.messages import naming
+from sublens._util.outputs import Output, paths_named_in
 from sublens._util.validation import validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
 from sublens.lens.user_profiles import load_listed
 from sublens.simulation._inheritance import resolve
-from sublens.simulation._lens_folder import FILES, write_lens
+from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._scenario import Scenario
 from sublens.workflow._files import ROOT
 
@@ -34,8 +35,6 @@ def simulate(path: Path, out: Path, *, seed: int | None = None) -> None:
     scenario = read_scenario(path)
     if seed is not None and seed < 0:
         raise InputError(f"--seed must not be negative (got {seed})")
-    # Only a folder that holds a truth is surely an earlier simulation's, and not someone's real data.
-    if not (out / "truth.json").exists() and (taken := [name for name in FILES if (out / name).exists()]):
-        raise InputError(f"{out / taken[0]} is not from a simulation, and would be overwritten; choose another --out")
-    with naming(path):
-        write_lens(scenario if seed is None else scenario.with_noise_seed(seed), out)
+    output = Output(out, "simulate", reads=[path, *paths_named_in(read_yaml(path), path.parent)])
+    with output.writing(marker="lens.yaml") as scratch, naming(path):
+        write_lens(scenario if seed is None else scenario.with_noise_seed(seed), scratch)

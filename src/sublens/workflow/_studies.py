@@ -11,6 +11,7 @@ from sublens._util.validation import validate
 from sublens.errors import InputError
 from sublens.simulation._scenario import Scenario
 from sublens.studies._questions import read_question
+from sublens.studies._settings import Scan
 from sublens.workflow._config import Config
 from sublens.workflow._files import own_or_bundled
 
@@ -71,6 +72,20 @@ def recorded_settings(record: Path) -> dict[str, Any] | None:
     if "config" in content:
         return settings_behind("paper", validate(Config, content["config"], record))
     return content.get("settings")
+
+
+def has_blind_fits_for(config: Config, record: Path) -> bool:
+    """Whether the `blind` study of this `run.json` fitted every image of the config's Figure 8."""
+    theirs = recorded_settings(record)
+    if not theirs or theirs["blind"]["stride"] != 1:
+        return False
+    # They are compared as settings and not as text, since a record lacks the keys that were added after it was made.
+    return (
+        theirs["seed"] == config.seed
+        and all(validate(Scan, theirs["scans"][name], record) == getattr(config.scans, name) for name in FIGURE_8)
+        and validate(Scenario, theirs["scenario"], record).model_dump()
+        == config.scenarios[config.scans.scenario].model_dump()
+    )
 
 
 def differences(one: Any, other: Any, within: str = "") -> Iterator[str]:

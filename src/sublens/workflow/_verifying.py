@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from sublens._util.formats import SEARCH
+from sublens._util.formats import RECORD, SEARCH
 from sublens._util.storage import read_json
 from sublens.errors import InputError
-from sublens.fitting._modes import Mode
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.posterior import Posterior
 from sublens.sampling._diagnostics import quantile_tension
 from sublens.workflow._files import own_or_bundled
@@ -103,7 +103,8 @@ def verify(folder: Path) -> tuple[bool, list[str]]:
         raise InputError(f"there is no finished run in {own}; `sublens reproduce` makes one")
     effort = _other_effort(own, published)
     findings = [*_posteriors(own, published), *_searches(own, published)]
-    lines = [f"Comparing {own} with {published}."]
+    ours, theirs = (read_json(run / "run.json", RECORD)["versions"]["sublens"] for run in (own, published))
+    lines = [f"Comparing {own}, by sublens {ours}, with {published}, by sublens {theirs}."]
     if effort:
         lines.append(f"The runs differ in {', '.join(effort)}.")
     if "seed" in effort:

@@ -1,19 +1,10 @@
-"""The lens galaxy's light, as a sum of concentric Gaussians."""
-
-from dataclasses import dataclass
+"""Finds the lens galaxy's peak, and gives the components that correct its light near the arcs."""
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import least_squares, nnls
 
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging.observation import Observation
-
-_GAUSSIANS = 12
-# The model's own error, as a share of its brightness. Without it the bright core would decide everything.
-MODEL_ERROR = 0.02
-# Light this many σ above the model is taken to be something else: an arc, or a neighbour.
-_OTHER_LIGHT = 2.5
 
 
 def find_galaxy(observation: Observation) -> complex | None:
@@ -38,31 +29,9 @@ def _blurred(images: list[np.ndarray], psf: np.ndarray) -> np.ndarray:
     return fftconvolve(np.pad(images, margins, mode="edge"), psf[None], mode="valid", axes=(1, 2))
 
 
-def _flattening(shape: np.ndarray, outer: float) -> complex:
-    """The ellipticity runs from its inner value to its outer one."""
-    return (1 - outer) * complex(*shape[2:4]) + outer * complex(*shape[4:6])
-
-
 def _circularised(offsets: np.ndarray, flattening: complex) -> np.ndarray:
     """Offsets in which the isophotes are circles."""
     return offsets - flattening * offsets.conjugate()
-
-
-@dataclass(frozen=True, eq=False)
-class Galaxy:
-    shape: np.ndarray
-    """The centre, then the two ellipticity components of the smallest Gaussian and of the largest."""
-    image: np.ndarray
-    """With the sky."""
-
-    @property
-    def centre(self) -> complex:
-        return complex(*self.shape[:2])
-
-    def corrections(self, observation: Observation, ring_radius: float) -> np.ndarray:
-        """As `light_corrections`, over the whole frame."""
-        flattening = _flattening(self.shape, outer=0.7)
-        return _corrections(observation.positions - self.centre, flattening, ring_radius, observation.psf)
 
 
 def _corrections(offsets: np.ndarray, flattening: complex, ring_radius: float, psf: np.ndarray) -> np.ndarray:
@@ -87,46 +56,3 @@ def light_corrections(observation: Observation, centre: complex, flattening: com
     frames = np.zeros((len(near), *observation.image.shape))
     frames[:, *window] = near
     return frames
-
-
-def fit_galaxy(observation: Observation, centre: complex) -> Galaxy:
-    """No Gaussian may be negative, so the model falls outward and cannot take the shape of a ring."""
-    scale, image = observation.pixel_scale, observation.image
-    sizes = np.geomspace(0.5 * scale, 0.8 * observation.half_width, _GAUSSIANS)
-    # Far out the model is smooth, and every third pixel says enough.
-    rows, columns = np.indices(image.shape)
-    sampled = (abs(observation.positions - centre) < 50 * scale) | ((rows + columns) % 3 == 0)
-
-    def model(shape: np.ndarray, kept: np.ndarray, error: np.ndarray) -> np.ndarray:
-        offsets = observation.positions - complex(*shape[:2])
-        radii = [abs(_circularised(offsets, _flattening(shape, k / (_GAUSSIANS - 1)))) for k in range(_GAUSSIANS)]
-        gaussians = [np.exp(-0.5 * (radius / size) ** 2) for radius, size in zip(radii, sizes, strict=True)]
-        sky_of_either_sign = [np.ones(image.shape), -np.ones(image.shape)]
-        basis = np.concatenate([_blurred(gaussians, observation.psf), sky_of_either_sign])
-        orthogonal, triangle = np.linalg.qr((basis[:, kept] / error[kept]).T)
-        amplitudes, _ = nnls(triangle, orthogonal.T @ (image[kept] / error[kept]), maxiter=1000)
-        return np.tensordot(amplitudes, basis, 1)
-
-    def misfit(shape: np.ndarray, kept: np.ndarray, error: np.ndarray) -> np.ndarray:
-        return (image - model(shape, kept, error))[kept] / error[kept]
-
-    shape, kept = np.array([centre.real, centre.imag, 0, 0, 0, 0]), observation.mask & sampled
-    reach = np.array([3 * scale] * 2 + [0.4] * 4)
-    bounds, error = (shape - reach, shape + reach), np.hypot(observation.noise, MODEL_ERROR * image)
-    for step in range(12):
-        if step % 4 == 3:
-            shape = least_squares(misfit, shape, bounds=bounds, x_scale=reach, max_nfev=5, args=(kept, error)).x
-        light = model(shape, kept, error)
-        error = np.hypot(observation.noise, MODEL_ERROR * light)
-        excess = significance(Observation(image - light, error, observation.psf, observation.mask, scale))
-        other = ndimage.binary_dilation(excess > _OTHER_LIGHT) & (abs(observation.positions - centre) > 4 * scale)
-        kept = observation.mask & sampled & ~other
-    return Galaxy(shape, model(shape, kept, error))
-
-
-def fit_light_corrections(residuals: Observation, corrections: np.ndarray, pixels: np.ndarray) -> np.ndarray:
-    """The corrections that best fit `pixels`. A light prior keeps them small wherever those say nothing."""
-    design = (corrections[:, pixels] / residuals.noise[pixels]).T
-    prior = np.diag(abs(corrections).max(axis=(1, 2)) / (10 * residuals.typical_noise))
-    target = np.append(residuals.image[pixels] / residuals.noise[pixels], np.zeros(len(prior)))
-    return np.tensordot(np.linalg.lstsq(np.vstack([design, prior]), target)[0], corrections, 1)

@@ -1,18 +1,17 @@
-"""A user's noise map, checked against the image, and the covariance that goes with it."""
+"""A user's noise map, held against the sky of its image, and the covariance that goes with it."""
 
 import logging
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from sublens._util.messages import naming
 from sublens.data.imaging._correlation import check_covariance, with_power_floor
 from sublens.data.imaging._formats import read_named_image
+from sublens.data.imaging._parts import NOISE_KINDS
 from sublens.data.imaging._settings import NOISE_WORDS, ImageFiles
-from sublens.data.imaging._sky_noise import LEAST_SKY_PIXELS, measure_sky_covariance
+from sublens.data.imaging._sky_noise import DarkScatter, measure_sky_covariance, scatter_in_the_dark
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 
@@ -20,30 +19,13 @@ log = logging.getLogger(__name__)
 
 # A pixel this many times noisier than the median is one that its maker meant to leave out.
 _FLAGGED_NOISE = 1e4
-# Unasked, the sky rescales a noise map by at most this factor. Beyond it the units are wrong, or there is no noise.
-_MOST_RESCALING, _NOTABLE_RESCALING = 3.0, 1.25
-# Over what the map predicts, in the darkest part of the frame. So few pixels would pass it by chance.
-_TOO_MUCH_SCATTER, _FEWEST_DARK_PIXELS = 1.25, 300
+NOTABLY_WRONG, _GROSSLY_WRONG = 1.25, 2.5
+"""Factors between the sky and a map: the user is told of the first, and the second is never kept unasked."""
+# In the sky's σ. A map that stays flat up to brighter light than this has been clipped.
+_FLAT_UP_TO = 10.0
 # A written table is rounded or cut short, so its spectrum may dip below zero by this share of its peak.
 _ROUNDED_TABLE = 0.1
 _LONGEST_STATED_LAG = 10
-
-
-def sky_scatter(image: np.ndarray, noise: np.ndarray, good: np.ndarray, lag: int = 1) -> float:
-    """The pixel-to-pixel scatter in units of `noise`, from differences that smooth light barely enters."""
-    both = good[:, lag:] & good[:, :-lag]
-    steps = (image[:, lag:][both] - image[:, :-lag][both]) / np.hypot(noise[:, lag:][both], noise[:, :-lag][both])
-    return float(1.4826 * np.median(abs(steps))) if steps.size else 0.0
-
-
-def scatter_in_the_dark(image: np.ndarray, noise: np.ndarray, good: np.ndarray, lag: int = 1) -> float:
-    """`sky_scatter` in the darkest third, away from the light's slopes and shot noise. 0 if that is too small."""
-    good = good & np.isfinite(image) & (image != 0)  # Blank edges are zero.
-    if good.sum() < 3 * _FEWEST_DARK_PIXELS:
-        return 0.0
-    smooth, weight = (ndimage.gaussian_filter(np.where(good, each, 0), 3.0)[good] for each in (image, 1.0))
-    good[good] = smooth / weight <= np.quantile(smooth / weight, 1 / 3)
-    return sky_scatter(image, noise, good, lag)
 
 
 def as_sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -57,47 +39,96 @@ def as_sigma(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
     return sigma, usable & (sigma < _FLAGGED_NOISE * np.quantile(sigma[usable], 0.25))
 
 
-def with_shot_noise(sky: np.ndarray, kind: str, image: np.ndarray, seconds: np.ndarray, unit: object) -> np.ndarray:
-    """σ, for an image in electrons a second. `unit` is its header's BUNIT. A pixel that was not exposed gets NaN."""
-    if (
-        unit
-        and not re.search(r"/\s*s|s\W*-1|^[ce]ps$", str(unit).strip(), re.IGNORECASE)
-        and np.nanmedian(seconds) > 20
-    ):
-        log.warning("the image is in %s, so exposure_time must be the electrons for each of those, not seconds", unit)
-    sigma, usable = as_sigma(sky, kind)
-    with np.errstate(all="ignore"):
-        return np.where(usable & (seconds > 0), np.sqrt(sigma**2 + image.clip(0) / seconds), np.nan)
+def is_off(factor: float, by: float) -> bool:
+    return not 1 / by < factor < by
 
 
-def _expected_scatter(covariance: np.ndarray | None) -> float:
-    """What `sky_scatter` gives at a lag of one pixel, if the noise is as stated."""
-    if covariance is None:
-        return 1.0
-    variance, beside = np.append(covariance[len(covariance) // 2, covariance.shape[1] // 2 :], 0)[:2]
-    return float(np.sqrt(variance - beside))
+def kind_that_fits_instead(values: np.ndarray, kind: str, image: np.ndarray) -> str | None:
+    """If the map is far from the sky's scatter as this `kind`, and matches it as another."""
+
+    def scatter_as(kind: str) -> float:
+        dark = scatter_in_the_dark(image, *as_sigma(values, kind))
+        return dark.by_lag[1] if dark else 1.0
+
+    if not is_off(scatter_as(kind), _GROSSLY_WRONG):
+        return None
+    return next((other for other in NOISE_KINDS if 0.5 < scatter_as(other) < 1.5), None)
 
 
-def check_noise_map(values: np.ndarray, declared: str | None, image: np.ndarray, covariance: np.ndarray | None) -> None:
-    """Against the scatter between neighbouring pixels, allowing for any `covariance`, which is in the map's units."""
+def sky_covariance(data: Observation) -> np.ndarray | None:
+    """In units of `data.noise`, from the pixels of `data.mask`. None if they show no noise, or too little sky."""
+    if (dark := scatter_in_the_dark(data.image, data.noise, data.mask)) is None:
+        return None
+    table = measure_sky_covariance(data.image, data.noise, data.mask)
+    return dark.covariance() if table is None else table
 
-    def scatter_as(kind: str, lag: int = 1) -> float:
-        sigma, usable = as_sigma(values, kind)
-        return sky_scatter(image, sigma, usable & np.isfinite(image), lag)
 
-    kind = declared or "sigma"
-    near, far = scatter_as(kind), scatter_as(kind, lag=4)
-    if near == 0:
-        return
-    expected, message = _expected_scatter(covariance), "noise: taken as {}, it is {:.3g} times the sky's scatter"
-    if declared is None and not 1 / 3 < near < 3:
-        fitting = [other for other in ("sigma", "variance", "weight") if 0.5 < scatter_as(other) < 1.5]
-        if fitting:
-            raise InputError(f"{message.format(kind, 1 / near)}, but it fits as a {fitting[0]}; set noise_type")
-    in_the_dark = scatter_in_the_dark(image, *as_sigma(values, kind))
-    if not 1 / 3 < near / expected < 3 or in_the_dark > _TOO_MUCH_SCATTER * expected:
-        log.warning("%s; check its units", message.format(kind, expected / (in_the_dark or near)))
-    elif covariance is None and (near < 0.8 or (near < 0.9 and far > 1.15 * near)):
+def sky_over_map(table: np.ndarray) -> float:
+    """A map gives the σ of one pixel, or that of the pixels before they were resampled, so between these it is 1."""
+    return float(np.clip(1, *sorted(np.sqrt([table.max(), table.sum()]))))
+
+
+def _without_its_floor(data: Observation, factor: float) -> np.ndarray | None:
+    """The σ of a map that has been clipped from below, at 1 / `factor` times the sky's. None for any other map.
+
+    Above its floor such a map is right, so it must not be rescaled. Beneath it the variance is taken to rise in
+    proportion to the light, as shot noise does, from the sky's to where the map leaves the floor.
+    """
+    floor = data.noise[data.mask].min()
+    raised = data.mask & (data.noise > floor)
+    if not 0 < raised.sum() < 0.5 * data.mask.sum():
+        return None
+    # If it is the light that raises them, those pixels are also the brightest.
+    sky, knee = np.quantile(data.image[data.mask], [0.5, 1 - raised.sum() / data.mask.sum()])
+    if knee - sky < _FLAT_UP_TO * factor * floor or raised[data.mask & (data.image >= knee)].mean() < 0.5:
+        return None
+    share = ((data.image - sky) / (knee - sky)).clip(0, 1)
+    return np.where(data.noise > floor, data.noise, floor * np.sqrt(factor**2 + (1 - factor**2) * share))
+
+
+def _as_the_sky_has_it(
+    data: Observation, table: np.ndarray, shot_variance: np.ndarray | None, level: int
+) -> Observation:
+    """`table` is the sky's covariance. Only that part of the noise is rescaled which the sky can speak for.
+
+    A change of scale is logged at this `level`.
+    """
+    if not is_off(factor := sky_over_map(table), NOTABLY_WRONG):
+        return with_covariance(data, table)
+    noise, change = None, "the noise has been rescaled; check its units"
+    if shot_variance is not None:
+        stated = replace(data, noise=np.sqrt(data.noise**2 - shot_variance))
+        if (own := sky_covariance(stated)) is not None:
+            noise = np.sqrt(own.sum() * stated.noise**2 + shot_variance)
+    elif factor < 1 and (noise := _without_its_floor(data, factor)) is not None:
+        change = "the noise map's floor has been lowered to it, and its values above the floor are kept"
+    log.log(level, "the sky is %.3g times as noisy as stated, so %s", factor, change)
+    if noise is not None and (again := sky_covariance(mended := replace(data, noise=noise))) is not None:
+        return with_covariance(mended, again)
+    return with_covariance(data, table)
+
+
+def _check_against_the_sky(data: Observation, dark: DarkScatter, table: np.ndarray | None, *, insists: bool) -> None:
+    """For noise that is taken as stated, with `table` as any stated covariance. The user may insist on it."""
+    near, _, far = dark.by_lag
+    if table is not None:
+        variance, beside, beyond = np.append(table[len(table) // 2, table.shape[1] // 2 :], [0, 0])[:3]
+        factor = near / np.sqrt(variance - 4 / 3 * beside + beyond / 3)
+    elif not is_off(near, NOTABLY_WRONG):
+        factor = near
+    else:
+        # Resampling smooths the noise, so only the whole covariance can show a map to be too large.
+        measured = sky_covariance(data)
+        factor = np.clip(1, *sorted([near, far])) if measured is None else sky_over_map(measured)
+    message = f"noise: it is {1 / factor:.3g} times the sky's scatter"
+    if is_off(factor, _GROSSLY_WRONG) and not insists:
+        raise InputError(
+            f"{message}; check its units. Or set noise_correlation to sky, which takes the scale from the image, or to"
+            " none, which keeps the noise as it is"
+        )
+    if is_off(factor, NOTABLY_WRONG) and abs(2 * np.log(factor)) > 3 * dark.error:
+        log.warning("%s; check its units", message)
+    elif table is None and near < 0.9 and far**2 > (1.3 + 3 * dark.error) * near**2:
         log.warning(
             "neighbouring pixels differ by only %.2f of what the noise predicts, as happens when it is correlated."
             " It is treated as independent, so intervals and evidences are approximate; see noise_correlation",
@@ -119,27 +150,25 @@ def _stated_covariance(stated: str | tuple[float, ...], folder: Path) -> np.ndar
     return with_power_floor((table + table[::-1, ::-1]) / 2)
 
 
-def covariance_of(settings: ImageFiles, folder: Path, data: Observation, *, unasked: bool) -> np.ndarray | None:
-    """In units of the noise map. `data.mask` holds every usable pixel. With `unasked` it is the sky's by default."""
-    stated = settings.noise_correlation
-    if stated == "none" or (stated is None and not unasked):
-        return None
-    with naming("noise_correlation"):
-        if stated is not None and stated not in NOISE_WORDS:
-            return _stated_covariance(stated, folder)
-        table = measure_sky_covariance(data.image, data.noise, data.mask)
-        if table is None and stated:
-            raise InputError(f"it takes {LEAST_SKY_PIXELS} pixels of blank sky; use a wider frame, or give a list")
-    if table is None or stated:
-        return table
-    # A map gives the σ of one pixel, or that of the pixels before they were resampled, which is the larger.
-    of_one_pixel, of_wide_areas = np.sqrt([table.max(), table.sum()])
-    factor = float(np.clip(1, min(of_one_pixel, of_wide_areas), max(of_one_pixel, of_wide_areas)))
-    if not 1 / _MOST_RESCALING < factor < _MOST_RESCALING:
-        return None
-    if not 1 / _NOTABLE_RESCALING < factor < _NOTABLE_RESCALING:
-        log.warning("the sky is %.2f times as noisy as stated, so the noise has been rescaled; check its units", factor)
-    return table
+def with_its_noise_settled(
+    data: Observation, shot_variance: np.ndarray | None, settings: ImageFiles, folder: Path, *, measure: bool
+) -> Observation:
+    """With the scale and the covariance that are stated, or measured on the sky. `measure` makes that the default.
+
+    `data.mask` holds every usable pixel, and `data.noise` includes any `shot_variance`.
+    """
+    stated, table = settings.noise_correlation, None
+    if stated == "sky" or (stated is None and measure):
+        if (table := sky_covariance(data)) is not None:
+            return _as_the_sky_has_it(data, table, shot_variance, logging.INFO if stated else logging.WARNING)
+        if stated:
+            raise InputError("noise_correlation: the image shows too little blank sky; widen its frame, or give a list")
+    elif stated is not None and stated not in NOISE_WORDS:
+        with naming("noise_correlation"):
+            table = _stated_covariance(stated, folder)
+    if dark := scatter_in_the_dark(data.image, data.noise, data.mask):
+        _check_against_the_sky(data, dark, table, insists=stated == "none")
+    return data if table is None else with_covariance(data, table)
 
 
 def with_covariance(data: Observation, table: np.ndarray) -> Observation:

@@ -70,7 +70,9 @@ def _ds9_regions(text: str) -> Iterator[_Region]:
 
 
 def _crtf_regions(text: str) -> Iterator[_Region]:
-    lines = [line for line in text.splitlines() if not re.match(rf"\s*[+-]?\s*(ann|{'|'.join(_MARKS)})\b", line)]
+    lines = [
+        line.strip() for line in text.splitlines() if not re.match(rf"\s*[+-]?\s*(ann|{'|'.join(_MARKS)})\b", line)
+    ]
     for shape in _parsed("\n".join(lines), "crtf"):
         yield _Region(shape, bool(shape.meta.pop("include", True)))
 

@@ -23,8 +23,8 @@ class Ring:
     centre: complex
     radius: float
     mask: np.ndarray
-    between_arcs: np.ndarray
-    """Pixels in and around the ring that hold neither bright arcs nor neighbours."""
+    on_arcs: np.ndarray
+    """The pixels on and beside the bright arcs."""
 
 
 def _circle_centre(points: np.ndarray, weights: np.ndarray) -> complex:
@@ -67,8 +67,7 @@ def find_ring(arcs: Observation, centre: complex | None) -> Ring:
     ring = (distance > max(inner, _MASK_WITHIN[0] * radius)) & (distance < min(outer, _MASK_WITHIN[1] * radius))
     own = arcs.mask & ~(ndimage.binary_dilation(other, iterations=2) & ~lensed)
     clear = ndimage.distance_transform_edt(~(lensed & (ratio > 2 * _FAINTEST * ratio[lensed].max()))) * scale > margin
-    around = (distance > _MASK_WITHIN[0] * radius) & (distance < REACH * radius)
-    return Ring(centre, radius, own & ring, own & around & clear)
+    return Ring(centre, radius, own & ring, (distance > _MASK_WITHIN[0] * radius) & ~clear)
 
 
 def unexplained_light(residuals: Observation, lensed: np.ndarray) -> np.ndarray:

@@ -30,13 +30,22 @@ class Cutout(Settings):
 class ImageFiles(Settings):
     image: FileName | None = None
     noise: PositiveFloat | FileName | None = Field(default=None, description="one number, or a map")
-    noise_type: Literal["sigma", "variance", "weight"] | None = Field(default=None, description="by default sigma")
+    noise_type: Literal["sigma", "variance", "weight"] | None = Field(
+        default=None, description="by default what the map's name says, or else sigma"
+    )
     exposure_time: PositiveFloat | FileName | None = Field(default=None, description="s; noise is then the sky's")
+    gain: PositiveFloat | None = Field(
+        default=None, description="electrons for a unit of the image; with exposure_time, in each second"
+    )
+    flags: FileName | None = Field(default=None, description="quality bits, or none; by default the image's own")
     noise_correlation: FileName | tuple[float, ...] | None = Field(
         default=None, description="sky, none, a FITS file, or a list by lag; by default `fit` measures the sky's"
     )
     psf: FileName | None = Field(default=None, description="an image, or none")
     psf_pixel_scale: PositiveFloat | None = Field(default=None, description="arcsec; by default from its header")
+    psf_is_effective: bool | None = Field(
+        default=None, description="whether it holds the pixel's width already; by default from its header"
+    )
     psf_fwhm: PositiveFloat | None = Field(default=None, description="of a Gaussian PSF, arcsec")
     cutout: Cutout | None = None
     mask: FileName | tuple[Region, ...] | None = Field(
@@ -69,13 +78,21 @@ class ImageFiles(Settings):
     def _has_one_psf(self) -> Self:
         if self.psf and self.psf_fwhm:
             raise ValueError("give psf or psf_fwhm, and not both")
-        if self.psf_pixel_scale and not self.psf_file:
-            raise ValueError("psf_pixel_scale needs a file as psf")
+        for key in ("psf_pixel_scale", "psf_is_effective"):
+            if getattr(self, key) and not self.psf_file:
+                raise ValueError(f"{key} needs a file as psf")
+        for key in ("gain", "flags"):
+            if getattr(self, key) and not self.image:
+                raise ValueError(f"{key} needs an image")
         return self
 
     @property
     def psf_file(self) -> str | None:
         return None if self.psf and self.psf.lower() == "none" else self.psf
+
+    @property
+    def flags_file(self) -> str | None:
+        return None if self.flags and self.flags.lower() == "none" else self.flags
 
     @property
     def known_ring(self) -> tuple[complex | None, float | None]:
@@ -85,5 +102,5 @@ class ImageFiles(Settings):
     def data_files(self) -> list[str]:
         """The files that these keys name, without any extension's name in brackets."""
         correlation = None if self.noise_correlation in NOISE_WORDS else self.noise_correlation
-        named = (self.image, self.noise, self.exposure_time, correlation, self.psf_file, self.mask)
+        named = (self.image, self.noise, self.exposure_time, self.flags_file, correlation, self.psf_file, self.mask)
         return [split_extension(name)[0] for name in named if isinstance(name, str)]

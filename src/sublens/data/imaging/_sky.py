@@ -11,6 +11,7 @@ from astropy.wcs import WCS
 from sublens.data.alignment import Alignment
 from sublens.data.imaging._reading import read_frame
 from sublens.data.imaging._settings import ImageFiles
+from sublens.data.imaging._wcs import header_of_offsets, is_placed
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,11 @@ class Sky:
     pixel_scale: float
     """The fit's own, which may differ from the WCS's by rounding. It alone leads from a position back to its pixel."""
 
+    @property
+    def is_placed(self) -> bool:
+        """If it is not, it gives only directions and offsets, and its `coordinates` mean nothing."""
+        return is_placed(self.wcs)
+
     def _in_icrs(self, position: complex) -> SkyCoord:
         pixel = position / self.pixel_scale + self.centre
         return self.wcs.pixel_to_world(pixel.real, pixel.imag).icrs
@@ -35,7 +41,11 @@ class Sky:
         return {"ra": float(place.ra.deg), "dec": float(place.dec.deg)}
 
     def alignment_in(self, other: "Sky") -> Alignment:
-        """How this frame lies in another, near its own centre."""
+        """How this frame lies in another, near its own centre. If only one is placed, their centres meet."""
+        if self.is_placed != other.is_placed:
+            own, others = (np.array([sky.directions()[way] for way in ("east", "north")]).T for sky in (self, other))
+            along_x, along_y = (complex(*step) for step in (others @ np.linalg.inv(own)).T)
+            return Alignment(0j, along_x, along_y)
         pixels = (complex(*map(float, other.wcs.world_to_pixel(self._in_icrs(place)))) for place in (0j, 1 + 0j, 1j))
         origin, along_x, along_y = ((pixel - other.centre) * other.pixel_scale for pixel in pixels)
         return Alignment(origin, along_x - origin, along_y - origin)
@@ -60,8 +70,13 @@ def sky_about(centre: tuple[float, float] | None, shape: tuple[int, ...], pixel_
     return Sky(wcs, middle, pixel_scale)
 
 
+def north_up(pixel_scale: float) -> Sky:
+    """That of a frame with north up and east to the left, at an unknown place."""
+    return Sky(WCS(header_of_offsets(np.diag([-pixel_scale, pixel_scale]), np.zeros(2))), 0j, pixel_scale)
+
+
 def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:
-    """That of a lens file's image, or None if its header does not place it on the sky."""
+    """That of a lens file's image, or None if its file does not say how it lies on the sky."""
     if settings.image is None:
         return None
     frame = read_frame(settings, folder)

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from astropy.io import fits
 from astropy.wcs import WCS
 from astropy.wcs.utils import proj_plane_pixel_scales
 
@@ -21,6 +22,32 @@ _TABULATED = re.compile(
 # In arcsec. A header with no scale gets one of a degree, by the standard's default.
 _LARGEST_PIXEL = 60.0
 _SQUARE = 0.01
+_OFFSETS = "offsets from an unknown place"
+
+
+def positive_number(header: Any, key: str) -> float | None:
+    try:
+        value = 0.0 if isinstance(header.get(key), bool) else float(header.get(key, 0))
+    except (TypeError, ValueError):
+        return None
+    return value if 0 < value < np.inf else None
+
+
+def header_of_offsets(steps: np.ndarray, corner: np.ndarray) -> fits.Header:
+    """A WCS that gives directions and offsets, but no place on the sky.
+
+    `steps` are as `pixel_steps` gives them, and `corner` is the first pixel's arcsec to the east and the north.
+    """
+    header = fits.Header({"WCSNAME": _OFFSETS, "CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"})
+    for i, pixel in enumerate(1 - np.linalg.solve(steps, corner)):
+        header[f"CRPIX{i + 1}"] = pixel
+        header.update({f"CD{i + 1}_{j + 1}": steps[i, j] / 3600 for j in range(2)})
+    return header
+
+
+def is_placed(wcs: WCS) -> bool:
+    """Whether it says where on the sky the image lies."""
+    return wcs.wcs.name != _OFFSETS
 
 
 def _without_false_distortion(header: Any) -> Any:
@@ -68,6 +95,11 @@ def pixel_steps(wcs: WCS, middle: tuple[float, float] | None = None) -> np.ndarr
         plain.wcs.crval, plain.wcs.crpix, plain.wcs.lonpole = wcs.wcs.crval, wcs.wcs.crpix, wcs.wcs.lonpole
     here, *beside = plain.wcs_world2pix(wcs.all_pix2world(np.array([[0, 0], [1, 0], [0, 1]]) + middle, 0), 0)
     return steps @ np.transpose(np.array(beside) - here)
+
+
+def steps_in(other: WCS, wcs: WCS) -> np.ndarray:
+    """The pixels of `other`, as rows for x and y, that a step along x and one along y of `wcs` make, as columns."""
+    return np.linalg.solve(pixel_steps(other), pixel_steps(wcs))
 
 
 def pixel_scale_of(given: float | None, wcs: WCS | None, middle: tuple[float, float] | None = None) -> float:

@@ -21,13 +21,15 @@ def read_hdu(path: Path, extension: str | None = None) -> tuple[np.ndarray, fits
 
     Args:
         path: A FITS file, which may be compressed; or one of NumPy's or HDF5's.
-        extension: The image's name or number, or its name and version as in `SCI,1`. A file with several needs it.
+        extension: The image's name or number, or its name and version as in `SCI,1`; or a cube's plane, as in `r`
+            or `*,*,2:2`. A file with several needs it.
 
     Returns:
-        The image, without any axes of length 1, and its header, which for an array is empty.
+        The image, without any axes of length 1, and its header. That of an array is empty, or holds the WCS
+        that lenstronomy's `transform_pix2angle` stands for.
     """
-    image, header = _formats.read_any_shape(Path(path), extension)
-    return _formats.with_two_axes(image, path), header
+    part = _formats.find_part(Path(path), extension)
+    return _formats.read_part(part), part.header
 
 
 def read_image(path: Path) -> np.ndarray:

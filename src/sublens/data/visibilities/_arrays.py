@@ -1,7 +1,6 @@
-"""Visibilities that other codes store as bare arrays: PyAutoLens, visilens and frank."""
+"""Visibilities that other codes store as bare arrays: PyAutoLens and visilens."""
 
 import warnings
-import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +8,7 @@ import numpy as np
 from astropy.io import fits
 
 from sublens.data.visibilities._conventions import check_count, from_the_sky, numbered_antennas
-from sublens.data.visibilities._settings import AUTOLENS_COMPANIONS, DataFiles
-from sublens.data.visibilities._text_tables import wavelengths_in
+from sublens.data.visibilities._settings import AUTOLENS_COMPANIONS
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
@@ -60,16 +58,3 @@ def read_visilens(path: Path) -> Visibilities:
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         table = from_the_sky(u, v, real + 1j * imaginary, np.sign(sigma) / sigma**2, numbered_antennas(first, second))
     return replace(table, primary_beam_fwhm=float(stored[-1]) if stored[-1] > 0 else None)
-
-
-def read_frank(path: Path, settings: DataFiles) -> Visibilities:
-    """Its uv table as NumPy's archive."""
-    try:
-        with np.load(path, allow_pickle=False) as archive:
-            u, v, values, weights = (np.ravel(archive[name]) for name in ("u", "v", "V", "weights"))
-    except (KeyError, ValueError, OSError, EOFError, TypeError, zipfile.BadZipFile):
-        raise InputError("it is not a whole archive of frank's arrays u, v, V and weights") from None
-    check_count(u.size)
-    scale = wavelengths_in(None, settings)
-    weights = np.full(u.size, weights[0], float) if weights.size == 1 else weights.astype(float)
-    return from_the_sky(scale * u.astype(float), scale * v.astype(float), values.astype(complex), weights)

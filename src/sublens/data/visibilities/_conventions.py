@@ -1,5 +1,8 @@
 """What the formats of real observations share: their sign, their polarisations and their antennas."""
 
+import itertools
+import re
+
 import numpy as np
 
 from sublens.data.visibilities.table import ARCSEC, MOST_VISIBILITIES, Visibilities
@@ -8,8 +11,10 @@ from sublens.errors import InputError
 LIGHT_METRES_PER_SECOND = 299_792_458.0
 # The FWHM of an ALMA antenna's beam, in wavelengths over its diameter (ALMA Technical Handbook).
 _BEAM_WIDTH = 1.13
-VALUES_AT_ONCE = 4_000_000
+_VALUES_AT_ONCE = 4_000_000
 _LONG_PAUSE_SECONDS = 3600
+# A field under so many of the finest fringes across cannot show a lens.
+_FEWEST_FRINGES = 3.0
 
 
 def from_the_sky(
@@ -24,6 +29,28 @@ def check_count(count: int) -> None:
         raise InputError(
             f"there are over {MOST_VISIBILITIES:,} visibilities, which is the limit; average them in time or frequency"
         )
+
+
+def resolves(longest: float, field_of_view: float) -> bool:
+    """Whether baselines up to so many wavelengths can show a lens in a field of so many arcsec."""
+    return longest * field_of_view * ARCSEC >= _FEWEST_FRINGES
+
+
+def in_parts(rows: int, channels: int) -> list[slice]:
+    """Runs of rows that take little memory. They are of one length, so that each shows its noise equally well."""
+    edges = np.linspace(0, rows, min(rows * channels // _VALUES_AT_ONCE + 1, rows) + 1).astype(int).tolist()
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def janskys_in(unit: str) -> float:
+    """Those in a unit of flux such as mJy. Data in any other unit are taken as they are."""
+    found = re.search(r"(m|milli|u|µ|μ|micro)-?(jy|jansky)", unit.lower())
+    return 1.0 if not found else 1e-3 if found[1] in ("m", "milli") else 1e-6
+
+
+def cross_correlations(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Which rows are between two antennas. Some simulators give every row one label, which then says nothing."""
+    return (first != second) | (first == second).all()
 
 
 def hands_of_intensity(codes: np.ndarray, intensity: int, parallel_hands: tuple[int, ...]) -> np.ndarray:
@@ -59,23 +86,6 @@ def numbered_antennas(
     return antennas
 
 
-def total_intensity(
-    seconds: np.ndarray, frequencies: np.ndarray, values: np.ndarray, weights: np.ndarray, antennas: np.ndarray | None
-) -> Visibilities:
-    """The usable ones of some rows, each averaged over its parallel hands.
-
-    `seconds` are the rows' u and v in light's travel time. `values` and `weights` are (rows, channels, hands), and
-    `frequencies` are the channels' in Hz.
-    """
-    is_good = np.isfinite(values) & np.isfinite(weights) & (weights > 0)
-    weights = np.where(is_good, weights, 0).astype(float)
-    total = weights.sum(axis=2)
-    mean = (weights * np.where(is_good, values, 0)).sum(axis=2) / np.where(total > 0, total, 1)
-    u, v = (np.ravel(np.asarray(seconds[:, axis, None], float) * frequencies) for axis in (0, 1))
-    antennas = None if antennas is None else np.repeat(antennas, frequencies.size, axis=0)
-    return from_the_sky(u, v, mean.ravel(), total.ravel(), antennas).usable()
-
-
 def joined(parts: list[Visibilities]) -> Visibilities:
     """They share a phase centre, and one numbering of antennas. The primary beam is their mean, by weight."""
     if len(parts) == 1:
@@ -86,11 +96,14 @@ def joined(parts: list[Visibilities]) -> Visibilities:
     )
     known = [(part.primary_beam_fwhm, part.weights.sum()) for part in parts if part.primary_beam_fwhm]
     fwhm = float(np.average([width for width, _ in known], weights=[weight for _, weight in known])) if known else None
+    totals = [part.weights.sum() for part in parts]
+    pointing = complex(np.average([part.pointing for part in parts], weights=totals)) if any(totals) else 0j
     antennas = None
     if any(part.antennas is not None for part in parts):
         each = [np.full((part.u.size, 2), -1, np.int32) if part.antennas is None else part.antennas for part in parts]
         antennas = np.concatenate(each)
-    return Visibilities(u, v, values, weights, fwhm, parts[0].phase_centre, antennas)
+    centre = next((part.phase_centre for part in parts if part.phase_centre), None)
+    return Visibilities(u, v, values, weights, fwhm, centre, antennas, pointing)
 
 
 def primary_beam_fwhm(diameter: float, frequency: float) -> float | None:
@@ -99,5 +112,5 @@ def primary_beam_fwhm(diameter: float, frequency: float) -> float | None:
 
 
 def gaussian_primary_beam(positions: np.ndarray, fwhm: float | None) -> np.ndarray:
-    """The antennas' gain at x + iy from the phase centre. Both are in arcsec. With no width it is 1."""
+    """The antennas' gain at x + iy from where they point. Both are in arcsec. With no width it is 1."""
     return 0.5 ** ((2 * abs(positions) / (fwhm or np.inf)) ** 2)

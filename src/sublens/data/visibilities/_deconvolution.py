@@ -10,10 +10,13 @@ from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sublens.data.imaging.observation import Observation, pixel_centres
+from sublens.data.visibilities._outlying import OutlyingSource
 from sublens.data.visibilities.folding import Folded
 
 # In σ. A pixel gains light only where the residuals would otherwise pass this, as in CLEAN.
 _THRESHOLD, _THRESHOLD_WHERE_LIT = 3.0, 0.5
+SURE_PEAK = 5.0
+"""In σ."""
 _MOST_ITERATIONS = 300
 # Where the primary beam has fallen to this, nothing is fitted.
 _LEAST_GAIN = 0.05
@@ -45,6 +48,13 @@ class Deconvolved:
     folded: Folded
     sky: np.ndarray
     """In Jy/arcsec²."""
+    outlying: tuple[OutlyingSource, ...] = ()
+    """What was subtracted from the visibilities before they were folded."""
+
+    @property
+    def sure_outlying(self) -> list[OutlyingSource]:
+        """Less any that proved to be a sidelobe or an error of phase."""
+        return [each for each in self.outlying if each.peak > SURE_PEAK * self.folded.noise]
 
     @property
     def _sigma_in_pixels(self) -> float:
@@ -73,6 +83,20 @@ class Deconvolved:
         return (self.folded.dirty - self.folded.dirty_image_of(self.sky)) / self.folded.noise
 
     @cached_property
+    def fluxes_of_either_sign(self) -> np.ndarray:
+        """The apparent ones in Jy that fit best in the lit pixels. A bright point between pixels needs both signs."""
+        folded, lit = self.folded, self.lit_pixels
+
+        def spread(fluxes: np.ndarray) -> np.ndarray:
+            frame = np.zeros(lit.shape)
+            frame[lit] = fluxes
+            return frame
+
+        coupling = LinearOperator((lit.sum(),) * 2, lambda fluxes: folded.convolved(spread(fluxes))[lit], dtype=float)
+        changes, _ = cg(coupling, folded.noise * self.residuals[lit], rtol=1e-4, maxiter=_MOST_ITERATIONS // 3)
+        return folded.apparent_fluxes(self.sky) + spread(changes)
+
+    @cached_property
     def significance(self) -> np.ndarray:
         """The restored image, in σ."""
         return self.signal_to_noise(self.sky) + self.residuals
@@ -93,17 +117,3 @@ def deconvolve(folded: Folded, start: np.ndarray | None = None) -> Deconvolved:
     """Deeper where there is surely light, since what is left of that would raise the whole image by its sidelobes."""
     first = Deconvolved(folded, fit_sky(folded, start))
     return Deconvolved(folded, fit_sky(folded, first.sky, np.where(first.lit_pixels, _THRESHOLD_WHERE_LIT, _THRESHOLD)))
-
-
-def fluxes_of_either_sign(image: Deconvolved) -> np.ndarray:
-    """The apparent ones in Jy that fit best in the lit pixels. A bright point between pixels needs both signs."""
-    folded, lit = image.folded, image.lit_pixels
-
-    def spread(fluxes: np.ndarray) -> np.ndarray:
-        frame = np.zeros(lit.shape)
-        frame[lit] = fluxes
-        return frame
-
-    coupling = LinearOperator((lit.sum(), lit.sum()), lambda fluxes: folded.convolved(spread(fluxes))[lit], dtype=float)
-    changes, _ = cg(coupling, folded.noise * image.residuals[lit], rtol=1e-4, maxiter=_MOST_ITERATIONS // 3)
-    return folded.apparent_fluxes(image.sky) + spread(changes)

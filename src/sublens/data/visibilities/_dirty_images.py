@@ -1,31 +1,25 @@
 """A dirty image with its dirty beam, as CASA or WSClean writes them. With natural weighting they are folded already."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
 import numpy as np
-from astropy.stats import mad_std
-from scipy import ndimage
+from astropy.wcs import WCS
 
 from sublens.data.imaging._formats import read_named_image
 from sublens.data.imaging._wcs import celestial_wcs, pixel_scale_of
 from sublens.data.visibilities._conventions import gaussian_primary_beam
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
+from sublens.data.visibilities._image_noise import checked_noise
 from sublens.data.visibilities._settings import DataFiles
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
 
-log = logging.getLogger(__name__)
-
 # An imager's gridding leaves errors of about this size in the beam and the image.
 _FAINTEST_PATTERN = 1e-3
 _LEAST_PIXELS_PER_BEAM = 3.5
-_ROUNDS = 3
-# The noise may be rougher or smoother than the beam by this share, or by so many times its own scatter.
-_LIKE_THE_BEAM, _SURE = 0.12, 3.5
 
 
 def _square_about(frame: np.ndarray, centre: tuple[int, int], reach: int, stride: int = 1) -> np.ndarray:
@@ -55,35 +49,13 @@ def _centred_beam(beam: np.ndarray) -> np.ndarray:
     return (centred + centred[::-1, ::-1]) / 2
 
 
-def _blank_sky(image: Deconvolved) -> np.ndarray:
-    """The residuals in σ, and NaN near the light, unless that leaves too few."""
-    blank = ~ndimage.binary_dilation(image.significance > 5, iterations=3)
-    return np.where(blank | (blank.mean() <= 0.1), image.residuals, np.nan)
-
-
-def _measured_noise(folded: Folded) -> tuple[float, np.ndarray]:
-    """The scatter away from the light, once its sidelobes are gone; and that `_blank_sky`."""
-    noise, sky = float(mad_std(folded.dirty)), None
-    for _ in range(_ROUNDS):
-        if not noise > 0:
-            raise InputError("dirty_image: it shows no noise; give its rms as `noise`")
-        image = deconvolve(replace(folded, noise=noise), sky)
-        sky, blank_sky = image.sky, _blank_sky(image)
-        noise *= float(mad_std(blank_sky, ignore_nan=True))
-    return noise, blank_sky
-
-
-def _check_the_weighting(blank_sky: np.ndarray, folded: Folded) -> None:
-    """Only with natural weighting is the noise correlated just as the beam is. Other weightings make it rougher."""
-    middle, beams = len(folded.beam) // 2, np.isfinite(blank_sky).sum() * (folded.pixel_scale / folded.beam_fwhm) ** 2
-    expected = 4 - 2 * (folded.beam[middle + 1, middle] + folded.beam[middle, middle + 1])
-    roughness = sum(np.nanmean(np.diff(blank_sky, axis=axis) ** 2) for axis in (0, 1)) / np.nanmean(blank_sky**2)
-    if abs(math.log(roughness / expected)) > max(_LIKE_THE_BEAM, _SURE / math.sqrt(beams)):
-        log.warning(
-            "the dirty image's noise is %.2f times as rough as its beam, so its weighting is probably not natural, and"
-            " every evidence is off; image it with natural weighting and no taper, or give the visibilities",
-            roughness / expected,
-        )
+def _place_of(centre: tuple[int, int], wcs: WCS, reach: int) -> tuple[float, float] | None:
+    """A pixel's ICRS RA and Dec. None unless north is up and east to the left, to half a pixel within `reach`."""
+    if wcs.wcs.lngtyp != "RA":
+        return None
+    place, right, above = wcs.pixel_to_world(centre[1] + np.array([0, 1, 0]), centre[0] + np.array([0, 0, 1])).icrs
+    turns = np.exp(1j * place.position_angle(above).rad), 1j * np.exp(1j * place.position_angle(right).rad)
+    return (float(place.ra.deg), float(place.dec.deg)) if reach * abs(np.array(turns) - 1).max() < 0.5 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,14 +72,11 @@ class DirtyImage:
         (frame, header), (beam, beams_header) = (
             read_named_image(folder, name) for name in (settings.dirty_image, settings.dirty_beam)
         )
-        wcs, phase_centre = celestial_wcs(header), None
+        wcs = celestial_wcs(header)
         scale = pixel_scale_of(settings.pixel_scale, wcs)
         if (own := celestial_wcs(beams_header)) and abs(pixel_scale_of(None, own) / scale - 1) > 0.01:
             raise InputError("dirty_beam: its pixels are not the size of the dirty image's")
         centre = frame.shape[0] // 2, frame.shape[1] // 2
-        if wcs and wcs.wcs.lngtyp == "RA" and np.array_equal(np.sign(wcs.pixel_scale_matrix), [[-1, 0], [0, 1]]):
-            place = wcs.pixel_to_world(centre[1], centre[0]).icrs
-            phase_centre = float(place.ra.deg), float(place.dec.deg)
 
         beam = _centred_beam(beam)
         reach = round(settings.field_of_view / scale / 2) if settings.field_of_view else len(beam) // 4
@@ -125,16 +94,13 @@ class DirtyImage:
                 raise InputError(f"primary_beam has shape {gains.shape}, but dirty_image has shape {frame.shape}")
             gains = np.nan_to_num(_square_about(gains, centre, reach))
         else:
-            gains = gaussian_primary_beam(folded.positions, settings.primary_beam)
+            # The reference pixel is where the antennas pointed, and a cut-out need not have it in its middle.
+            pointing = scale * complex(*(wcs.wcs.crpix - 1 - centre[::-1])) if wcs else 0
+            gains = gaussian_primary_beam(folded.positions - pointing, settings.primary_beam)
         folded = replace(folded, primary_beam=gains, faintest_pattern=_FAINTEST_PATTERN)
         stride = max(1, math.floor(folded.beam_fwhm / scale / _LEAST_PIXELS_PER_BEAM))
-        thinned = _thinned(folded, stride)
-        if isinstance(noise := settings.noise, float):
-            blank_sky = _blank_sky(deconvolve(replace(thinned, noise=noise)))
-        else:
-            noise, blank_sky = _measured_noise(thinned)
-        _check_the_weighting(blank_sky, thinned)
-        return cls(replace(folded, noise=noise), stride * scale, phase_centre)
+        noise = checked_noise(_thinned(folded, stride), settings.noise if isinstance(settings.noise, float) else None)
+        return cls(replace(folded, noise=noise), stride * scale, wcs and _place_of(centre, wcs, reach))
 
     @property
     def first_pixel(self) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
+from sublens.data.visibilities._outlying import OutlyingSource, visibilities_of
 from sublens.data.visibilities._transforms import from_frame, pixel_window, to_frame
 from sublens.data.visibilities.table import Visibilities
 
@@ -75,13 +76,18 @@ class PhaseErrors:
         removed: np.ndarray,
         pixel_scale: float,
         rays_per_side: int,
+        outlying: tuple[OutlyingSource, ...] = (),
     ) -> Self:
-        """`fluxes` are a rough model of the sky. What it lacks matters only to second order."""
+        """`fluxes` are a rough model of the sky. What it lacks matters only to second order.
+
+        The `outlying` sources have been subtracted from the table, but what the errors make of them has not.
+        """
         parts, precision = [], np.eye(removed.size) / sigma**2
         for part in table.resolved_by(pixel_scale):
             assert part.antennas is not None
             window = pixel_window(part.u, part.v, pixel_scale, rays_per_side)
             model = from_frame(fluxes, part.u, part.v, pixel_scale=pixel_scale) / window
+            model += visibilities_of(outlying, part)
             parts.append(_Part(part, part.antennas, window, model))
             precision += information_from(by_pair(part, part.weights * abs(model) ** 2, removed.size))
         return cls(sigma, removed, parts, np.linalg.cholesky(precision), np.zeros_like(fluxes), pixel_scale)

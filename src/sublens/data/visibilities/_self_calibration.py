@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
+from sublens.data.visibilities._outlying import OutlyingSource, visibilities_of, without
 from sublens.data.visibilities._phase_errors import PhaseErrors, by_pair, information_from, pull_from
 from sublens.data.visibilities._transforms import from_frame
 from sublens.data.visibilities.folding import fold
@@ -42,7 +43,7 @@ def _solve(table: Visibilities, image: Deconvolved, start: np.ndarray) -> _Solut
     products, strengths = np.zeros((count + 1, count + 1), complex), np.zeros((count + 1, count + 1))
     power, freedom = 0.0, 0
     for part in table.resolved_by(scale):
-        model = from_frame(fluxes, part.u, part.v, pixel_scale=scale)
+        model = from_frame(fluxes, part.u, part.v, pixel_scale=scale) + visibilities_of(image.outlying, part)
         products += by_pair(part, part.weights * model.conj() * part.values, count)
         strengths += by_pair(part, part.weights * abs(model) ** 2, count)
         power, freedom = power + part.power, freedom + 2 * part.u.size
@@ -62,32 +63,33 @@ def _solve(table: Visibilities, image: Deconvolved, start: np.ndarray) -> _Solut
         precisions = powers.clip(0) / variance + sigma**-2
         phases = phases + axes @ ((pull / variance - phases / sigma**2) @ axes / precisions)
         # MacKay's (1992) step to the most evident σ: the squares, over the number of phases that the data measure.
-        measured = np.sum(1 - sigma**-2 / precisions)
-        sigma = float(np.clip(math.sqrt(phases @ phases / max(measured, 1)), _LEAST_SIGMA, math.pi))
-    gain, of_noise = (misfit(start)[0] - misfit(phases)[0]) / variance, max(measured, 1)
+        measured = 1 - sigma**-2 / precisions
+        sigma = float(np.clip(math.sqrt(phases @ phases / max(measured.sum(), 1)), _LEAST_SIGMA, math.pi))
+    # A combination of phases that is fitted by a share m of its noise lowers χ² by 1 − (1 − m)².
+    gain, of_noise = (misfit(start)[0] - misfit(phases)[0]) / variance, max(np.sum(1 - (1 - measured) ** 2), 1)
     needed = _SETTLED * of_noise if start.any() else of_noise + _SURE * math.sqrt(2 * of_noise)
     return _Solution(phases, sigma, bool(gain > needed))
 
 
 def sure_errors(
-    table: Visibilities, image_of: Callable[[Visibilities, np.ndarray | None], Deconvolved], start: np.ndarray | None
+    table: Visibilities, image_of: Callable[[Visibilities, Deconvolved | None], Deconvolved], start: np.ndarray | None
 ) -> tuple[np.ndarray, float, Deconvolved]:
     """Each antenna's, and their σ, in radians; and the image without them. `start` is a guess at them.
 
-    `image_of` deconvolves visibilities, starting from any earlier sky.
+    `image_of` deconvolves visibilities, starting from any earlier image.
     """
     if (count := table.antenna_count) > MOST_PHASES:
         raise InputError(
             f"{count} phases of antennas would be fitted, and at most {MOST_PHASES} can be; give a longer"
             " phase_interval_minutes, or set phase_errors to false"
         )
-    phases, sky = np.zeros(count) if start is None else start, None
+    phases, earlier = np.zeros(count) if start is None else start, None
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        image = image_of(table.turned(-phases), sky)
+        image = image_of(table.turned(-phases), earlier)
         solution = _solve(table, image, phases)
         if not (solution.is_better and rounds_left):
             break
-        phases, sky = phases + _OVERSHOOT * (solution.phases - phases), image.sky
+        phases, earlier = phases + _OVERSHOOT * (solution.phases - phases), image
     return phases, solution.sigma, image
 
 
@@ -98,13 +100,20 @@ def self_calibrated(
     field_of_view: float,
     pixel_scale: float,
     rays_per_side: int = 1,
+    outlying: tuple[OutlyingSource, ...] = (),
 ) -> Deconvolved:
     """The image without the `sure_errors`. Its `phase_errors` hold those, and allow for the rest."""
     folded = partial(fold, field_of_view=field_of_view, pixel_scale=pixel_scale, rays_per_side=rays_per_side)
-    phases, sigma, image = sure_errors(table, lambda mended, sky: deconvolve(folded(mended), sky), start)
+
+    def image_of(mended: Visibilities, earlier: Deconvolved | None) -> Deconvolved:
+        image = deconvolve(folded(without(outlying, mended)), earlier.sky if earlier else None)
+        return replace(image, outlying=outlying)
+
+    phases, sigma, image = sure_errors(table, image_of, start)
     errors = PhaseErrors.about(
         image.folded.apparent_fluxes(image.sky),
-        table.turned(-phases),
+        without(outlying, table.turned(-phases)),
+        outlying=outlying,
         sigma=sigma,
         removed=phases,
         pixel_scale=pixel_scale,

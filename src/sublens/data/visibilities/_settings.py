@@ -9,12 +9,13 @@ from sublens._util.file_kinds import split_extension
 from sublens._util.validation import FileName
 from sublens.data.imaging._settings import ImageFiles
 
-Format = Literal["plain", "galario", "uvfits", "measurement_set", "autolens", "visilens"]
+Format = Literal["plain", "galario", "mpol", "uvfits", "measurement_set", "autolens", "visilens"]
 AUTOLENS_COMPANIONS = ("noise_map.fits", "uv_wavelengths.fits")
 """They lie beside PyAutoLens's file of visibilities."""
 _OF_IMAGES = ("image", "noise_type", "exposure_time", "noise_correlation", "psf", "psf_fwhm", "cutout", "use_wcs")
 _OF_TABLES = (
     "visibility_format",
+    "field",
     "uv_unit",
     "frequency_ghz",
     "rescale_weights",
@@ -29,10 +30,11 @@ class DataFiles(ImageFiles):
 
     visibilities: tuple[FileName, ...] = Field(default=(), description="a file, or a list of them")
     visibility_format: Format | None = Field(default=None, description="by default it follows from each file")
+    field: str | None = Field(default=None, coerce_numbers_to_str=True, description="its name or number, among several")
     uv_unit: Literal["wavelengths", "kilowavelengths", "megawavelengths", "metres"] | None = None
     frequency_ghz: float | None = Field(default=None, gt=0.01, lt=2000, description="for baselines in metres")
-    rescale_weights: bool | None = Field(default=None, description="to the data's scatter; by default `fit` does")
-    phase_errors: bool | None = Field(default=None, description="integrate over the antennas'; by default `fit` does")
+    rescale_weights: bool | None = Field(default=None, description="to the data's own errors; true by default")
+    phase_errors: bool | None = Field(default=None, description="integrate over the antennas', where they are named")
     phase_interval_minutes: PositiveFloat | None = Field(default=None, description="for which each stays the same")
     dirty_image: FileName | None = None
     dirty_beam: FileName | None = None

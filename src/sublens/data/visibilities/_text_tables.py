@@ -1,91 +1,124 @@
-"""Visibilities in text: the plain table, and the uv tables of galario and frank.
+"""Visibilities in text: the plain table, and the uv tables of galario, uvplot and frank.
 
 The first has `sigma` and our own sign. The others have a weight, and CASA's sign.
 """
 
-import logging
+import contextlib
 import re
 from pathlib import Path
 
 import numpy as np
 
 from sublens._util.columns import LongTable
-from sublens.data.visibilities._conventions import LIGHT_METRES_PER_SECOND, check_count, from_the_sky, numbered_antennas
+from sublens.data.visibilities._column_names import BASIC_ROLES, Column, by_role, column_named, is_a_unit, unit_named
+from sublens.data.visibilities._columns import NamedColumns, from_columns
 from sublens.data.visibilities._settings import DataFiles, Format
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
-log = logging.getLogger(__name__)
-
-# The columns that we know, whatever unit follows. A `w` is the third baseline, unless it comes fifth and last.
-_NAMES = re.compile(
-    r"(?<![a-z(\[])(u|v|w|re|real|im|imag|imaginary|sigma|weights?|wgt|wt|ant(?:enna)?[12])"
-    r"(?![a-z)\]]|_(?:err|sig|std))"
-)
-_SAME = {"real": "re", "imag": "im", "imaginary": "im", "weights": "weight", "wgt": "weight", "wt": "weight"}
-_SAME |= {"ant1": "antenna1", "ant2": "antenna2"}
 _NEEDED, _ANTENNAS = ("u", "v", "re", "im"), ("antenna1", "antenna2")
-_UNITS = {
-    "kilowavelengths": r"k_?(ilo)?_?(lambda|λ)",
-    "megawavelengths": r"m_?(ega)?_?(lambda|λ)",
-    "wavelengths": r"lamb?da|λ|wavelengths?",
-    "metres": r"m|met(er|re)s?",
-}
-_WAVELENGTH = re.compile(r"wavelength\s*\[m\]\s*[=:]\s*([-+.\de]+)")
+_MAY_BE_EMPTY = ("", "time", *_ANTENNAS)
+# A word with any brackets that follow it.
+_LABEL = re.compile(r"[^\s,;:\"'#()\[\]]+(?: *[(\[][^)\]\n]*[)\]])*")
+_WAVELENGTH = re.compile(r"wavelength\s*\[m\]\s*[=:]\s*(\d*\.?\d+(?:e[-+]?\d+)?)", re.IGNORECASE)
+_UVPLOTS_NAMES = re.compile(r'"columns": \[([^\]]*)\]')
+_ECSVS_UNIT = re.compile(r"\{name: ([^,]+), unit: ([^,}]+)")
+# Noise alone gives a χ² of 1 for each value, so a reading of the errors that gives less than this is wrong.
+_LEAST_CHI2 = 0.3
 
 
-def _names_in(line: str, table: LongTable) -> list[str]:
+def _columns_in(line: str, table: LongTable) -> list[Column]:
     """One for each field of a line of the heading, if they match the columns. Otherwise those that it mentions."""
-    by_field = [found[1] if (found := _NAMES.match(field)) else "" for field in table.fields_of(line)]
-    names = [_SAME.get(name, name) for name in (by_field if len(by_field) == table.width else _NAMES.findall(line))]
-    return [*names[:4], "weight"] if names[4:] == ["w"] else names
+    line = found[1] if (found := _UVPLOTS_NAMES.search(line)) else line
+    words = _LABEL.findall(line.rpartition(":")[2])
+    fields = table.fields_of(line)
+    if fields and fields[0].endswith(":"):
+        del fields[0]
+    # Between commas a column may be empty, and one at the end then adds nothing to the rows' width.
+    while len(fields) > table.width and re.search("[,;]", line) and column_named(fields[-1]).role in _MAY_BE_EMPTY:
+        del fields[-1]
+    for labels in (fields, words) if all(map(_LABEL.match, filter(None, fields))) else (words, fields):
+        if len(labels) == table.width and {"u", "v"} <= {column_named(label).role for label in labels}:
+            return [column_named(label) for label in labels]
+    return [column for column in map(column_named, _LABEL.findall(line)) if column.role in BASIC_ROLES]
 
 
-def _places_of_the_columns(table: LongTable, kind: Format | None) -> dict[str, int]:
-    named = [names for line in table.heading if {"u", "v"} <= set(names := _names_in(line.lower(), table))]
-    names = named[-1] if named else [*_NEEDED, "sigma" if kind == "plain" else "weight"]
-    wanted = [*_NEEDED, "sigma" if "sigma" in names else "weight"]
-    if len(names) != table.width or any(names.count(name) != 1 for name in wanted):
+def _with_their_units(columns: list[Column], table: LongTable) -> list[Column]:
+    """A unit may also stand on a line of units, or beside the column's name anywhere in the heading."""
+    heading, units = "\n".join(table.heading), {}
+    for name, unit in _ECSVS_UNIT.findall(heading):
+        units[column_named(name).role] = unit_named(unit)
+    for column in map(column_named, _LABEL.findall(heading)):
+        if is_a_unit(column.unit):
+            units.setdefault(column.role, column.unit)
+    for line in table.heading:
+        fields = own if len(own := table.fields_of(line)) == table.width else line.lstrip("# \t").split()
+        is_in_place = len(fields) == table.width or columns[0].role == "u"
+        if is_in_place and 2 * sum(map(is_a_unit, fields)) > sum(map(bool, fields)):
+            stated = zip(columns, fields, strict=False)
+            units |= {column.role: unit_named(field) for column, field in stated if is_a_unit(field)}
+    units.pop("", None)
+    return [column._replace(unit=column.unit or units.get(column.role, "")) for column in columns]
+
+
+def _named_columns(table: LongTable) -> list[Column] | None:
+    """None if the heading names none."""
+    lines = [_columns_in(line, table) for line in table.heading]
+    if not (named := [columns for columns in lines if {"u", "v"} <= {column.role for column in columns}]):
+        return None
+    columns = ([columns for columns in named if len(columns) == table.width] or named)[-1]
+    # A `w` is the third baseline, unless it comes fifth and last.
+    if [column.role for column in columns[4:]] == ["w"]:
+        columns[4] = columns[4]._replace(role="weight")
+    return columns
+
+
+def _unnamed_columns(kind: Format | None) -> list[Column]:
+    return [column_named(name) for name in (*_NEEDED, "sigma" if kind == "plain" else "weight")]
+
+
+def _arrays(table: LongTable, places: dict[str, int]) -> dict[str, np.ndarray]:
+    arrays: dict[str, np.ndarray] = {}
+    names = [[role] for role in ("window", "channel", "polarisation", "field") if role in places]
+    for roles in names + ([list(_ANTENNAS)] if set(_ANTENNAS) <= places.keys() else []):
+        own = [places[role] for role in roles]
+        arrays |= dict(zip(roles, table.columns(own, labels=own), strict=True))
+    numbers = [role for role in places if role not in (*arrays, *_ANTENNAS, "time", "values")]
+    arrays |= dict(zip(numbers, table.columns([places[role] for role in numbers], labels=[]), strict=True))
+    if "time" in places and "antenna1" in arrays:
+        # Times only divide the antennas' phases into intervals. Dates in words are as if there were none.
+        with contextlib.suppress(InputError):
+            (arrays["time"],) = table.columns([places["time"]], labels=[])
+    return arrays
+
+
+def _check_that_it_is_no_sigma(arrays: dict[str, np.ndarray]) -> None:
+    powers, last = (arrays["re"] ** 2 + arrays["im"] ** 2) / 2, arrays["weight"]
+    if not (is_good := np.isfinite(powers) & (last > 0)).any():
+        return
+    if_sigma, if_weight = (np.median(powers[is_good] * last[is_good] ** exponent) for exponent in (-2, 1))
+    if if_sigma > min(_LEAST_CHI2, if_weight):
         raise InputError(
-            f"its {table.width} columns must include one each named u, v, re, im and sigma; or be galario's u, v, re,"
-            " im and weight"
+            "it names no columns, and its fifth could be σ or a weight; name them, or set visibility_format to plain"
+            " for σ, or to galario for a weight"
         )
-    if not (named or kind):
-        log.warning("%s names no columns, so they are taken as galario's: u, v, re, im and weight", table.path.name)
-    wanted += _ANTENNAS if set(_ANTENNAS) <= set(names) else ()
-    return {name: names.index(name) for name in wanted}
-
-
-def _unit_in(heading: list[str]) -> str | None:
-    """That of u, in brackets after its name or on a line of units."""
-    stated = re.search(r"(?:(?<![a-z])u\s*[\[(_/]|^[#\s\"]*[\[(])\s*([a-zλ_]+)", "\n".join(heading), re.MULTILINE)
-    return next((unit for unit, pattern in _UNITS.items() if stated and re.fullmatch(pattern, stated[1])), None)
-
-
-def wavelengths_in(unit: str | None, settings: DataFiles, wavelength_metres: float | None = None) -> float:
-    """The wavelengths in one of a file's units of baseline. What the lens file says comes first."""
-    unit = settings.uv_unit or unit or "wavelengths"
-    if unit != "metres":
-        return {"wavelengths": 1.0, "kilowavelengths": 1e3, "megawavelengths": 1e6}[unit]
-    if settings.frequency_ghz:
-        return settings.frequency_ghz * 1e9 / LIGHT_METRES_PER_SECOND
-    if not wavelength_metres:
-        raise InputError("its baselines are in metres, and no frequency is known; give frequency_ghz")
-    return 1 / wavelength_metres
 
 
 def read_text_table(path: Path, settings: DataFiles) -> Visibilities:
     table = LongTable(path)
-    heading = [line.lower() for line in table.heading]
-    places, kind = _places_of_the_columns(table, settings.visibility_format), settings.visibility_format
-    labels = [places[name] for name in _ANTENNAS if name in places]
-    columns = dict(zip(places, table.columns(list(places.values()), labels=labels), strict=True))
-    check_count(columns["u"].size)
-    stated = _WAVELENGTH.search("\n".join(heading))
-    scale = wavelengths_in(_unit_in(heading), settings, float(stated[1]) if stated else None)
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        weights = np.sign(columns["sigma"]) / columns["sigma"] ** 2 if "sigma" in columns else columns["weight"]
-        values = columns["re"] + 1j * columns["im"]
-    convention = Visibilities if (kind == "plain" if kind else "sigma" in columns) else from_the_sky
-    antennas = numbered_antennas(columns["antenna1"], columns["antenna2"]) if labels else None
-    return convention(scale * columns["u"], scale * columns["v"], values, weights, antennas=antennas)
+    named = _named_columns(table)
+    columns = named or _unnamed_columns(settings.visibility_format)
+    roles = {column.role for column in columns}
+    if len(columns) != table.width or not (roles >= set(_NEEDED) and roles & {"sigma", "weight"}):
+        raise InputError(
+            f"its {table.width} columns must include one each named u, v, re, im and sigma; or be galario's u, v, re,"
+            " im and weight"
+        )
+    columns = _with_their_units(columns, table)
+    places = by_role(columns)
+    arrays = _arrays(table, places)
+    if not (named or settings.visibility_format):
+        _check_that_it_is_no_sigma(arrays)
+    stated = _WAVELENGTH.search("\n".join(table.heading))
+    read = NamedColumns({role: columns[places[role]] for role in arrays}, arrays, float(stated[1]) if stated else None)
+    return from_columns(read, "plain" if "sigma" in roles else "galario", settings, path.name)

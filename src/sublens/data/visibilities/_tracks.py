@@ -1,30 +1,33 @@
 """A lens's visibilities, and the pixels on which to image them."""
 
+import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from sublens.data.visibilities._checks import checked, deconvolved_to_its_scatter
+from sublens.data.visibilities._checks import with_true_weights
 from sublens.data.visibilities._conventions import joined
 from sublens.data.visibilities._deconvolution import Deconvolved, deconvolve
 from sublens.data.visibilities._files import read_all
+from sublens.data.visibilities._outlying import OutlyingSource, without
 from sublens.data.visibilities._self_calibration import self_calibrated, sure_errors
 from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities._whole_sky import deconvolve_whole_sky, field_that_holds, light_at_the_edge
 from sublens.data.visibilities.folding import fold
 from sublens.data.visibilities.table import ARCSEC, Visibilities
 from sublens.errors import InputError
 
+log = logging.getLogger(__name__)
+
 # So many pixels must span a fringe, of the baseline within which such a share of the weight lies.
 _PIXELS_PER_FRINGE = ((3.0, 0.97), (2.1, 0.999))
-# A field under so many of the finest fringes across cannot show a lens.
-_FEWEST_FRINGES = 3.0
-# A compact array's baselines are at least this share of the longest that they are fitted with. Metres give far less.
-_MOST_COMPACT = 0.004
 # The pixels a side of a first image, and the most of any.
-_FIRST_SIDE, MOST_SIDE = 321, 1201
+FIRST_SIDE, MOST_SIDE = 321, 1201
+_MOST_WIDENINGS = 3
 
 
 def _baseline_holding(share: float, table: Visibilities) -> float:
@@ -34,14 +37,18 @@ def _baseline_holding(share: float, table: Visibilities) -> float:
     return float(np.quantile(lengths, share, weights=table.weights[some], method="inverted_cdf"))
 
 
-def _fits_phases(settings: DataFiles, table: Visibilities, *, by_default: bool) -> bool:
-    is_asked = settings.phase_errors or (settings.phase_errors is None and settings.phase_interval_minutes)
+def _asks_for_phases(settings: DataFiles) -> bool:
+    return bool(settings.phase_errors or (settings.phase_errors is None and settings.phase_interval_minutes))
+
+
+def _fits_phases(settings: DataFiles, table: Visibilities) -> bool:
+    is_asked = _asks_for_phases(settings)
     if is_asked and not table.antenna_count:
         raise InputError(
             "phase_errors: no file says which antennas each visibility is from; give UVFITS, a Measurement Set, or a"
             " table with the columns antenna1 and antenna2"
         )
-    return bool(is_asked or (settings.phase_errors is None and by_default and table.antenna_count))
+    return bool(is_asked or (settings.phase_errors is None and table.antenna_count))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,35 +63,36 @@ class Tracks:
     """In arcsec. It is quick to image, and is enough to find a lens."""
     phases: np.ndarray | None = None
     """A first estimate of the antennas' errors, in radians, if they are to be fitted. The table still has them."""
+    outlying: tuple[OutlyingSource, ...] = ()
+    """The sources outside the field. The table still has them too."""
 
     @classmethod
-    def read(cls, settings: DataFiles, folder: Path, *, mend: bool) -> Self:
-        """`mend` says whether the weights and the phases are fitted, where the settings do not."""
+    def read(cls, settings: DataFiles, folder: Path, *, only_sure_phases: bool = False) -> Self:
+        """The field is widened if its edge would cut any light in two.
+
+        With `only_sure_phases`, antennas that show no errors are taken to have none, unless the settings ask for them.
+        """
         field, tables = settings.field_of_view, read_all(settings, folder)
         assert field
-        lengths = {name: _baseline_holding(1.0, table) for name, table in tables.items()}
-        of_all = max(lengths.values())
-        for name, longest in lengths.items():
-            if of_all * field * ARCSEC < _FEWEST_FRINGES or longest < _MOST_COMPACT * of_all:
-                raise InputError(
-                    f"{folder / name}: its baselines reach {longest:.4g} wavelengths, too few to resolve a field of"
-                    f" {field:g} arcsec; if they are in metres, give `uv_unit: metres` and frequency_ghz"
-                )
         table = joined(list(tables.values()))
         finest = 1 / ARCSEC / max(pixels * _baseline_holding(share, table) for pixels, share in _PIXELS_PER_FRINGE)
-        first = max(finest, field / _FIRST_SIDE)
-
-        def image_of(visibilities: Visibilities, sky: np.ndarray | None = None) -> Deconvolved:
-            return deconvolved_to_its_scatter(fold(visibilities, field_of_view=field, pixel_scale=first), sky)
-
-        if _fits_phases(settings, table, by_default=mend):
-            phases, _, image = sure_errors(table, image_of, None)
-        else:
-            phases, image = None, image_of(table)
-        del table
-        rescale = mend if settings.rescale_weights is None else settings.rescale_weights
-        rescaled = checked(tables, image, np.zeros(0) if phases is None else phases, rescale=rescale)
-        return cls(joined(rescaled), field, finest, first, phases)
+        fits_phases = _fits_phases(settings, table)
+        rescale = settings.rescale_weights is not False
+        for widenings_left in reversed(range(_MOST_WIDENINGS + 1)):
+            first = max(finest, field / FIRST_SIDE)
+            image_of = partial(deconvolve_whole_sky, field_of_view=field, pixel_scale=first, finest_pixel=finest)
+            phases, _, image = sure_errors(table, image_of, None) if fits_phases else (None, 0, image_of(table, None))
+            errors = np.zeros(0) if phases is None else phases
+            weighed, image, findings = with_true_weights(tables, image, errors, image_of, rescale=rescale)
+            if not (widenings_left and (cut := light_at_the_edge(image))):
+                break
+            field = field_that_holds(cut, image)
+            log.info("light lies at the edge of the field, which is widened to %.3g arcsec", field)
+        if only_sure_phases and not (errors.any() or _asks_for_phases(settings)):
+            phases = None
+        for finding in findings:
+            log.warning("%s", finding)
+        return cls(weighed, field, finest, first, phases, tuple(image.sure_outlying))
 
     @property
     def phase_centre(self) -> tuple[float, float] | None:
@@ -102,8 +110,8 @@ class Tracks:
             "rays_per_side": rays_per_side,
         }
         if self.phases is None:
-            return deconvolve(fold(self.table, **frame))
-        return self_calibrated(self.table, self.phases, **frame)
+            return replace(deconvolve(fold(without(self.outlying, self.table), **frame)), outlying=self.outlying)
+        return self_calibrated(self.table, self.phases, outlying=self.outlying, **frame)
 
     def share_lost(self, pixel_scale: float) -> float:
         """Of the weight, in baselines too long for these pixels."""

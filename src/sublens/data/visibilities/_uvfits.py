@@ -1,131 +1,193 @@
-"""UVFITS, in the random groups of AIPS Memo 117 (Greisen 2016)."""
+"""UVFITS, in the random groups of AIPS Memo 117 (Greisen 2016), with its tables."""
 
+import re
 import warnings
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from astropy.coordinates import FK4, FK5, ICRS, BaseCoordinateFrame, FK4NoETerms
 from astropy.io import fits
 
+from sublens.data.visibilities._channels import Spectra, gathered
 from sublens.data.visibilities._conventions import (
-    VALUES_AT_ONCE,
-    check_count,
+    cross_correlations,
     hands_of_intensity,
-    joined,
+    in_parts,
+    janskys_in,
     numbered_antennas,
     primary_beam_fwhm,
-    total_intensity,
 )
+from sublens.data.visibilities._fields import B1950_OF_THE_VLA, Field, direction, numbers_of_the_lens, placed
+from sublens.data.visibilities._settings import DataFiles
+from sublens.data.visibilities._uvfits_flags import FlagTable
+from sublens.data.visibilities._uvfits_groups import Groups
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
 
 # Stokes I; and RR, LL, XX and YY.
 _INTENSITY, _PARALLEL_HANDS = 1, (-1, -2, -5, -6)
 _ALMA_DIAMETER = 12.0
+# The tables of gains, of solutions, of bandpasses and of baselines' corrections; and their columns that change data.
+_CALIBRATIONS = ("CL", "SN", "BP", "BL")
+_CORRECTION = re.compile(r"(REAL|IMAG|DELAY|RATE|MBDELAY) ?([AM]?)\d")
+# The FITS standard takes an earlier equinox as one of FK4.
+_FIRST_YEAR_OF_FK5 = 1984
 
 
-def _axes(header: fits.Header) -> dict[str, int]:
-    return {str(header.get(f"CTYPE{k}", "")).strip().split("-")[0]: k for k in range(2, header["NAXIS"] + 1)}
+def _check_the_calibration(groups: Groups) -> None:
+    """AIPS keeps corrections in tables until SPLIT applies them. A table that corrects nothing is harmless."""
+    for table in (table for kind in _CALIBRATIONS for table in groups.tables(kind)[-1:]):
+        for found in filter(None, map(_CORRECTION.fullmatch, table.columns.names)):
+            neutral = found[1] == "REAL" and found[2] != "A"
+            if (abs(table.data[found[0]] - neutral) > (1e-6 if found[1] in ("REAL", "IMAG") else 0)).any():
+                raise InputError(
+                    f"its {table.name} table holds a calibration that is not applied; apply it with AIPS's SPLIT, or"
+                    " delete the table if the data do not need it"
+                )
 
 
-def _along(header: fits.Header, axis: int) -> np.ndarray:
-    """Pixels from the reference one."""
-    return np.arange(1, header[f"NAXIS{axis}"] + 1) - header.get(f"CRPIX{axis}", 1)
+def _frame(header: fits.Header, equinox: Any = None) -> BaseCoordinateFrame:
+    """Radio positions that are called J2000 are tied to the quasars that define ICRS."""
+    system = str(header.get("RADESYS") or header.get("RADECSYS") or "").strip().upper()
+    stated = equinox or header.get("EQUINOX") or header.get("EPOCH") or (1950 if "FK4" in system else 2000)
+    year = float(str(stated).strip().lstrip("BJ"))
+    if year < 0:
+        raise InputError("its source has an apparent place (EPOCH = -1), and a fixed one is needed, as in J2000")
+    system = system or ("FK4" if year < _FIRST_YEAR_OF_FK5 else "FK5")
+    if system == "ICRS" or (system, year) == ("FK5", 2000):
+        return ICRS()
+    if system == "FK5":
+        return FK5(equinox=f"J{year}")
+    if (system, year, str(header.get("TELESCOP")).strip()) == ("FK4", 1950, "VLA"):
+        return B1950_OF_THE_VLA
+    if system not in ("FK4", "FK4-NO-E"):
+        raise InputError(f"its coordinates are in the frame {system} (RADESYS), and only ICRS, FK5 and FK4 are read")
+    return (FK4 if system == "FK4" else FK4NoETerms)(equinox=f"B{year}")
 
 
-def _table(hdus: fits.HDUList, name: str) -> Any:
-    return hdus[name].data if name in hdus else None
+def _source(groups: Groups, number: int) -> dict[str, Any]:
+    """Its row of the SU table. It is empty for a file of a single source, which the header describes."""
+    if not (tables := groups.tables("SU")) or groups.parameter("SOURCE") is None:
+        return {}
+    rows = tables[-1].data[tables[-1].data["ID. NO."] == number]
+    return {name: rows[name][0] for name in rows.names} if len(rows) else {}
 
 
-def _frequencies(hdus: fits.HDUList, axes: dict[str, int]) -> np.ndarray:
-    """In Hz, for each channel of each IF in turn."""
-    header, setups = hdus[0].header, _table(hdus, "AIPS FQ")
-    count = header[f"NAXIS{axes['IF']}"] if "IF" in axes else 1
-    offsets, widths = np.zeros(1), np.full(1, header.get(f"CDELT{axes['FREQ']}", 0.0))
-    if setups is not None and len(setups) > 1:
-        raise InputError("it has several frequency setups; write each to a file of its own, and list them")
-    if setups is not None:
-        offsets, widths = (np.ravel(setups[name][0]).astype(float) for name in ("IF FREQ", "CH WIDTH"))
+def _field(groups: Groups, number: int) -> Field:
+    header = groups.header
+    if source := _source(groups, number):
+        frame, name = _frame(header, source.get("EPOCH")), source.get("SOURCE", "")
+        centre, pointing = (source["RAEPO"], source["DECEPO"]), (source.get("RAOBS", 0), source.get("DECOBS", 0))
+    elif np.ptp(groups.sources):
+        return Field("", None)
+    else:
+        frame, name = _frame(header), header.get("OBJECT", "")
+        centre = groups.of_axis("CRVAL", "RA"), groups.of_axis("CRVAL", "DEC")
+        pointing = header.get("OBSRA", 0), header.get("OBSDEC", 0)
+    return Field(str(name).strip(), direction(*centre, frame), direction(*pointing, frame))
+
+
+def _frequencies(groups: Groups, setup: int, source: int) -> np.ndarray:
+    """In Hz, as (IFs, channels)."""
+    count, step = groups.of_axis("NAXIS", "IF", 1), groups.of_axis("CDELT", "FREQ")
+    offsets, widths = np.zeros(1), np.full(1, step)
+    if tables := groups.tables("FQ"):
+        if len(rows := tables[-1].data) > 1 and not len(rows := rows[rows["FRQSEL"] == setup]):
+            raise InputError(f"its AIPS FQ table lacks the frequency setup {setup}")
+        offsets, widths = (np.ravel(rows[name][0]).astype(float) for name in ("IF FREQ", "CH WIDTH"))
+        # A width has its own sign, unless it contradicts the header's. Some writers leave the sign to SIDEBAND.
+        if step < 0 < widths[0] and "SIDEBAND" in rows.names:
+            widths = np.where(np.ravel(rows["SIDEBAND"][0]) < 0, -abs(widths), widths)
     if offsets.size != count:
         raise InputError(f"it has {count} IFs, but no AIPS FQ table with their frequencies")
-    frequencies = header[f"CRVAL{axes['FREQ']}"] + offsets[:, None] + np.outer(widths, _along(header, axes["FREQ"]))
+    offsets = offsets + np.ravel(_source(groups, source).get("FREQOFF", 0))[:count]
+    frequencies = groups.of_axis("CRVAL", "FREQ") + offsets[:, None] + np.outer(widths, groups.pixels_along("FREQ"))
     if not (frequencies > 0).all():
         raise InputError("its FREQ axis gives no frequency, so the baselines cannot be turned into wavelengths")
-    return frequencies.ravel()
+    return frequencies
 
 
-def _hands(header: fits.Header, axis: int) -> np.ndarray:
-    codes = np.round(header[f"CRVAL{axis}"] + header.get(f"CDELT{axis}", 1) * _along(header, axis))
-    return hands_of_intensity(codes, _INTENSITY, _PARALLEL_HANDS)
+def _diameter(groups: Groups, is_wanted: np.ndarray) -> float:
+    """The median of the antennas that have data, in metres. Each subarray has its own AN table."""
+    first, second, subarrays = groups.stations[:, is_wanted]
+    diameters = []
+    for table in groups.tables("AN"):
+        if {"DIAMETER", "NOSTA"} <= set(table.columns.names):
+            used = np.isin(table.data["NOSTA"], [first[subarrays == table.ver], second[subarrays == table.ver]])
+            diameters += [each for each in table.data["DIAMETER"][used] if each > 0]
+    if diameters:
+        return float(np.median(diameters))
+    return _ALMA_DIAMETER if "ALMA" in str(groups.header.get("TELESCOP", "")).upper() else 0.0
 
 
-def _parameter(groups: Any, name: str) -> np.ndarray | None:
-    """A projection may follow the name, as in UU---SIN."""
-    found = [own for own in groups.parnames if own.upper().split("-")[0] == name]
-    return groups.par(found[0]) if found else None
+def _antennas(groups: Groups, is_wanted: np.ndarray, interval_minutes: float | None) -> np.ndarray | None:
+    """Those of the wanted groups. One number means another antenna in each subarray."""
+    stations, dates = groups.stations[:, is_wanted], groups.julian_dates
+    first, second = stations[:2] + (stations.max() + 1) * stations[2]
+    return numbered_antennas(first, second, None if dates is None else 86400 * dates[is_wanted], interval_minutes)
 
 
-def _phase_centre(hdus: fits.HDUList, axes: dict[str, int]) -> tuple[float, float] | None:
-    sources, named = _table(hdus, "AIPS SU"), _parameter(hdus[0].data, "SOURCE")
-    if named is not None and np.unique(named).size > 1:
-        raise InputError(f"it holds {np.unique(named).size} sources; split out the lens's field")
-    if named is not None and sources is not None and len(own := sources[sources["ID. NO."] == named[0]]):
-        return float(own["RAEPO"][0]), float(own["DECEPO"][0])
-    if {"RA", "DEC"} <= axes.keys():
-        ra, dec = (float(hdus[0].header.get(f"CRVAL{axes[name]}", 0)) for name in ("RA", "DEC"))
-        return (ra, dec) if ra or dec else None
-    return None
+def _spectra(
+    groups: Groups,
+    bands: np.ndarray,
+    frequencies: list[np.ndarray],
+    seconds: np.ndarray,
+    antennas: np.ndarray | None,
+) -> Iterator[Spectra]:
+    """`bands` gives each group its place in `frequencies`, or −1 if it is not wanted."""
+    hands = hands_of_intensity(groups.polarisations, _INTENSITY, _PARALLEL_HANDS)
+    flags = FlagTable(groups) if any(len(table.data) for table in groups.tables("FG")[-1:]) else None
+    unit, of_groups = janskys_in(str(groups.header.get("BUNIT", ""))), groups.parameter("WEIGHT")
+    among_the_wanted = np.cumsum(bands >= 0) - 1
+    for rows in in_parts(groups.count, frequencies[0].size):
+        cube = groups.cube(rows)
+        weights = cube[..., 2].copy() if cube.shape[-1] > 2 else np.ones(cube.shape[:-1])
+        if cube.shape[-1] == 2 and of_groups is not None:
+            weights *= of_groups[rows, None, None, None]
+        if flags:
+            flags.apply(weights, rows)
+        for band in np.unique(bands[rows][bands[rows] >= 0]):
+            own = np.flatnonzero(bands[rows] == band)
+            pairs = None if antennas is None else antennas[among_the_wanted[rows][own]]
+            for window, channels in enumerate(frequencies[band]):
+                parts, own_weights = cube[own, window][:, :, hands], weights[own, window][:, :, hands]
+                values = unit * (parts[..., 0] + 1j * parts[..., 1])
+                yield Spectra.of_hands(seconds[rows][own], channels, values, own_weights / unit**2, pairs)
 
 
-def _diameter(hdus: fits.HDUList) -> float:
-    antennas = _table(hdus, "AIPS AN")
-    if antennas is not None and "DIAMETER" in antennas.names and (antennas["DIAMETER"] > 0).any():
-        return float(np.median(antennas["DIAMETER"][antennas["DIAMETER"] > 0]))
-    return _ALMA_DIAMETER if "ALMA" in str(hdus[0].header.get("TELESCOP", "")).upper() else 0.0
+def _read(groups: Groups, settings: DataFiles) -> Visibilities:
+    assert settings.field_of_view
+    if not {"COMPLEX", "STOKES", "FREQ"} <= groups.axes.keys():
+        raise InputError("UVFITS needs the axes COMPLEX, STOKES and FREQ")
+    if angle := groups.of_axis("CROTA", "DEC"):
+        raise InputError(f"its baselines are turned by {angle:g} degrees (CROTA); turn them back with AIPS's UVSRT")
+    _check_the_calibration(groups)
+    fields = {number: _field(groups, number) for number in np.unique(groups.sources).tolist()}
+    numbers = numbers_of_the_lens(fields, settings.field)
+    field, is_wanted = fields[numbers[0]], np.isin(groups.sources, numbers) & cross_correlations(*groups.stations[:2])
+    if not is_wanted.any():
+        raise InputError("its field has only autocorrelations")
+
+    bands = np.full(groups.count, -1)
+    kinds = np.column_stack([groups.setups, groups.sources])[is_wanted]
+    kinds, bands[is_wanted] = np.unique(kinds, axis=0, return_inverse=True)
+    frequencies = [_frequencies(groups, setup, source) for setup, source in kinds]
+    seconds = groups.baselines(None if field.centre is None else field.centre.dec.deg)
+    antennas = _antennas(groups, is_wanted, settings.phase_interval_minutes)
+    table = gathered(_spectra(groups, bands, frequencies, seconds, antennas), settings.field_of_view)
+    return placed(table, field, primary_beam_fwhm(_diameter(groups, is_wanted), float(np.mean(frequencies))))
 
 
-def _antennas(groups: Any, interval_minutes: float | None) -> np.ndarray | None:
-    first, second = _parameter(groups, "ANTENNA1"), _parameter(groups, "ANTENNA2")
-    if first is None or second is None:
-        if (baselines := _parameter(groups, "BASELINE")) is None:
-            return None
-        # The fraction is the subarray's number. Arrays of over 255 antennas have a second code.
-        codes = np.floor(baselines)
-        first, second = np.where(codes > 65536, np.divmod(codes - 65536, 2048), np.divmod(codes, 256))
-    days = [part.astype(float) for name in ("DATE", "_DATE") if (part := _parameter(groups, name)) is not None]
-    return numbered_antennas(first, second, 86400 * np.sum(days, axis=0) if days else None, interval_minutes)
-
-
-def _read(hdus: fits.HDUList, interval_minutes: float | None) -> Visibilities:
-    if not isinstance(hdus[0], fits.GroupsHDU):
-        raise InputError("it has no random groups, so it is not UVFITS")
-    header, groups, axes = hdus[0].header, hdus[0].data, _axes(hdus[0].header)
-    u, v = _parameter(groups, "UU"), _parameter(groups, "VV")
-    if not {"COMPLEX", "STOKES", "FREQ"} <= axes.keys() or u is None or v is None:
-        raise InputError("UVFITS needs the parameters UU and VV, and the axes COMPLEX, STOKES and FREQ")
-    frequencies, hands, seconds = _frequencies(hdus, axes), _hands(header, axes["STOKES"]), np.column_stack([u, v])
-    # NumPy counts the axes from the other end, after that of the groups.
-    order = [header["NAXIS"] + 1 - axes[name] for name in ("IF", "FREQ", "STOKES", "COMPLEX") if name in axes]
-    parts, step = [], max(1, VALUES_AT_ONCE // frequencies.size)
-    antennas = _antennas(groups, interval_minutes)
-    for begin in range(0, len(seconds), step):
-        rows = slice(begin, begin + step)
-        block = np.moveaxis(groups[rows].data, order, range(-len(order), 0))
-        block = block.reshape(len(block), frequencies.size, hands.size, -1)[:, :, hands]
-        weights = block[..., 2] if block.shape[-1] > 2 else np.ones(block.shape[:-1])
-        values = block[..., 0] + 1j * block[..., 1]
-        own = None if antennas is None else antennas[rows]
-        parts.append(total_intensity(seconds[rows], frequencies, values, weights, own))
-        check_count(sum(part.u.size for part in parts))
-    fwhm = primary_beam_fwhm(_diameter(hdus), frequencies.mean())
-    return replace(joined(parts), primary_beam_fwhm=fwhm, phase_centre=_phase_centre(hdus, axes))
-
-
-def read_uvfits(path: Path, interval_minutes: float | None = None) -> Visibilities:
+def read_uvfits(path: Path, settings: DataFiles) -> Visibilities:
     try:
         with warnings.catch_warnings(action="ignore"), fits.open(path) as hdus:
-            return _read(hdus, interval_minutes)
+            if any(hdu.name in ("AIPS UV", "UV_DATA") for hdu in hdus):
+                raise InputError("it is FITS-IDI or FITAB's table; write random groups, with FITTP or exportuvfits")
+            if not isinstance(hdus[0], fits.GroupsHDU):
+                raise InputError("it has no random groups, so it is not UVFITS")
+            return _read(Groups(hdus), settings)
     except InputError:
         raise
     except (OSError, TypeError, ValueError, KeyError, IndexError, EOFError):

@@ -169,5 +169,6 @@ def fold(visibilities: Visibilities, *, field_of_view: float, pixel_scale: float
     if not count:
         raise InputError(f"no usable visibility has fringes as wide as two pixels of {pixel_scale:g} arcsec")
     total = float(beam[side - 1, side - 1])
-    gains = gaussian_primary_beam(pixel_centres(dirty.shape, pixel_scale), visibilities.primary_beam_fwhm)
+    offsets = pixel_centres(dirty.shape, pixel_scale) - visibilities.pointing
+    gains = gaussian_primary_beam(offsets, visibilities.primary_beam_fwhm)
     return Folded(dirty / total, beam / total, total**-0.5, pixel_scale, gains, power, count)

@@ -26,10 +26,11 @@ class Visibilities:
         u, v: The baselines, in wavelengths.
         values: V, complex, in Jy.
         weights: 1/σ², where σ is that of the real part and of the imaginary part.
-        primary_beam_fwhm: That of a Gaussian about the phase centre, in arcsec. By default the response is flat.
-        phase_centre: Its RA and Dec in degrees, if they are known. x then points west, and y north.
+        primary_beam_fwhm: That of a Gaussian about the `pointing`, in arcsec. By default the response is flat.
+        phase_centre: Its ICRS RA and Dec in degrees, if they are known. x then points west, and y north.
         antennas: The two of each baseline, as a row of numbers from 0, or of −1 if they are not known. An antenna has
             a new number for each stretch of time in which its error of phase is another.
+        pointing: The centre of the primary beam, as x + iy in arcsec from the phase centre.
     """
 
     u: np.ndarray
@@ -39,6 +40,7 @@ class Visibilities:
     primary_beam_fwhm: float | None = None
     phase_centre: tuple[float, float] | None = None
     antennas: np.ndarray | None = None
+    pointing: complex = 0j
 
     def __post_init__(self) -> None:
         if len({np.shape(column) for column in (self.u, self.v, self.values, self.weights)}) > 1 or self.u.ndim != 1:
@@ -50,7 +52,15 @@ class Visibilities:
         columns = {name: getattr(self, name) for name in ("u", "v", "values", "weights", "antennas")}
         return replace(self, **{name: column[rows] for name, column in columns.items() if column is not None})
 
-    def _where(self, wanted: np.ndarray) -> Self:
+    def where(self, wanted: np.ndarray) -> Self:
+        """Selects some.
+
+        Args:
+            wanted: True for each one to keep.
+
+        Returns:
+            Those, with the same primary beam and phase centre.
+        """
         return self if wanted.all() else self._rows(wanted)
 
     @property
@@ -86,7 +96,7 @@ class Visibilities:
             The rest.
         """
         finite = np.isfinite(self.u) & np.isfinite(self.v) & np.isfinite(self.values) & np.isfinite(self.weights)
-        return self._where(finite & (self.weights > 0) & ((self.u != 0) | (self.v != 0)))
+        return self.where(finite & (self.weights > 0) & ((self.u != 0) | (self.v != 0)))
 
     def resolved_by(self, pixel_scale: float) -> Iterator[Self]:
         """Goes through the usable ones whose fringes are wide enough for some pixels.
@@ -99,6 +109,6 @@ class Visibilities:
         """
         for begin in range(0, self.u.size, _AT_ONCE):
             part = self._rows(slice(begin, begin + _AT_ONCE)).usable()
-            part = part._where(np.maximum(abs(part.u), abs(part.v)) <= 0.5 / (pixel_scale * ARCSEC))
+            part = part.where(np.maximum(abs(part.u), abs(part.v)) <= 0.5 / (pixel_scale * ARCSEC))
             if part.u.size:
                 yield part

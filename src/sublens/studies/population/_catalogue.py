@@ -1,5 +1,6 @@
 """A simulator's own subhalos: their m̃, and the detections that they would give."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,104 +9,24 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sublens import estimator
-from sublens._util.columns import Columns
+from sublens._util.tables import Table
 from sublens.errors import InputError
-from sublens.lens._samples import enclosed_mass_of_samples
 from sublens.lens.arrays import Real
 from sublens.lens.critical import critical_curves
-from sublens.lens.subhalos import CuspyHalo, Subhalo, TruncatedNFW
-from sublens.lens.tides import nfw_of_velocity
+from sublens.lens.distances import Cosmology
+from sublens.lens.subhalos import Subhalo
+from sublens.studies.population._catalogue_files import has_identities, identities_of, read_rows
+from sublens.studies.population._catalogue_profiles import LN_RADII, TABLES, layout_of, of_profiles, of_tables
 from sublens.studies.population._detections import detection_areas
+from sublens.studies.population._quantities import Epoch, Quantities
 from sublens.studies.sensitivity._limits import nfw_in_kpc
 from sublens.studies.sensitivity._response import Response
 from sublens.studies.sensitivity._stored import SensitivityMap
 
-_LN_RADII = np.linspace(np.log(1e-3), np.log(1e3), 140)
-"""In kpc. Every profile is held as its projected masses within them."""
-_STEP = _LN_RADII[1] - _LN_RADII[0]
-_HALOS_AT_ONCE, _MOST_PAIRS = 5000, 400_000
-# In scale radii: where an NFW halo with neither a tidal radius nor an r200 ends.
-_UNTRUNCATED = 1e3
-# In M☉: a catalogue's heaviest subhalo has at least this.
-_LEAST_HEAVIEST = 1e4
-_TABLES = ("spherical_mass_msun", "projected_mass_msun")
-_LAYOUTS = (
-    "v_max_km_s and r_max_kpc; m200_msun and concentration; mass_msun and r_t_kpc; or id, radius_kpc and either"
-    " spherical_mass_msun or projected_mass_msun"
-)
+log = logging.getLogger(__name__)
 
-
-def _in_parts(count: int) -> list[np.ndarray]:
-    return np.array_split(np.arange(count), 1 + count // _HALOS_AT_ONCE)
-
-
-def _check_unit_of_mass(columns: Columns, name: str) -> None:
-    """Simulations often give masses in 1e10 M☉, or as logarithms. Those would pass for halos too light to show."""
-    if (heaviest := columns[name].max()) < _LEAST_HEAVIEST:
-        raise InputError(
-            f"{columns.path}: {name} reaches only {heaviest:g}; give it in solar masses, and not as a logarithm"
-        )
-
-
-def _of_profiles(halos: Subhalo, count: int) -> np.ndarray:
-    """Their lengths are in kpc, and their densities in M☉/kpc²."""
-    enclosed = enclosed_mass_of_samples(halos, count)
-    return np.vstack([enclosed(*np.broadcast_arrays(np.exp(_LN_RADII), part[:, None])) for part in _in_parts(count)])
-
-
-def _of_nfw_halos(columns: Columns, critical_density: float) -> np.ndarray:
-    if "v_max_km_s" in columns:
-        r_s, density = nfw_of_velocity(columns.positive("v_max_km_s"), columns.positive("r_max_kpc"))
-        r_t = _UNTRUNCATED * r_s
-    else:
-        _check_unit_of_mass(columns, "m200_msun")
-        concentration = columns.positive("concentration")
-        r_s, density = nfw_in_kpc(columns.positive("m200_msun"), concentration, critical_density)
-        r_t = concentration * r_s
-    r_t = columns.positive("r_t_kpc") if "r_t_kpc" in columns else r_t
-    return _of_profiles(TruncatedNFW.model_construct(kappa_s=density, r_s=r_s, r_t=r_t), len(columns))
-
-
-def _of_cuspy_halos(columns: Columns) -> np.ndarray:
-    _check_unit_of_mass(columns, "mass_msun")
-    gamma = columns["gamma"] if "gamma" in columns else np.full(len(columns), 2.0)
-    columns.require((gamma >= 0) & (gamma < 3), "gamma must be at least 0, and under 3")
-    unit = CuspyHalo.model_construct(kappa0=1.0, gamma=gamma, r_t=columns.positive("r_t_kpc"))
-    return _of_profiles(
-        unit.model_copy(update={"kappa0": columns.positive("mass_msun") / unit.total_mass()}), len(columns)
-    )
-
-
-def _projected(spherical: np.ndarray) -> np.ndarray:
-    """M(<R) is the integral over t of the spherical M(<R·cosh t)/cosh²t."""
-    cosh = np.cosh(np.arange(0.01, 20, 0.02))
-    wanted = (_LN_RADII[:, None] + np.log(cosh)).clip(None, _LN_RADII[-1])
-    weights = [np.interp(wanted, _LN_RADII, hat) @ (0.02 / cosh**2) for hat in np.eye(_LN_RADII.size)]
-    return spherical @ np.array(weights)
-
-
-def _of_tables(columns: Columns, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Between its rows a mass is a power law. It goes on inward as one, and no mass lies beyond the last row."""
-    _check_unit_of_mass(columns, name)
-    identities, halos = np.unique(columns["id"], return_inverse=True)
-    radii, masses = columns["radius_kpc"], columns[name]
-    columns.require((masses == 0) | ((masses > 0) & (radii > 0)), f"radius_kpc and {name} must be above 0")
-    rows = np.lexsort([radii, halos])
-    rows = rows[masses[rows] > 0]
-    halos, ln_radii, ln_masses = halos[rows], np.log(radii[rows]), np.log(masses[rows])
-    if (sizes := np.bincount(halos, minlength=identities.size)).min() < 2:
-        raise InputError(f"{columns.path}: id {identities[sizes.argmin()]:.0f} needs two rows or more that hold mass")
-    is_sound = np.ones(len(columns), bool)
-    is_sound[rows[1:]] = (np.diff(halos) > 0) | ((np.diff(ln_radii) > 0) & (np.diff(ln_masses) >= 0))
-    columns.require(is_sound, f"within one id no radius may come twice, and {name} must never fall outward")
-
-    # With each halo's radii moved beyond the last one's, a single interpolation serves them all.
-    first, gap = (np.cumsum(sizes) - sizes)[:, None], 1 + np.ptp(ln_radii)
-    inside = _LN_RADII.clip(ln_radii[first], ln_radii[first + sizes[:, None] - 1])
-    table = np.interp(inside + gap * halos[first], ln_radii + gap * halos, ln_masses)
-    slopes = (ln_masses[first + 1] - ln_masses[first]) / (ln_radii[first + 1] - ln_radii[first])
-    table = np.exp(table + slopes * np.minimum(_LN_RADII - inside, 0))
-    return identities, _projected(table) if name == _TABLES[0] else table
+_STEP = LN_RADII[1] - LN_RADII[0]
+_MOST_PAIRS = 400_000
 
 
 class _Catalogued(Subhalo):
@@ -116,8 +37,8 @@ class _Catalogued(Subhalo):
     distances: Any
 
     def enclosed_mass(self, radius: Real) -> Real:
-        steps = (np.log(radius * self.distances.kpc_per_arcsec) - _LN_RADII[0]) / _STEP
-        below = np.clip(steps, 0, _LN_RADII.size - 2).astype(int)
+        steps = (np.log(radius * self.distances.kpc_per_arcsec) - LN_RADII[0]) / _STEP
+        below = np.clip(steps, 0, LN_RADII.size - 2).astype(int)
         inner, outer = (self.catalogue.ln_masses[self.rows, below + k] for k in (0, 1))
         ln_mass = inner + np.minimum(steps - below, 1) * (outer - inner)
         return np.exp(ln_mass) / self.distances.critical_density_msun_arcsec2
@@ -132,11 +53,17 @@ class _Catalogued(Subhalo):
 @dataclass(frozen=True, eq=False)
 class Catalogue:
     identities: np.ndarray
-    """Those of its `id` column, or else the rows' numbers from 1."""
+    """Those of its `id` column as they are spelt, or else the rows' numbers from 1."""
     ln_masses: np.ndarray
     """A row for each subhalo, in M☉."""
     area: float
     """That over which they were gathered, in kpc²."""
+    weights: np.ndarray
+    """How many subhalos each stands for."""
+    hosts: int
+    """How many of the file's halos were left out because it marks them as no subhalos."""
+    too_heavy: list[str]
+    """The ids of those that were left out as heavier than any dark halo."""
 
     def places_on_the_critical_curve(self, response: Response) -> np.ndarray:
         """One for each, spread by the golden ratio so that any run of rows covers the whole curve."""
@@ -155,25 +82,58 @@ class Catalogue:
     def detections(self, known: SensitivityMap) -> np.ndarray:
         """Those expected in one lens, in each bin of m̃, if the subhalos lie at random."""
         distances = known.response.distances
-        wanted = np.log(known.response.basis.radii * distances.kpc_per_arcsec).clip(_LN_RADII[0], _LN_RADII[-1])
-        masses = np.exp(self.ln_masses @ CubicSpline(_LN_RADII, np.eye(_LN_RADII.size))(wanted).T)
-        _, areas = detection_areas(known, masses / distances.critical_density_msun_arcsec2, most_pairs=_MOST_PAIRS)
-        return areas.sum(axis=0, dtype=float) * distances.kpc_per_arcsec**2 / self.area
+        wanted = np.log(known.response.basis.radii * distances.kpc_per_arcsec).clip(LN_RADII[0], LN_RADII[-1])
+        masses = np.exp(self.ln_masses @ CubicSpline(LN_RADII, np.eye(LN_RADII.size))(wanted).T)
+        shown, areas = detection_areas(known, masses / distances.critical_density_msun_arcsec2, most_pairs=_MOST_PAIRS)
+        return self.weights[shown] @ areas * distances.kpc_per_arcsec**2 / self.area
 
 
-def read_catalogue(path: Path, area: float, critical_density: float) -> Catalogue:
-    """Its columns' names say how the profiles are given. M200 is for this density of the universe, in M☉/kpc³."""
-    columns = Columns(path)
-    marks = [name for name in ("v_max_km_s", "concentration", *_TABLES) if name in columns]
-    if len(marks) > 1:
-        raise InputError(
-            f"{path}: its columns {marks[0]} and {marks[1]} would give each subhalo two profiles; drop one"
-        )
-    if marks and marks[0] in _TABLES:
-        identities, masses = _of_tables(columns, marks[0])
-    elif marks or ("mass_msun" in columns and "r_t_kpc" in columns):
-        identities = columns["id"] if "id" in columns else np.arange(1, len(columns) + 1)
-        masses = _of_nfw_halos(columns, critical_density) if marks else _of_cuspy_halos(columns)
-    else:
-        raise InputError(f"{path}: a catalogue needs the columns {_LAYOUTS}. It has {', '.join(columns.names)}")
-    return Catalogue(identities, np.log(masses.clip(1e-300)), area)
+@dataclass(frozen=True, eq=False)
+class CatalogueFile:
+    """Its rows, which may need a cosmology to be turned into physical units."""
+
+    table: Table
+    epoch: Epoch
+    is_a_subhalo: np.ndarray
+    area: float
+    critical_density: float
+
+    def _universes_density(self, found: Quantities, layout: tuple[str, ...], cosmology: Cosmology) -> Real:
+        """In M☉/kpc³. A subhalo's M200 is that of its infall, if the file says when that was."""
+        redshift: Any = found.redshift
+        if "m200" in layout and "z_infall" in found:
+            redshift = found["z_infall"]
+            found.table.require(redshift >= 0, f"{found.name_of('z_infall')} cannot be negative")
+        return self.critical_density if redshift is None else cosmology.critical_density_msun_kpc3(redshift)
+
+    def subhalos(self, cosmology: Cosmology, heaviest: float) -> Catalogue:
+        """Without any that is heavier than an M200 of `heaviest`, in M☉: a host, or the halo of a galaxy."""
+        found, path = Quantities(self.table.rows(self.is_a_subhalo), self.epoch, cosmology.h), self.table.path
+        identities, layout = identities_of(self.table), layout_of(found)
+        hosts, identities = identities[~self.is_a_subhalo], identities[self.is_a_subhalo]
+        density, rows = self._universes_density(found, layout, cosmology), np.arange(identities.size)
+        if layout in TABLES:
+            if not has_identities(self.table):
+                raise InputError(f"{path}: a table of enclosed masses needs a column `id`, to tell its halos apart")
+            masses = of_tables(found, layout[1], identities, density)
+            hosts, rows = np.unique(hosts), np.sort(np.unique(identities, return_index=True)[1])
+        else:
+            masses = of_profiles(found, layout, density)
+        weights = found.positive("weight")[rows] if "weight" in found else np.ones(rows.size)
+        found.check_all_are_used(layout)
+        log.info("%s: its subhalos follow from %s", path.name, ", ".join(found.used.values()))
+        if hosts.size:
+            log.info("%s: it marks %d halos as no subhalos, and those are left out", path.name, hosts.size)
+
+        r200, _ = nfw_in_kpc(np.array(heaviest), 1.0, self.critical_density)
+        is_dark = masses[:, np.searchsorted(LN_RADII, np.log(r200)).clip(None, LN_RADII.size - 1)] <= heaviest
+        if not is_dark.any():
+            raise InputError(f"{path}: every halo is heavier than `heaviest`, {heaviest:g} Msun; check its units")
+        ln_masses, identities = np.log(masses[is_dark].clip(1e-300)), identities[rows]
+        too_heavy = identities[~is_dark].tolist()
+        return Catalogue(identities[is_dark], ln_masses, self.area, weights[is_dark], hosts.size, too_heavy)
+
+
+def read_catalogue(path: Path, area: float, critical_density: float) -> CatalogueFile:
+    """M200 is for this density of the universe, in M☉/kpc³, unless the file gives a redshift. `area` is in kpc²."""
+    return CatalogueFile(*read_rows(path), area, critical_density)

@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 from colossus.cosmology import cosmology as colossus
-from colossus.halo.concentration import concentration
+from colossus.halo import concentration as concentrations
 from colossus.lss.mass_function import massFunction
+from colossus.utils.storage import StorageUser
 from scipy.special import ndtr
 
 from sublens.errors import InputError
@@ -20,6 +21,8 @@ CONCENTRATIONS = np.geomspace(1, 10**2.6, 27)
 _DEX_A_CELL = 0.125
 # Lovell's (2020) α, β and γ, in the share [1 + (α·M_hm/M)^β]^γ of halos that warm dark matter keeps.
 _FIELD_HALOS, _SUBHALOS = (2.3, 0.8, -1.0), (4.2, 2.5, -0.2)
+# Colossus would pickle its table of concentrations into the home folder, whatever the cosmology's persistence.
+_TABLES = StorageUser("halo.concentration", "", lambda: "sublens", lambda: "sublens", None)
 
 
 def mass_cells(settings: Population) -> tuple[np.ndarray, float]:
@@ -41,12 +44,14 @@ def _universe(cosmology: Cosmology, sigma8: float) -> colossus.Cosmology:
 @contextmanager
 def _in_universe(universe: colossus.Cosmology) -> Iterator[None]:
     """Colossus has one for the whole process, and a notebook's own must outlast ours."""
-    theirs = colossus.current_cosmo
+    theirs, their_tables = colossus.current_cosmo, concentrations.storageUser
     colossus.setCurrent(universe)
+    concentrations.storageUser = _TABLES
     try:
         yield
     finally:
         colossus.setCurrent(theirs)
+        concentrations.storageUser = their_tables
 
 
 @cache
@@ -57,7 +62,7 @@ def _planck15() -> colossus.Cosmology:
 def ludlow_concentration(masses_over_h: np.ndarray, redshift: float) -> np.ndarray:
     """Ludlow et al.'s (2016) median c200, in the Planck 2015 cosmology. The masses are in M☉/h."""
     with _in_universe(_planck15()):
-        return concentration(masses_over_h, "200c", redshift, model="ludlow16")
+        return concentrations.concentration(masses_over_h, "200c", redshift, model="ludlow16")
 
 
 def field_halos(masses: np.ndarray, redshift: float, cosmology: Cosmology, settings: Population) -> np.ndarray:
@@ -77,7 +82,7 @@ def subhalos(masses: np.ndarray, settings: Population) -> np.ndarray:
 def median_concentrations(masses: np.ndarray, redshift: float, cosmology: Cosmology, sigma8: float) -> np.ndarray:
     """Of field halos in cold dark matter (Diemer & Joyce 2019)."""
     with _in_universe(_universe(cosmology, sigma8)):
-        return concentration(masses * cosmology.h, "200c", redshift, model="diemer19")
+        return concentrations.concentration(masses * cosmology.h, "200c", redshift, model="diemer19")
 
 
 def surviving_share(masses: np.ndarray, half_mode_masses: np.ndarray, *, of_subhalos: bool) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sublens.fitting._checks import with_wide_multipoles
-from sublens.fitting._comparison import likelihood_of
-from sublens.fitting._modes import refine
+from sublens.fitting.likelihood._likelihood import likelihood_of
+from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.perturbers._checks import with_wide_multipoles
 from sublens.lens.host import MULTIPOLES
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario

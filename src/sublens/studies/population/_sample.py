@@ -3,12 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
+from astropy.coordinates import angular_separation
+from astropy.io import fits
 
+from sublens._util.digests import sha256_of
 from sublens.errors import InputError
+from sublens.fitting.result import FitResult
 from sublens.studies.population._inference import Detection
-from sublens.studies.sensitivity._stored import SensitivityMap, read_finished_fit, summary_of_the_map
+from sublens.studies.sensitivity._response import Response
+from sublens.studies.sensitivity._stored import IMAGES, SensitivityMap, read_finished_fit, summary_of_the_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +48,51 @@ def _names(folders: Sequence[Path]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(folder) for folder in folders]
 
 
+class _Marks(NamedTuple):
+    """What tells one lens from another. Simulated lenses may share a host and redshifts, so those alone do not."""
+
+    data: str | None
+    """A digest of the image that was fitted."""
+    centre: np.ndarray | None
+    """The host's RA and Dec, in radians."""
+    response: Response
+
+    @classmethod
+    def of(cls, folder: Path, response: Response) -> Self:
+        data, header = folder / "data.fits", fits.getheader(folder / IMAGES) if (folder / IMAGES).exists() else {}
+        centre = np.radians([header["CRVAL1"], header["CRVAL2"]]) if header.get("CTYPE1") == "RA---TAN" else None
+        return cls(sha256_of(data) if data.exists() else None, centre, response)
+
+    def shared_with(self, other: Self) -> str | None:
+        """In words, what shows the two to be one lens."""
+        if self.data and self.data == other.data:
+            return "have the same image"
+        if self.centre is None or other.centre is None:
+            return None
+        ours, theirs = self.response, other.response
+        apart = 3600 * np.degrees(angular_separation(*self.centre, *other.centre))
+        is_one = apart < ours.host.host.b and abs(ours.redshifts.lens - theirs.redshifts.lens) < 0.01
+        return "lie at one place on the sky" if is_one else None
+
+
+def _why_it_cannot_count(fit: FitResult) -> str | None:
+    """An inconclusive fit is neither a detection nor the lack of one."""
+    if fit.verdict == "inconclusive":
+        return f"It is inconclusive. {fit.reasons[0]}"
+    # A summary of format 1 was decided by the threshold alone, while a map allows only for what passes each check.
+    checks = fit.summary["checks"].items() if fit.detected and not fit.summary["hosts"] else ()
+    failed = [name for name, check in checks if check["delta_ln_evidence"] <= fit.summary["threshold"]]
+    return f"It is inconclusive. Its subhalo is below the threshold in the check `{failed[0]}`." if failed else None
+
+
 def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None) -> Sample:
-    """An inconclusive fit is neither a detection nor the lack of one, so it is left out."""
+    """Each lens counts once."""
     sample, seen = Sample(left_out=dict(left_out or {})), dict[str, str]()
+    marks = dict[str, _Marks]()
     for name, folder in zip(_names(folders), folders, strict=True):
         fit = read_finished_fit(folder)
-        if fit.verdict == "inconclusive":
-            sample.left_out[name] = f"It is inconclusive. {fit.reasons[0]}"
+        if reason := _why_it_cannot_count(fit):
+            sample.left_out[name] = reason
             continue
         if (summary := summary_of_the_map(folder, fit.summary)) is None:
             raise InputError(f"{folder}: its fit has no map; run `sublens sensitivity {folder}` first")
@@ -56,9 +100,15 @@ def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None)
         if not np.isfinite(known.needed).any():
             sample.left_out[name] = "Its map has no place at which a subhalo would be detected."
             continue
-        sample.lenses.append(SampledLens(name, known, [subhalo["effective_mass"] for subhalo in fit.subhalos]))
         if (first := seen.setdefault(summary["fit"], name)) != name:
-            sample.warnings.append(f"{name} is a copy of {first}, and is counted as another lens.")
+            sample.left_out[name] = f"It is a copy of {first}."
+            continue
+        own = _Marks.of(folder, known.response)
+        for earlier, theirs in marks.items():
+            if shared := own.shared_with(theirs):
+                raise InputError(f"{earlier} and {name} {shared}, so one lens would count twice; name one of the fits")
+        marks[name] = own
+        sample.lenses.append(SampledLens(name, known, [subhalo["effective_mass"] for subhalo in fit.subhalos]))
         if not fit.summary["hosts"]:
             sample.warnings.append(f"An earlier release decided {name}, by a looser rule than its map's. Fit it again.")
         if fit.detected and not fit.summary["converged"]:

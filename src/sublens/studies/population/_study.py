@@ -8,7 +8,7 @@ import pandas as pd
 
 from sublens._util.progress import progress_bar
 from sublens.errors import InputError
-from sublens.studies.population._catalogue import Catalogue
+from sublens.studies.population._catalogue import Catalogue, CatalogueFile
 from sublens.studies.population._counts import Counts, expected_counts, total
 from sublens.studies.population._detections import BINS, EDGES, bin_of
 from sublens.studies.population._inference import (
@@ -113,22 +113,27 @@ def _of_the_catalogue(
     catalogue: Catalogue, sample: Sample, expected: np.ndarray
 ) -> tuple[dict[str, Any], pd.DataFrame]:
     table = pd.DataFrame({"id": catalogue.identities, **catalogue.on_the_critical_curve(sample.typical.map.response)})
+    if np.any(catalogue.weights != 1):
+        table["weight"] = catalogue.weights
     is_counted = table["total_mass"].between(*FRACTION_MASSES)
     density = sample.typical.map.response.distances.critical_density_msun_kpc2 / 2
     summary = {
         "subhalos": len(table),
+        "hosts": catalogue.hosts,
+        "too_heavy": len(catalogue.too_heavy),
         "area_kpc2": catalogue.area,
         "measured_in": sample.typical.name,
         "without_radius": int(table["radius"].isna().sum()),
-        "mass_fraction": float(table["total_mass"][is_counted].sum() / catalogue.area / density),
+        "mass_fraction": float((catalogue.weights * table["total_mass"])[is_counted].sum() / catalogue.area / density),
         "expected": float(expected.sum()),
     }
     return summary, table
 
 
 def study(
-    sample: Sample, settings: Population, catalogue: Catalogue | None = None, label: str | None = None
+    sample: Sample, settings: Population, simulated: CatalogueFile | None = None, label: str | None = None
 ) -> Findings:
+    catalogue = simulated.subhalos(sample.typical.map.response.cosmology, settings.heaviest) if simulated else None
     named = [0, *FORECAST_MASSES, settings.half_mode_mass]
     cold, warm, on_the_grid = 0, len(named) - 1, slice(len(named), None)
     half_mode_masses, each, own = np.append(named, half_mode_masses_of(settings.priors)), [], []
@@ -153,6 +158,11 @@ def study(
         warnings.append(
             f"One lens should have {most:.1f} halos above its limit, and a fit reports one at most. So fewer are"
             " detected than are expected. The posterior allows for that, if the one reported is the heaviest."
+        )
+    if catalogue and (heavy := catalogue.too_heavy):
+        warnings.append(
+            f"The catalogue's halos of over {settings.heaviest:g} solar masses, the setting `heaviest`, are hosts or"
+            f" would show a galaxy. They are left out: {', '.join(heavy[:5])}{', and more' * (len(heavy) > 5)}."
         )
     summary = {
         "lenses": len(sample.lenses),

@@ -11,8 +11,8 @@ import numpy as np
 
 from sublens._linalg.simd import WIDTH
 from sublens.errors import InputError
-from sublens.fitting._bounds import Bounds
-from sublens.fitting._modes import Mode
+from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.problem import Problem
 from sublens.inversion._expansion import Expansion
 from sublens.inversion._joint_expansion import Solved

@@ -9,9 +9,9 @@ from sublens._linalg.simd import WIDTH
 from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.errors import InputError
-from sublens.fitting._bounds import Bounds, Parameter, interval_of
-from sublens.fitting._decision import ln_occam_factor, threshold_for
-from sublens.fitting._modes import Mode
+from sublens.fitting.config._bounds import Bounds, Parameter, interval_of
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.perturbers._threshold import ln_occam_factor, threshold_for
 from sublens.inversion.evidence import Evidence
 from sublens.lens._planes import distance_ratio
 from sublens.lens.distances import Cosmology, Distances, Redshifts

@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from sublens._util.formats import RESPONSE
 from sublens._util.storage import read_archive, write_archive
-from sublens.fitting._decision import LARGEST_CHANGE_OF_B
+from sublens.fitting.perturbers._threshold import LARGEST_CHANGE_OF_B
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe

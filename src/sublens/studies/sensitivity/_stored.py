@@ -10,16 +10,17 @@ import pandas as pd
 from astropy.io import fits
 
 from sublens._util.checkpoints import fingerprint
+from sublens._util.columns import Columns
 from sublens._util.formats import SENSITIVITY
 from sublens._util.storage import read_json, replacing, write_json
 from sublens.data.imaging._sky import Sky
 from sublens.errors import InputError
 from sublens.fitting.result import FitResult
+from sublens.fitting.results._file_names import MAP_FILES
 from sublens.studies.sensitivity._limits import Limits
 from sublens.studies.sensitivity._response import Response, crossing
 
-TABLE, IMAGES, SUMMARY, RESPONSE = (f"sensitivity.{ending}" for ending in ("csv", "fits", "json", "npz"))
-PICTURE = "sensitivity.png"
+TABLE, IMAGES, SUMMARY, RESPONSE, PICTURE = MAP_FILES
 _IN_ARCSEC = ("radius", "b_s")
 
 
@@ -37,11 +38,6 @@ def summary_of_the_map(folder: Path, fit: dict[str, Any]) -> dict[str, Any] | No
     """None unless the folder has a whole map of the fit with this summary."""
     summary = read_json(folder / SUMMARY, SENSITIVITY) if (folder / SUMMARY).exists() else None
     return summary if summary and summary["fit"] == _identity(fit) else None
-
-
-def remove_map(folder: Path) -> None:
-    for name in (SUMMARY, TABLE, IMAGES, RESPONSE, PICTURE):
-        (folder / name).unlink(missing_ok=True)
 
 
 def _on_the_lattice(response: Response, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +68,6 @@ def _header(corner: complex, middle: complex, spacing: float, sky: Sky | None) -
 def write_map(
     folder: Path, fit: dict[str, Any], response: Response, limits: Limits, about: dict[str, Any], sky: Sky | None
 ) -> None:
-    """The summary goes last, since it marks the map as whole."""
     rows, columns = _on_the_lattice(response, response.places)
     frames = {name: np.full((rows.max() + 1, columns.max() + 1), np.nan) for name in limits}
     for name, frame in frames.items():
@@ -82,7 +77,6 @@ def write_map(
     table = pd.DataFrame({"x": x.ravel() + corner.real, "y": y.ravel() + corner.imag})
     table = table.assign(**{name: frame.ravel() for name, frame in frames.items()})
 
-    (folder / SUMMARY).unlink(missing_ok=True)
     with replacing(folder / TABLE) as unfinished:
         table.to_csv(unfinished, index=False, float_format="%.6g")
     header, images = _header(corner, complex(response.host.host.centre), response.spacing, sky), fits.HDUList()
@@ -120,14 +114,11 @@ class SensitivityMap:
     def read(cls, folder: Path) -> Self:
         """The limits are the table's, so a user may blank or change some."""
         response = Response.read(folder / RESPONSE)
-        try:
-            table = pd.read_csv(folder / TABLE, skipinitialspace=True).dropna(how="all")
-            places = table["x"].to_numpy(float) + 1j * table["y"].to_numpy(float)
-            masses = table["as_pseudo_jaffe" if "as_pseudo_jaffe" in table else "effective_mass"].to_numpy(float)
-            if not np.isfinite(places).all() or (masses <= 0).any():
-                raise ValueError("a place is missing, or a mass is not above 0")
-        except (OSError, ValueError, KeyError) as error:
-            raise InputError(f"{folder / TABLE}: not a map of x, y and effective_mass ({str(error).strip()})") from None
+        table = Columns(folder / TABLE)
+        name = "as_pseudo_jaffe" if "as_pseudo_jaffe" in table else "effective_mass"
+        table = table.rows(table.text(name) != "")
+        places, masses = table["x"] + 1j * table["y"], table[name]
+        table.require(masses > 0, f"{name} must be above 0")
         known = dict(zip(zip(*_on_the_lattice(response, places), strict=True), masses, strict=True))
         own = zip(*_on_the_lattice(response, response.places), strict=True)
         return cls(response, np.array([known.get(place, np.nan) for place in own]))

@@ -1,0 +1,205 @@
+"""The tables of the studies other than the paper. Each function writes `output`, and its other tables beside it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sublens._util.formats import EMPTY_SEARCH, QUESTION_FITS, REALISATION, RECORD, SUMMARY, TRUTH
+from sublens._util.storage import read_json
+from sublens.fitting.perturbers._threshold import is_detected
+from sublens.fitting.posterior import QUANTILES, Posterior
+from sublens.report._tables import write_table
+from sublens.simulation._scenario import Scenario
+from sublens.studies import _answers, _calibration_tables, _trust
+from sublens.studies._blind_fits import COLUMNS, row_of_a_job
+from sublens.studies._blind_scans import as_table, recovery
+from sublens.studies._ensemble_tables import recovery_rows, short_against_full
+from sublens.studies._scan_points import scenario_at
+from sublens.studies._settings import OtherScan
+from sublens.studies._simulated_fits import Situation
+from sublens.studies._survey import Published
+from sublens.workflow._jobs import run_one_of
+
+FALSE_ALARM_RATE = 0.01
+DECISION = ("converged", "detected", "delta_ln_evidence", "threshold")
+SUBHALO = ("x", "y", "radius", "effective_mass", "total_mass")
+ENDS = {"median": "", "low": "_low", "high": "_high"}
+SKY = ("ra", "dec")
+HOST = ("b", "b_published", "b_ratio", "q", "q_published", "alpha")
+SURVEY_DECISION = ("delta_ln_evidence", "threshold", "ln_bayes_factor", "converged")
+MASS = {"effective_mass": "median", "effective_mass_low": "low", "effective_mass_high": "high"}
+COST = ("cpu_seconds", "peak_memory_mb")
+
+
+def summarise_ensemble(
+    scenarios: dict[str, Scenario], realisations: list[Path], full: list[Path], output: Path
+) -> None:
+    """Bias, scatter and coverage over the noise realisations, and the short chains against the full ones."""
+    fits = [read_json(path, REALISATION) for path in realisations]
+    seeded = [fit for fit in fits if fit["noise_seed"] != "own"]
+    groups: dict[tuple[str, str], list[dict[str, list[float]]]] = {}
+    for fit in seeded:
+        groups.setdefault((fit["scenario"], fit["grid"]), []).append(fit["quantiles"])
+    write_table(
+        [row for (name, grid), group in groups.items() for row in recovery_rows(name, grid, scenarios[name], group)],
+        output,
+    )
+    chains = {path.stem: Posterior.read(path) for path in full}
+    own = [fit for fit in fits if fit["noise_seed"] == "own"]
+    write_table(
+        [row for fit in own for row in short_against_full(fit, chains[f"{fit['scenario']}.{fit['grid']}"])],
+        output.with_name("short_chains.csv"),
+    )
+    columns = ("alpha", "radius", "effective_mass", "total_mass")
+    write_table(
+        [
+            {
+                key: fit[key]
+                for key in ("scenario", "grid", "noise_seed", "min_ess", "share_without_radius")
+                if key in fit
+            }
+            | {
+                f"{name}_q{100 * level:g}": value
+                for name in columns
+                for level, value in zip(QUANTILES, fit["quantiles"].get(name, []), strict=False)
+            }
+            for fit in seeded
+        ],
+        output.with_name("realisations.csv"),
+    )
+
+
+def tabulate_false_alarms(searches: list[Path], output: Path) -> None:
+    """How often `sublens fit` detects a subhalo that is not there, and the fixed threshold that would give 1 in 100."""
+    from scipy.stats import gumbel_r  # It is slow to import, and the other tables do without.
+
+    results = [read_json(path, EMPTY_SEARCH) for path in searches]
+    rows = []
+    for result in results:
+        subhalo = result["best"]["model"]["subhalos"][0]
+        rows.append(
+            {key: result[key] for key in ("noise_seed", "delta_ln_evidence", "threshold", "detected") if key in result}
+            | {key: subhalo[key] for key in ("b_s", "x", "y")}
+        )
+    write_table(rows, output.with_name("empty_searches.csv"))
+    gains = np.array([result["delta_ln_evidence"] for result in results])
+    # The best of many trial places follows a Gumbel law, which reaches rates too low to count.
+    law = gumbel_r(*gumbel_r.fit(gains))
+    chosen = math.ceil(law.isf(FALSE_ALARM_RATE))
+    table = pd.DataFrame({"threshold": range(max(chosen, math.ceil(gains.max())) + 3), "searches": gains.size})
+    table["false_alarms"] = [is_detected(gains, threshold=threshold).sum() for threshold in table["threshold"]]
+    table["rate"], table["fitted_rate"] = table["false_alarms"] / gains.size, law.sf(table["threshold"])
+    write_table(table.assign(chosen=table["threshold"] == chosen), output)
+
+
+def tabulate_question(threshold: float, fits: list[Path], output: Path) -> None:
+    """One question's fits beside their truths, seed by seed and in summary."""
+    table = _answers.by_seed({path.stem.partition(".")[2]: read_json(path, QUESTION_FITS) for path in fits}, threshold)
+    write_table(table, output.with_suffix(".seeds.csv"))
+    write_table(_answers.by_scenario(table), output)
+
+
+def tabulate_blind_scans(
+    scenario: Scenario, scans: dict[str, OtherScan], seed: int, statuses: list[Path], output: Path
+) -> None:
+    """The blind fits to Figure 8's points beside their truth, and how each fitted profile fares."""
+    rows = []
+    for status in statuses:
+        scanned, _, index = status.parent.name.rpartition("-")
+        point = scenario_at(scenario, scanned, scans[scanned], int(index), seed)
+        rows.append({"scanned": scanned, "value": scans[scanned].values()[int(index)]} | row_of_a_job(status, point))
+    write_table(points := as_table(rows), output)
+    write_table(recovery(points), output.with_name("recovery.csv"))
+
+
+def tabulate_trust(
+    situations: list[tuple[str, Situation]], scenarios: dict[str, Scenario], statuses: list[Path], output: Path
+) -> None:
+    """The blind fits in each situation beside their truth: one by one, by scenario and by situation."""
+    rows = []
+    for status in statuses:
+        name, _, noise_seed = status.parent.name.rpartition("-")
+        rows.append({"scenario": name, "noise_seed": int(noise_seed)} | row_of_a_job(status, scenarios[name]))
+    fits = pd.DataFrame(rows).reindex(columns=["scenario", "noise_seed", *COLUMNS])
+    write_table(fits, output.with_name("fits.csv"))
+    write_table(_trust.by_scenario(fits), output.with_name("scenarios.csv"))
+    write_table(_trust.by_situation(fits, dict(situations)), output)
+
+
+def _calibration_row(status: Path) -> dict[str, Any]:
+    folder, outcome = status.parent, read_json(status, RECORD)
+    summary = None if outcome["error"] else read_json(folder / "summary.json", SUMMARY)
+    row = _calibration_tables.lens_row(folder.name, read_json(folder / "input" / "truth.json", TRUTH), summary)
+    return {"reasons": outcome["error"]} | row | {"cpu_seconds": outcome["cpu_seconds"]}
+
+
+def tabulate_calibration(statuses: list[Path], output: Path) -> None:
+    """The calibration's fits beside their truth: a row for each, the verdicts' rates and the intervals' coverage."""
+    lenses = pd.DataFrame(map(_calibration_row, statuses))
+    write_table(lenses[[*lenses.columns.drop("reasons"), "reasons"]], output)
+    write_table(_calibration_tables.detections(lenses), output.with_name("detections.csv"))
+    write_table(_calibration_tables.recovery(lenses), output.with_name("recovery.csv"))
+    write_table(_calibration_tables.recovery_by_looseness(lenses), output.with_name("recovery_by_looseness.csv"))
+
+
+def tabulate_lenses(statuses: list[Path], output: Path) -> None:
+    """One row for each lens, with its first subhalo if one is detected."""
+    rows = []
+    for path in statuses:
+        error = read_json(path, RECORD)["error"]
+        row: dict[str, Any] = {"lens": path.parent.name, "status": "failed" if error else "ok", "message": error}
+        if not error:
+            summary = read_json(path.parent / "summary.json", SUMMARY)
+            row |= {key: summary[key] for key in (*DECISION, "verdict")} | {"reasons": " ".join(summary["reasons"])}
+            if summary["model"]:
+                row |= {key: summary["model"]["host"][key] for key in ("b", "alpha")}
+            for subhalo in summary["subhalos"][:1]:
+                row |= {key + suffix: subhalo[key][end] for key in SUBHALO for end, suffix in ENDS.items()}
+                row |= {key: subhalo.get(key) for key in SKY}
+            row["message"] = " ".join(summary["warnings"])
+        rows.append(row)
+    columns = [
+        "lens",
+        "status",
+        *DECISION,
+        "b",
+        "alpha",
+        *(key + suffix for key in SUBHALO for suffix in ENDS.values()),
+        "message",
+        "verdict",
+        "reasons",
+        *SKY,
+    ]
+    write_table(pd.DataFrame(rows, columns=columns), output)
+
+
+def _survey_row(status: Path, published: Published) -> dict[str, Any]:
+    outcome = read_json(status, RECORD)
+    row = {"lens": status.parent.name, "b_published": published.b, "q_published": published.q}
+    row |= {key: outcome[key] for key in COST}
+    row |= {f"published_{model}": value for model, value in published.ln_bayes_factors.items()}
+    if outcome["error"]:
+        return row | {"status": "failed", "reasons": outcome["error"]}
+    summary = read_json(status.parent / "summary.json", SUMMARY)
+    row |= {key: summary[key] for key in ("verdict", *SURVEY_DECISION)}
+    if summary["model"]:
+        host = summary["model"]["host"]
+        row |= {key: host[key] for key in ("b", "q", "alpha")} | {"b_ratio": host["b"] / published.b}
+    if summary["detected"]:
+        row |= {column: summary["subhalos"][0]["effective_mass"][end] for column, end in MASS.items()}
+    return row | {"status": "ok", "reasons": " ".join(summary["reasons"])}
+
+
+def tabulate_survey(statuses: list[Path], published: dict[str, Published], output: Path) -> None:
+    """One row for each lens of the survey, beside its published host."""
+    rows = [_survey_row(status, published[status.parent.name]) for status in statuses]
+    theirs = dict.fromkeys(key for row in rows for key in row if key.startswith("published_"))
+    columns = ["lens", "status", "verdict", *HOST, *SURVEY_DECISION, *theirs, *MASS, *COST, "reasons"]
+    write_table(pd.DataFrame(rows, columns=columns), output)
+
+
+if __name__ == "__main__":
+    run_one_of(globals())

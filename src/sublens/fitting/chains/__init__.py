@@ -1,0 +1,1 @@
+"""Stage 4: the posterior. Start at `_posteriors.py`."""

@@ -1,0 +1,64 @@
+"""A detected subhalo with its inner slope and its truncation set free, so that m̃ rests on no one profile."""
+
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.checkpoints import StepCache
+from sublens._util.parallel import Workers
+from sublens.fitting.chains import _tuning as tuning
+from sublens.fitting.config._bounds import Bound, Bounds
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.likelihood._ray_matching import matched_to
+from sublens.lens.model import Lens
+from sublens.lens.parameters import with_centre, with_parameters
+from sublens.lens.subhalos import ApertureCusp
+
+# From shallower than an NFW cusp to steeper than an isothermal one, as in a collapsed core.
+_INNER_SLOPES = (0.5, 2.5)
+SHAPE = ("gamma", "r_t", "extent")
+_HELD = {"alpha", "x_s", "y_s", *SHAPE}
+
+
+def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:
+    """Replaces each subhalo by a cusp with the same place and mass within δθc. A pseudo-Jaffe keeps its shape."""
+    cusps = []
+    for index, subhalo in enumerate(lens.perturbers):
+        r_t = subhalo.r_t or lens.host.b
+        aperture = estimator.numerical_radius(lens, index) or r_t
+        cusp: dict[str, Any] = {
+            "kappa_mean": float(subhalo.mean_convergence(aperture)),
+            "aperture": aperture,
+            "gamma": 2.0,
+            "r_t": r_t,
+        }
+        halo = ApertureCusp(x=subhalo.x, y=subhalo.y, redshift=subhalo.redshift, **cusp)
+        cusps.append(halo.by_extent() if "extent" in bounds else halo)
+    return lens.with_subhalos(*cusps)
+
+
+def free_profile_bounds(bounds: Bounds) -> dict[str, Bound]:
+    """Adds priors on the shape where the user has none. The residuals are nearly linear in `extent`, but not in r_t."""
+    has_own_truncation = any(name.startswith("r_t") for name in bounds)
+    return {"gamma": _INNER_SLOPES, **({} if has_own_truncation else {"extent": (0.0, 1.0)}), **bounds}
+
+
+def best_with_free_profiles(
+    likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
+) -> Mode:
+    """Frees the profiles of `mode`'s subhalos, and descends. A wider halo is also tried, nearer and further off."""
+    evidence, lens = likelihood.evidence, with_free_profiles(mode.lens, bounds)
+    host, centre = lens.host, lens.subhalos[0].centre
+    shape = {name: value for name, value in tuning.OTHER_PROFILE_START.items() if name in bounds}
+    starts = [lens]
+    for step in tuning.OTHER_PROFILE_RADIAL_STEPS:
+        moved = with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
+        moved = with_parameters(moved, shape)
+        starts.append(matched_to(mode.lens, moved, evidence.dataset.arcs, bounds, held=_HELD))
+
+    def descended(start: Lens) -> Mode:
+        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
+
+    return ranked(workers.map(descended, starts))[0]

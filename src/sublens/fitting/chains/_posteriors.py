@@ -1,0 +1,157 @@
+"""The fourth stage: samples the lens on which the search has decided."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from sublens._util.checkpoints import Checkpoint, stage_cache
+from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting.chains import _tuning as tuning
+from sublens.fitting.chains._free_profile import best_with_free_profiles, free_profile_bounds
+from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.chains._sampling import sample_posterior
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.likelihood._grid_choice import needs_more_rays, with_twice_the_rays
+from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
+from sublens.fitting.likelihood._modes import Mode, refine
+from sublens.fitting.perturbers._confirmation import with_any_light
+from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._potential_map import potential_map
+from sublens.fitting.posterior import Posterior
+from sublens.fitting.prepare._bands import fits_of_the_bands
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.fitting.priors import Priors
+from sublens.inversion.evidence import Evidence
+from sublens.lens.distances import Distances
+from sublens.lens.subhalos import PseudoJaffe
+from sublens.sampling._settings import Sampling
+
+log = logging.getLogger(__name__)
+
+
+def _last_subhalo_first(mode: Mode) -> Mode:
+    """Moves the last subhalo, on which the decision was made, to the front of the posterior's order."""
+    *others, last = mode.lens.subhalos
+    return replace(mode, lens=mode.lens.with_subhalos(last, *others))
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A posterior that is to be sampled, and the mode at which its chains start."""
+
+    likelihood: Likelihood
+    plan: Plan
+    mode: Mode
+
+    @classmethod
+    def of(cls, decision: Decision, plan: Plan) -> Self:
+        """Returns the target with the subhalos that have passed their thresholds and every check, or else with none."""
+        plan = plan.for_subhalos(tuple(each.stated[-1] for each in decision.detections))
+        if not decision.detected:
+            blind = decision.blind or decision
+            return cls(blind.likelihood, plan, blind.result.no_subhalo)
+        likelihood, result = with_any_light(decision.detections), decision.result
+        if needs_more_rays(likelihood.image, plan):
+            # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
+            likelihood = replace(likelihood, source=with_twice_the_rays(likelihood.source))
+            result = decision.checks["more_rays"].result
+        return cls(likelihood, plan, _last_subhalo_first(result.modes[0]))
+
+    @cached_property
+    def guided(self) -> Likelihood:
+        """Returns the likelihood with its adaptive prior shaped by this mode alone, with no other left to compare."""
+        return self.likelihood.guided_by(self.mode)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """Returns the evidence that is sampled. The paper's grid has no derivatives, so `guided` finds its optimum."""
+        source = self.plan.source
+        return self.likelihood.image.evidence(source) if source.grid == "paper" else self.guided.evidence
+
+    def sample(
+        self,
+        distances: Distances,
+        settings: Sampling,
+        workers: Workers,
+        checkpoint: Checkpoint | None,
+        label: str | None,
+    ) -> Posterior:
+        guided, mode, bounds = self.guided, self.mode, self.plan.bounds
+        if not guided.is_plain:
+            evidence, tolerance = guided.evidence, tuning.START_TOLERANCE
+            with stage_cache(checkpoint, "guided", mode.as_dict()) as cache:
+                mode = refine(evidence, mode.lens, guided.regularization, bounds, tolerance=tolerance, cache=cache)
+        return sample_posterior(
+            self.evidence,
+            guided.evidence,
+            mode,
+            bounds,
+            distances,
+            settings,
+            seed=self.plan.seed,
+            workers=workers,
+            checkpoint=checkpoint,
+            label=label,
+        )
+
+
+def evidences(image: PreparedImage, plan: Plan) -> tuple[Evidence, Evidence]:
+    """Returns a scan's evidence to fit, and its evidence to search. They are one object unless the first is rough."""
+    searched = image.evidence(plan.search_source)
+    return (image.evidence(plan.source) if plan.source.grid == "paper" else searched), searched
+
+
+def sample_about(
+    image: PreparedImage,
+    plan: Plan,
+    mode: Mode,
+    distances: Distances,
+    settings: Sampling,
+    *,
+    workers: Workers = SERIAL,
+    checkpoint: Checkpoint | None = None,
+    label: str | None = None,
+) -> Posterior:
+    """Samples the posterior around a mode, on the plan's own cells and rays."""
+    likelihood = likelihood_of(image, plan, plan.search_source, mode)
+    return Target(likelihood, plan, mode).sample(distances, settings, workers, checkpoint, label)
+
+
+def _with_free_profiles(decision: Decision, target: Target, workers: Workers, checkpoint: Checkpoint | None) -> Target:
+    """Frees the subhalos' inner slopes and truncations. Their best shapes are sought with fewer rays."""
+    plan = replace(target.plan, bounds=free_profile_bounds(target.plan.bounds))
+    likelihood, candidate = with_any_light(decision.detections), _last_subhalo_first(decision.result.modes[0])
+    with stage_cache(checkpoint, "start") as cache:
+        mode = best_with_free_profiles(likelihood, candidate, plan.bounds, workers, cache)
+    return Target(target.likelihood, plan, mode)
+
+
+def sample_the_lens(
+    decision: Decision, plan: Plan, distances: Distances, settings: Sampling, workers: Workers, checkpoint: Checkpoint
+) -> Outcome:
+    """Runs the chains, and those of a detection again with its profile free."""
+    target, blind = Target.of(decision, plan), decision.blind or decision
+    plan, image, lens = target.plan, target.likelihood.image, target.mode.lens
+    assert (lens.neighbours or ()) == plan.neighbours
+    corrections = potential_map(blind.likelihood, blind.result.no_subhalo, plan.bounds, plan.seed)
+
+    log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
+    posterior, free = target.sample(distances, settings, workers, checkpoint, "sampling"), None
+    if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in lens.subhalos):
+        log.info("sampling it again, with its inner slope and its truncation free")
+        own = checkpoint.part("free_profile")
+        freed = _with_free_profiles(decision, target, workers, own)
+        free = freed.sample(distances, settings, workers, own, "sampling the free profile")
+    first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
+    return Outcome(
+        image=image,
+        source=plan.source if plan.source.grid == "paper" else target.likelihood.source,
+        decision=decision,
+        posterior=posterior,
+        light=first.light,
+        priors=Priors(posterior.lens, plan.bounds, target.evidence.hyperparameters),
+        free_profile=free,
+        corrections=corrections,
+        other_bands=tuple(others),
+    )

@@ -1,0 +1,82 @@
+"""What is known of a host before any fit: from a lens file's hints, its model and priors, and its redshifts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from sublens._util.validation import Settings
+from sublens.fitting.config._bounds import Bounds, interval_of
+from sublens.lens.distances import GRAVITY_KPC_KM2_S2_PER_MSUN, Distances
+from sublens.lens.host import PowerLaw
+from sublens.lens.neighbours import Neighbour
+
+EINSTEIN_RADII = (0.25, 4.6)
+"""Those searched by default, in arcsec. The limits leave room around 0.3 and 4."""
+# A rough Einstein radius may be wrong by this factor.
+ROUGH = 1.35
+
+
+def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) -> float:
+    """That of a singular isothermal sphere, in arcsec."""
+    radius_kpc = velocity_dispersion_km_s**2 / (GRAVITY_KPC_KM2_S2_PER_MSUN * distances.critical_density_msun_kpc2)
+    return radius_kpc / distances.kpc_per_arcsec
+
+
+class WrittenNeighbour(Settings):
+    x: float
+    y: float
+    b: PositiveFloat | None = Field(default=None, description="Einstein radius, arcsec")
+    velocity_dispersion: float | None = Field(default=None, ge=10, le=2000, description="km/s")
+
+    @model_validator(mode="after")
+    def _has_one_mass(self) -> Self:
+        if (self.b is None) == (self.velocity_dispersion is None):
+            raise ValueError("give either b or velocity_dispersion")
+        return self
+
+    def as_mass(self, distances: Distances | None) -> Neighbour:
+        if self.b is not None:
+            return Neighbour(b=self.b, x=self.x, y=self.y)
+        assert distances and self.velocity_dispersion
+        return Neighbour(b=einstein_radius_of(self.velocity_dispersion, distances), x=self.x, y=self.y)
+
+
+@dataclass(frozen=True)
+class Hints:
+    radii: tuple[float, float] = EINSTEIN_RADII
+    """The range of the Einstein radius, in arcsec."""
+    centre: complex | None = None
+    """Roughly the host's."""
+    images: tuple[complex, ...] = ()
+    """Of one part of the source."""
+    neighbours: tuple[Neighbour, ...] = ()
+    unusual_radius: float = np.inf
+    """Few galaxies have a larger Einstein radius, at these redshifts."""
+    guess: "Hints | None" = None
+    """Narrower ones, about the host of a `model`. They are searched too if the best host is not within them."""
+
+    def allow(self, host: PowerLaw) -> bool:
+        is_centred = self.centre is None or abs(host.centre - self.centre) < host.b / 2
+        return bool(is_centred and self.radii[0] <= host.b <= self.radii[1])
+
+
+def radii_within(bounds: Bounds, radii: tuple[float, float]) -> tuple[float, float]:
+    """`radii`, narrowed by any prior on b. A prior that lies elsewhere takes their place."""
+    if "b" not in bounds:
+        return radii
+    low, high = interval_of(bounds["b"]) or (bounds["b"], bounds["b"])
+    assert isinstance(low, float | int) and isinstance(high, float | int)
+    if low < radii[1] and high > radii[0]:
+        low, high = max(low, radii[0]), min(high, radii[1])
+    # An isothermal host's b differs a little from a power law's.
+    return 0.97 * max(low, high / 20), 1.03 * high
+
+
+def centre_within(bounds: Bounds) -> complex | None:
+    """The middle of the priors on x and y, if they leave no doubt which galaxy is meant."""
+    if not {"x", "y"} <= set(bounds):
+        return None
+    x, y = (np.array(interval_of(bounds[axis]) or bounds[axis]) for axis in "xy")
+    return complex(x.mean(), y.mean()) if max(np.ptp(x), np.ptp(y)) <= 0.5 else None

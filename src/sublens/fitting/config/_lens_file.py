@@ -1,0 +1,278 @@
+"""The lens file: a YAML description of one lens and its data."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from sublens._util.file_kinds import kind_of, split_extension
+from sublens._util.messages import naming
+from sublens._util.validation import FileName, validate
+from sublens._util.yaml_files import read_yaml
+from sublens.data.imaging.observation import Observation
+from sublens.data.visibilities._settings import DataFiles
+from sublens.errors import InputError
+from sublens.fitting.config._bounds import Bounds, WrittenBound, with_multipoles
+from sublens.fitting.config._hints import (
+    EINSTEIN_RADII,
+    ROUGH,
+    Hints,
+    WrittenNeighbour,
+    centre_within,
+    einstein_radius_of,
+    radii_within,
+)
+from sublens.fitting.config._real_galaxies import UNUSUAL_DISPERSION_KM_S
+from sublens.fitting.config._settings import Search
+from sublens.inversion.settings import Source
+from sublens.lens._geometry import with_geometry
+from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.model import Lens
+from sublens.lens.neighbours import Neighbour
+from sublens.lens.user_profiles import load_listed
+from sublens.sampling._settings import Sampling
+
+# A name becomes that of a folder.
+_BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}$"), BeforeValidator(str)]
+_SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
+# Four chains then train a surrogate on up to 6000 lenses. With fewer, a detailed source leaves them stuck in its tails.
+_TRAINING = {"burn_in": 1500}
+_SAME_GALAXY_ARCSEC = 0.3
+
+
+class BandFiles(DataFiles):
+    """One of a lens's `bands`."""
+
+    lens_light: bool | None = Field(default=None, description="by default the lens file's own")
+
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if not (self.image or self.is_interferometric):
+            raise ValueError("give image, visibilities or dirty_image")
+        return self
+
+
+class LensFile(DataFiles):
+    """File names are relative to the lens file. Each command says which keys it needs."""
+
+    profiles: tuple[FileName, ...] = Field(default=(), description="Python files that define subhalo profiles")
+    bands: dict[_BandName, BandFiles] = Field(default={}, description="positions are in the first one's frame")
+    redshifts: Redshifts | None = None
+    cosmology: Cosmology = Cosmology()
+    model: Lens | None = None
+    neighbours: tuple[WrittenNeighbour, ...] = ()
+    einstein_radius: PositiveFloat | None = Field(default=None, description="a rough one, arcsec")
+    host_centre: tuple[float, float] | None = Field(default=None, description="a rough one, arcsec")
+    image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
+    source: Source = Source()
+    lens_light: bool = True
+    psf_error: float = Field(default=0.05, ge=0, le=0.5, description="`fit`: the share by which its shape may be wrong")
+    multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
+    priors: dict[str, WrittenBound] = {}
+    free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
+    search: Search = Search()
+    detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
+    sampling: Sampling = Field(default={}, validate_default=True)
+    seed: NonNegativeInt = Field(default=1, lt=2**31)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _give_the_model_its_geometry(cls, given: Any) -> Any:
+        return with_geometry(given)
+
+    @field_validator("sampling", mode="before")
+    @classmethod
+    def _over_the_defaults(cls, given: Any, known: ValidationInfo) -> Any:
+        if not isinstance(given, dict):
+            return given
+        is_rough = getattr(known.data.get("source"), "grid", None) == "paper"
+        sampler = given.get("sampler", "twalk" if is_rough else "surrogate")
+        return (
+            _SAMPLING | {"sampler": sampler} | (_TRAINING if sampler in ("surrogate", "guided_twalk") else {}) | given
+        )
+
+    @field_validator("image_positions")
+    @classmethod
+    def _are_several(cls, given: tuple[tuple[float, float], ...]) -> Any:
+        if given and len(set(given)) < 2:
+            raise ValueError("give two or more images of one source, as [[x, y], [x, y]]")
+        return given
+
+    @model_validator(mode="after")
+    def _dispersions_have_redshifts(self) -> Self:
+        if self.redshifts is None and any(each.velocity_dispersion for each in self.neighbours):
+            raise ValueError("neighbours: a velocity_dispersion needs redshifts")
+        return self
+
+    @model_validator(mode="after")
+    def _noise_suits_the_grid(self) -> Self:
+        if self.source.grid == "paper" and self.noise_correlation not in (None, "none"):
+            raise ValueError("noise_correlation: the paper's grid takes only independent noise")
+        if self.source.grid == "paper" and (self.is_interferometric or self.bands):
+            raise ValueError("source.grid: the paper's grid takes only images, and only one")
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bands_hold_the_data(cls, given: Any) -> Any:
+        stated = given if isinstance(given, dict) and given.get("bands") else {}
+        if beside := [key for key in DataFiles.model_fields if stated.get(key) not in (None, (), [])]:
+            raise ValueError(f"with bands, give {beside[0]} in each band")
+        return given
+
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _may_be_a_list(cls, given: Any) -> Any:
+        """Of one name each. The workflow sorts a mapping's keys, and the first band must stay first."""
+        if isinstance(given, list) and all(isinstance(each, dict) and len(each) == 1 for each in given):
+            return {name: band for each in given for name, band in each.items()}
+        return given
+
+    @model_validator(mode="after")
+    def _bands_differ(self) -> Self:
+        data = [name for band in self.bands.values() for name in (band.image, band.dirty_image, *band.visibilities)]
+        if twice := [name for name in data if name and data.count(name) > 1]:
+            raise ValueError(f"bands: {twice[0]} is in two of them, which would count its noise as signal")
+        return self
+
+    def each_band(self) -> dict[str, Self]:
+        """A lens file for each on its own. Places are given in the first one's frame, so only it has them."""
+        elsewhere: dict[str, Any] = {
+            "model": None,
+            "host_centre": None,
+            "image_positions": (),
+            "neighbours": (),
+            "priors": {},
+        }
+        return {
+            name: self.model_copy(
+                update={key: value for key, value in band if value is not None}
+                | {"bands": {}}
+                | (elsewhere if place else {})
+            )
+            for place, (name, band) in enumerate(self.bands.items())
+        } or {"": self}
+
+    @property
+    def source_to_fit(self) -> Source:
+        """`sublens fit` adapts the prior, unless the grid is named, or a λ is, which would have another meaning."""
+        is_named = "grid" in self.source.model_fields_set or self.source.regularization
+        if is_named or "regularization" in self.priors:
+            return self.source
+        return self.source.model_copy(update={"grid": "adaptive"})
+
+    @property
+    def _distances(self) -> Distances | None:
+        return Distances.between(self.redshifts, self.cosmology) if self.redshifts else None
+
+    @property
+    def neighbour_masses(self) -> tuple[Neighbour, ...]:
+        """Those of `neighbours` and of `model`. A galaxy that both name counts once, as `neighbours` has it."""
+        written = [each.as_mass(self._distances) for each in self.neighbours]
+        in_the_model = (self.model and self.model.neighbours) or ()
+        others = [
+            each for each in in_the_model if all(abs(each.centre - own.centre) > _SAME_GALAXY_ARCSEC for own in written)
+        ]
+        return (*written, *others)
+
+    @property
+    def lens(self) -> Lens | None:
+        """The `model`, with the neighbours."""
+        return self.model and self.model.model_copy(update={"neighbours": self.neighbour_masses or None})
+
+    @property
+    def hints(self) -> Hints:
+        """For the global search. The `model` is only a guess, so it narrows nothing."""
+
+        def radii_about(radius: float | None) -> tuple[float, float]:
+            return radii_within(self.priors, (radius / ROUGH, radius * ROUGH) if radius else EINSTEIN_RADII)
+
+        centre = complex(*self.host_centre) if self.host_centre else centre_within(self.priors)
+        distances = self._distances
+        hints = Hints(
+            radii=radii_about(self.einstein_radius),
+            centre=centre,
+            images=tuple(complex(*position) for position in self.image_positions),
+            neighbours=self.neighbour_masses,
+            unusual_radius=einstein_radius_of(UNUSUAL_DISPERSION_KM_S, distances) if distances else math.inf,
+        )
+        if not self.model:
+            return hints
+        guess = replace(
+            hints,
+            radii=radii_about(self.einstein_radius or self.model.host.b),
+            centre=complex(self.model.host.centre) if centre is None else centre,
+        )
+        return replace(hints, guess=guess)
+
+    @property
+    def known_ring(self) -> tuple[complex | None, float | None]:
+        hints = self.hints.guess or self.hints
+        centre = sum(hints.images) / len(hints.images) if hints.images and hints.centre is None else hints.centre
+        return centre, self.einstein_radius or (self.model.host.b if self.model else None)
+
+    def check_hints(self, data: Observation) -> None:
+        """Refuses those that this frame cannot hold."""
+        places = {
+            "host_centre": (complex(*self.host_centre),) if self.host_centre else (),
+            "image_positions": self.hints.images,
+        }
+        for key, positions in places.items():
+            if outside := [place for place in positions if abs(data.positions - place).min() > data.pixel_scale]:
+                raise InputError(
+                    f"{key}: ({outside[0].real:g}, {outside[0].imag:g}) lies outside the frame;"
+                    " give arcsec from its centre"
+                )
+        if self.einstein_radius and not data.pixel_scale < self.einstein_radius < 2 * data.half_width:
+            raise InputError(
+                f"einstein_radius: a ring of {self.einstein_radius:g} arcsec does not fit this frame and its pixels"
+            )
+
+    @property
+    def bounds(self) -> Bounds:
+        """The priors that the file states."""
+        return with_multipoles(self.priors, bool(self.multipoles))
+
+    def data_files(self) -> list[str]:
+        return [
+            *super().data_files(),
+            *(name for band in self.bands.values() for name in band.data_files()),
+            *self.profiles,
+        ]
+
+
+def validated_lens_file(content: dict[str, Any], origin: str | Path, folder: Path) -> LensFile:
+    with naming(origin):
+        load_listed(content, folder)
+    return validate(LensFile, content, origin)
+
+
+def content_of_lens_file(path: Path) -> dict[str, Any]:
+    if kind := kind_of(Path(split_extension(str(path))[0])):
+        raise InputError(
+            f"{path}: its format is {kind}, and a lens file is needed here: a few lines of YAML that name the image,"
+            f" its noise, its PSF and the redshifts. `sublens init {path}` writes one for an image"
+        )
+    return read_yaml(path)
+
+
+def read_lens_file(path: Path) -> LensFile:
+    return validated_lens_file(content_of_lens_file(path), path, path.parent)
+
+
+def lens_entry(entry: str | dict[str, Any]) -> tuple[LensFile, Path]:
+    """One of the config's `lenses`, which is a lens file's name or its content, and the folder of its data."""
+    if isinstance(entry, str):
+        return read_lens_file(Path(entry)), Path(entry).parent
+    return validated_lens_file(entry, "lenses", Path()), Path()

@@ -1,0 +1,103 @@
+"""All that may differ between two runs of the pipeline on one image."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from sublens.fitting.config._bounds import Bounds, check_bounds
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._real_galaxies import multipole_priors, with_real_galaxies_priors
+from sublens.fitting.config._settings import Search
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.inversion.settings import Source
+from sublens.lens.host import MULTIPOLES, PowerLaw
+from sublens.lens.model import Lens
+from sublens.lens.neighbours import Neighbour
+from sublens.lens.parameters import names_left_to_profiles, subhalo_parameter
+from sublens.lens.subhalos import PROFILES, PseudoJaffe
+
+ONE_PSEUDO_JAFFE = Lens(host=PowerLaw(b=1.0), subhalos=(PseudoJaffe(b_s=0.01, x=0.0, y=0.0),))
+"""The paper's fitted model, as a `template`."""
+Stated = tuple[int | None, ...]
+"""For each subhalo of a fitted lens, its index in a plan's `start`, or None if it was found blind."""
+
+
+def check_priors(settings: LensFile) -> None:
+    """Refuses bad ones, before there is any image."""
+    model = settings.model or Lens(host=PowerLaw(b=1.0))
+    check_bounds(model if model.subhalos else model.with_subhalos(*ONE_PSEUDO_JAFFE.subhalos), settings.bounds)
+
+
+@dataclass(frozen=True)
+class Plan:
+    bounds: Bounds
+    """The priors, with the defaults filled in."""
+    source: Source
+    """The grid that is sampled."""
+    search: Search
+    seed: int
+    template: Lens = ONE_PSEUDO_JAFFE
+    """A lens with subhalos of the kinds that are sought."""
+    start: Lens | None = None
+    """A guess. Its host and its subhalos are tried beside those that are found blind."""
+    neighbours: tuple[Neighbour, ...] = ()
+    """Galaxies of known mass, which every fitted lens has."""
+    threshold: float | None = None
+    """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
+    unstated_multipoles: tuple[str, ...] = ()
+    """Those for which the user has given no prior. They have the default one, or are held."""
+    psf_error: float = 0.0
+    """The share by which the PSF's width and shape may be wrong."""
+    free_profile: bool = False
+    """Whether a detected pseudo-Jaffe is sampled again, with its inner slope and its truncation free."""
+
+    @classmethod
+    def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
+        """What `sublens fit` does."""
+        check_priors(settings)
+        galaxy = image.first_model.view.galaxy if image.first_model else None
+        bounds = with_real_galaxies_priors(
+            image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
+        )
+        unstated = tuple(name for name in MULTIPOLES if name not in {*settings.bounds, *names_left_to_profiles()})
+        return cls(
+            bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
+            source=settings.source_to_fit,
+            search=settings.search,
+            seed=settings.seed,
+            start=settings.lens,
+            neighbours=settings.neighbour_masses,
+            threshold=settings.detection_threshold,
+            unstated_multipoles=unstated,
+            free_profile=settings.free_profile and settings.source.grid != "paper",
+            psf_error=0.0 if settings.source.grid == "paper" else settings.psf_error,
+        )
+
+    def with_plain_host(self) -> Self:
+        """For finding and testing the host. Until a subhalo is fitted, multipoles would strain to mimic it."""
+        kept = {name: bound for name, bound in self.bounds.items() if name not in self.unstated_multipoles}
+        return replace(self, bounds=kept)
+
+    def for_subhalos(self, stated: Stated) -> Self:
+        """With the priors numbered for a lens of these subhalos, so that each keeps its own.
+
+        One that was found blind has the first one's, and lies in the host's plane.
+        """
+        if not (self.start and self.start.subhalos):
+            return self
+        bounds: dict[str, Any] = dict(self.bounds)
+        for field in sorted({field for kind in PROFILES.values() for field in kind.model_fields} - {"profile"}):
+            names = [subhalo_parameter(field, index) for index in range(len(self.start.subhalos) + 1)]
+            for name in names:
+                bounds.pop(name, None)
+            for name, index in zip(names, stated, strict=False):
+                bound = self.bounds.get(names[index or 0], self.bounds.get(names[0]))
+                bound = None if (field, index) == ("redshift", None) else bound
+                # A later subhalo shares the first one's prior, unless its own entry differs, or is None.
+                if bound != bounds.get(names[0]):
+                    bounds[name] = bound
+        return replace(self, bounds=bounds)
+
+    @property
+    def search_source(self) -> Source:
+        """The search takes derivatives, and tries lenses far from any that an adaptive prior would suit."""
+        return Source() if self.source.grid == "paper" else self.source.model_copy(update={"grid": "smooth"})

@@ -1,0 +1,55 @@
+"""What real lens galaxies are like, as the default priors of `sublens fit`. docs/lens-file.md gives the sources."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from sublens.data.imaging._galaxy_light import GalaxyLight
+from sublens.fitting.config._bounds import Bound, Bounds, Gaussian, interval_of
+
+SLOPE, SLOPE_SCATTER = 1.08, 0.16
+"""α of the SLACS lenses (Auger et al. 2010)."""
+SHEAR_SCATTER = 0.05
+"""Of each component."""
+ELLIPTICITY_SCATTER = 0.08
+"""Of each component, about what the light leads one to expect."""
+UNSEEN_ELLIPTICITY_SCATTER = 0.12
+"""The same about zero, for a host that shows no light."""
+CENTRE_SCATTER = 0.04
+"""Along each axis, about the light's centre, in Einstein radii."""
+MULTIPOLE_SCATTER = 0.01
+"""Of each coefficient."""
+UNUSUAL_DISPERSION_KM_S = 350.0
+"""2σ above the mean of the SLACS lenses (Koopmans et al. 2006)."""
+# Dark matter is rounder than a disc.
+_MASS_OVER_LIGHT = 0.8
+_RADII_ARCSEC = np.geomspace(0.1, 10, 17)
+
+
+def expected_ellipticity(galaxy: GalaxyLight) -> Callable[[float], complex]:
+    """The mass's, for any Einstein radius, as `GalaxyLight.ellipticity` defines it."""
+    of_light = [galaxy.ellipticity(radius) for radius in _RADII_ARCSEC.clip(None, galaxy.reach / 2)]
+    return lambda b: _MASS_OVER_LIGHT * complex(np.interp(b, _RADII_ARCSEC, of_light))
+
+
+def multipole_priors(names: Iterable[str], scatter: float = MULTIPOLE_SCATTER) -> dict[str, Bound]:
+    return dict.fromkeys(names, Gaussian(mean=0, sigma=scatter))
+
+
+def with_real_galaxies_priors(
+    wide: Bounds, given: Bounds, galaxy: GalaxyLight | None, radius: float
+) -> dict[str, Bound]:
+    """`wide` with a Gaussian inside each interval that the user has not `given`."""
+    gaussians = {"alpha": (SLOPE, SLOPE_SCATTER), "gamma1": (0, SHEAR_SCATTER), "gamma2": (0, SHEAR_SCATTER)}
+    gaussians |= dict.fromkeys(("e1", "e2"), (0, UNSEEN_ELLIPTICITY_SCATTER))
+    if galaxy:
+        # e1 and e2 take their angle from y.
+        centre, shape = galaxy.centre, -expected_ellipticity(galaxy)(radius)
+        gaussians |= {"e1": (shape.real, ELLIPTICITY_SCATTER), "e2": (shape.imag, ELLIPTICITY_SCATTER)}
+        gaussians |= {"x": (centre.real, CENTRE_SCATTER * radius), "y": (centre.imag, CENTRE_SCATTER * radius)}
+    chosen = {name: each for name, each in gaussians.items() if name in wide and name not in given}
+    ranges = {name: interval_of(wide[name]) for name in chosen} | dict.fromkeys(("e1", "e2"), (-0.55, 0.55))
+    return {
+        **wide,
+        **{name: Gaussian(mean=mean, sigma=sigma, range=ranges[name]) for name, (mean, sigma) in chosen.items()},
+    }

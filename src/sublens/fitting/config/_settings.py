@@ -1,0 +1,46 @@
+"""How hard to search, and for what."""
+
+import operator
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from sublens._util.validation import Settings
+from sublens.fitting.config._bounds import Bounds, Parameter
+from sublens.lens.subhalos import profile_of
+
+
+class Search(Settings):
+    hosts: int = Field(default=6, ge=1, description="guesses at a host whose centre no light marks")
+    candidates: int = Field(default=4, ge=1, description="places where a trial subhalo is fitted in full")
+
+
+class FittedModel(Settings):
+    """A power law, a shear and these subhalos. Each names its profile, and the values that are not to be fitted."""
+
+    multipoles: bool = False
+    phase_errors: bool = Field(default=False, exclude_if=operator.not_, description="integrate over the antennas'")
+    restored_image: bool = Field(
+        default=False, exclude_if=operator.not_, description="fit it in place of the visibilities, with white noise"
+    )
+    subhalos: tuple[dict[str, Any], ...] = Field(default=({"profile": "pseudo_jaffe"},), min_length=1, max_length=4)
+
+    @field_validator("subhalos")
+    @classmethod
+    def _leave_place_and_strength_to_the_search(cls, entries: tuple[dict[str, Any], ...]) -> Any:
+        for entry in entries:
+            if given := [key for key in ("x", "y", profile_of(entry).strength_field()) if key in entry]:
+                raise ValueError(f"{given[0]} is found by the search; narrow its prior instead")
+        return entries
+
+    def entries(self, bounds: Bounds) -> list[dict[str, Any]]:
+        """Each subhalo with a stand-in place and strength. A value that is left to its prior starts mid-way."""
+        entries = []
+        for index, entry in enumerate(self.subhalos):
+            kind, middles = profile_of(entry), {}
+            for field in kind.model_fields:
+                parameter = Parameter.of_subhalo(kind, field, index)
+                if (bound := parameter.bound_in(bounds)) is not None:
+                    middles[field] = parameter.middle_of(bound)
+            entries.append(middles | entry | {"x": 0.0, "y": 0.0, kind.strength_field(): 0.01})
+        return entries

@@ -1,0 +1,1 @@
+"""The evidence with its nuisance terms, its grid, and its optima. Start at `_likelihood.py`."""

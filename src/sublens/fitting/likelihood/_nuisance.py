@@ -1,0 +1,92 @@
+"""What may be slightly wrong with a model of an image, and could pass for a subhalo, as linear components.
+
+Each is a frame whose amplitude has a prior of 0 ± 1. They hold only in the mask.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import ndimage
+
+from sublens.data.imaging._binning import psf_width
+from sublens.data.imaging._galaxy_light import GalaxyLight
+from sublens.data.imaging.dataset import Imaging
+from sublens.data.imaging.observation import Observation
+from sublens.fitting.likelihood import _tuning as tuning
+from sublens.inversion._expansion import probes_of
+from sublens.inversion._solving import Solution
+from sublens.inversion.evidence import Evidence
+
+_PSF_TERMS = 8
+_DIFFERENCES = {0: [1.0], 1: [-0.5, 0.0, 0.5], 2: [1.0, -2.0, 1.0], 3: [-0.5, 1.0, 0.0, -1.0, 0.5]}
+
+
+def in_mask(frames: Iterable[np.ndarray], mask: np.ndarray) -> np.ndarray:
+    """Stacks the frames, with zeros outside the mask. Untouched memory is free, so a wide frame costs no more."""
+    fitted = [frame[mask] for frame in frames]
+    stacked = np.zeros((len(fitted), *mask.shape))
+    stacked[:, mask] = np.reshape(fitted, (len(fitted), np.count_nonzero(mask)))
+    return stacked
+
+
+def galaxy_departures(galaxy: GalaxyLight, data: Observation) -> Iterable[np.ndarray]:
+    """Yields rings, twists, and lopsided and boxy terms, each a few per cent of the galaxy's light at its radius."""
+    return (prior * frame for frame, prior in galaxy.components(data) if np.isfinite(prior))
+
+
+def _derivative(frame: np.ndarray, along_x: int, along_y: int) -> np.ndarray:
+    return ndimage.correlate(frame, np.outer(_DIFFERENCES[along_y], _DIFFERENCES[along_x]), mode="constant")
+
+
+def _psf_terms(arcs: np.ndarray, sigma: float) -> np.ndarray:
+    """Returns the change in `arcs` per unit error in the PSF's width, flattening, lopsidedness and wings.
+
+    `sigma` is the PSF's, in pixels.
+    """
+    xx, xy, yy = (sigma**2 * _derivative(arcs, 2 - k, k) for k in range(3))
+    lopsided = [sigma**3 / 2 * _derivative(arcs, 3 - k, k) for k in range(4)]
+    wings = ndimage.gaussian_filter(arcs, tuning.PSF_WINGS_WIDTH * sigma, mode="constant") - arcs
+    return np.array([xx + yy, xx - yy, 2 * xy, *lopsided, wings])
+
+
+def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarray:
+    """Returns the change in a fit's arcs if the PSF is wrong by the share `error`, in each of eight ways.
+
+    A sharper PSF always fits more of the noise, and pays for that in ln det F. Fixed frames would not pay. So each is
+    tilted along the residuals by tr(F⁻¹·Aᵀ·δA), and its amplitude then feels the whole evidence's slope.
+    """
+    dataset, foreground, lensing = evidence.dataset, evidence.bands[0].foreground, solution.pixelisation.lensing
+    assert isinstance(dataset, Imaging)
+    data, residuals, traces = dataset.observation, solution.inversion.residuals, 0.0
+    traced, sigma = dataset.traced_pixels, psf_width(data) / data.pixel_scale
+    # It holds the mask and all the arcs' light, and may be a small part of the frame.
+    (window,) = ndimage.find_objects(ndimage.maximum_filter(1 * traced, data.psf.shape))
+
+    def arcs_and_terms(source: np.ndarray) -> np.ndarray:
+        """Frames: the arcs as the PSF has blurred them, and then their `_psf_terms`."""
+        sky, frames = np.zeros(traced[window].shape), np.zeros((1 + _PSF_TERMS, *traced.shape))
+        sky[traced[window]] = lensing.sky_of(source, dataset.positions.size)
+        arcs = ndimage.convolve(sky, data.psf, mode="constant")
+        frames[:, *window] = [arcs, *_psf_terms(arcs, sigma)]
+        return frames
+
+    for probe in probes_of(solution).T.astype(float):
+        whitened = dataset.whiten(arcs_and_terms(probe[: lensing.cells] * dataset.noise_level))
+        traces += whitened[1:] @ (whitened[0] + (probe[lensing.cells :] @ foreground.basis if foreground else 0))
+    tilts = np.multiply.outer(traces / (residuals @ residuals + 1), data.unwhitened(residuals))
+    return error * (arcs_and_terms(solution.inversion.source)[1:] - tilts)
+
+
+def misalignments(lensed: np.ndarray) -> list[np.ndarray]:
+    """Returns the change in a band's arcs if it is moved by a pixel along each axis."""
+    return [_derivative(lensed, 1, 0), _derivative(lensed, 0, 1)]
+
+
+def perturber_light(place: complex, einstein_radius: float, data: Observation, peak: float) -> list[np.ndarray]:
+    """Returns round Gaussians at `place`, and terms that shift them a little. `peak` is that of the arcs."""
+    offsets, frames = data.positions - place, []
+    for size, share in tuning.PERTURBER_LIGHT:
+        sigma = np.hypot(size * einstein_radius, 0.4 * data.pixel_scale)
+        gaussian = ndimage.convolve(np.exp(-0.5 * (abs(offsets) / sigma) ** 2), data.psf, mode="constant")
+        frames.append(share * peak * gaussian / (gaussian.max() or 1))
+    return [*frames, _derivative(frames[1], 1, 0), _derivative(frames[1], 0, 1)]

@@ -1,0 +1,69 @@
+"""The decision on a subhalo: its gain in evidence, its threshold, and its checks."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+from sublens.fitting.config._plan import Plan, Stated
+from sublens.fitting.host._tests import Doubt
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.perturbers._checks import (
+    Comparison,
+    doubts_of_the_candidate,
+    doubts_of_the_checks,
+    is_luminous,
+    occam_factor,
+)
+from sublens.fitting.perturbers._subhalo_search import SearchResult
+from sublens.fitting.perturbers._threshold import threshold_for
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Comparison):
+    """Holds the decision on the candidate's last subhalo. Any other subhalos are in both lenses that are compared."""
+
+    likelihood: Likelihood
+    ln_bayes_factor: float
+    """This compares the candidate with the lens without that subhalo."""
+    checks: dict[str, Comparison] = field(default_factory=dict)
+    """These are the results of `run_checks`, by name."""
+    misfit: tuple[Doubt, ...] = ()
+    """These are the doubts that `run_checks` found in the candidate's residuals."""
+    stated: Stated = (None,)
+    """Where each of the candidate's subhalos came from."""
+    companions: tuple["Decision", ...] = ()
+    """These are the decisions on the candidate's other subhalos, in order. There are some only if all are detected."""
+    rejected: tuple["Decision", ...] = ()
+    """These are the decisions on subhalos that were tried beside it, and are not detected."""
+    blind: "Decision | None" = None
+    """This is the blind search's decision, if the plan states subhalos."""
+
+    @classmethod
+    def of(cls, result: SearchResult, likelihood: Likelihood, plan: Plan) -> Self:
+        """Compares the search's candidate with its threshold, before any check."""
+        occam = occam_factor(likelihood.evidence, result.no_subhalo, result.modes[0], plan.bounds)
+        threshold = threshold_for(occam) if plan.threshold is None else plan.threshold
+        return cls(result, threshold, likelihood, result.delta_ln_evidence - occam)
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Returns the reasons why a candidate that passes the threshold is no detection."""
+        if not self.passes:
+            return ()
+        return (*doubts_of_the_candidate(self.result), *doubts_of_the_checks(self.checks), *self.misfit)
+
+    @property
+    def detected(self) -> bool:
+        return self.passes and not self.doubts
+
+    @property
+    def verdict(self) -> str:
+        return "detected" if self.detected else "inconclusive" if self.passes else "not_detected"
+
+    @property
+    def is_luminous(self) -> bool:
+        return is_luminous(self.result.modes[0], self.checks)
+
+    @property
+    def detections(self) -> tuple["Decision", ...]:
+        """Returns the decision on each subhalo that is sampled, in the posterior's order."""
+        return (self, *self.companions) if self.detected else ()

@@ -1,0 +1,1 @@
+"""Stage 1: from files to data, noise, mask and unlensed light. Start at `_preparation.py`."""

@@ -1,0 +1,124 @@
+"""From a lens file to each band's prepared data."""
+
+import logging
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sublens._util.checkpoints import NO_CACHE, StepCache
+from sublens._util.messages import naming, naming_warnings
+from sublens._util.parallel import SERIAL, Workers
+from sublens.data.imaging._cosmic_rays import cosmic_rays
+from sublens.data.imaging._galaxy import find_galaxy
+from sublens.data.imaging._reading import read_data
+from sublens.data.imaging._sky import Sky, read_sky
+from sublens.data.imaging.observation import Observation
+from sublens.errors import InputError
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.first_model._lens_choice import find_first_model
+from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs
+from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_from_model, prepare_image
+from sublens.fitting.prepare._visibilities import prepare_visibilities_for_a_blind_fit, read_prepared_visibilities
+
+log = logging.getLogger(__name__)
+
+_MOST_FITTED_PIXELS = 250_000
+
+
+def _fits_light(settings: LensFile) -> bool:
+    return settings.lens_light and settings.source.grid != "paper"
+
+
+def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
+    """Reads and prepares the image of a lens file, whose files lie in `folder`. The mask does not depend on `model`."""
+    data, usable = read_data(settings, folder)
+    if settings.mask is None and _fits_light(settings) and find_galaxy(replace(data, mask=usable)) is not None:
+        # Under a galaxy, only a model of the lens tells arcs from dust, spiral arms and neighbours.
+        blind = settings.model_copy(update={"model": None})
+        image = prepare_for_a_blind_fit(blind, data, usable)
+        if not (image.first_model and image.first_model.shows_a_lens):
+            raise InputError("image: no ring or arcs were found; give a mask")
+        return image
+    image = prepare_image(
+        data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None
+    )
+    _check_size(image.data.mask)
+    return image
+
+
+def prepare_for_a_blind_fit(
+    settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL, cache: StepCache = NO_CACHE
+) -> PreparedImage:
+    """Prepares an image by way of a first model of the lens. `data.mask` is the user's own, if `settings` has one."""
+    settings.check_hints(data)
+    own_mask = None if settings.mask is None else data.mask
+    if own_mask is not None:
+        _check_size(own_mask)
+    frame = replace(data, mask=usable)
+    hits = cosmic_rays(frame)
+    if own_mask is not None and (count := np.count_nonzero(hits & own_mask)):
+        log.warning("%d pixels of the mask are sharper than the PSF allows, and are left out as cosmic rays", count)
+        own_mask = own_mask & ~hits
+    model = find_first_model(
+        replace(frame, mask=usable & ~hits),
+        settings.hints,
+        own_mask=own_mask,
+        fits_light=_fits_light(settings),
+        guesses=settings.search.hosts,
+        seed=settings.seed,
+        workers=workers,
+        cache=cache,
+    )
+    image = prepare_from_model(model, own_mask)
+    if model.fits:
+        _check_size(image.data.mask)
+    return image
+
+
+def read_for_any_model(settings: LensFile, folder: Path, *, with_sky: bool) -> tuple[PreparedImage, Sky | None]:
+    if settings.is_interferometric:
+        return read_prepared_visibilities(settings, folder)
+    return read_prepared_image(settings, folder), read_sky(settings, folder) if with_sky else None
+
+
+def read_bands(
+    settings: LensFile, read: Callable[[LensFile], tuple[PreparedImage, Sky | None]]
+) -> tuple[list[PreparedImage], Sky | None]:
+    """Returns each band, laid in the first one's frame by its WCS, and that frame's place on the sky."""
+    bands: list[PreparedImage] = []
+    orientations: list[Orientation] = []
+    for name, own in settings.each_band().items():
+        with naming(f"bands.{name}") if name else nullcontext():
+            with naming_warnings(f"band {name}") if name else nullcontext():
+                # Another band may be too shallow to choose between Einstein radii.
+                image, sky = read(own.model_copy(update={"einstein_radius": bands[0].radius}) if bands else own)
+            orientations.append(Orientation(own, sky))
+            if bands and image.first_model and not image.first_model.shows_a_lens:
+                log.warning("band %s shows no arcs, and is left out", name)
+            elif bands:
+                bands.append(replace(image, name=name, alignment=alignment_from_wcs(orientations[-1], orientations[0])))
+            else:
+                bands = [replace(image, name=name)]
+        if bands[0].first_model and not bands[0].first_model.shows_a_lens:
+            break
+    sky = orientations[0].sky
+    return bands, sky if sky and sky.is_placed else None
+
+
+def read_for_a_blind_fit(
+    settings: LensFile, folder: Path, workers: Workers, cache: StepCache = NO_CACHE
+) -> tuple[PreparedImage, Sky | None]:
+    """Reads and prepares one band's image or visibilities, and returns them with their place on the sky."""
+    if settings.is_interferometric:
+        return prepare_visibilities_for_a_blind_fit(settings, folder, workers, cache)
+    data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
+    sky = read_sky(settings, folder)
+    return prepare_for_a_blind_fit(settings, data, usable, workers, cache), sky
+
+
+def _check_size(mask: np.ndarray) -> None:
+    if (count := np.count_nonzero(mask)) > _MOST_FITTED_PIXELS:
+        raise InputError(f"mask: {count} pixels would be fitted, and at most {_MOST_FITTED_PIXELS} can be")

@@ -1,0 +1,65 @@
+"""The first stage: from a lens file to each band's data, noise, mask and unlensed light, and to the plan of the fit."""
+
+import logging
+import logging.handlers
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from sublens._util.checkpoints import StepCache, fingerprint
+from sublens._util.parallel import Workers
+from sublens.data.imaging._sky import Sky
+from sublens.errors import InputError
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._plan import Plan, check_priors
+from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.lens.distances import Distances
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedLens:
+    bands: list[PreparedImage]
+    """The first one's frame is the lens's."""
+    sky: Sky | None
+    """Where that frame lies on the sky."""
+    plan: Plan
+    distances: Distances
+    warnings: list[str]
+    """These are the warnings that reading the data gave, as sentences."""
+    identity: str
+    """It changes with the data and the settings, save those of the chains, which a larger budget only extends."""
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Gives a list that, after the block, holds the warnings logged in it, as sentences."""
+    log, handler, sentences = logging.getLogger("sublens"), logging.handlers.BufferingHandler(1000), list[str]()
+    handler.setLevel(logging.WARNING)
+    log.addHandler(handler)
+    try:
+        yield sentences
+    finally:
+        log.removeHandler(handler)
+    messages = (record.getMessage() for record in handler.buffer)
+    sentences += (f"{message[0].upper()}{message[1:]}." for message in messages)
+
+
+def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: StepCache) -> PreparedLens:
+    """Reads the files in `folder`. The mask and the light follow from a first model, which a global search finds."""
+    if settings.redshifts is None:
+        raise InputError("redshifts: required to give masses")
+    distances = Distances.between(settings.redshifts, settings.cosmology)
+    check_priors(settings)
+    with _noting_warnings() as warnings:
+        read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=global_search)
+        bands, sky = read_bands(settings, read)
+    identity = fingerprint(
+        [(folder / name).read_bytes().hex() for name in settings.profiles],
+        [(band.digest(), str(band.alignment)) for band in bands],
+        settings.model_dump(exclude={"sampling"}),
+        sorted(settings.source.model_fields_set),
+    )
+    return PreparedLens(bands, sky, Plan.of_lens_file(settings, bands[0]), distances, warnings, identity)

@@ -1,0 +1,264 @@
+"""An image made ready to invert: the galaxy's light estimated, the ring found, and the pixels to fit chosen."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sublens.data.alignment import Alignment
+from sublens.data.dataset import Dataset
+from sublens.data.imaging._arcs import significance
+from sublens.data.imaging._galaxy import find_galaxy, light_corrections
+from sublens.data.imaging._galaxy_light import GalaxyLight
+from sublens.data.imaging._ring import Ring, find_ring, unexplained_light
+from sublens.data.imaging.dataset import Imaging
+from sublens.data.imaging.observation import Observation
+from sublens.errors import InputError
+from sublens.fitting.config._bounds import Bound, Bounds
+from sublens.fitting.first_model._model import FirstModel
+from sublens.fitting.first_model._wide_view import WideView
+from sublens.fitting.likelihood._nuisance import galaxy_departures, in_mask
+from sublens.fitting.prepare import _tuning as tuning
+from sublens.fitting.prepare._model_mask import arc_weights_from_model, mask_from_model
+from sublens.fitting.priors import with_default_priors
+from sublens.inversion.evidence import Band, Evidence, smooth_source
+from sublens.inversion.result import Inversion, Regularization
+from sublens.inversion.settings import Source
+from sublens.lens.model import Lens
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedImage:
+    """All that the pipeline knows of pixels is here."""
+
+    data: Observation
+    light: np.ndarray
+    """The present estimate of all unlensed light."""
+    corrections: np.ndarray | None
+    """Components that correct it, fitted with the source."""
+    centre: complex
+    radius: float
+    """This is the radius of the ring of arcs, in arcsec."""
+    has_galaxy: bool
+    """Whether `centre` is a galaxy's, and so is known well."""
+    mask_is_proposed: bool = False
+    """A user's own mask is never changed."""
+    first_model: FirstModel | None = None
+    """This is the model from which the light and the mask come, if they come from one."""
+    arc_weights: np.ndarray | None = None
+    """By default they come from the data alone."""
+    has_departures: bool = False
+    """Whether the first model's galaxy may depart from `light` in more ways than the `corrections` allow."""
+    name: str = ""
+    """This is the name of its band, if the lens has several."""
+    alignment: Alignment | None = None
+    """How its frame lies in the first band's."""
+    other_bands: tuple["PreparedImage", ...] = ()
+    """These bands join it in a `Likelihood`. Its own methods ignore them."""
+
+    @cached_property
+    def bands(self) -> tuple["PreparedImage", ...]:
+        """Returns each band on its own, with this one first."""
+        return (self.changed(other_bands=()), *self.other_bands) if self.other_bands else (self,)
+
+    def changed(self, **fields: Any) -> Self:
+        """Replaces fields that leave the data as they are, and keeps the dataset so that its matrices are reused."""
+        other = replace(self, **fields)
+        vars(other)["dataset"] = self.dataset
+        return other
+
+    @cached_property
+    def rough(self) -> Self:
+        """Returns this band alone, with independent noise. A search is then quicker, and less upset by a poor fit."""
+        if self.data.covariance is None and not self.has_departures:
+            return self.changed(other_bands=()) if self.other_bands else self
+        return replace(self, data=replace(self.data, covariance=None), has_departures=False, other_bands=())
+
+    @cached_property
+    def departures(self) -> np.ndarray:
+        """Returns the galaxy's departures from its smooth light, as components with priors of 0 ± 1."""
+        galaxy = self.first_model.view.galaxy if self.first_model and self.has_departures else None
+        return in_mask(galaxy_departures(galaxy, self.data) if galaxy else (), self.data.mask)
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        """Returns the image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
+        return Imaging(replace(self.data, image=self.data.image - self.light), self.arc_weights)
+
+    def digest(self) -> str:
+        return self.dataset.digest()
+
+    def evidence(self, source: Source) -> Evidence:
+        if source.grid == "paper":
+            return Evidence.of_image(self.data, source)
+        return Evidence(Band(smooth_source(self.dataset, source, self.alignment), foreground=self.corrections))
+
+    def with_default_priors(self, given: Bounds, *, ellipticity: bool = False) -> dict[str, Bound]:
+        return with_default_priors(
+            given, centre=self.centre, radius=self.radius, has_galaxy=self.has_galaxy, ellipticity=ellipticity
+        )
+
+    @property
+    def has_psf(self) -> bool:
+        """Tells whether `data.psf` is part of the model. It may then be wrong, and it blurs the foreground."""
+        return True
+
+    @property
+    def caveats(self) -> list[str]:
+        """Returns what a reader of a detection must be told about data of this kind."""
+        return []
+
+    @property
+    def independent_pixels(self) -> float:
+        """Returns the number of independent pixels in the dataset's `residual_image`."""
+        return float(self.data.mask.sum())
+
+    def in_sigmas(self, residuals: np.ndarray) -> np.ndarray:
+        """Converts the residuals of `light_and_residuals` to a frame in σ, like the dataset's `residual_image`."""
+        return self.dataset.residual_image(self.dataset.whiten(residuals))
+
+    def significance_of(self, frame: np.ndarray) -> np.ndarray:
+        """Returns how far each patch stands out, in a frame like the dataset's `residual_image`."""
+        return significance(replace(self.data, image=np.nan_to_num(frame), noise=np.ones(frame.shape)))
+
+    def lensed_light(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """Returns the lensed source's light as a frame that the dataset can whiten."""
+        return self.data.unwhitened(self.lensed_signal(evidence, lens, inversion)[self.data.mask])
+
+    def lensed_signal(self, evidence: Evidence, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """Returns the lensed source's light as a frame in σ, which is 0 outside the mask."""
+        model, foreground = evidence.dataset.whitened - inversion.residuals, evidence.bands[0].foreground
+        if foreground is not None and inversion.foreground is not None:
+            model = model - inversion.foreground @ foreground.basis
+        return np.nan_to_num(evidence.dataset.residual_image(model))
+
+    def frames(self, light: np.ndarray, residuals: np.ndarray | None) -> dict[str, np.ndarray]:
+        """Returns the images that a fit stores, by name. `residuals` are in σ, and None if nothing was fitted."""
+        frames = {"data": np.where(np.isfinite(self.data.noise), self.data.image, np.nan), "lens_light": light}
+        return (
+            frames if residuals is None else frames | {"model": self.data.model_of(residuals), "residuals": residuals}
+        )
+
+    def summary_of_the_data(self, residuals: np.ndarray | None) -> dict[str, Any]:
+        """Summarises the pixels and their noise as the fit took it: a typical σ, and the correlation at each lag."""
+        covariance = np.ones((1, 1)) if self.data.covariance is None else self.data.covariance
+        return {
+            "noise": {
+                "sigma": self.data.typical_noise * covariance.max() ** 0.5,
+                "correlation": (covariance / covariance.max()).tolist(),
+            },
+            "fitted_pixels": 0 if residuals is None else int(self.data.mask.sum()),
+            "chi2_per_pixel": None if residuals is None else float(np.nanmean(residuals.astype(float) ** 2)),
+            "pixel_scale": self.data.pixel_scale,
+        }
+
+    def fit_light(self, source: Source, lens: Lens, regularization: Regularization) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the unlensed light that goes with this lens, and the residuals, both in the image's units."""
+        return self.light_and_residuals(self.evidence(source), lens, regularization)
+
+    def light_and_residuals(
+        self, evidence: Evidence, lens: Lens, regularization: Regularization
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Does what `fit_light` does, for any evidence of this image. The light includes its nuisance terms."""
+        inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+        assert inversion is not None
+        residuals = self.data.unwhitened(inversion.residuals)
+        if foreground is None or inversion.foreground is None:
+            return self.light, residuals
+        # Outside the mask nothing constrains the corrections.
+        return self.light + self.data.mask * foreground.image(inversion.foreground), residuals
+
+    def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
+        """Refits the unlensed light with this lens, and drops unexplained light from a mask that the fit proposed."""
+        light, residuals = self.rough.fit_light(source, lens, regularization)
+        data, lensed = self.data, self.data.mask * (self.data.image - light - residuals)
+        if self.first_model and self.has_galaxy:
+            light = self.first_model.view.unlensed_light(
+                np.where(data.mask, lensed.clip(0), self.first_model.lensed_light)
+            )
+        if self.mask_is_proposed:
+            foreign = unexplained_light(replace(data, image=residuals), lensed)
+            data = replace(data, mask=data.mask & ~foreign)
+        return replace(self, data=data, light=light)
+
+
+def _corrections(data: Observation, galaxy: GalaxyLight | None, radius: float) -> np.ndarray:
+    """Returns corrections to the unlensed light, for a ring of this radius in arcsec: with no galaxy, a flat sky."""
+    if galaxy is None:
+        return np.ones((1, *data.image.shape))
+    return light_corrections(data, galaxy.centre, galaxy.ellipticity(radius), radius)
+
+
+def prepare_from_model(model: FirstModel, own_mask: np.ndarray | None = None) -> PreparedImage:
+    """Prepares an image with the first model's light. Unless the user has a mask, it masks in every predicted image."""
+    view, galaxy = model.view, model.view.galaxy
+    light = model.light if view.has_sky else np.zeros(view.data.image.shape)
+    data = replace(view.data, noise=view.errors(light))
+    if own_mask is not None:
+        data = replace(data, mask=own_mask)
+    if not model.best:
+        return PreparedImage(data, light, None, 0j, data.half_width / 2, has_galaxy=False, first_model=model)
+
+    lens = model.best.lens
+    if own_mask is None:
+        arcs = replace(data, image=data.image - light, mask=data.mask & ~model.foreign)
+        data = replace(data, mask=mask_from_model(arcs, lens, model.lensed_light))
+    corrections = _corrections(data, galaxy, lens.host.b) if view.has_sky else None
+    return PreparedImage(
+        data,
+        light,
+        corrections,
+        centre=galaxy.centre if galaxy else complex(lens.host.centre),
+        radius=lens.host.b,
+        has_galaxy=galaxy is not None,
+        mask_is_proposed=own_mask is None,
+        first_model=model,
+        arc_weights=arc_weights_from_model(replace(data, image=data.image - light), model.lensed_light),
+        has_departures=galaxy is not None,
+    )
+
+
+def _galaxy_and_light(frame: Observation, peak: complex) -> tuple[GalaxyLight | None, np.ndarray]:
+    view = WideView.of_galaxy(frame, peak)
+    return view.galaxy, view.first_light
+
+
+def _ring_in(data: Observation, light: np.ndarray, galaxy: GalaxyLight | None) -> Ring:
+    arcs = replace(data, image=data.image - light, noise=np.hypot(data.noise, tuning.GALAXY_LIGHT_ERROR * light))
+    return find_ring(arcs, galaxy.centre if galaxy else None)
+
+
+def prepare_image(
+    data: Observation, *, light_from: np.ndarray | None = None, propose_mask: bool = False
+) -> PreparedImage:
+    """Prepares an image from its ring of arcs, with no lens model, so that any two models share the same pixels.
+
+    `light_from` marks the pixels to which a galaxy and a sky are fitted. With None there is no unlensed light.
+    """
+    galaxy, light = None, np.zeros(data.image.shape)
+    if light_from is not None:
+        if (peak := find_galaxy(frame := replace(data, mask=light_from))) is None:
+            light += np.median(data.image[light_from])
+        else:
+            galaxy, light = _galaxy_and_light(frame, peak)
+
+    try:
+        ring = _ring_in(data, light, galaxy)
+        if galaxy:
+            # The galaxy's light has taken up some of the arcs', so it is fitted again without them.
+            galaxy, light = _galaxy_and_light(replace(frame, mask=frame.mask & ~ring.on_arcs), galaxy.centre)
+            ring = _ring_in(data, light, galaxy)
+    except InputError:
+        if propose_mask:
+            raise
+        centre = complex(data.positions[data.mask].mean())
+        radius = float(abs(data.positions[data.mask] - centre).mean())
+    else:
+        centre, radius = ring.centre, ring.radius
+        data = replace(data, mask=ring.mask) if propose_mask else data
+
+    corrections = None if light_from is None else _corrections(data, galaxy, radius)
+    return PreparedImage(
+        data, light, corrections, centre, radius, has_galaxy=galaxy is not None, mask_is_proposed=propose_mask
+    )

@@ -1,0 +1,61 @@
+"""The tuned constants of the preparation of the data."""
+
+# The mask (`_model_mask.py`, `_prepared_image.py`). A larger mask tests the lens on more pixels, and costs more time.
+
+ARC_EDGE_SIGMAS = 1.5
+"""The model's arcs end where their significance falls to this many σ."""
+FAINT_ARC_EDGE_SHARE = 0.3
+"""Faint arcs end at this share of their peak instead, if that is lower."""
+BRIGHT_ARC_EDGE_SHARE = 0.02
+"""Bright arcs end at this share of their peak instead, if that is higher."""
+PATCH_OVERLAP_SHARE = 0.1
+"""A patch of light joins the arcs if the model covers this share of it. A few Gaussians miss a source's outskirts."""
+SOURCE_MARGIN = 0.1
+"""The mask holds every pixel whose ray lands within this many Einstein radii of the source."""
+RING_HALF_WIDTH = 0.22
+"""A ring of this half-width in Einstein radii is always fitted, since an image appears there if the host is wrong."""
+FURTHEST_SOURCE = 1.35
+"""The source may reach this many Einstein radii from the host's centre. Light from further out is left out."""
+GALAXY_LIGHT_ERROR = 0.02
+"""The galaxy's model may miss this share of its light, which joins the noise so that it does not pass for arcs."""
+
+# Aligning further bands (`_bands.py`).
+
+ALIGNMENT_FIRST_STEP = 0.7
+"""The search for a band's offset starts with a step of this many pixels."""
+ALIGNMENT_ACCURACY = 0.02
+"""It stops at this accuracy, in pixels. The likelihood's nuisance terms take up the rest."""
+
+# The pixels of an interferometer's image (`_visibilities.py`).
+
+AFFORDABLE_PIXELS = 10_000
+"""Pixels are made coarser until the mask holds about this many, since the cost grows as the square of their number."""
+TIGHT_SOURCE_MARGIN = 0.03
+"""A mask with more pixels than that is first drawn again, with this `SOURCE_MARGIN` and with no ring."""
+PIXELS_PER_RING_RADIUS = 12
+"""The ring's radius spans this many pixels, even if the baselines need fewer. With four, −2 ln E can be off by 30."""
+REIMAGING_FACTOR = 1.08
+"""A second image costs another deconvolution, so it is made only if its pixels would differ by this factor."""
+LOST_WEIGHT_WARNING_SHARE = 0.02
+"""The user is warned if the pixels are too coarse for this share of the visibilities' weight."""
+ASSUMED_RAYS_PER_SIDE = 3
+"""A fit traces two or four rays along a pixel's side, which blur it almost alike, so this number stands for both."""
+BRIGHT_OUTLIER_SHARE = 0.3
+"""A field with no lens is refused if a source outside it has this share of the brightest light inside."""
+
+# Unlensed sources in an interferometer's image (`_unlensed_sources.py`, `_prepared_visibilities.py`).
+
+PATCHES_TRIED_AS_UNLENSED = 4
+"""This many of the brightest patches are each tried as unlensed, at the cost of a global search each."""
+UNLENSED_SOURCE_PLAUSIBILITY = 0.7
+"""Each unlensed source makes an interpretation of the image less likely by this factor."""
+IMAGE_BRIGHTNESS_SHARE = 0.3
+"""Light is an image of the source if the first model gives it this share of its peak."""
+SINGLE_IMAGE_DISTANCE = 2.0
+"""Light that lies more than this many Einstein radii from an isothermal host has no second image."""
+LIT_SAMPLE_SIGMAS = 2.5
+"""A model's misfit is measured in the samples that exceed this many σ, so that empty sky does not dilute it."""
+FREE_CORE_PIXELS = 2.3
+"""Within this many pixels of an unlensed peak each pixel is free, so that a point may lie between their centres."""
+OFF_ARC_SHARE = 0.5
+"""A peak of the residuals is an unlensed source if the arcs have less than this share of its brightness there."""

@@ -1,0 +1,19 @@
+"""The files in a fit's folder."""
+
+from collections.abc import Iterable
+
+SUMMARY = "summary.json"
+"""It marks a whole fit."""
+RECORD = "lens_file.json"
+MAP_FILES = tuple(f"sensitivity.{ending}" for ending in ("csv", "fits", "json", "npz", "png"))
+_FIGURES = ("overview", "corner", "bands", "corrections", "profile", "sensitivity")
+REPORT_FILES = ("report.pdf", "overview.png", "figures/drawn.json", *(f"figures/{name}.pdf" for name in _FIGURES))
+
+
+def files_of_a_fit(other_bands: Iterable[str], *, is_interferometric: bool) -> list[str]:
+    """Lists every file that a fit may write, including its report."""
+    frames = ["data", "model", "lens_light", "residuals", "mask", *(["restored"] if is_interferometric else [])]
+    folders = ["", *(f"bands/{name}/" for name in other_bands)]
+    images = [f"{folder}{name}.fits" for folder in folders for name in frames]
+    tables = ["chains.npz", "chains_free_profile.npz", "scan.csv", "convergence.csv"]
+    return [SUMMARY, RECORD, *tables, *images, *REPORT_FILES]

@@ -1,0 +1,293 @@
+"""What `summary.json` holds, with the warnings that a reader of its numbers needs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.intervals import interval, is_loose
+from sublens.data.imaging._sky import Sky
+from sublens.fitting.chains._free_profile import SHAPE
+from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._fit import Host
+from sublens.fitting.host._tests import Doubt
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.perturbers._checks import Comparison, poor_residuals, rival_places
+from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.posterior import MEASURED, Posterior
+from sublens.fitting.prepare._bands import BandFit
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.fitting.priors import Priors
+from sublens.fitting.results import _tuning as tuning
+from sublens.lens.distances import Distances
+from sublens.lens.model import Lens
+from sublens.lens.parameters import subhalo_parameter
+from sublens.sampling._convergence import diagnose
+
+
+def _subhalo(posterior: Posterior, index: int, distances: Distances, **fields: str) -> dict[str, Any]:
+    """Returns one subhalo's intervals. `fields` maps further keys to the profile's own parameters."""
+    best = posterior.lens.subhalos[index]
+    # A position that the priors fix has no samples.
+    values: dict[str, Any] = {
+        axis: posterior.samples.get(subhalo_parameter(axis, index), getattr(best, axis)) for axis in "xy"
+    }
+    values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
+    drawn = [
+        [estimator.mass_within_1_kpc(lens, distances, index)]
+        + [getattr(lens.perturbers[index], field) for field in fields.values()]
+        for lens, _ in posterior.draws(tuning.DERIVED_DRAWS)
+    ]
+    values |= zip(["mass_within_1_kpc", *fields], np.transpose(drawn), strict=True)
+    intervals = {name: interval(draws) for name, draws in values.items()}
+    return intervals | {"share_without_radius": posterior.share_without_radius(index)}
+
+
+def _gain(comparison: Comparison) -> dict[str, float]:
+    return {"delta_ln_evidence": comparison.result.delta_ln_evidence, "threshold": comparison.threshold}
+
+
+def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any]:
+    """Returns a subhalo's entry, from the free profile if that was sampled, with the pseudo-Jaffe's beside it."""
+    own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
+    decision = outcome.decision.detections[index]
+    about = {"luminous": decision.is_luminous} | _gain(decision)
+    if free is None:
+        return own | about
+    quoted = _subhalo(free, index, distances, inner_slope="gamma", tidal_radius="r_t")
+    return quoted | about | {"pseudo_jaffe": own}
+
+
+def _fit(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "model": _dump(posterior.lens),
+        "parameters": {name: interval(posterior.samples[name]) for name in posterior.bounds},
+        "priors": posterior.bounds,
+    }
+
+
+def _convergence(*posteriors: Posterior) -> dict[str, Any]:
+    """Returns the posteriors' worst diagnostics. The tails' sizes, like the intervals, come from the stored samples."""
+    tails = [
+        diagnose(np.stack([each.samples[name] for name in each.bounds], axis=2), _measured(each)) for each in posteriors
+    ]
+    return {
+        "converged": all(each.converged for each in posteriors),
+        "max_rhat": min(max(each.max_rhat for each in posteriors), 1e9),
+        "min_ess": min(each.min_ess for each in posteriors),
+        "min_tail_ess": min(each.min_tail_size for each in tails),
+    }
+
+
+def _measured(posterior: Posterior) -> np.ndarray | None:
+    names = [subhalo_parameter(name, index) for index in range(len(posterior.lens.subhalos)) for name in MEASURED]
+    return np.stack([posterior.samples[name] for name in names], axis=2) if names else None
+
+
+def _candidate(mode: Mode, no_subhalo: Mode, distances: Distances) -> dict[str, Any]:
+    """Describes the mode's last subhalo."""
+    subhalo, gain = mode.lens.subhalos[-1], (no_subhalo.minus_2_ln_evidence - mode.minus_2_ln_evidence) / 2
+    measured = estimator.measure(mode.lens, distances, len(mode.lens.subhalos) - 1)
+    return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | vars(measured)
+
+
+def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
+    if name.startswith("regularization"):  # It spans decades, so this linear measure says nothing.
+        return False
+    (lowest, highest), (low, *_, high) = posterior.bounds[name], posterior.quantiles(name)
+    # A round host has q = 1 in earnest.
+    room_above = np.inf if (name, highest) == ("q", 1) else highest - high
+    return bool(min(low - lowest, room_above) < tuning.PRIOR_EDGE_SHARE * (high - low))
+
+
+def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
+    """Returns the priors whose edge either set of chains reaches. A free profile's shape may fill its prior."""
+    pressed: dict[str, tuple[float, float]] = {}
+    for posterior, filled in ((outcome.posterior, ()), (outcome.free_profile, SHAPE)):
+        if posterior is not None:
+            shape = {subhalo_parameter(name, index) for name in filled for index in range(len(posterior.lens.subhalos))}
+            limited = (name for name in posterior.bounds if name not in shape)
+            pressed |= {name: posterior.bounds[name] for name in limited if _presses_on_its_prior(posterior, name)}
+    return pressed
+
+
+def _bands(outcome: Outcome) -> list[BandFit]:
+    return [BandFit(outcome.image, outcome.light, outcome.posterior.residuals), *outcome.other_bands]
+
+
+def _warnings(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
+    if not convergence["converged"]:
+        yield (
+            "The chains have not converged (R-hat {max_rhat:.3f}, {min_ess:.0f} effective samples, {min_tail_ess:.0f}"
+            " in the tails). Raise sampling.max_steps and run again, which extends them."
+        ).format(**convergence)
+    for number, decision in enumerate(outcome.decision.detections, start=1):
+        if decision.is_luminous:
+            yield (
+                f"The image is brighter or darker at the place of subhalo {number}, so it may be a galaxy. That light"
+                " is fitted too."
+            )
+    if outcome.detected:
+        yield from (caveat for band in outcome.image.bands for caveat in band.caveats)
+    yield from filter(None, (poor_residuals(band.residuals, band.image) for band in _bands(outcome)))
+    for name, (lowest, highest) in _pressed_priors(outcome).items():
+        yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
+    for number, decision in enumerate(outcome.decision.detections, start=1):
+        if rivals := rival_places(decision.result, along_the_ring=False):
+            advice = ", so compare its effective mass in `candidates`" if number == 1 else ""
+            yield (
+                f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well as"
+                f" subhalo {number}. The chains may not reach it{advice}."
+            )
+    yield from _loose_mass_warnings(outcome.free_profile or outcome.posterior)
+    yield from missing_radius_warnings(outcome.free_profile or outcome.posterior)
+
+
+def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
+    for index in range(len(posterior.lens.subhalos)):
+        mass: dict[str, Any] = interval(posterior.samples[subhalo_parameter("effective_mass", index)])
+        if is_loose(mass):
+            yield (
+                f"The effective mass of subhalo {index + 1} is only loosely known: its 95 % interval spans a factor of"
+                f" {mass['high'] / mass['low']:.1f}. Quote that interval, since its median can be far from the truth."
+            )
+
+
+def missing_radius_warnings(posterior: Posterior) -> Iterator[str]:
+    for index in range(len(posterior.lens.subhalos)):
+        if share := posterior.share_without_radius(index):
+            yield (
+                f"Subhalo {index + 1} has no perturbation radius in {100 * share:.3g} % of the samples. The intervals"
+                " of its radius and effective mass leave those out."
+            )
+
+
+def _dump(lens: Lens) -> dict[str, Any]:
+    return lens.model_dump(mode="json", exclude_none=True)
+
+
+def _rivals(image: PreparedImage) -> list[dict[str, Any]]:
+    model = image.first_model
+    fits = [*model.fits[:1], *model.rivals, *model.fits[1:]][: tuning.MOST_LISTED_HOSTS] if model else []
+    return [
+        {"model": _dump(fit.lens), "score": fit.score, "images": fit.images.view(float).reshape(-1, 2).tolist()}
+        for fit in fits
+    ]
+
+
+def _inconclusive(doubts: Sequence[Doubt]) -> dict[str, Any]:
+    advice = list(dict.fromkeys(doubt.advice for doubt in doubts))
+    return {"verdict": "inconclusive", "reasons": [doubt.reason for doubt in doubts], "advice": advice}
+
+
+def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
+    """Returns the whole summary of an unreliable host. It has every key, so that one program can read any fit."""
+    image, mode = host.image, host.mode
+    summary: dict[str, Any] = {
+        **_inconclusive(host.doubts),
+        "converged": False,
+        "detected": False,
+        **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "max_rhat", "min_ess")),
+        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections")),
+        **image.summary_of_the_data(host.light_and_residuals[1] if mode else None),
+        **{key: [] for key in ("hosts", "subhalos", "candidates", "verdicts")},
+        **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
+        "kpc_per_arcsec": distances.kpc_per_arcsec,
+        "warnings": earlier_warnings,
+    }
+    if mode is None:
+        return summary
+    priors = Priors(mode.lens, plan.with_plain_host().bounds, image.evidence(host.grid).hyperparameters)
+    return summary | {
+        "model": _dump(mode.lens),
+        "hosts": _rivals(image),
+        "priors": priors.bounds,
+        "gaussian_priors": _gaussians(priors),
+        "source": host.grid.model_dump(exclude_none=True) | {"regularization": mode.regularization},
+    }
+
+
+def _gaussians(priors: Priors) -> dict[str, dict[str, float]]:
+    return {name: {"mean": prior.mean, "sigma": prior.sigma} for name, prior in priors.gaussians.items()}
+
+
+def _reasons(decision: Decision) -> list[str]:
+    if decision.doubts:
+        return [doubt.reason for doubt in decision.doubts]
+    result, side = decision.result, "above" if decision.passes else "not above"
+    reasons = [
+        f"The candidate has delta ln E = {result.delta_ln_evidence:.1f}, which is {side} the threshold of"
+        f" {decision.threshold:.1f}."
+    ]
+    if len(result.no_subhalo.lens.subhalos) == len(result.modes[0].lens.subhalos):
+        reasons.append("The pseudo-Jaffe that was found there fits far better than this profile, within its priors.")
+    if decision.checks:
+        reasons.append(f"It passes every check: {', '.join(f'`{name}`' for name in decision.checks)}.")
+    return reasons
+
+
+def _verdict_on(decision: Decision) -> dict[str, Any]:
+    """Returns the verdict on one subhalo. It gives no mass, since only a detected subhalo has one."""
+    subhalo, index = decision.result.modes[0].lens.subhalos[-1], decision.stated[-1]
+    return {
+        "verdict": decision.verdict,
+        "stated": None if index is None else index + 1,
+        "x": subhalo.x,
+        "y": subhalo.y,
+        **_gain(decision),
+        "ln_bayes_factor": decision.ln_bayes_factor,
+        "checks": {name: _gain(check) for name, check in decision.checks.items()},
+        "reasons": _reasons(decision),
+    }
+
+
+def _decided(decision: Decision) -> dict[str, Any]:
+    """Returns the verdict on the lens. With no detection, a doubt about any subhalo makes it inconclusive."""
+    if not decision.detected and (doubts := decision.doubts or [d for each in decision.rejected for d in each.doubts]):
+        return _inconclusive(doubts)
+    return {"verdict": decision.verdict, "reasons": ["The host passes every test.", *_reasons(decision)], "advice": []}
+
+
+def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
+    posterior, search, decision = outcome.posterior, outcome.search, outcome.decision
+    free, bands = outcome.free_profile, _bands(outcome)
+    convergence = _convergence(posterior, *([free] if free else []))
+    return {
+        **_decided(decision),
+        **convergence,
+        "detected": outcome.detected,
+        **_gain(decision),
+        "ln_bayes_factor": decision.ln_bayes_factor,
+        "verdicts": [_verdict_on(each) for each in (decision, *decision.companions, *decision.rejected)],
+        **_fit(posterior),
+        "free_profile": free and _fit(free),
+        "hosts": _rivals(outcome.image),
+        "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
+        "potential_corrections": outcome.corrections and outcome.corrections.peak,
+        **outcome.image.summary_of_the_data(posterior.residuals),
+        **({"bands": {band.image.name: band.summary(posterior.lens) for band in bands}} if bands[1:] else {}),
+        "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
+        "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
+        "checks": {
+            name: _candidate(check.result.modes[0], check.result.no_subhalo, distances) | {"threshold": check.threshold}
+            for name, check in decision.checks.items()
+        },
+        "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
+        "kpc_per_arcsec": distances.kpc_per_arcsec,
+        "warnings": [*earlier_warnings, *_warnings(outcome, convergence)],
+    }
+
+
+def with_sky(summary: dict[str, Any], sky: Sky | None) -> dict[str, Any]:
+    """Adds the directions of north and east, and each subhalo's and candidate's coordinates, to the summary."""
+    if sky is None:
+        return summary | {"sky": None}
+    return summary | {
+        "sky": sky.directions(),
+        "subhalos": [
+            each | sky.coordinates(complex(each["x"]["median"], each["y"]["median"])) for each in summary["subhalos"]
+        ],
+        "candidates": [each | sky.coordinates(complex(each["x"], each["y"])) for each in summary["candidates"]],
+    }
