@@ -2,6 +2,8 @@
 
 It runs from a built wheel, outside the checkout and in folders with spaces. Each rule has only its own environment,
 which a real conda builds. Without micromamba to install that conda, the rules use the wheel's own packages.
+
+The quick tier runs the first and the last of the paper's four simulations. The slow tier adds the other two.
 """
 
 import hashlib
@@ -23,6 +25,8 @@ from sublens._util.storage import read_json
 pytestmark = pytest.mark.xdist_group("workflow")
 HAS_CONDA = bool(shutil.which("micromamba"))
 needs_conda = pytest.mark.skipif(not HAS_CONDA, reason="micromamba, which installs conda for this test, is not in PATH")
+CONFIGS = ("config.yaml", "tests/miniature.yaml")
+TRUE_MASSES = {"sim1": 1.020e9, "sim2": 1.494e9, "sim3": 2.326e9, "sim4": 8.632e9}
 
 
 def run(folder, *words, **variables):
@@ -81,6 +85,11 @@ def edited(path, old, new):
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
+def without_sim2_and_sim3(config):
+    config = re.sub(r"^  sim[23]:.*\n(    .*\n)*", "", config, flags=re.MULTILINE)
+    return config.replace("fits: [sim1, sim3], corner: sim3", "fits: [sim1, sim4], corner: sim4")
+
+
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     home = tmp_path_factory.mktemp("wheel")
@@ -95,8 +104,8 @@ def project(tmp_path_factory):
     if HAS_CONDA:
         install_conda(home / "conda")
     folder.mkdir()
-    for name in ("config.yaml", "tests/miniature.yaml"):
-        shutil.copy(ROOT / name, folder)
+    for path in map(ROOT.joinpath, CONFIGS):
+        (folder / path.name).write_text(without_sim2_and_sim3(path.read_text()))
     before = digest(installed(folder))
     result = snakemake(folder)
     assert result.returncode == 0, result.stderr[-5000:]
@@ -105,18 +114,32 @@ def project(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def whole_project(project):
+    """The same folder, once it has all four simulations. The tests that take it must come last."""
+    for name in CONFIGS:
+        shutil.copy(ROOT / name, project)
+    result = snakemake(project)
+    assert result.returncode == 0, result.stderr[-5000:]
+    return project
+
+
 def table(project, name):
     return pd.read_csv(project / f"results/quick/tables/{name}.csv")
 
 
-def test_the_blind_fits_find_the_subhalo_and_its_effective_mass(project):
+def assert_finds_the_subhalos(project, names):
     fits, masses = table(project, "best_fits"), table(project, "masses").set_index("scenario")
-    assert fits["scenario"].tolist() == ["sim1", "sim2", "sim3", "sim4"]
+    assert fits["scenario"].tolist() == names
     assert (abs(fits["x_s"] + 1j * fits["y_s"] - (-1.5 - 0.37j)) < 0.08).all()
     assert (abs(fits["b"] - 1.606) < 0.02).all()
     assert (masses["effective_error"].abs() < 0.3).all()
     assert masses.loc["sim4", "total_error"] < -0.7
-    assert masses["total_true"].tolist() == pytest.approx([1.020e9, 1.494e9, 2.326e9, 8.632e9], rel=1e-3)
+    assert masses["total_true"].tolist() == pytest.approx([TRUE_MASSES[name] for name in names], rel=1e-3)
+
+
+def test_the_blind_fits_find_the_subhalo_and_its_effective_mass(project):
+    assert_finds_the_subhalos(project, ["sim1", "sim4"])
 
 
 def test_the_scan_detects_a_heavy_subhalo_and_not_a_light_one(project, config):
@@ -137,7 +160,7 @@ def test_every_artifact_is_written_and_marked_unconverged(project):
 
 def test_a_run_shows_its_progress_and_ends_with_its_headlines(project):
     shown = (project.parent / "shown.txt").read_text()
-    assert len(re.findall(r"^\[ ?\d+/51, \d+:\d\d\] \w+", shown, re.MULTILINE)) == 51
+    assert len(re.findall(r"^\[ ?\d+/41, \d+:\d\d\] \w+", shown, re.MULTILINE)) == 41
     assert len(shown.splitlines()) < 130
     assert "reason:" not in shown
     assert any("reason:" in log.read_text() for log in project.glob(".snakemake/log/*"))
@@ -182,10 +205,10 @@ def test_editing_the_style_redraws_and_refits_nothing(project):
 
 
 def test_editing_a_scenario_refits_only_that_one(project):
-    with edited(project / "config.yaml", "kappa0: 0.228", "kappa0: 0.23"):
+    with edited(project / "config.yaml", "kappa0: 0.14", "kappa0: 0.15"):
         rules, outputs = planned(project)
     assert (rules["sample_posterior"], rules["scan_subhalo"]) == (2, 0) and "fig6_corner" not in outputs
-    assert set(re.findall(r"sim\d", outputs)) == {"sim2"}
+    assert set(re.findall(r"sim\d", outputs)) == {"sim1"}
 
 
 def test_reordering_the_config_changes_nothing(project):
@@ -198,15 +221,15 @@ def test_reordering_the_config_changes_nothing(project):
 def test_editing_the_inversion_refits_and_keeps_the_mocks(project):
     with edited(installed(project, "inversion/sources/_curvature.py"), "-2.0", "-2.1"):
         rules, _ = planned(project)
-    assert (rules["sample_posterior"], rules["scan_subhalo"], rules["simulate_image"]) == (8, 8, 0)
+    assert (rules["sample_posterior"], rules["scan_subhalo"], rules["simulate_image"]) == (4, 8, 0)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("seed: 1", "sead: 1", "unknown key 'sead'; did you mean 'seed'?"),
-        ("corner: sim3", "corner: sim5", "no scenario is called 'sim5'"),
-        ("  sim2:", "  sim1:", "'sim1' is given twice"),
+        ("corner: sim4", "corner: sim5", "no scenario is called 'sim5'"),
+        ("  sim4:", "  sim1:", "'sim1' is given twice"),
         ("alpha: [0.6, 1.4]", "alpha: [1.4, 0.6]", "scenarios.sim1.priors.alpha"),
     ],
 )
@@ -226,32 +249,34 @@ def test_a_target_that_names_nothing_in_the_config_gets_one_line(project, target
 
 
 def test_there_may_be_hundreds_of_scenarios(project):
-    (project / "many.yaml").write_text("scenarios:\n" + "".join(f"  s{k}: {{extends: sim2}}\n" for k in range(200)))
+    (project / "many.yaml").write_text("scenarios:\n" + "".join(f"  s{k}: {{extends: sim4}}\n" for k in range(200)))
     result = snakemake(project, target="results/paper/tables/scenarios.csv", overlays=["many.yaml"])
     assert result.returncode == 0, result.stderr[-1000:]
-    assert len(pd.read_csv(project / "results/paper/tables/scenarios.csv")) == 204
+    assert len(pd.read_csv(project / "results/paper/tables/scenarios.csv")) == 202
 
 
 def test_a_repeated_key_in_an_overlay_is_refused(project):
     with edited(project / "miniature.yaml", "runs:", "scans: {}\nruns:"):
         result = snakemake(project, "--dry-run")
     assert (result.returncode, result.stderr.count("\n")) == (2, 1)
-    assert "miniature.yaml: line 12: the key 'scans' is given twice" in result.stderr
+    assert "miniature.yaml: line 10: the key 'scans' is given twice" in result.stderr
 
 
 @needs_conda
-def test_each_script_imports_in_its_own_environment(project):
+@pytest.mark.parametrize("name", ["inference", "plotting", "report", pytest.param("lenses", marks=pytest.mark.slow)])
+def test_each_script_imports_in_its_own_environment(project, name):
     """Also those of the targets that are too long to run here, and the packages that they import only on demand."""
-    (project / "lenses.yaml").write_text("lenses: {mine: mine.yaml}")
-    result = snakemake(project, "--conda-create-envs-only", target="lenses", overlays=["lenses.yaml"])
-    assert result.returncode == 0, result.stderr[-3000:]
+    if name == "lenses":  # The miniature has built the others.
+        (project / "lenses.yaml").write_text("lenses: {mine: mine.yaml}")
+        result = snakemake(project, "--conda-create-envs-only", target="lenses", overlays=["lenses.yaml"])
+        assert result.returncode == 0, result.stderr[-3000:]
     made = {path.read_text(): path.with_suffix("") for path in project.glob(".snakemake/conda/*.yaml")}
+    (prefix,) = [prefix for text, prefix in made.items() if text in environment_files(name).values()]
     update = runpy.run_path(str(ROOT / "envs/update.py"))
+    scripts = update["scripts_by_environment"]()[name]
+    imports = "import " + ", ".join(sorted(scripts | update["modules_imported_by"](scripts)))
     library = os.pathsep.join([str(ROOT / "scripts"), str(ROOT / "src")])
-    for name, scripts in update["scripts_by_environment"]().items():
-        (prefix,) = [prefix for text, prefix in made.items() if text in environment_files(name).values()]
-        imports = "import " + ", ".join(sorted(scripts | update["modules_imported_by"](scripts)))
-        subprocess.run([prefix / "bin/python", "-s", "-c", imports], env={"PYTHONPATH": library}, check=True)
+    subprocess.run([prefix / "bin/python", "-s", "-c", imports], env={"PYTHONPATH": library}, check=True)
 
 
 def environment_files(name):
@@ -276,8 +301,9 @@ def test_a_missing_pin_fails(project, tmp_path):
     assert "The report is" not in result.stdout
 
 
+@pytest.mark.slow
 def test_a_lens_is_refitted_for_a_new_value_and_not_for_a_comment(project):
-    """Its image is missing, so its job ends at once."""
+    """Its image is missing, so its job ends at once. It is slow only because conda builds its environment."""
     lens_file, target = project / "absent.yaml", "results/lenses/absent/fitted.json"
     lens_file.write_text("image: absent.fits\nnoise: 0.1\npsf: none\nredshifts: {lens: 0.4, source: 1.7}  # SDSS\n")
     options = ("--config", "lenses={absent: absent.yaml}")
@@ -295,6 +321,7 @@ def test_a_conda_that_does_not_work_is_named(project, tmp_path):
     assert "Is conda installed" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_install_measures_a_lens(project, write_lens_file):
     effort = {"search": {"candidates": 1}, "sampling": {"chains": 4, "burn_in": 20, "max_steps": 20}}
     result = run(
@@ -328,6 +355,12 @@ def test_the_browsable_report_has_every_figure_with_its_caption(project):
 
 
 @pytest.mark.slow
+def test_the_blind_fits_find_all_four_subhalos(whole_project):
+    assert_finds_the_subhalos(whole_project, list(TRUE_MASSES))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("whole_project")
 def test_the_how_to_page(project):
     """Each block that names a file is written to it, and each command is run, in miniature. This goes last."""
     page = (ROOT / "docs/scenarios.md").read_text()

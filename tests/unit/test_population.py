@@ -54,6 +54,7 @@ def test_the_subhalos_hold_the_mass_fraction(slope):
     assert mass == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_line_of_sight_has_pyhalos_halos():
     """Theirs are drawn in a cone, slice by slice in redshift."""
     from pyHalo.Cosmology.cosmology import Cosmology
@@ -144,6 +145,7 @@ def test_a_forecast_needs_the_shape_unless_the_fraction_is_known():
     assert samples_to_tell_apart(cold, fewer, None) > 1e6
 
 
+@pytest.mark.slow
 def test_over_200_surveys_the_intervals_hold_the_truth_as_often_as_they_should():
     found = coverage([ring_map()], copies=20, surveys=200, seed=1)
     for shares in found.values():

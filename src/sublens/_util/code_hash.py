@@ -83,13 +83,14 @@ def _code_in(source: Path, function: str | None) -> _Code:
     return _Code(hashlib.sha256(ast.dump(tree).encode()).digest(), list(_imports_in(tree)))
 
 
-def _files_on_the_way(folder: Path, module: str) -> list[Path]:
+@cache
+def _files_on_the_way(folder: Path, module: str) -> tuple[Path, ...]:
     """What Python runs to import a module from `folder`: each package's `__init__.py`, then the module."""
     files = []
     for part in filter(None, module.split(".")):
         folder = folder / part
         files += [file for file in (folder / "__init__.py", folder.with_suffix(".py")) if file.is_file()][:1]
-    return files
+    return tuple(files)
 
 
 def _files_for(source: Path, module: str, name: str, level: int = 0) -> set[Path]:

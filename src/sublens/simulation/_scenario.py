@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import model_validator
 
 from sublens._util.validation import validate
-from sublens.data.imaging.files import read_image
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._bounds import Bounds, WrittenBound, check_bounds, with_multipoles
 from sublens.fitting.config._settings import FittedModel
@@ -124,6 +123,8 @@ class Scenario(Mock):
 
     def read(self, image: Path) -> Observation:
         """An interferometer's image is the restored one. It is only for drawing, so its rms is measured roughly."""
+        from sublens.data.imaging.files import read_image  # It brings in astropy, which most jobs do without.
+
         observation = self.observation_of(read_image(image))
         if not self.interferometer:
             return observation
