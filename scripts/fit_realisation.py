@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import job_checkpoint
 from sublens._util.formats import REALISATION, SEARCH
 from sublens._util.storage import read_json, write_json
 from sublens.fitting.config._settings import Search
@@ -26,8 +26,7 @@ def main(
 ) -> None:
     scenario = (scenario if noise == "own" else scenario.with_noise_seed(int(noise))).on_grid(grid)
     start = Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
-    identity = fingerprint(code, scenario.model_dump(), search.model_dump(), start.as_dict(), seed)
-    checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, identity)
+    checkpoint = job_checkpoint(output, code, scenario.model_dump(), search.model_dump(), start.as_dict(), seed)
     fit = fit_realisation(scenario, start, search, settings, seed=seed, checkpoint=checkpoint)
     write_json(output, {"scenario": modes.stem, "grid": grid, "noise_seed": noise} | fit, REALISATION)
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import job_checkpoint
 from sublens._util.formats import QUESTION_FITS
 from sublens._util.storage import write_json
 from sublens.fitting.config._settings import Search
@@ -16,7 +16,7 @@ def main(
     scenario: Scenario, count: int, search: Search, marginal: Marginal | None, seed: int, output: Path, code: str
 ) -> None:
     settings = {"scenario": scenario.model_dump(mode="json"), "search": search.model_dump(), "seed": seed}
-    checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", fingerprint(code, settings))
+    checkpoint = job_checkpoint(output, code, settings)
     settings |= {"marginal": marginal and marginal.model_dump(), "code_hash": code}
     fits = fit_seeds(
         scenario, count=count, search=search, along=marginal, seed=seed, checkpoint=checkpoint, label=output.stem

@@ -3,17 +3,24 @@
 Settings arrive as sorted JSON, so those whose order matters come as lists of pairs.
 """
 
+import platform
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from sublens import __version__
 from sublens._util.storage import write_json
-from sublens._util.versions import versions
 from sublens.studies._questions import QUANTITIES
 from sublens.workflow._jobs import run_one_of
 
+PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "cmaes", "emcee", "astropy", "pydantic")
+"""Those that decide a run's numbers."""
+
 
 def _record(output: Path, hashes: dict[str, str], **content: Any) -> None:
-    write_json(output, {"versions": versions(), "code_hashes": hashes} | content)
+    versions = {"sublens": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in PACKAGES}
+    write_json(output, {"versions": versions, "code_hashes": hashes} | content)
 
 
 def record_settings(settings: dict[str, Any], hashes: dict[str, str], output: Path) -> None:

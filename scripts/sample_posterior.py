@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import job_checkpoint
 from sublens._util.formats import SEARCH
 from sublens._util.parallel import Workers
 from sublens._util.storage import read_json
@@ -29,8 +29,7 @@ def main(
 ) -> None:
     prepared, plan = set_up_fit(scenario.on_grid(grid), scenario.read(image), seed=seed)
     mode = Mode.from_dict(read_json(modes, SEARCH)["modes"][0])
-    identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump())
-    checkpoint = Checkpoint(output.parents[1] / "checkpoints" / output.name, identity)
+    checkpoint = job_checkpoint(output, code, prepared.dataset.digest(), scenario.model_dump())
     label = f"{image.stem}, {grid} grid"
     posterior = sample_about(
         prepared, plan, mode, scenario.distances, settings, workers=Workers(threads), checkpoint=checkpoint, label=label

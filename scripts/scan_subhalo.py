@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import job_checkpoint
 from sublens._util.formats import SCAN, SEARCH
 from sublens._util.storage import read_json, write_json
 from sublens.fitting.likelihood._modes import Mode
@@ -29,8 +29,7 @@ def main(
     starts = [best]
     if fitted == "none":
         starts = [replace(best, lens=best.lens.with_subhalos()), Mode.from_dict(found["no_subhalo"])]
-    identity = fingerprint(code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
-    checkpoint = Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", identity)
+    checkpoint = job_checkpoint(output, code, found, seed, *(part.model_dump() for part in (scenario, scan, effort)))
     points = scan_leg(
         scenario, scanned, scan, leg, starts, effort, seed=seed, checkpoint=checkpoint, label=f"scan {output.stem}"
     )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sublens._util.checkpoints import Checkpoint, fingerprint
+from sublens._util.checkpoints import job_checkpoint
 from sublens._util.formats import SEARCH
 from sublens._util.parallel import Workers
 from sublens._util.storage import write_json
@@ -15,8 +15,9 @@ from sublens.workflow._jobs import run
 
 def main(scenario: Scenario, settings: Search, seed: int, image: Path, modes: Path, threads: int, code: str) -> None:
     prepared, plan = set_up_fit(scenario, scenario.read(image), search=settings, seed=seed)
-    identity = fingerprint(code, prepared.dataset.digest(), scenario.model_dump(), settings.model_dump(), seed)
-    checkpoint = Checkpoint(modes.parents[1] / "checkpoints" / modes.name, identity)
+    checkpoint = job_checkpoint(
+        modes, code, prepared.dataset.digest(), scenario.model_dump(), settings.model_dump(), seed
+    )
     label = f"{image.stem}: searching"
     decision = search_image(prepared, plan, workers=Workers(threads), checkpoint=checkpoint, label=label)
     write_json(

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sublens._util.formats import EMPTY_SEARCH, QUESTION_FITS, REALISATION, RECORD, SUMMARY, TRUTH
+from sublens._util.formats import EMPTY_SEARCH, QUESTION_FITS, REALISATION, TRUTH
 from sublens._util.storage import read_json
 from sublens.fitting.perturbers._threshold import is_detected
 from sublens.fitting.posterior import QUANTILES, Posterior
 from sublens.report._tables import write_table
 from sublens.simulation._scenario import Scenario
 from sublens.studies import _answers, _calibration_tables, _trust
-from sublens.studies._blind_fits import COLUMNS, row_of_a_job
+from sublens.studies._blind_fits import COLUMNS, read_job, row_of_a_job
 from sublens.studies._blind_scans import as_table, recovery
 from sublens.studies._ensemble_tables import recovery_rows, short_against_full
 from sublens.studies._scan_points import scenario_at
@@ -30,7 +30,7 @@ ENDS = {"median": "", "low": "_low", "high": "_high"}
 SKY = ("ra", "dec")
 HOST = ("b", "b_published", "b_ratio", "q", "q_published", "alpha")
 SURVEY_DECISION = ("delta_ln_evidence", "threshold", "ln_bayes_factor", "converged")
-MASS = {"effective_mass": "median", "effective_mass_low": "low", "effective_mass_high": "high"}
+MASS = {f"effective_mass{suffix}": end for end, suffix in ENDS.items()}
 COST = ("cpu_seconds", "peak_memory_mb")
 
 
@@ -130,8 +130,7 @@ def tabulate_trust(
 
 
 def _calibration_row(status: Path) -> dict[str, Any]:
-    folder, outcome = status.parent, read_json(status, RECORD)
-    summary = None if outcome["error"] else read_json(folder / "summary.json", SUMMARY)
+    folder, (outcome, summary) = status.parent, read_job(status)
     row = _calibration_tables.lens_row(folder.name, read_json(folder / "input" / "truth.json", TRUTH), summary)
     return {"reasons": outcome["error"]} | row | {"cpu_seconds": outcome["cpu_seconds"]}
 
@@ -149,10 +148,9 @@ def tabulate_lenses(statuses: list[Path], output: Path) -> None:
     """One row for each lens, with its first subhalo if one is detected."""
     rows = []
     for path in statuses:
-        error = read_json(path, RECORD)["error"]
-        row: dict[str, Any] = {"lens": path.parent.name, "status": "failed" if error else "ok", "message": error}
-        if not error:
-            summary = read_json(path.parent / "summary.json", SUMMARY)
+        outcome, summary = read_job(path)
+        row = {"lens": path.parent.name, "status": "ok" if summary else "failed", "message": outcome["error"]}
+        if summary:
             row |= {key: summary[key] for key in (*DECISION, "verdict")} | {"reasons": " ".join(summary["reasons"])}
             if summary["model"]:
                 row |= {key: summary["model"]["host"][key] for key in ("b", "alpha")}
@@ -161,29 +159,18 @@ def tabulate_lenses(statuses: list[Path], output: Path) -> None:
                 row |= {key: subhalo.get(key) for key in SKY}
             row["message"] = " ".join(summary["warnings"])
         rows.append(row)
-    columns = [
-        "lens",
-        "status",
-        *DECISION,
-        "b",
-        "alpha",
-        *(key + suffix for key in SUBHALO for suffix in ENDS.values()),
-        "message",
-        "verdict",
-        "reasons",
-        *SKY,
-    ]
+    intervals = [key + suffix for key in SUBHALO for suffix in ENDS.values()]
+    columns = ["lens", "status", *DECISION, "b", "alpha", *intervals, "message", "verdict", "reasons", *SKY]
     write_table(pd.DataFrame(rows, columns=columns), output)
 
 
 def _survey_row(status: Path, published: Published) -> dict[str, Any]:
-    outcome = read_json(status, RECORD)
+    outcome, summary = read_job(status)
     row = {"lens": status.parent.name, "b_published": published.b, "q_published": published.q}
     row |= {key: outcome[key] for key in COST}
     row |= {f"published_{model}": value for model, value in published.ln_bayes_factors.items()}
-    if outcome["error"]:
+    if summary is None:
         return row | {"status": "failed", "reasons": outcome["error"]}
-    summary = read_json(status.parent / "summary.json", SUMMARY)
     row |= {key: summary[key] for key in ("verdict", *SURVEY_DECISION)}
     if summary["model"]:
         host = summary["model"]["host"]

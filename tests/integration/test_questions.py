@@ -19,7 +19,7 @@ from sublens.lens.parameters import with_parameters
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
-from sublens.studies._marginals import knots_at
+from sublens.studies._answers import knots_at
 from sublens.studies._questions import read_question
 
 PUBLISHED = ROOT / "results/published/questions"

@@ -19,6 +19,7 @@ from sublens._util.locking import hold_lock
 from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
 from sublens.fitting.config._lens_file import read_lens_file
+from sublens.fitting.results._file_names import MAP_FILES, files_of_a_fit
 from sublens.fitting.results._folder import FitFolder
 
 RELEASE = ROOT / "tests/data/release"
@@ -60,6 +61,11 @@ def test_a_refit_clears_the_old_fit_and_leaves_the_users_files(original):
     assert not (original / "fit/bands").exists()
     for name in ("restored.fits", "notes.fits"):
         assert (original / "fit" / name).read_bytes() == (original / "psf.fits").read_bytes()
+
+
+def test_every_file_that_a_fit_and_its_map_write_is_known_beforehand(original):
+    written = json.loads((original / "fit/.sublens.json").read_text())["results"]["fit"]
+    assert {"report.pdf", *MAP_FILES} <= written.keys() <= {*files_of_a_fit([], is_interferometric=False), *MAP_FILES}
 
 
 def test_the_same_command_again_keeps_the_map_and_the_report(original):

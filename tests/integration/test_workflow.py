@@ -168,7 +168,7 @@ def test_a_run_shows_its_progress_and_ends_with_its_headlines(project):
     assert "Nothing to be done" in again.stderr
     assert shown.endswith(again.stdout)
     assert again.stdout.splitlines()[-1] == f"The report is {project / 'results/quick/report.pdf'}"
-    assert f"{table(project, 'masses')['effective_error'][2]:+.1%}" in again.stdout
+    assert f"{table(project, 'masses')['effective_error'][1]:+.1%}" in again.stdout
     assert "do not cite" in again.stdout
 
 

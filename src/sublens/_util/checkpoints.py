@@ -76,6 +76,11 @@ class Checkpoint:
             self._saved_at = time.monotonic()
 
 
+def job_checkpoint(output: Path, *identity: Any) -> Checkpoint:
+    """The checkpoint of the workflow's job that writes `output`. No rule declares it, so that it survives a kill."""
+    return Checkpoint(output.parents[1] / "checkpoints" / f"{output.stem}.npz", fingerprint(*identity))
+
+
 class StepCache:
     """The results of a stage's many small steps. Run again, the stage reuses them, and so goes on where it stopped."""
 

@@ -5,6 +5,15 @@ from pathlib import Path
 from typing import Any
 
 
+def add_threads_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="how many to use; the result does not depend on it (default: the cores, up to 4)",
+    )
+
+
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("fit", help="search an image for a subhalo, sample it, and write a report")
     parser.add_argument(
@@ -20,12 +29,7 @@ def add_to(commands: Any) -> None:
         metavar="DIR",
         help="the folder for the results; a fit that was stopped there goes on",
     )
-    parser.add_argument(
-        "--threads",
-        type=int,
-        metavar="N",
-        help="how many to use; the result does not depend on it (default: the cores, up to 4)",
-    )
+    add_threads_option(parser)
     parser.set_defaults(run=run)
 
 

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from sublens.cli._fit import add_threads_option
 from sublens.errors import InputError
 
 
@@ -16,12 +17,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument("--profile", choices=["pseudo_jaffe", "nfw"], help="the subhalo's (default: pseudo_jaffe)")
     parser.add_argument("--concentration", type=float, metavar="C", help="r200 over r_s, which an NFW profile needs")
     parser.add_argument("--spacing", type=float, metavar="ARCSEC", help="of the places (default: 0.08 Einstein radii)")
-    parser.add_argument(
-        "--threads",
-        type=int,
-        metavar="N",
-        help="how many to use; the result does not depend on it (default: the cores, up to 4)",
-    )
+    add_threads_option(parser)
     parser.set_defaults(run=run)
 
 

@@ -17,7 +17,6 @@ import numpy as np
 
 from sublens._util.formats import COOLEST_EXTRAS
 from sublens._util.messages import naming
-from sublens._util.storage import replacing
 from sublens._util.tables import Table
 from sublens._util.text import read_text
 from sublens.errors import InputError
@@ -149,37 +148,17 @@ def write_coolest(model: Model, path: Path) -> None:
     if model.weights is not None or any(isinstance(subhalo, TabulatedSubhalo) for subhalo in lens.perturbers):
         raise InputError("--coolest writes one parametric model, and not a chain or a tabulated profile")
     size, twice_angle = cmath.polar(lens.shear.value)
+    shape = {"gamma": host.alpha + 1, "q": host.q, "phi": (host.theta + 90) % 180 - 90}
+    angle = math.degrees(twice_angle / 2) % 180 - 90
     entities = [
-        entity(
-            lazy.Galaxy,
-            "host",
-            "PEMD",
-            theta_E=host.b,
-            gamma=host.alpha + 1,
-            q=host.q,
-            phi=(host.theta + 90) % 180 - 90,
-            center_x=host.x,
-            center_y=host.y,
-        ),
-        entity(
-            lazy.MassField, "shear", "ExternalShear", gamma_ext=size, phi_ext=math.degrees(twice_angle / 2) % 180 - 90
-        ),
+        entity(lazy.Galaxy, "host", "PEMD", theta_E=host.b, center_x=host.x, center_y=host.y, **shape),
+        entity(lazy.MassField, "shear", "ExternalShear", gamma_ext=size, phi_ext=angle),
     ]
     extra: dict[str, Any] = {}
     for subhalo in lens.perturbers:
         if isinstance(subhalo, PseudoJaffe) and not subhalo.redshift and subhalo.tidal_radius >= UNTRUNCATED_ARCSEC:
-            entities.append(
-                entity(
-                    lazy.Galaxy,
-                    "subhalo",
-                    "SIE",
-                    theta_E=subhalo.b_s,
-                    q=1,
-                    phi=0,
-                    center_x=subhalo.x,
-                    center_y=subhalo.y,
-                )
-            )
+            place = {"center_x": subhalo.x, "center_y": subhalo.y}
+            entities.append(entity(lazy.Galaxy, "subhalo", "SIE", theta_E=subhalo.b_s, q=1, phi=0, **place))
         else:
             extra.setdefault("subhalos", []).append(subhalo.model_dump(exclude_none=True))
     if host.multipoles:
@@ -199,6 +178,6 @@ def write_coolest(model: Model, path: Path) -> None:
         lazy.Cosmology(H0=100 * model.cosmology.h, Om0=model.cosmology.omega_m),
         metadata={"sublens": COOLEST_EXTRAS.stamped(extra)},
     )
-    with tempfile.TemporaryDirectory() as folder, replacing(path) as partial:
+    with tempfile.TemporaryDirectory() as folder:
         JSONSerializer(str(Path(folder) / "model"), obj=document).dump_simple()
-        partial.write_bytes((Path(folder) / "model.json").read_bytes())
+        path.write_bytes((Path(folder) / "model.json").read_bytes())

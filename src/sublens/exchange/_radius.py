@@ -8,7 +8,6 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import interval, share_missing
 from sublens._util.progress import progress_bar
-from sublens._util.storage import replacing
 from sublens._util.validation import validate
 from sublens.errors import InputError
 from sublens.exchange._fields import UNTRUNCATED_ARCSEC
@@ -74,28 +73,27 @@ def measure_chain(model: Model) -> dict[str, np.ndarray]:
 
 def write_samples(values: dict[str, np.ndarray], model: Model, path: Path) -> None:
     """A row for each of the chain's, so that the two can be joined. One of no weight has not been measured."""
-    weights, counts = (model.chain.all_weights, model.chain.counts) if model.chain else (model.weights, np.s_[:])
-    assert weights is not None
+    assert model.chain
+    weights, counts = model.chain.all_weights, model.chain.counts
     if model.every_row is not None:
         values = _measured(model, model.every_row, weights[counts].size)
     table = np.column_stack([np.full((weights.size, len(values)), np.nan), weights])
     table[counts, :-1] = np.column_stack(list(values.values()))
-    with replacing(path) as partial:
-        np.savetxt(partial, table, fmt="%.7g", delimiter=",", header=",".join([*values, "weight"]), comments="")
+    np.savetxt(path, table, fmt="%.7g", delimiter=",", header=",".join([*values, "weight"]), comments="")
 
 
 def describe_samples(values: dict[str, np.ndarray], model: Model) -> dict[str, Any]:
     """Medians and central 95 % intervals, over the samples that have a δθc."""
-    assert model.weights is not None
+    assert model.chain and model.weights is not None
     # Equal weights become exactly 1, so that their rounding cannot move a quantile to the next sample.
     weights = model.weights / model.weights.max()
     subhalo: dict[str, Any] = {name: interval(draws, weights) for name, draws in values.items()}
     subhalo["share_without_radius"] = share_missing(values["radius"], weights)
-    return (model.chain.summary() if model.chain else {"samples": weights.size}) | {"subhalos": [subhalo]}
+    return model.chain.summary() | {"subhalos": [subhalo]}
 
 
-def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
-    """The scale is one for all subhalos, or each one's own."""
+def as_text(result: dict[str, Any], kpc_per_arcsec: list[float]) -> str:
+    """Each subhalo has the scale of its own plane."""
 
     def shown(value: Any, layout: str, scale: float = 1) -> str:
         if isinstance(value, dict):
@@ -105,17 +103,18 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: float | list[float]) -> str:
     def exists(value: Any) -> bool:
         return (value["median"] if isinstance(value, dict) else value) is not None
 
-    lines = [f"{result['samples']} samples"] if "samples" in result else []
-    if "weights" in result:
+    lines = []
+    if "samples" in result:
         weights = f"weighted by {result['weights']}" if result["weights"] else "of equal weight"
-        lines[0] += f", {weights}; the effective sample size is {result['effective_samples']:.0f}"
+        effective = f"the effective sample size is {result['effective_samples']:.0f}"
+        lines.append(f"{result['samples']} samples, {weights}; {effective}")
     if result.get("burn_in_rows"):
         lines.append(f"Another {result['burn_in_rows']} rows were dropped as burn-in.")
     if result.get("draws"):
         lines.append(f"The intervals are those of {result['draws']} seeded draws from these samples.")
     for number, subhalo in enumerate(result["subhalos"], 1):
         lines.append(f"Subhalo {number}")
-        kpc = kpc_per_arcsec[number - 1] if isinstance(kpc_per_arcsec, list) else kpc_per_arcsec
+        kpc = kpc_per_arcsec[number - 1]
         radii = {"numerical": subhalo["radius"]} if "samples" in result else subhalo["radius"]
         for method, radius in radii.items():
             if exists(radius):

@@ -14,7 +14,7 @@ from sublens.fitting.prepare._images import read_bands, read_for_any_model
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.problem import Problem
 from sublens.fitting.result import FitResult
-from sublens.fitting.results._record import check_is_the_fits_own, lens_file_of, stored_record
+from sublens.fitting.results._record import check_matches_record, lens_file_of, stored_record
 from sublens.fitting.results._stored_fit import check_host_is_trusted
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Regularization
@@ -70,7 +70,7 @@ def _of_a_fit(out: Path) -> LoadedLens:
     if (record := stored_record(out)) is None:
         raise InputError("this fit does not record its lens file, so its posterior cannot be rebuilt; fit it again")
     settings, folder, _ = lens_file_of(out)
-    check_is_the_fits_own(record, settings, folder)
+    check_matches_record(record, settings, folder)
     target, stored = sampled_again(out, settings, folder), result.posterior
     inversion = target and target.evidence.invert(stored.lens, stored.regularization)
     if not (target and inversion and abs(inversion.minus_2_ln_evidence - stored.minus_2_ln_evidence) < _SAME_EVIDENCE):

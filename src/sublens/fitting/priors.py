@@ -88,7 +88,7 @@ class Priors:
             if bound is not None and (interval := interval_of(bound)):
                 self.bounds[parameter.name] = interval
                 logarithmic.append(parameter.is_logarithmic and parameter.name not in self.gaussians)
-                middles.append(parameter.middle_of(bound))
+                middles.append(parameter.median_of(bound))
             elif not isinstance(bound, tuple | Gaussian | None):
                 self.fixed[parameter.name] = float(bound)
         self.names = tuple(self.bounds)

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from sublens._util.intervals import interval
-from sublens._util.storage import replacing
 from sublens.errors import InputError
 from sublens.report._style import BLUE, PAGE, panels
 
@@ -35,5 +34,4 @@ def plot_measured(values: dict[str, np.ndarray], weights: np.ndarray, path: Path
         panel.axvline(median, color="black", linewidth=0.8)
         panel.set_title(f"{median:.3g} (95 %: {low:.3g} to {high:.3g})")
     axes[0].set_ylabel("posterior density")
-    with replacing(path) as partial:
-        figure.savefig(partial, dpi=200)
+    figure.savefig(path, dpi=200)

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sublens._util.formats import POPULATION
-from sublens._util.storage import write_bytes, write_json
-from sublens.report._style import BLUE, COLUMN, GREEN, PAGE, RED, panels, save, use_style
+from sublens._util.storage import write_json
+from sublens.report._style import BLUE, COLUMN, GREEN, PAGE, RED, panels, use_style, write_picture
 from sublens.report._tables import write_csv
 from sublens.report._typesetting import typeset
 
@@ -71,8 +71,8 @@ def write_population(
     for name, table in tables.items():
         write_csv(table, out / f"{name}.csv")
     write_json(out / "population.json", summary, POPULATION)
+    write_picture(figure, out / "population.png")
     with tempfile.TemporaryDirectory() as scratch:
         for name, each in figures.items():
-            save(each, Path(scratch, f"{name}.pdf"), {})
-        typeset(templates, sorted(Path(scratch).glob("*.pdf")), summary, out / "report.pdf")
-        write_bytes(out / "population.png", Path(scratch, "population.png").read_bytes())
+            write_picture(each, Path(scratch, f"{name}.pdf"))
+        typeset(templates, sorted(Path(scratch).iterdir()), summary, out / "report.pdf")

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from sublens._util.validation import validate
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._bounds import Bounds, WrittenBound, check_bounds, with_multipoles
+from sublens.fitting.config._bounds import BoundEntry, Bounds, check_bounds, with_multipoles
 from sublens.fitting.config._settings import FittedModel
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
@@ -53,7 +53,7 @@ class Scenario(Mock):
     cosmology: Cosmology = Cosmology()
     source: Source = Source()
     fitted: FittedModel = FittedModel()
-    priors: dict[str, WrittenBound] = {}
+    priors: dict[str, BoundEntry] = {}
     recipes: dict[int, MassTarget] = {}
     """The true subhalos' mass targets, by index. `model` holds the strengths that meet them."""
 

@@ -1,18 +1,19 @@
 """A question's fits beside their truths: seed by seed, and summed up for each scenario."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import Akima1DInterpolator
 
 from sublens.fitting.config._bounds import Gaussian, Parameter
 from sublens.fitting.perturbers._threshold import is_detected
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
 from sublens.simulation._scenario import Scenario
-from sublens.studies._marginals import knots_at
 from sublens.studies._questions import QUANTITIES
 from sublens.studies._recovery import Truth, counterparts, error_within
 
@@ -38,6 +39,14 @@ def _of_one_subhalo(lens: Lens, scenario: Scenario, truth: Truth, *, index: int)
             radius = factor * row["numerical"]
             row[f"error_at_{factor}"] = error_within(radius, truth.lens, true, lens, index, truth.distances)
     return row
+
+
+def knots_at(levels: Sequence[float], ln_densities: Sequence[float]) -> np.ndarray:
+    """Where the distribution function reaches each level, as a fractional index into evenly spaced knots."""
+    places = np.linspace(0, len(ln_densities) - 1, 2001)
+    ln_density = Akima1DInterpolator(np.arange(len(ln_densities)), ln_densities)(places)
+    cumulative = cumulative_trapezoid(np.exp(ln_density - ln_density.max()), initial=0)
+    return np.interp(levels, cumulative / cumulative[-1], places)
 
 
 def _over_the_marginal(

@@ -65,10 +65,15 @@ def count_held(detections: pd.DataFrame, prefix: str) -> int:
     return int(((low <= 0) & (high >= 0)).sum())
 
 
+def read_job(status: Path) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """Reads the status that the workflow's fit left in its folder, and the fit's summary, or None if it failed."""
+    outcome = read_json(status, RECORD)
+    return outcome, None if outcome["error"] else read_json(status.with_name("summary.json"), SUMMARY)
+
+
 def row_of_a_job(status: Path, scenario: Scenario) -> dict[str, Any]:
     """`status` is the file that the workflow's fit to that scenario's image has left in its folder."""
-    outcome = read_json(status, RECORD)
-    summary = None if outcome["error"] else read_json(status.with_name("summary.json"), SUMMARY)
+    outcome, summary = read_job(status)
     doubts = summary["reasons"] if summary and summary["verdict"] == "inconclusive" else []
     reasons = outcome["error"] or " ".join(doubts)
     return beside_the_truth(scenario, summary) | {"cpu_seconds": outcome["cpu_seconds"], "reasons": reasons}

@@ -30,16 +30,19 @@ QUANTITIES = {
 """What a question's figure and table can show, and its label. docs/scenarios.md defines each."""
 
 
-class Question(Settings):
-    """A question's file. Its scenarios may extend each other, its `bases`, or the config's."""
+class ScenarioFile(Settings):
+    """A forecast's file, or the core of a question's. Its scenarios may extend each other, `bases`, or the config's."""
 
-    title: str
     profiles: tuple[str, ...] = ()
+    bases: dict[Name, Any] = {}
+    scenarios: dict[Name, Scenario] = Field(min_length=1)
+
+
+class Question(ScenarioFile):
+    title: str
     seeds: int = Field(ge=2, le=1000)
     show: tuple[str, ...] = Field(default=("effective_error", "total_error", "delta_ln_evidence"), min_length=1)
     marginal: Marginal | None = None
-    bases: dict[Name, Any] = {}
-    scenarios: dict[Name, Scenario] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _is_on_the_smooth_grid(self) -> Self:
@@ -49,14 +52,6 @@ class Question(Settings):
             if scenario.source.grid == "paper":
                 raise ValueError(f"scenarios.{name}.source.grid: a question needs smooth or adaptive (got paper)")
         return self
-
-
-class Forecast(Settings):
-    """A forecast's file, whose scenarios are written as a question's are."""
-
-    profiles: tuple[str, ...] = ()
-    bases: dict[Name, Any] = {}
-    scenarios: dict[Name, Scenario] = Field(min_length=1)
 
 
 def _resolved(path: Path, inherited: dict[str, Scenario]) -> dict[str, Any]:
@@ -79,4 +74,4 @@ def read_question(path: Path, inherited: dict[str, Scenario]) -> Question:
 
 
 def read_forecast(path: Path, inherited: dict[str, Scenario]) -> dict[str, Scenario]:
-    return validate(Forecast, _resolved(path, inherited), path).scenarios
+    return validate(ScenarioFile, _resolved(path, inherited), path).scenarios

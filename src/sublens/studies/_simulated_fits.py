@@ -2,9 +2,12 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, NonNegativeInt, field_validator
 
 from sublens._util.validation import DROPPABLE, Name, Settings
+from sublens.simulation.interferometer import Interferometer
+
+_SHORTEST_CHAINS = {"sampling": {"burn_in": 20, "max_steps": 20}, "free_profile": False}
 
 
 class SimulatedFits(Settings):
@@ -38,3 +41,23 @@ class Trust(SimulatedFits):
 
     seeds: int = Field(default=2, ge=1, le=1000)
     situations: Annotated[dict[Name, Situation], DROPPABLE] = {}
+
+
+class Calibration(SimulatedFits):
+    """Random lenses whose truth is known, each fitted from its data and redshifts alone."""
+
+    seed: NonNegativeInt = Field(default=1, description="of the lenses")
+    empty: NonNegativeInt = Field(default=100, description="lenses with no subhalo, half of them with multipoles")
+    other_host: NonNegativeInt = Field(default=30, description="more, whose hosts are stars and dark matter")
+    subhalo: NonNegativeInt = Field(default=60, description="lenses with one")
+    interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
+
+    @property
+    def names(self) -> list[str]:
+        """Each lens's kind, and its number from 0."""
+        counts = {"empty": self.empty, "other_host": self.other_host, "subhalo": self.subhalo}
+        return [f"{kind}-{number}" for kind, count in counts.items() for number in range(count)]
+
+    def settings_of(self, name: str) -> dict[str, Any]:
+        """Chains have no part in a verdict, so a lens with no subhalo has the shortest."""
+        return self.settings if name.startswith("subhalo") else self.settings | _SHORTEST_CHAINS

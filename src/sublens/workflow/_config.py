@@ -11,9 +11,8 @@ from sublens.sampling._settings import Sampling
 from sublens.simulation._inheritance import resolve
 from sublens.simulation._scenario import Scenario
 from sublens.simulation._variation import own_value, varied
-from sublens.studies._calibration import Calibration
 from sublens.studies._settings import OtherScan, RandomLenses, Scan, ScanEffort, Stripping
-from sublens.studies._simulated_fits import BlindScans, Trust
+from sublens.studies._simulated_fits import BlindScans, Calibration, Trust
 from sublens.studies._survey import LensName, Survey
 
 

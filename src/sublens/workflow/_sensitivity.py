@@ -13,7 +13,7 @@ from sublens.fitting.likelihood._modes import refine
 from sublens.fitting.perturbers._checks import with_wide_multipoles
 from sublens.fitting.result import FitResult
 from sublens.fitting.results._file_names import MAP_FILES, REPORT_FILES
-from sublens.fitting.results._folder import fit_output, lock_the_fit
+from sublens.fitting.results._folder import fit_output, lock_fit_folder
 from sublens.fitting.results._stored_fit import reopened
 from sublens.lens.distances import Distances
 from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
@@ -61,7 +61,7 @@ def map_into(
     out, workers = result.folder, Workers(threads)
     output = fit_output(out, [folder / name for name in settings.data_files()])
     output.check_to_update([*MAP_FILES, *REPORT_FILES])
-    with lock_the_fit(out), naming(out):
+    with lock_fit_folder(out), naming(out):
         _check(result, settings, concentration, spacing)
         assert settings.redshifts
         fit = reopened(result, settings, folder, workers)

@@ -1,13 +1,12 @@
 """Visibilities that other codes store as bare arrays: PyAutoLens and visilens."""
 
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from astropy.io import fits
 
-from sublens.data.visibilities._conventions import check_count, from_the_sky, numbered_antennas
+from sublens.data.visibilities._conventions import check_count, numbered_antennas
 from sublens.data.visibilities._settings import AUTOLENS_COMPANIONS
 from sublens.data.visibilities.table import Visibilities
 from sublens.errors import InputError
@@ -48,7 +47,10 @@ def read_autolens(path: Path) -> Visibilities:
 
 
 def read_visilens(path: Path) -> Visibilities:
-    """Doubles: rows of u, v, re, im, σ and two antennas, as CASA gave them; then the primary beam's FWHM."""
+    """Doubles: rows of u, v, re, im, σ and two antennas, as CASA gave them; then the primary beam's FWHM.
+
+    CASA has V = ∫ I·exp[+2πi(ul + vm)], with l east and m north. Our x is −l, as on a map, so only v changes sign.
+    """
     count, spare = divmod(path.stat().st_size, 8 * _VISILENS_ROWS)
     if spare != 8 or not count:
         raise InputError(f"its length is not that of visilens's {_VISILENS_ROWS} rows of doubles and a beam's width")
@@ -56,5 +58,6 @@ def read_visilens(path: Path) -> Visibilities:
     stored = np.fromfile(path, "<f8")
     u, v, real, imaginary, sigma, first, second = stored[:-1].reshape(_VISILENS_ROWS, count)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        table = from_the_sky(u, v, real + 1j * imaginary, np.sign(sigma) / sigma**2, numbered_antennas(first, second))
-    return replace(table, primary_beam_fwhm=float(stored[-1]) if stored[-1] > 0 else None)
+        values, weights = real + 1j * imaginary, np.sign(sigma) / sigma**2
+    fwhm = float(stored[-1]) if stored[-1] > 0 else None
+    return Visibilities(u, -v, values, weights, fwhm, antennas=numbered_antennas(first, second))

@@ -17,13 +17,6 @@ _LONG_PAUSE_SECONDS = 3600
 _FEWEST_FRINGES = 3.0
 
 
-def from_the_sky(
-    u: np.ndarray, v: np.ndarray, values: np.ndarray, weights: np.ndarray, antennas: np.ndarray | None = None
-) -> Visibilities:
-    """From AIPS's and CASA's V = ∫ I·exp[+2πi(ul + vm)], with l east and m north. Our x is −l, as on a map."""
-    return Visibilities(u, -v, values, weights, antennas=antennas)
-
-
 def check_count(count: int) -> None:
     if count > MOST_VISIBILITIES:
         raise InputError(

@@ -17,8 +17,10 @@ from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, subhalo_parameter, with_parameters
 from sublens.lens.subhalos import PROFILES, Subhalo
 
-# In σ: how far a Gaussian with no range reaches, and how far its mean may lie outside the values that it can take.
-_REACH, _FURTHEST_MEAN = 5.0, 3.0
+# A Gaussian with no range is cut this many σ from its mean.
+_DEFAULT_RANGE_SIGMAS = 5.0
+# Its mean may lie this many σ outside the values that it can take.
+_FURTHEST_MEAN = 3.0
 # A limit that is itself forbidden, as b = 0 is, is kept at this fraction of σ.
 _CLEARANCE = 1e-4
 # With e1 and e2 both this large, q is just above its least value.
@@ -40,7 +42,7 @@ class Gaussian(Settings):
 
     @model_validator(mode="after")
     def _reaches_its_range(self) -> Self:
-        if self.range and not _is_near(self, *self.range):
+        if self.range and not _mean_is_near(self, *self.range):
             raise ValueError(
                 f"the mean, {self.mean:g}, is over {_FURTHEST_MEAN:g}σ outside the range {list(self.range)}"
             )
@@ -60,35 +62,36 @@ class Gaussian(Settings):
         return ((value - self.mean) / self.sigma) ** 2
 
 
-def _is_near(prior: Gaussian, low: float, high: float) -> bool:
+def _mean_is_near(prior: Gaussian, low: float, high: float) -> bool:
     return low - _FURTHEST_MEAN * prior.sigma <= prior.mean <= high + _FURTHEST_MEAN * prior.sigma
 
 
 Bound = float | tuple[float, float] | Gaussian
 Bounds = Mapping[str, Bound]
-"""For each name an interval, a Gaussian, or one number that fixes it."""
-# Telling the kinds apart first keeps the complaints of one out of the message about another.
-WrittenBound = Annotated[
+"""Each parameter's prior is an interval, a Gaussian, or one number that fixes it."""
+# The kind of prior is chosen before it is validated, so that an error describes only the kind that the user wrote.
+BoundEntry = Annotated[
     Annotated[Interval | float, Tag("[uniform]")] | Annotated[Gaussian, Tag("[gaussian]")],
     Discriminator(lambda given: "[gaussian]" if isinstance(given, dict | Gaussian) else "[uniform]"),
 ]
-"""A `Bound` as a field of a file."""
+"""This is the type of a `Bound` in a settings file."""
 MULTIPOLE_BOUNDS: dict[str, Bound] = dict.fromkeys(("a3", "b3", "a4", "b4"), (-0.1, 0.1))
 ELLIPTICITY_BOUNDS: dict[str, Bound] = dict.fromkeys(("e1", "e2"), (-0.4, 0.4))
 
 
 def interval_of(bound: Bound) -> tuple[float, float] | None:
-    """Where the prior is not zero, or None for a fixed number.
+    """Returns the interval in which the prior is not zero, or None for a fixed number.
 
-    A Gaussian does not know its parameter. One from `Parameter.bound_in` has been cut to what that allows.
+    A Gaussian is cut to its parameter's allowed values only if it came from `Parameter.bound_in`.
     """
     if isinstance(bound, Gaussian):
-        return bound.range or (bound.mean - _REACH * bound.sigma, bound.mean + _REACH * bound.sigma)
+        reach = _DEFAULT_RANGE_SIGMAS * bound.sigma
+        return bound.range or (bound.mean - reach, bound.mean + reach)
     return bound if isinstance(bound, tuple) else None
 
 
 def as_written(bounds: Bounds) -> dict[str, Any]:
-    """In a form that JSON can hold."""
+    """Returns the priors in a form that JSON can hold."""
     return {
         name: bound.model_dump(exclude_none=True) if isinstance(bound, Gaussian) else bound
         for name, bound in bounds.items()
@@ -109,14 +112,14 @@ _HOST_LIMITS = {name: _limits_of(field) for name, field in PowerLaw.model_fields
 
 @dataclass(frozen=True)
 class Parameter:
-    """What a name stands for. It comes from the lens, since the name cannot tell: `m_200` may be a profile's own."""
+    """Describes a parameter. Its name is not enough: `m_200` may be a profile's field, or subhalo 200's `m`."""
 
     name: str
     base_name: str
-    """What it would be called in the first subhalo or source."""
+    """This is the name that it would have in the first subhalo or source."""
     is_strength: bool = False
     limits: tuple[float, float] | None = None
-    """Those that a subhalo's profile sets."""
+    """These are the least and greatest values that a subhalo's profile allows."""
 
     @classmethod
     def of_subhalo(cls, profile: type[Subhalo], field: str, index: int) -> Self:
@@ -134,7 +137,7 @@ class Parameter:
         return is_scale or (self.is_strength and self.base_name != "b_s")
 
     def bound_in(self, bounds: Bounds) -> Bound | None:
-        """A later subhalo shares the first one's priors, unless it has its own. A Gaussian comes with its range."""
+        """Returns its prior, with any Gaussian's range filled in. A later subhalo may share the first one's."""
         bound = bounds.get(self.name, bounds.get(self.base_name))
         return self._with_range(bound) if isinstance(bound, Gaussian) and bound.range is None else bound
 
@@ -142,19 +145,19 @@ class Parameter:
         least, most = self.limits or _HOST_LIMITS.get(self.name, (-math.inf, math.inf))
         if self.is_logarithmic:
             least = max(least, 0.0)
-        if not _is_near(prior, least, most):
+        if not _mean_is_near(prior, least, most):
             raise InputError(
                 f"priors: {self.name} lies between {least:g} and {most:g}, "
                 f"and a mean of {prior.mean:g} is over {_FURTHEST_MEAN:g}σ outside that"
             )
-        clearance, reach = _CLEARANCE * min(prior.sigma, 1.0), _REACH * prior.sigma
+        clearance, reach = _CLEARANCE * min(prior.sigma, 1.0), _DEFAULT_RANGE_SIGMAS * prior.sigma
         # A round host is allowed, and is where a search starts.
         highest = most if self.name == "q" else most - clearance
         ends = max(prior.mean - reach, least + clearance), min(prior.mean + reach, highest)
         return prior.model_copy(update={"range": ends})
 
-    def middle_of(self, bound: Bound) -> float:
-        """The prior's median."""
+    def median_of(self, bound: Bound) -> float:
+        """Returns the prior's median."""
         if isinstance(bound, Gaussian):
             normal = NormalDist(bound.mean, bound.sigma)
             return normal.inv_cdf(sum(map(normal.cdf, interval_of(bound) or ())) / 2)
@@ -164,7 +167,7 @@ class Parameter:
 
 
 def parameters_to_fit(lens: Lens, hyperparameters: Iterable[str] = ("regularization",)) -> list[Parameter]:
-    """All that could be fitted, in the order of `parameters_of`, then each source's λ."""
+    """Lists the lens's parameters in the order of `parameters_of`, and then each source's λ."""
     known = {name: Parameter(name, name) for name in parameters_of(lens.with_subhalos())}
     for index, subhalo in enumerate(lens.subhalos):
         for field in type(subhalo).model_fields:
@@ -179,24 +182,20 @@ def parameters_to_fit(lens: Lens, hyperparameters: Iterable[str] = ("regularizat
     ]
 
 
-def with_multipoles(bounds: Bounds, free: bool = True) -> dict[str, Bound]:
+def with_multipoles(bounds: Bounds, free: bool) -> dict[str, Bound]:
+    """Adds uniform priors for the multipoles that have none, if they are to be `free`."""
     return {**(MULTIPOLE_BOUNDS if free else {}), **bounds}
 
 
-def subhalo_base_names() -> set[str]:
-    """The parameters that a first subhalo can have, of any profile."""
-    return {subhalo_parameter(field, index=0) for kind in PROFILES.values() for field in kind.model_fields} - {
-        "profile"
-    }
-
-
-def _could_be_a_subhalos(name: str) -> bool:
-    """A search adds subhalos as it goes, so priors may be given for those that the lens does not yet have."""
-    return bool({name, re.sub(r"_([2-9]|[1-9]\d+)$", "", name)} & subhalo_base_names())
+def _is_subhalo_parameter(name: str) -> bool:
+    """Whether any profile has it. A search adds subhalos, so priors may name those that the lens does not yet have."""
+    fields = {field for kind in PROFILES.values() for field in kind.model_fields} - {"profile"}
+    of_the_first = {subhalo_parameter(field, index=0) for field in fields}
+    return name in of_the_first or re.sub(r"_([2-9]|[1-9]\d+)$", "", name) in of_the_first
 
 
 def _extreme_values(chosen: Mapping[str, Bound], end: int) -> dict[str, float]:
-    """Every parameter at its prior's low or high end. The shape is worst where both its components are largest."""
+    """Puts every parameter at its prior's low (0) or high (1) end, and e1 and e2 where the host is flattest."""
     values = {}
     for name, bound in chosen.items():
         if interval := interval_of(bound):
@@ -207,9 +206,9 @@ def _extreme_values(chosen: Mapping[str, Bound], end: int) -> dict[str, float]:
 
 
 def check_bounds(lens: Lens, bounds: Bounds, hyperparameters: Iterable[str] = ("regularization",)) -> None:
-    """Every name must be a parameter, and both ends must give a valid lens."""
+    """Refuses priors that name no parameter, or that give an invalid lens at either end."""
     parameters = {parameter.name: parameter for parameter in parameters_to_fit(lens, hyperparameters)}
-    if unknown := [name for name in bounds if name not in parameters and not _could_be_a_subhalos(name)]:
+    if unknown := [name for name in bounds if name not in parameters and not _is_subhalo_parameter(name)]:
         raise InputError(f"priors: unknown parameter {unknown[0]!r}; allowed: {', '.join(parameters)}")
     if {"e1", "e2"} & set(bounds):
         if {"q", "theta"} & set(bounds):

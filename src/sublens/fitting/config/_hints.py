@@ -13,18 +13,20 @@ from sublens.lens.host import PowerLaw
 from sublens.lens.neighbours import Neighbour
 
 EINSTEIN_RADII = (0.25, 4.6)
-"""Those searched by default, in arcsec. The limits leave room around 0.3 and 4."""
+"""The search covers this range by default, in arcsec. It leaves room around Einstein radii of 0.3 and 4."""
 # A rough Einstein radius may be wrong by this factor.
-ROUGH = 1.35
+RADIUS_HINT_FACTOR = 1.35
 
 
 def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) -> float:
-    """That of a singular isothermal sphere, in arcsec."""
+    """Returns the Einstein radius of a singular isothermal sphere, in arcsec."""
     radius_kpc = velocity_dispersion_km_s**2 / (GRAVITY_KPC_KM2_S2_PER_MSUN * distances.critical_density_msun_kpc2)
     return radius_kpc / distances.kpc_per_arcsec
 
 
-class WrittenNeighbour(Settings):
+class NeighbourEntry(Settings):
+    """One of a lens file's `neighbours`, whose mass is given by an Einstein radius or a velocity dispersion."""
+
     x: float
     y: float
     b: PositiveFloat | None = Field(default=None, description="Einstein radius, arcsec")
@@ -36,7 +38,7 @@ class WrittenNeighbour(Settings):
             raise ValueError("give either b or velocity_dispersion")
         return self
 
-    def as_mass(self, distances: Distances | None) -> Neighbour:
+    def as_neighbour(self, distances: Distances | None) -> Neighbour:
         if self.b is not None:
             return Neighbour(b=self.b, x=self.x, y=self.y)
         assert distances and self.velocity_dispersion
@@ -46,16 +48,16 @@ class WrittenNeighbour(Settings):
 @dataclass(frozen=True)
 class Hints:
     radii: tuple[float, float] = EINSTEIN_RADII
-    """The range of the Einstein radius, in arcsec."""
+    """The Einstein radius lies in this range, in arcsec."""
     centre: complex | None = None
-    """Roughly the host's."""
+    """The host's centre lies near this place."""
     images: tuple[complex, ...] = ()
-    """Of one part of the source."""
+    """These places are images of one part of the source."""
     neighbours: tuple[Neighbour, ...] = ()
     unusual_radius: float = np.inf
     """Few galaxies have a larger Einstein radius, at these redshifts."""
     guess: "Hints | None" = None
-    """Narrower ones, about the host of a `model`. They are searched too if the best host is not within them."""
+    """These are narrower hints, about the host of a `model`. They are searched too if the best host is outside."""
 
     def allow(self, host: PowerLaw) -> bool:
         is_centred = self.centre is None or abs(host.centre - self.centre) < host.b / 2
@@ -63,7 +65,7 @@ class Hints:
 
 
 def radii_within(bounds: Bounds, radii: tuple[float, float]) -> tuple[float, float]:
-    """`radii`, narrowed by any prior on b. A prior that lies elsewhere takes their place."""
+    """Narrows `radii` to any prior on b. If the two do not overlap, the prior is used alone."""
     if "b" not in bounds:
         return radii
     low, high = interval_of(bounds["b"]) or (bounds["b"], bounds["b"])
@@ -75,7 +77,7 @@ def radii_within(bounds: Bounds, radii: tuple[float, float]) -> tuple[float, flo
 
 
 def centre_within(bounds: Bounds) -> complex | None:
-    """The middle of the priors on x and y, if they leave no doubt which galaxy is meant."""
+    """Returns the middle of the priors on x and y, if they are narrow enough to single out one galaxy."""
     if not {"x", "y"} <= set(bounds):
         return None
     x, y = (np.array(interval_of(bounds[axis]) or bounds[axis]) for axis in "xy")

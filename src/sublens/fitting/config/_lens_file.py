@@ -23,12 +23,12 @@ from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging.observation import Observation
 from sublens.data.visibilities._settings import DataFiles
 from sublens.errors import InputError
-from sublens.fitting.config._bounds import Bounds, WrittenBound, with_multipoles
+from sublens.fitting.config._bounds import BoundEntry, Bounds, with_multipoles
 from sublens.fitting.config._hints import (
     EINSTEIN_RADII,
-    ROUGH,
+    RADIUS_HINT_FACTOR,
     Hints,
-    WrittenNeighbour,
+    NeighbourEntry,
     centre_within,
     einstein_radius_of,
     radii_within,
@@ -43,7 +43,7 @@ from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
-# A name becomes that of a folder.
+# A band's name becomes the name of a folder.
 _BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}$"), BeforeValidator(str)]
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 # Four chains then train a surrogate on up to 6000 lenses. With fewer, a detailed source leaves them stuck in its tails.
@@ -71,7 +71,7 @@ class LensFile(DataFiles):
     redshifts: Redshifts | None = None
     cosmology: Cosmology = Cosmology()
     model: Lens | None = None
-    neighbours: tuple[WrittenNeighbour, ...] = ()
+    neighbours: tuple[NeighbourEntry, ...] = ()
     einstein_radius: PositiveFloat | None = Field(default=None, description="a rough one, arcsec")
     host_centre: tuple[float, float] | None = Field(default=None, description="a rough one, arcsec")
     image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
@@ -79,7 +79,7 @@ class LensFile(DataFiles):
     lens_light: bool = True
     psf_error: float = Field(default=0.05, ge=0, le=0.5, description="`fit`: the share by which its shape may be wrong")
     multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
-    priors: dict[str, WrittenBound] = {}
+    priors: dict[str, BoundEntry] = {}
     free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
@@ -134,7 +134,7 @@ class LensFile(DataFiles):
     @field_validator("bands", mode="before")
     @classmethod
     def _may_be_a_list(cls, given: Any) -> Any:
-        """Of one name each. The workflow sorts a mapping's keys, and the first band must stay first."""
+        """Takes a list of one-entry mappings too, since the workflow sorts keys and the first band must stay first."""
         if isinstance(given, list) and all(isinstance(each, dict) and len(each) == 1 for each in given):
             return {name: band for each in given for name, band in each.items()}
         return given
@@ -147,7 +147,7 @@ class LensFile(DataFiles):
         return self
 
     def each_band(self) -> dict[str, Self]:
-        """A lens file for each on its own. Places are given in the first one's frame, so only it has them."""
+        """Returns a lens file for each band. Positions are in the first band's frame, so only it keeps them."""
         elsewhere: dict[str, Any] = {
             "model": None,
             "host_centre": None,
@@ -166,7 +166,7 @@ class LensFile(DataFiles):
 
     @property
     def source_to_fit(self) -> Source:
-        """`sublens fit` adapts the prior, unless the grid is named, or a λ is, which would have another meaning."""
+        """The grid is adaptive, unless the file names a grid, or a λ, whose meaning depends on the grid."""
         is_named = "grid" in self.source.model_fields_set or self.source.regularization
         if is_named or "regularization" in self.priors:
             return self.source
@@ -178,8 +178,8 @@ class LensFile(DataFiles):
 
     @property
     def neighbour_masses(self) -> tuple[Neighbour, ...]:
-        """Those of `neighbours` and of `model`. A galaxy that both name counts once, as `neighbours` has it."""
-        written = [each.as_mass(self._distances) for each in self.neighbours]
+        """Joins `neighbours` with the `model`'s own. A galaxy that both name counts once, as in `neighbours`."""
+        written = [each.as_neighbour(self._distances) for each in self.neighbours]
         in_the_model = (self.model and self.model.neighbours) or ()
         others = [
             each for each in in_the_model if all(abs(each.centre - own.centre) > _SAME_GALAXY_ARCSEC for own in written)
@@ -188,15 +188,16 @@ class LensFile(DataFiles):
 
     @property
     def lens(self) -> Lens | None:
-        """The `model`, with the neighbours."""
+        """Returns the `model`, with all the neighbours added."""
         return self.model and self.model.model_copy(update={"neighbours": self.neighbour_masses or None})
 
     @property
     def hints(self) -> Hints:
-        """For the global search. The `model` is only a guess, so it narrows nothing."""
+        """Gathers the hints for the global search. The `model` is only a guess, so it narrows nothing."""
 
         def radii_about(radius: float | None) -> tuple[float, float]:
-            return radii_within(self.priors, (radius / ROUGH, radius * ROUGH) if radius else EINSTEIN_RADII)
+            factor = RADIUS_HINT_FACTOR
+            return radii_within(self.priors, (radius / factor, radius * factor) if radius else EINSTEIN_RADII)
 
         centre = complex(*self.host_centre) if self.host_centre else centre_within(self.priors)
         distances = self._distances
@@ -223,7 +224,7 @@ class LensFile(DataFiles):
         return centre, self.einstein_radius or (self.model.host.b if self.model else None)
 
     def check_hints(self, data: Observation) -> None:
-        """Refuses those that this frame cannot hold."""
+        """Refuses a position outside the frame, or an Einstein radius that the frame and its pixels cannot show."""
         places = {
             "host_centre": (complex(*self.host_centre),) if self.host_centre else (),
             "image_positions": self.hints.images,
@@ -241,7 +242,7 @@ class LensFile(DataFiles):
 
     @property
     def bounds(self) -> Bounds:
-        """The priors that the file states."""
+        """Returns the priors that the file states, with those that `multipoles: true` implies."""
         return with_multipoles(self.priors, bool(self.multipoles))
 
     def data_files(self) -> list[str]:
@@ -272,7 +273,7 @@ def read_lens_file(path: Path) -> LensFile:
 
 
 def lens_entry(entry: str | dict[str, Any]) -> tuple[LensFile, Path]:
-    """One of the config's `lenses`, which is a lens file's name or its content, and the folder of its data."""
+    """Reads one of the config's `lenses`, a lens file's name or its content. Also returns the folder of its data."""
     if isinstance(entry, str):
         return read_lens_file(Path(entry)), Path(entry).parent
     return validated_lens_file(entry, "lenses", Path()), Path()

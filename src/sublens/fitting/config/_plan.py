@@ -1,4 +1,4 @@
-"""All that may differ between two runs of the pipeline on one image."""
+"""The plan of a fit, which holds every choice that may differ between two fits of one image."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -16,13 +16,13 @@ from sublens.lens.parameters import names_left_to_profiles, subhalo_parameter
 from sublens.lens.subhalos import PROFILES, PseudoJaffe
 
 ONE_PSEUDO_JAFFE = Lens(host=PowerLaw(b=1.0), subhalos=(PseudoJaffe(b_s=0.01, x=0.0, y=0.0),))
-"""The paper's fitted model, as a `template`."""
+"""This is the model that the paper fits, and the default `template`."""
 Stated = tuple[int | None, ...]
-"""For each subhalo of a fitted lens, its index in a plan's `start`, or None if it was found blind."""
+"""Each subhalo of a fitted lens has its index in a plan's `start`, or None if it was found blind."""
 
 
 def check_priors(settings: LensFile) -> None:
-    """Refuses bad ones, before there is any image."""
+    """Refuses a lens file's bad priors. It needs no image, so it can run before any work."""
     model = settings.model or Lens(host=PowerLaw(b=1.0))
     check_bounds(model if model.subhalos else model.with_subhalos(*ONE_PSEUDO_JAFFE.subhalos), settings.bounds)
 
@@ -30,29 +30,29 @@ def check_priors(settings: LensFile) -> None:
 @dataclass(frozen=True)
 class Plan:
     bounds: Bounds
-    """The priors, with the defaults filled in."""
+    """These are the priors, with the defaults filled in."""
     source: Source
-    """The grid that is sampled."""
+    """The chains use this grid."""
     search: Search
     seed: int
     template: Lens = ONE_PSEUDO_JAFFE
-    """A lens with subhalos of the kinds that are sought."""
+    """The search seeks subhalos with the profiles of this lens's."""
     start: Lens | None = None
-    """A guess. Its host and its subhalos are tried beside those that are found blind."""
+    """This is the user's guess. Its host and its subhalos are tried beside those that are found blind."""
     neighbours: tuple[Neighbour, ...] = ()
-    """Galaxies of known mass, which every fitted lens has."""
+    """Every fitted lens includes these galaxies, whose masses are known."""
     threshold: float | None = None
-    """The Δ ln E that a detection needs. By default it follows from the candidate's posterior."""
+    """A detection needs this Δ ln E. By default it follows from the candidate's posterior."""
     unstated_multipoles: tuple[str, ...] = ()
-    """Those for which the user has given no prior. They have the default one, or are held."""
+    """The user has given no prior for these multipoles, so they have the default one or are held at 0."""
     psf_error: float = 0.0
-    """The share by which the PSF's width and shape may be wrong."""
+    """The PSF's width and shape may be wrong by this fraction."""
     free_profile: bool = False
     """Whether a detected pseudo-Jaffe is sampled again, with its inner slope and its truncation free."""
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
-        """What `sublens fit` does."""
+        """Builds the plan that `sublens fit` follows."""
         check_priors(settings)
         galaxy = image.first_model.view.galaxy if image.first_model else None
         bounds = with_real_galaxies_priors(
@@ -73,14 +73,14 @@ class Plan:
         )
 
     def with_plain_host(self) -> Self:
-        """For finding and testing the host. Until a subhalo is fitted, multipoles would strain to mimic it."""
+        """Drops the default multipoles, which would mimic a subhalo while the host is fitted without one."""
         kept = {name: bound for name, bound in self.bounds.items() if name not in self.unstated_multipoles}
         return replace(self, bounds=kept)
 
     def for_subhalos(self, stated: Stated) -> Self:
-        """With the priors numbered for a lens of these subhalos, so that each keeps its own.
+        """Renumbers the priors for a lens with these subhalos, so that each subhalo keeps its own.
 
-        One that was found blind has the first one's, and lies in the host's plane.
+        A subhalo that was found blind has the first subhalo's priors, and lies in the host's plane.
         """
         if not (self.start and self.start.subhalos):
             return self
@@ -99,5 +99,5 @@ class Plan:
 
     @property
     def search_source(self) -> Source:
-        """The search takes derivatives, and tries lenses far from any that an adaptive prior would suit."""
+        """The search uses the smooth grid. It needs derivatives, and an adaptive prior suits only nearby lenses."""
         return Source() if self.source.grid == "paper" else self.source.model_copy(update={"grid": "smooth"})

@@ -8,26 +8,26 @@ from sublens.data.imaging._galaxy_light import GalaxyLight
 from sublens.fitting.config._bounds import Bound, Bounds, Gaussian, interval_of
 
 SLOPE, SLOPE_SCATTER = 1.08, 0.16
-"""α of the SLACS lenses (Auger et al. 2010)."""
+"""These are the mean and σ of α in the SLACS lenses (Auger et al. 2010)."""
 SHEAR_SCATTER = 0.05
-"""Of each component."""
+"""This is the σ of each component of the shear."""
 ELLIPTICITY_SCATTER = 0.08
-"""Of each component, about what the light leads one to expect."""
+"""This is the σ of e1 and of e2, about the values that the galaxy's light predicts."""
 UNSEEN_ELLIPTICITY_SCATTER = 0.12
-"""The same about zero, for a host that shows no light."""
+"""This is their σ about zero, for a host that shows no light."""
 CENTRE_SCATTER = 0.04
-"""Along each axis, about the light's centre, in Einstein radii."""
+"""This is the σ of the mass's offset from the light's centre along each axis, in Einstein radii."""
 MULTIPOLE_SCATTER = 0.01
-"""Of each coefficient."""
+"""This is the σ of each multipole's coefficient."""
 UNUSUAL_DISPERSION_KM_S = 350.0
-"""2σ above the mean of the SLACS lenses (Koopmans et al. 2006)."""
+"""This lies 2σ above the mean velocity dispersion of the SLACS lenses (Koopmans et al. 2006)."""
 # Dark matter is rounder than a disc.
 _MASS_OVER_LIGHT = 0.8
 _RADII_ARCSEC = np.geomspace(0.1, 10, 17)
 
 
 def expected_ellipticity(galaxy: GalaxyLight) -> Callable[[float], complex]:
-    """The mass's, for any Einstein radius, as `GalaxyLight.ellipticity` defines it."""
+    """Predicts the mass's ellipticity from its Einstein radius, as `GalaxyLight.ellipticity` defines it."""
     of_light = [galaxy.ellipticity(radius) for radius in _RADII_ARCSEC.clip(None, galaxy.reach / 2)]
     return lambda b: _MASS_OVER_LIGHT * complex(np.interp(b, _RADII_ARCSEC, of_light))
 
@@ -39,7 +39,7 @@ def multipole_priors(names: Iterable[str], scatter: float = MULTIPOLE_SCATTER) -
 def with_real_galaxies_priors(
     wide: Bounds, given: Bounds, galaxy: GalaxyLight | None, radius: float
 ) -> dict[str, Bound]:
-    """`wide` with a Gaussian inside each interval that the user has not `given`."""
+    """Replaces the `wide` uniform priors by real galaxies' Gaussians, except those that the user has `given`."""
     gaussians = {"alpha": (SLOPE, SLOPE_SCATTER), "gamma1": (0, SHEAR_SCATTER), "gamma2": (0, SHEAR_SCATTER)}
     gaussians |= dict.fromkeys(("e1", "e2"), (0, UNSEEN_ELLIPTICITY_SCATTER))
     if galaxy:

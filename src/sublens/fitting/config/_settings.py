@@ -16,7 +16,7 @@ class Search(Settings):
 
 
 class FittedModel(Settings):
-    """A power law, a shear and these subhalos. Each names its profile, and the values that are not to be fitted."""
+    """A scenario is fitted with a power law, a shear and these subhalos, each with its profile and held values."""
 
     multipoles: bool = False
     phase_errors: bool = Field(default=False, exclude_if=operator.not_, description="integrate over the antennas'")
@@ -34,13 +34,13 @@ class FittedModel(Settings):
         return entries
 
     def entries(self, bounds: Bounds) -> list[dict[str, Any]]:
-        """Each subhalo with a stand-in place and strength. A value that is left to its prior starts mid-way."""
+        """Gives each subhalo a placeholder position and strength. Its other free values start at their medians."""
         entries = []
         for index, entry in enumerate(self.subhalos):
             kind, middles = profile_of(entry), {}
             for field in kind.model_fields:
                 parameter = Parameter.of_subhalo(kind, field, index)
                 if (bound := parameter.bound_in(bounds)) is not None:
-                    middles[field] = parameter.middle_of(bound)
+                    middles[field] = parameter.median_of(bound)
             entries.append(middles | entry | {"x": 0.0, "y": 0.0, kind.strength_field(): 0.01})
         return entries

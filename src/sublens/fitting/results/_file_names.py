@@ -1,9 +1,12 @@
-"""The files in a fit's folder."""
+"""The files in a fit's folder.
+
+They must be known before they are written, so that a user's file in the way is refused before any work is done.
+"""
 
 from collections.abc import Iterable
 
 SUMMARY = "summary.json"
-"""It marks a whole fit."""
+"""This file is written last, so a folder that has it holds a whole fit."""
 RECORD = "lens_file.json"
 MAP_FILES = tuple(f"sensitivity.{ending}" for ending in ("csv", "fits", "json", "npz", "png"))
 _FIGURES = ("overview", "corner", "bands", "corrections", "profile", "sensitivity")

@@ -16,7 +16,7 @@ from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.result import FitResult
 from sublens.fitting.results._file_names import MAP_FILES, RECORD, SUMMARY, files_of_a_fit
-from sublens.fitting.results._record import are_of_one_lens, record_of, stored_record
+from sublens.fitting.results._record import describe_same_lens, record_of, stored_record
 from sublens.fitting.results._stored_fit import holds_these_data
 
 
@@ -27,7 +27,7 @@ def _stored_summary(out: Path) -> dict[str, Any] | None:
 
 
 def fit_output(out: Path, reads: Sequence[Path] = ()) -> Output:
-    """A fit's report and its sensitivity map are part of it, and go when it does."""
+    """Returns the guard of a fit's files. They include its report and its map, which a new fit removes too."""
     if (summary := _stored_summary(out)) is None:
         return Output(out, "fit", reads)
     bands = [path.name for path in out.glob("bands/*")]
@@ -35,13 +35,13 @@ def fit_output(out: Path, reads: Sequence[Path] = ()) -> Output:
     return Output(out, "fit", reads, [*files_of_a_fit(bands, is_interferometric=is_interferometric), *MAP_FILES])
 
 
-def lock_the_fit(out: Path) -> IO[bytes]:
+def lock_fit_folder(out: Path) -> IO[bytes]:
     refusal = f"another fit is running in {out}, or its map is; wait for it, or choose another folder"
     return hold_lock(out / "checkpoints" / "lock", refusal)
 
 
 class FitFolder:
-    """Where a new fit is to go. A file that is in its way is refused here, before any work.
+    """The folder into which a new fit is written. A user's file in its way is refused here, before any work.
 
     The data lie in `folder`. With a `lens_file`, only a fit of the same lens is replaced. Without one, `out` is the
     workflow's own, and its config says which lens belongs there.
@@ -58,14 +58,14 @@ class FitFolder:
         if _stored_summary(self._out) is None:
             return False
         stored = stored_record(self._out)
-        return not ((stored and are_of_one_lens(stored, self._record)) or holds_these_data(self._out, image))
+        return not ((stored and describe_same_lens(stored, self._record)) or holds_these_data(self._out, image))
 
     @contextmanager
     def claimed_for(self, image: PreparedImage) -> Iterator[None]:
         """Keeps other fits and maps out of the folder. The data have just been read, so their checksums are noted."""
         name = self._lens_file.stem if self._lens_file else self._out.name
         self._record = record_of(self._out, self._settings, self._folder, name)
-        with lock_the_fit(self._out):
+        with lock_fit_folder(self._out):
             if self._lens_file and self._holds_another_lens(image):
                 raise Obstacle(
                     f"{self._out} holds the finished fit of another lens; remove that, or choose another --out"
@@ -76,7 +76,7 @@ class FitFolder:
         return not any(filecmp.cmpfiles(new, self._out, [SUMMARY, RECORD], shallow=False)[1:])
 
     def store(self, summary: dict[str, Any], write: Callable[[Path], None], report: Callable[[Path], None]) -> None:
-        """`write` and `report` fill an empty folder, whose files then take the place of all of the last fit's."""
+        """Lets `write` and `report` fill an empty folder, and then replaces the last fit's files with those."""
         failure = None
         with self._output.writing(marker=SUMMARY) as new:
             write(new)

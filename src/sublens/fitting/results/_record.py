@@ -15,7 +15,7 @@ from sublens.fitting.config._lens_file import LensFile, read_lens_file, validate
 from sublens.fitting.results._file_names import RECORD
 
 # These change only the chains, and so neither the decision nor a sensitivity map.
-_OF_THE_CHAINS = {"sampling", "free_profile"}
+_SAMPLING_KEYS = {"sampling", "free_profile"}
 
 
 def _digests(settings: LensFile, folder: Path) -> dict[str, str]:
@@ -24,7 +24,7 @@ def _digests(settings: LensFile, folder: Path) -> dict[str, str]:
 
 
 def record_of(out: Path, settings: LensFile, folder: Path, name: str) -> dict[str, Any]:
-    """The data are sought from `out` first, so that the two may be moved together."""
+    """Builds a fit's record. It locates the data relative to `out` first, so that both may be moved together."""
     folders = [os.path.relpath(folder.resolve(), out.resolve()), str(folder.resolve())]
     digests = _digests(settings, folder)
     stated = settings.model_dump(mode="json", exclude_unset=True)
@@ -37,7 +37,7 @@ def stored_record(out: Path) -> dict[str, Any] | None:
 
 
 def lens_file_of(out: Path, given: Path | None = None) -> tuple[LensFile, Path, str]:
-    """The settings of the fit in `out`, the folder of their files, and the lens's name."""
+    """Returns the settings of the fit in `out`, the folder of its data, and the lens's name."""
     if given:
         return read_lens_file(given), given.parent, given.stem
     if (record := stored_record(out)) is None:
@@ -48,21 +48,21 @@ def lens_file_of(out: Path, given: Path | None = None) -> tuple[LensFile, Path, 
     raise InputError(f"{out}: the fit's data are no longer in {folder}; name its lens file with --lens-file")
 
 
-def _values(content: Any, files: list[str], key: str = "") -> Iterator[tuple[str, Any]]:
-    """Each setting under its dotted key. A file may have moved, so only the name of its part is given."""
+def _flattened(content: Any, files: list[str], key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yields each setting under its dotted key. A file may have moved, so only its extension's name is kept."""
     if isinstance(content, dict | list):
         for name, part in content.items() if isinstance(content, dict) else enumerate(content):
-            yield from _values(part, files, f"{key}.{name}".lstrip("."))
+            yield from _flattened(part, files, f"{key}.{name}".lstrip("."))
     elif isinstance(content, str) and split_extension(content)[0] in files:
         yield key, ("a file", split_extension(content)[1])
     else:
         yield key, content
 
 
-def check_is_the_fits_own(record: dict[str, Any], settings: LensFile, folder: Path) -> None:
+def check_matches_record(record: dict[str, Any], settings: LensFile, folder: Path) -> None:
     """Refuses a lens file whose settings or files are not those of the record."""
     then, now = (
-        dict(_values(each.model_dump(mode="json", exclude=_OF_THE_CHAINS), each.data_files()))
+        dict(_flattened(each.model_dump(mode="json", exclude=_SAMPLING_KEYS), each.data_files()))
         for each in (validate(LensFile, record["settings"], RECORD), settings)
     )
     if changed := [key for key in then | now if then.get(key) != now.get(key)]:
@@ -74,34 +74,26 @@ def check_is_the_fits_own(record: dict[str, Any], settings: LensFile, folder: Pa
                 raise InputError(f"{folder / name} is not the file that was fitted; name the right one, or fit again")
 
 
-def _data_of(band: dict[str, Any]) -> list[str]:
-    named = band.get("visibilities") or [band.get("image") or band.get("dirty_image")]
-    return [name for name in named if name]
-
-
-def _bands_of(stated: dict[str, Any]) -> list[dict[str, Any]]:
-    return list(stated.get("bands", {}).values()) or [stated]
-
-
-def _share_a_middle(one: dict[str, Any] | None, other: dict[str, Any] | None) -> bool:
-    """Whether two cut-outs are of one place. None is the whole frame."""
+def _cutouts_overlap(one: dict[str, Any] | None, other: dict[str, Any] | None) -> bool:
+    """Whether the second cut-out's centre lies in the first. None stands for the whole frame."""
     return not (one and other) or all(one[axis][0] <= sum(other[axis]) / 2 <= one[axis][1] for axis in one)
 
 
-def _places(record: dict[str, Any]) -> Iterator[tuple[set[Any], dict[str, Any] | None]]:
-    """For each image or set of visibilities: the marks by which it is known, and its cut-out."""
+def _data_identities(record: dict[str, Any]) -> Iterator[tuple[set[Any], dict[str, Any] | None]]:
+    """Yields the path and the checksum that identify each image or file of visibilities, and its cut-out."""
     stated = record["settings"]
-    for band in _bands_of(stated):
-        for file, part in map(split_extension, _data_of(band)):
+    for band in stated.get("bands", {}).values() or [stated]:
+        names = band.get("visibilities") or [band.get("image") or band.get("dirty_image")]
+        for file, part in map(split_extension, filter(None, names)):
             # Data that were made again have the same path. With other redshifts too, they are surely another lens's.
             path = (Path(record["folders"][-1], file).resolve(), str(stated["redshifts"]))
             yield {(mark, part) for mark in (path, record.get("sha256", {}).get(file)) if mark}, band.get("cutout")
 
 
-def are_of_one_lens(then: dict[str, Any], now: dict[str, Any]) -> bool:
-    """Whether two records share a place in an image, or visibilities. Those may have been moved, or made again."""
+def describe_same_lens(then: dict[str, Any], now: dict[str, Any]) -> bool:
+    """Whether two records fit the same part of the same data, even if those were moved or made again."""
     return any(
-        ours & theirs and _share_a_middle(cutout, other)
-        for ours, cutout in _places(then)
-        for theirs, other in _places(now)
+        ours & theirs and _cutouts_overlap(cutout, other)
+        for ours, cutout in _data_identities(then)
+        for theirs, other in _data_identities(now)
     )

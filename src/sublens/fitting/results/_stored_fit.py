@@ -24,7 +24,7 @@ from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.result import FitResult
 from sublens.fitting.results import _tuning as tuning
-from sublens.fitting.results._record import check_is_the_fits_own, stored_record
+from sublens.fitting.results._record import check_matches_record, stored_record
 from sublens.lens.model import Lens
 
 
@@ -96,7 +96,7 @@ def reopened(result: FitResult, settings: LensFile, folder: Path, workers: Worke
     check_host_is_trusted(result)
     summary, lens = result.summary, Lens.model_validate(result.summary["model"])
     if record := stored_record(result.folder):
-        check_is_the_fits_own(record, settings, folder)
+        check_matches_record(record, settings, folder)
     cache = cache_of_the_global_search(result.folder)
     read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=cache)
     (image, *others), sky = read_bands(settings, read)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from sublens import __version__
-from sublens._util.storage import replacing
 from sublens.data.imaging.files import write_image
 from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.host._fit import Host
@@ -40,10 +39,7 @@ def _write_images(out: Path, image: PreparedImage, light: np.ndarray, residuals:
 
 
 def _write_map(path: Path, places: np.ndarray, **columns: np.ndarray) -> None:
-    with replacing(path) as unfinished:
-        pd.DataFrame({"x": places.real, "y": places.imag, **columns}).to_csv(
-            unfinished, index=False, float_format="%.5g"
-        )
+    pd.DataFrame({"x": places.real, "y": places.imag, **columns}).to_csv(path, index=False, float_format="%.5g")
 
 
 def write_results(out: Path, host: Host, outcome: Outcome | None) -> None:
