@@ -1,5 +1,6 @@
 """The host is found blind in images like real ones, and doubted where it should be."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from astropy.wcs import WCS
 from survey_like import sersic, simulate
 
 import sublens
+from sublens._util.checkpoints import NO_CACHE
+from sublens._util.parallel import SERIAL
 from sublens.cli import main
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.files import read_image, write_image
@@ -19,6 +22,8 @@ from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.first_model._lens_choice import cache_of_the_global_search, find_first_model
 from sublens.fitting.host._fit import fit_host
+from sublens.fitting.host._rivals import doubts_of_the_radius
+from sublens.fitting.host._search import descend
 from sublens.fitting.host._tests import NO_LENS, Doubt, doubts_of_the_fit, doubts_of_the_priors, step_filter
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.perturbers._search import decide
@@ -37,6 +42,11 @@ def host_of(data, **keys):
     settings = LensFile(**{"redshifts": REDSHIFTS} | keys)
     image = prepare_for_a_blind_fit(settings, data, data.mask)
     return fit_host(image, Plan.of_lens_file(settings, image))
+
+
+def real_host(folder):
+    settings = LensFile(image="image.fits", noise="noise.fits", psf="psf.fits", pixel_scale=0.05)
+    return host_of(read_data(settings, folder, measure_noise=True)[0])
 
 
 def reasons(doubts):
@@ -124,11 +134,27 @@ def test_a_small_counter_image_is_found_within_a_tight_mask(config):
     assert best.counter_image > 10
 
 
-@pytest.mark.parametrize(("name", "b"), [("J0935-0003", 0.87), ("J0955+0101", 0.91), ("J0841+3824", 1.41)])
+@pytest.mark.parametrize(
+    ("name", "b"), [("slacs/J0935-0003", 0.87), ("slacs/J0841+3824", 1.41), ("hard-lenses/J0216-0813", 1.16)]
+)
 def test_real_doubles_have_boltons_radius(shared, name, b):
-    settings = LensFile(image="image.fits", noise="noise.fits", psf="psf.fits", pixel_scale=0.05)
-    host = host_of(read_data(settings, shared / "data/slacs" / name)[0])
+    host = real_host(shared / "data" / name)
     assert (host.mode.lens.host.b, host.doubts) == (pytest.approx(b, rel=0.1), [])
+
+
+@pytest.mark.parametrize("name", ["slacs/J0955+0101", "hard-lenses/J1234-0241"])
+def test_a_radius_that_the_data_do_not_fix_is_doubted(shared, name):
+    """Their counter-images lie in their galaxies' cores, and a whole fit can slide to a radius 13 or 28 % too small."""
+    assert "do not fix the Einstein radius" in reasons(real_host(shared / "data" / name).doubts)
+
+
+def test_a_neighbour_opposite_the_bright_image_does_not_pass_for_its_counter_image():
+    case = simulate("neighbour", 44)
+    host = host_of(case.data)
+    assert host.mode.lens.host.b > 1.5 * case.lens.host.b
+    rival = float(re.search(r"A rival host, with b = ([\d.]+)", reasons(host.doubts))[1])
+    assert rival == pytest.approx(case.lens.host.b, rel=0.1)
+    assert "was taken for a counter-image" in reasons(host.doubts)
 
 
 def test_the_mask_holds_every_image(double):
@@ -236,7 +262,11 @@ def test_each_test_of_the_pixelised_source_can_fail(double):
     assert "gamma1 = 0.15" in reasons(doubts_of_the_priors(image.evidence(host.grid), strained, bounds))
     assert not reasons(doubts_of_the_priors(image.evidence(host.grid), replace(strained, prior_penalty=0), bounds))
     weak = with_parameters(mode.lens, {"b": 0.2})
-    assert "multiply imaged" in doubted(image, weak)
+    plan = Plan.of_lens_file(LensFile(), image).with_plain_host()
+    assert not reasons(doubts_of_the_radius(image, plan, mode, SERIAL, NO_CACHE))
+    drowned = replace(image, data=replace(image.data, noise=30 * image.data.noise))
+    vague = descend(drowned, drowned.evidence(host.grid), mode.lens, None, plan)
+    assert "do not fix the Einstein radius" in reasons(doubts_of_the_radius(drowned, plan, vague, SERIAL, NO_CACHE))
     assert "residuals are not noise" in doubted(image, mode.lens, 1e6 * mode.regularization)
 
     evidence = image.evidence(host.grid)

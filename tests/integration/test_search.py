@@ -13,17 +13,17 @@ from sublens.fitting.chains._posteriors import sample_about
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._settings import Search
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
-from sublens.fitting.host._search import find_hosts
-from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.host._search import first_model_of
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._checks import detection_threshold
 from sublens.fitting.perturbers._search import search_image
-from sublens.fitting.perturbers._search_starts import _first_model_of
 from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
 from sublens.fitting.perturbers._threshold import LN_ODDS
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.smooth import SmoothSource
+from sublens.lens.model import Lens
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario
@@ -99,7 +99,7 @@ def test_a_subhalo_pays_for_straining_the_hosts_priors_and_cannot_pass_by_easing
 def test_a_subhalo_is_guessed_where_a_host_alone_pairs_the_knots_wrongly(config):
     scenario = read_question(ROOT / config.questions["multipoles"], config.scenarios).scenarios["wavy_sim1_m"]
     image, plan = set_up_fit(scenario.with_noise_seed(302), seed=302)
-    guess = perturbed_hosts(_first_model_of(image, plan, SERIAL), plan.seed, SERIAL)[0]
+    guess = perturbed_hosts(first_model_of(image, plan, SERIAL), plan.seed, SERIAL)[0]
     assert abs(guess.subhalos[0].centre - scenario.model.subhalos[0].centre) < 0.05
     assert abs(guess.host.centre - scenario.model.host.centre) < 0.04
 
@@ -131,8 +131,9 @@ def test_the_search_finds_two_subhalos_and_gives_them_their_profiles(small_mock)
 
 def test_the_search_and_the_chains_need_no_pixels(small_mock, small_priors):
     evidence = Evidence(Band(SmoothSource(FourierSamples(small_mock), Source(cells_per_side=12))))
-    bounds, effort, truth = small_priors | {"alpha": 1.1}, Search(hosts=3, candidates=1), small_mock.model.subhalos[0]
-    host = find_hosts(evidence, bounds, effort, seed=1)[0]
+    bounds, effort, truth = small_priors | {"alpha": 1.1}, Search(candidates=1), small_mock.model.subhalos[0]
+    ring = Lens(host={"b": 0.85, "q": 0.9, "theta": 20})
+    host = refine(evidence, ring, evidence.best_regularization(ring), bounds)
     best = search_for_subhalo(evidence, host, bounds, effort, seed=1).modes[0]
     sampling, distances = Sampling(chains=4, burn_in=20, max_steps=20), scenario_of(small_mock).distances
     lens = sample_posterior(evidence, evidence, best, bounds, distances, sampling, seed=1).lens

@@ -14,6 +14,7 @@ from sublens.fitting.config._hints import EINSTEIN_RADII
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._fit import fit_host
+from sublens.fitting.host._search import first_model_of
 from sublens.fitting.perturbers._search import search_image
 from sublens.fitting.perturbers._stated_subhalos import with_stated_subhalos
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
@@ -149,8 +150,10 @@ def test_a_neighbour_stays_in_a_host_that_no_galaxy_marks(small_mock):
     neighbours = [{"b": 0.02, "x": 2.5, "y": 1.0}]
     mock = changed(small_mock, subhalos=[], neighbours=neighbours)
     image, plan = prepared(mock, neighbours=neighbours)
-    for each in (image, replace(image, first_model=None)):
-        assert fit_host(each, plan).mode.lens.neighbours == mock.model.neighbours
+    assert fit_host(image, plan).mode.lens.neighbours == mock.model.neighbours
+    # A scenario's image is prepared with no first model.
+    searched = first_model_of(replace(image, first_model=None), plan, SERIAL)
+    assert searched.best.lens.neighbours == mock.model.neighbours
 
 
 def test_a_neighbour_in_the_model_counts_once_beside_those_that_are_listed():

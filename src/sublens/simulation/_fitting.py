@@ -8,6 +8,7 @@ from sublens.data.imaging._arcs import arc_weights
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._settings import Search
+from sublens.fitting.first_model._wide_view import WideView
 from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_image
 from sublens.fitting.prepare._prepared_visibilities import PreparedVisibilities, patches_outside
 from sublens.simulation._radio import as_if_its_noise_were_white, imaged
@@ -15,7 +16,8 @@ from sublens.simulation._scenario import Scenario
 
 
 def _prepared_image(scenario: Scenario, data: Observation) -> PreparedImage:
-    return prepare_image(data, light_from=np.ones(data.mask.shape, bool) if scenario.lens_light else None)
+    frame = replace(data, mask=np.ones(data.mask.shape, bool))
+    return prepare_image(data, WideView.about_the_arcs(frame, data.mask) if scenario.lens_light else None)
 
 
 def _prepared_visibilities(scenario: Scenario) -> PreparedImage:

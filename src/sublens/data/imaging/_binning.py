@@ -1,4 +1,7 @@
-"""An image averaged in bins, so that a search of a wide area costs the same at any pixel scale."""
+"""An image averaged in bins, so that a search of a wide area costs the same at any pixel scale.
+
+The bins of a mirrored or turned image are the mirrored or turned bins.
+"""
 
 from dataclasses import dataclass
 
@@ -50,9 +53,15 @@ def _binned(observation: Observation, pixels: np.ndarray, labels: np.ndarray) ->
     )
 
 
-def _squares(shape: tuple[int, ...], side: int) -> np.ndarray:
-    rows, columns = np.indices(shape) // side
-    return rows * shape[1] + columns
+def _in_pixels(observation: Observation, centre: complex) -> np.ndarray:
+    """Returns each pixel's offset from `centre`. It is rounded, so that mirrored pixels are just as far out."""
+    return ((observation.positions - centre) / observation.pixel_scale).round(6)
+
+
+def _squares(offsets: np.ndarray, side: int) -> np.ndarray:
+    """Numbers squares of `side` pixels, which are laid outward from the origin of the `offsets` along each axis."""
+    columns, rows = ((np.sign(part) * np.ceil(abs(part) / side)).astype(int) for part in (offsets.real, offsets.imag))
+    return (rows - rows.min()) * (np.ptp(columns) + 1) + columns - columns.min()
 
 
 def finest_side(observation: Observation) -> int:
@@ -62,13 +71,14 @@ def finest_side(observation: Observation) -> int:
 
 def bins_about(observation: Observation, centre: complex, reach: float) -> Bins:
     """Of the fitted pixels within `reach` arcsec: squares near the centre, and further out sectors of rings."""
-    offsets, side = observation.positions - centre, finest_side(observation)
-    first_ring = side * observation.pixel_scale / _RELATIVE_SIZE
-    sectors = 4 * round(np.pi / 2 / _RELATIVE_SIZE)
+    offsets, side = _in_pixels(observation, centre), finest_side(observation)
+    first_ring = side / _RELATIVE_SIZE
     ring = (np.log(np.maximum(abs(offsets) / first_ring, 1)) / _RELATIVE_SIZE).astype(int)
-    sector = np.floor(np.angle(offsets) / (2 * np.pi) * sectors).astype(int) % sectors
-    labels = np.where(abs(offsets) < first_ring, _squares(offsets.shape, side), -1 - ring * sectors - sector)
-    return _binned(observation, observation.mask & (abs(offsets) < reach), labels)
+    # The axes and the diagonals, on which pixels lie, pass through the middles of sectors and not along their edges.
+    sectors = 8 * round(np.pi / 4 / _RELATIVE_SIZE)
+    sector = np.rint(np.angle(offsets) / (2 * np.pi) * sectors).astype(int) % sectors
+    labels = np.where(abs(offsets) < first_ring, _squares(offsets, side), -1 - ring * sectors - sector)
+    return _binned(observation, observation.mask & (abs(offsets) < reach / observation.pixel_scale), labels)
 
 
 def square_bins(observation: Observation, pixels: np.ndarray, lit: np.ndarray, most: int) -> Bins:
@@ -78,9 +88,10 @@ def square_bins(observation: Observation, pixels: np.ndarray, lit: np.ndarray, m
         return max(finest_side(observation), int(np.ceil(np.sqrt(area.sum() / count))))
 
     fine = ndimage.binary_dilation(lit, iterations=3 * finest_side(observation))
-    fine_side, coarse_side = (
+    fine_side, coarse_side, offsets = (
         side_for(fine, 2 * most / 3),
         side_for(pixels, most / 3),
+        _in_pixels(observation, 0),
     )
-    labels = np.where(fine, _squares(pixels.shape, fine_side), -1 - _squares(pixels.shape, coarse_side))
+    labels = np.where(fine, _squares(offsets, fine_side), -1 - _squares(offsets, coarse_side))
     return _binned(observation, pixels, labels)

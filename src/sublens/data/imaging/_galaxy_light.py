@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import ndimage
-from scipy.optimize import approx_fprime, least_squares, nnls
+from scipy.optimize import least_squares, nnls
 
 from sublens.data.imaging._binning import Bins, psf_width
 from sublens.data.imaging.observation import Observation
@@ -122,14 +121,24 @@ def fit_galaxy_light(bins: Bins, centre: complex, pixel_scale: float) -> GalaxyL
         found = nnls(with_either_sky, root[:, -1], maxiter=2000)[0] * norms[-1]
         return found[:-2] / norms[:-2], float((found[-2] - found[-1]) / norms[-2])
 
-    def misfit(geometry: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        gaussians = basis(geometry, chosen)
-        amplitudes, sky = fit_amplitudes(gaussians, weights)
-        return (bins.values - amplitudes @ gaussians - sky) * weights
-
     geometry = np.array([centre.real, centre.imag, _major_axis(bins, centre), 0.0])
     freedom = np.array([3 * core, 3 * core, np.pi, 1.5])
     limits = (geometry - freedom, geometry + freedom)
+
+    def improved(start: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Takes a few steps downhill. Nothing in them favours a direction, so a mirrored galaxy takes the same ones."""
+
+        def misfit(step: np.ndarray) -> np.ndarray:
+            gaussians = basis(start + freedom * step, chosen)
+            amplitudes, sky = fit_amplitudes(gaussians, weights)
+            return (bins.values - amplitudes @ gaussians - sky) * weights
+
+        def jacobian(step: np.ndarray) -> np.ndarray:
+            # The Gaussians are in single precision, so SciPy's own differences would be too small.
+            return np.transpose([misfit(step + each) - misfit(step - each) for each in 1e-3 * np.eye(4)]) / 2e-3
+
+        return np.clip(start + freedom * least_squares(misfit, np.zeros(4), jacobian, max_nfev=4).x, *limits)
+
     weights = 1 / np.hypot(bins.noise, 0.1 * (bins.values - np.quantile(bins.values, 0.1)))
     for turn in range(4):
         gaussians = basis(geometry, slice(None))
@@ -140,9 +149,5 @@ def fit_galaxy_light(bins: Bins, centre: complex, pixel_scale: float) -> GalaxyL
             weights = robust_weights((bins.values - light - sky) / error) / error
         if turn < 3:
             # A round galaxy's fit may hold no flattened Gaussian, and so could never find its axis.
-            chosen = (amplitudes > 0) | (ratio == _AXIS_RATIOS[1])
-            cost = partial(misfit, chosen=chosen, weights=weights)
-            # The Gaussians are in single precision, so SciPy's own differences would be too small.
-            jacobian = partial(approx_fprime, f=cost, epsilon=1e-3 * freedom)
-            geometry = least_squares(cost, geometry, jacobian, limits, x_scale=freedom, max_nfev=4).x
+            geometry = improved(geometry, (amplitudes > 0) | (ratio == _AXIS_RATIOS[1]), weights)
     return GalaxyLight(complex(*geometry[:2]), shapes(geometry)[amplitudes > 0], amplitudes[amplitudes > 0], reach)

@@ -90,6 +90,12 @@ def interval_of(bound: Bound) -> tuple[float, float] | None:
     return bound if isinstance(bound, tuple) else None
 
 
+def with_slope_held(bounds: Bounds, near: float = 1.0) -> Bounds:
+    """Returns the bounds with the host's slope fixed, as close to `near` as its prior allows."""
+    interval = interval_of(bounds["alpha"])
+    return {**bounds, "alpha": min(max(near, interval[0]), interval[1])} if interval else bounds
+
+
 def as_written(bounds: Bounds) -> dict[str, Any]:
     """Returns the priors in a form that JSON can hold."""
     return {

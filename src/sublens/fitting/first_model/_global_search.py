@@ -9,7 +9,7 @@ import numpy as np
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.first_model import _tuning as tuning
 from sublens.fitting.first_model._simple_descent import fit_simple_source
-from sublens.fitting.first_model._simple_source import HostPrior, SimpleFit
+from sublens.fitting.first_model._simple_source import HOST_PARAMETERS, HostPrior, SimpleFit
 from sublens.fitting.first_model._sky_samples import SkySamples
 from sublens.fitting.first_model._thinning import best_of_each_kind
 from sublens.inversion._rays import RayTracer
@@ -157,16 +157,41 @@ def with_another_clump(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
     return max([fit, *tries], key=lambda each: each.score)
 
 
+def _narrowed(fit: SimpleFit, gain: float) -> SimpleFit:
+    """Where the arcs are bright, χ² differs between hosts by what a few Gaussians cannot fit, and drowns the priors."""
+    narrowing = math.sqrt(1 + max(gain, 0) / tuning.PRIOR_NARROWING_GAIN)
+    return SimpleFit(replace(fit.prior, prior_narrowing=narrowing), fit.vector)
+
+
+def _grown(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
+    """Descends to the end, and does so again with each further clump that is worth its parameters."""
+    fit = fit_simple_source(samples, fit, evaluations=2 * tuning.LONG_DESCENT_EVALUATIONS, tolerance=1e-6)
+    if len(fit.clumps) > len(tuning.FITS_GIVEN_A_CLUMP) or (richer := with_another_clump(samples, fit)) is fit:
+        return fit
+    return _grown(samples, richer)
+
+
+def converged(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
+    """Fits a source afresh behind this fit's host, by steps of which none is random.
+
+    The search stops its descents early, with whichever clumps its draws have led to. This fit forgets them.
+    """
+    start = _narrowed(fit, fit.gain)
+    bare = replace(start, vector=start.vector[:HOST_PARAMETERS])
+    _, (_, on_both_sides) = _best_sources(samples, bare, samples.excess)
+    fresh = _grown(samples, bare.with_clump(on_both_sides))
+    is_the_same_lens = abs(fresh.lens.host.b / fit.lens.host.b - 1) < 2 * tuning.DISTINCT_HOSTS
+    return fresh if is_the_same_lens and fresh.score > fit.score / 2 else _grown(samples, start)
+
+
 def search_globally(
     samples: SkySamples, starts: list[SimpleFit], seed: int, workers: Workers = SERIAL
 ) -> list[SimpleFit]:
     """Returns distinct optima, best first. All starts descend a little; the better ones go further and gain clumps."""
     if not starts:
         return []
-    # Where the arcs are bright, χ² differs between hosts by what a few Gaussians cannot fit, and drowns the priors.
     brightest = max(fit_simple_source(samples, start, evaluations=1).gain for start in starts)
-    prior_narrowing = math.sqrt(1 + max(brightest, 0) / tuning.PRIOR_NARROWING_GAIN)
-    starts = [SimpleFit(replace(start.prior, prior_narrowing=prior_narrowing), start.vector) for start in starts]
+    starts = [_narrowed(start, brightest) for start in starts]
 
     def descended(trials: list[SimpleFit], evaluations: int) -> list[SimpleFit]:
         return workers.map(partial(fit_simple_source, samples, evaluations=evaluations), trials)

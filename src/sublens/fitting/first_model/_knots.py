@@ -38,9 +38,9 @@ class Pairings:
 
     def _slopes(self, positions: np.ndarray) -> np.ndarray:
         """Returns the derivatives of `_traced`, with a row for each of the host's parameters."""
-        steps = tuning.PAIRING_DIFFERENCE_STEP * np.eye(HOST_PARAMETERS + 1, HOST_PARAMETERS, k=-1)
+        steps = tuning.DIFFERENCE_STEP * np.eye(HOST_PARAMETERS + 1, HOST_PARAMETERS, k=-1)
         here, *moved = (self._traced(positions, self._host + step, self._fit.perturber) for step in steps)
-        return (np.array(moved) - here) / tuning.PAIRING_DIFFERENCE_STEP
+        return (np.array(moved) - here) / tuning.DIFFERENCE_STEP
 
     @cached_property
     def _arcs_slopes(self) -> np.ndarray:

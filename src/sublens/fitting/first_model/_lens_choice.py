@@ -168,7 +168,7 @@ def _possible_lenses(peaks: list[Peak], hints: Hints) -> list[Peak]:
 
 
 def _is_an_image(place: complex, model: FirstModel) -> bool:
-    lensed = model.lensed_light
+    lensed = model.lensed_light(model.best)
     return bool(_value_at(lensed, model.view.data, place) > tuning.IMAGE_BRIGHTNESS_SHARE * lensed.max())
 
 
@@ -222,7 +222,7 @@ def _models_with_galaxy(search: _Search, galaxy: Peak) -> list[FirstModel]:
         peak.position for peak in others if peak.position not in unlensed and peak.share > tuning.CERTAIN_GALAXY_SHARE
     ]
     if not suspects and not _has_a_decisive_model(models):
-        suspects = [complex(data.positions.flat[(data.mask * first.lensed_light).argmax()])]
+        suspects = [complex(data.positions.flat[(data.mask * first.lensed_light(first.best)).argmax()])]
     if suspects:
         other = search.beside_neighbours([*unlensed, suspects[0]], view, tuning.IMAGE_AS_NEIGHBOUR_PLAUSIBILITY)
         models = [other] if _explains_more(other, first) else [*models, other]

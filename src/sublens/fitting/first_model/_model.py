@@ -8,6 +8,7 @@ import numpy as np
 
 from sublens.data.imaging._binning import psf_width
 from sublens.fitting.first_model import _tuning as tuning
+from sublens.fitting.first_model._global_search import converged
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.first_model._wide_view import WideView
 
@@ -38,21 +39,20 @@ class FirstModel:
         )
 
     @cached_property
-    def lensed_light(self) -> np.ndarray:
-        """Returns the best fit's lensed light over the whole frame."""
+    def converged(self) -> SimpleFit:
+        """Returns the best fit, taken to its optimum. The mask and the light follow from it, so that they repeat."""
+        return converged(self.view.samples(self.foreign), self.fits[0])
+
+    def lensed_light(self, fit: SimpleFit | None) -> np.ndarray:
+        """Returns the light of one of its fits over the whole frame, as far as that is surely lensed."""
         data, lensed = self.view.data, np.zeros(self.view.data.image.shape)
-        if fit := self.best:
+        if fit:
             host = fit.lens.host
             near = abs(data.positions - host.centre) < 3 * host.b
             blur = np.full(np.count_nonzero(near), psf_width(data) ** 2)
             compact = fit.surely_lensed(widest=tuning.WIDEST_ARC_GAUSSIAN * host.b)
             lensed[near] = compact.brightness(data.positions[near], blur)
         return lensed
-
-    @cached_property
-    def light(self) -> np.ndarray:
-        """Returns the light of the galaxy and the sky over the whole frame."""
-        return self.view.unlensed_light(self.lensed_light)
 
     @property
     def selection_score(self) -> float:

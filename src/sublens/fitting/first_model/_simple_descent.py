@@ -119,8 +119,8 @@ def _with_lensing_measures(samples: SkySamples, fit: SimpleFit, mapping: Mapping
     )
 
 
-def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int) -> SimpleFit:
-    """Descends from `start` for up to this many evaluations, and returns the fit that it reaches."""
+def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int, tolerance: float = 2e-4) -> SimpleFit:
+    """Descends from `start` for up to this many evaluations, or until χ² falls by less than the share `tolerance`."""
     prior, first = start.prior, start.perturber.size
 
     def fit_at(point: np.ndarray) -> SimpleFit:
@@ -134,14 +134,14 @@ def fit_simple_source(samples: SkySamples, start: SimpleFit, evaluations: int) -
         return solved_at(*point).residuals
 
     def jacobian(point: np.ndarray) -> np.ndarray:
-        moved = [fit_at(point + step) for step in tuning.DESCENT_DIFFERENCE_STEP * np.eye(point.size)]
-        return solved_at(*point).changes(moved).T / tuning.DESCENT_DIFFERENCE_STEP
+        moved = [fit_at(point + step) for step in tuning.DIFFERENCE_STEP * np.eye(point.size)]
+        return solved_at(*point).changes(moved).T / tuning.DIFFERENCE_STEP
 
     host = [(*np.log(prior.hints.radii), 0.1), *[(-1, 1, 0.1)] * (HOST_PARAMETERS - 1)]
     low, high, scales = np.transpose(
         [*tuning.PERTURBER_LIMITS[:first], *host, *tuning.CLUMP_LIMITS * len(start.clumps)]
     )
     point = np.append(start.perturber, start.vector).clip(low + 1e-6, high - 1e-6)
-    found = least_squares(residuals, point, jacobian, (low, high), x_scale=scales, ftol=2e-4, max_nfev=evaluations)
+    found = least_squares(residuals, point, jacobian, (low, high), x_scale=scales, ftol=tolerance, max_nfev=evaluations)
     best, gain = solved_at(*found.x), float(samples.excess @ samples.excess - 2 * found.cost)
     return _with_lensing_measures(samples, replace(best.fit, amplitudes=best.amplitudes, gain=gain), best.mapping)

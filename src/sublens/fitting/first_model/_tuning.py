@@ -159,8 +159,8 @@ FURTHER_CLUMP_SCORE_SHARE = 0.4
 
 # Descending, and judging the counter-image (`_simple_descent.py`).
 
-DESCENT_DIFFERENCE_STEP = 2e-4
-"""A descent's derivatives are differences over this step in each dimensionless parameter."""
+DIFFERENCE_STEP = 2e-4
+"""Derivatives are differences over this step in each dimensionless parameter."""
 CLUMP_LIMITS = [(-2, 2, 0.1), (-2, 2, 0.1), (math.log(0.004), math.log(0.22), 1), (-1.5, 1.5, 0.5), (-1.5, 1.5, 0.5)]
 """These are the limits and the scale of a clump's x, y, ln size and ellipticity, with lengths in Einstein radii. A
 larger clump is lensed into a smooth glow, which would pass for the galaxy."""
@@ -176,8 +176,6 @@ NEIGHBOUR_HALO_SIZES = (0.1, 0.22, 0.45)
 
 # Pairing the images of two knots (`_knots.py`).
 
-PAIRING_DIFFERENCE_STEP = 1e-4
-"""The rays' derivatives are differences over this step in each of the host's parameters."""
 KNOT_ARC_EDGE = 0.15
 """Knots are sought where the model exceeds this share of its peak."""
 MOST_KNOT_PEAKS = 8

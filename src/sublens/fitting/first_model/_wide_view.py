@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from sublens.data.imaging._arcs import in_patches, significance
 from sublens.data.imaging._binning import Bins, bins_about, finest_side, psf_width, square_bins
+from sublens.data.imaging._galaxy import find_galaxy
 from sublens.data.imaging._galaxy_light import ROUGHNESS, GalaxyLight, fit_galaxy_light, robust_weights
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.first_model import _tuning as tuning
@@ -58,6 +60,16 @@ class WideView:
             other_light,
         )
 
+    @classmethod
+    def about_the_arcs(cls, data: Observation, mask: np.ndarray) -> "WideView":
+        """Views the galaxy in the frame's middle, or else the sky, with no model of the arcs that lie in `mask`."""
+        if (peak := find_galaxy(data)) is None:
+            return cls.without_galaxy(data, data.mask, np.zeros_like(mask), has_sky=True, other_light=None)
+        # The first fit takes up some of the arcs' light, so a second one leaves them out.
+        rest = without_light(replace(data, mask=mask), cls.of_galaxy(data, peak).first_light)
+        arcs = ndimage.binary_dilation(in_patches(significance(rest)), iterations=2)
+        return cls.of_galaxy(replace(data, mask=data.mask & ~arcs), peak)
+
     def _components(self) -> Iterator[tuple[np.ndarray, float]]:
         if self.galaxy:
             yield from self.galaxy.components(self.data)
@@ -75,6 +87,8 @@ class WideView:
 
     def unlensed_light(self, lensed: np.ndarray | None = None) -> np.ndarray:
         """Fits the galaxy and the sky to the data less `lensed`, downweighting other light, and returns their frame."""
+        if not self.has_sky:
+            return np.zeros(self.data.image.shape)
         plain = self._plain_samples
         values = plain.values if lensed is None else plain.values - self.bins.of(lensed)
         excess = values - (self.galaxy.brightness(plain.positions, plain.blur) if self.galaxy else 0.0)

@@ -1,108 +1,93 @@
-"""The blind search for the host: guess lenses that focus the arcs, and descend from each on the evidence."""
+"""The search for the host: a pixelised source takes over from each of the first model's best hosts."""
 
-import math
-from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.data.dataset import Arcs
-from sublens.errors import InputError
-from sublens.fitting.config._bounds import Bounds, interval_of
-from sublens.fitting.config._settings import Search
+from sublens.fitting.config._hints import Hints, centre_within, radii_within
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.first_model._lens_choice import find_first_model
+from sublens.fitting.first_model._model import FirstModel
+from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.host import _tuning as tuning
-from sublens.fitting.likelihood._modes import Mode, ranked, refine
-from sublens.fitting.priors import Priors
-from sublens.inversion._rays import RayTracer
+from sublens.fitting.host._tests import step_filter
+from sublens.fitting.likelihood._modes import Mode, refine
+from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import as_regularization
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
-from sublens.lens.neighbours import Neighbour
-from sublens.lens.parameters import with_parameters
 
 
-def _isothermal_lens(template: Lens, vector: np.ndarray) -> Lens:
-    b, x, y, e1, e2, gamma1, gamma2 = vector
-    flattening = min(math.hypot(e1, e2), tuning.GREATEST_GUESS_FLATTENING)
-    shape = {"q": (1 - flattening) / (1 + flattening), "theta": math.degrees(math.atan2(e2, e1) / 2)}
-    return with_parameters(template, shape | {"b": abs(b), "x": x, "y": y, "gamma1": gamma1, "gamma2": gamma2})
+class Found(NamedTuple):
+    mode: Mode
+    fit: SimpleFit | None
+    """This is the fit of the first model from which the mode descended, if it did."""
 
 
-def _focusing_host(template: Lens, arcs: Arcs, priors: Priors, random: np.random.Generator) -> Lens:
-    """Returns an isothermal host that makes the traced arcs compact, near a random shape. It needs no inversion.
-
-    Compactness alone would squash the source with ellipticity and shear. The pull prevents that, and makes
-    the guesses differ.
-    """
-    points = random.choice(arcs.positions, tuning.FOCUSED_POINTS, p=arcs.weights)
-    drawn = priors.fixed | dict(zip(priors.names, priors.from_unit(random.random(len(priors.names))), strict=True))
-    favoured_shape = random.normal(0, tuning.GUESS_SHAPE_SCATTER)
-    scale = arcs.positions.std() * math.sqrt(points.size)
-
-    def spread(vector: np.ndarray) -> np.ndarray:
-        traced = RayTracer(_isothermal_lens(template, vector))(points)
-        offsets = (traced - traced.mean()) / scale
-        return np.concatenate([offsets.real, offsets.imag, tuning.GUESS_SHAPE_PULL * (vector[3:] - favoured_shape)])
-
-    # Between a draw from the prior and the arcs' middle, which the images of a lens surround.
-    centre = (complex(drawn["x"], drawn["y"]) + 3 * arcs.positions.mean()) / 4
-    start = [abs(points - centre).mean(), centre.real, centre.imag, *favoured_shape]
-    return _isothermal_lens(template, least_squares(spread, start, max_nfev=25).x)
+def first_model_of(image: PreparedImage, plan: Plan, workers: Workers) -> FirstModel:
+    """Returns the image's first model. A scenario's image was prepared without one, and is searched here."""
+    if image.first_model:
+        return image.first_model
+    hints = Hints(
+        radii=radii_within(plan.bounds, (0, np.inf)), centre=centre_within(plan.bounds), neighbours=plan.neighbours
+    )
+    data = replace(image.data, image=image.data.image - image.light)
+    frame = replace(data, mask=np.isfinite(data.image + data.noise))
+    return find_first_model(
+        frame, hints, own_mask=data.mask, fits_light=False, guesses=plan.search.hosts, seed=plan.seed, workers=workers
+    )
 
 
-def with_slope_held(bounds: Bounds, near: float = 1.0) -> Bounds:
-    """Returns the bounds with the host's slope fixed, as close to `near` as its prior allows."""
-    interval = interval_of(bounds["alpha"])
-    return {**bounds, "alpha": float(np.clip(near, *interval))} if interval else bounds
+def _close_to_the_best(fits: list[SimpleFit]) -> list[SimpleFit]:
+    close = [
+        fit
+        for fit in fits
+        if fit.score >= (1 - tuning.START_SCORE_SHORTFALL) * fits[0].score
+        and abs(fit.lens.host.b / fits[0].lens.host.b - 1) < tuning.START_RADIUS_DIFFERENCE
+    ]
+    return close[: tuning.MOST_STARTS]
 
 
-def find_hosts(
+def descend(
+    image: PreparedImage,
     evidence: Evidence,
-    bounds: Bounds,
-    settings: Search,
-    *,
-    seed: int,
-    guesses: Sequence[Lens] = (),
-    neighbours: tuple[Neighbour, ...] = (),
+    lens: Lens,
+    fit: SimpleFit | None,
+    plan: Plan,
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
-) -> list[Mode]:
-    """Returns lenses with no subhalo, best first, found from the data and the priors alone.
-
-    An image's `guesses` come from the global search. With none they are hosts that focus the arcs, which any kind of
-    data can give. Every lens has the `neighbours`.
-    """
-    arcs = evidence.dataset.arcs
-    if not arcs.significance:
-        raise InputError("no lensed light stands out from the noise in the fitted pixels")
-    template = Lens(host=PowerLaw(b=1.0), neighbours=neighbours or None)
-    priors = Priors(template, bounds, evidence.hyperparameters)
-    # The slope is held at first: while the images do not yet overlap, it would only shrink or stretch the source.
-    slope_held = with_slope_held(bounds)
-
-    def fit_roughly(lens: Lens) -> Mode:
-        regularization = as_regularization(
-            cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump())
-        )
-        return refine(
+) -> Mode:
+    """Descends from `lens` under the `step_filter` of `fit`. If the start fails that filter, it descends freely."""
+    regularization = as_regularization(cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump()))
+    for admits in (step_filter(image, evidence, fit), None) if fit else (None,):
+        mode = refine(
             evidence,
             lens,
             regularization,
-            slope_held,
-            iterations=tuning.GUESS_ITERATIONS,
-            tolerance=tuning.GUESS_TOLERANCE,
+            plan.bounds,
+            tolerance=tuning.DESCENT_TOLERANCE,
+            admits=admits,
+            workers=workers,
             cache=cache,
         )
+        if np.isfinite(mode.cost):
+            break
+    return mode
 
-    def fit_in_full(rough: Mode) -> Mode:
-        return refine(evidence, rough.lens, rough.regularization, bounds, cache=cache)
 
-    guesses = [
-        *guesses,
-        *(_focusing_host(template, arcs, priors, np.random.default_rng([seed, k])) for k in range(settings.hosts)),
+def find_hosts(
+    image: PreparedImage, evidence: Evidence, model: FirstModel, plan: Plan, workers: Workers, cache: StepCache
+) -> list[Found]:
+    """Returns lenses with no subhalo, best first. If the first model has no host, the start is the ring of arcs."""
+    ring = Lens(
+        host=PowerLaw(b=image.radius, x=image.centre.real, y=image.centre.imag), neighbours=plan.neighbours or None
+    )
+    starts: list[tuple[Lens, SimpleFit | None]] = [(fit.lens, fit) for fit in _close_to_the_best(model.fits)]
+    found = [
+        Found(descend(image, evidence, lens, fit, plan, workers, cache), fit) for lens, fit in starts or [(ring, None)]
     ]
-    rough_fits = ranked(workers.map(fit_roughly, guesses))
-    return ranked(workers.map(fit_in_full, rough_fits[: tuning.GUESSES_FITTED_IN_FULL]))
+    return sorted(found, key=lambda each: each.mode.cost)

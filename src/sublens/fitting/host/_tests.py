@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import chdtrc
 
+from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.host import _tuning as tuning
-from sublens.fitting.likelihood._modes import Mode, ranked
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.problem import Problem
 from sublens.inversion._rays import RayTracer
@@ -20,7 +21,7 @@ from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
 from sublens.sampling._descent import local_model
 
-_ADVICE_TO_GIVE_POSITIONS = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
+ADVICE_TO_GIVE_POSITIONS = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
 ADVICE_TO_MASK = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
 
 
@@ -43,35 +44,34 @@ def hosts_differ(one: Lens, other: Lens) -> bool:
     return difference > tuning.DISTINCT_HOSTS * one.host.b
 
 
-def doubts_of_the_search(model: FirstModel, tried: list[SimpleFit], modes: list[Mode]) -> Iterator[Doubt]:
-    """Yields doubts about the global search. `modes` are where a pixelised source took the fits that were `tried`."""
-    first, best = model.fits[0], ranked(modes)[0]
-    if first.counter_image < tuning.LEAST_COUNTER_IMAGE_SIGMAS and not first.prior.hints.images:
+def doubts_of_the_first_model(model: FirstModel) -> Iterator[Doubt]:
+    """Yields a doubt if the light may not be lensed at all. A user who gives the images vouches that it is."""
+    first = model.fits[0]
+    if first.prior.hints.images:
+        return
+    if first.counter_image < tuning.LEAST_COUNTER_IMAGE_SIGMAS:
         yield Doubt(
             f"No counter-image is seen: the best host's stands out by only {first.counter_image:.1f} sigma, so the"
             " light may not be lensed at all.",
-            _ADVICE_TO_GIVE_POSITIONS,
+            ADVICE_TO_GIVE_POSITIONS,
         )
-    if first.explained < tuning.LEAST_EXPLAINED_SHARE:
+    if model.may_be_galaxies:
         yield Doubt(
-            f"The best host accounts for only {first.explained:.0%} of the signal around the galaxy.", ADVICE_TO_MASK
+            "No lens galaxy is seen, and the images could as well be separate galaxies.", ADVICE_TO_GIVE_POSITIONS
         )
-    if model.may_be_galaxies and not first.prior.hints.images:
-        yield Doubt(
-            "No lens galaxy is seen, and the images could as well be separate galaxies.", _ADVICE_TO_GIVE_POSITIONS
-        )
-    untried = [fit for fit in model.fits if fit not in tried and fit.score > tuning.RIVAL_SCORE_SHARE * first.score]
-    as_good: list[SimpleFit | Mode] = [
-        *model.rivals,
-        *untried,
-        *(mode for mode in modes if mode.cost < best.cost + tuning.RIVAL_COST_MARGIN),
-    ]
-    if rivals := [each.lens.host for each in as_good if hosts_differ(best.lens, each.lens)]:
-        yield Doubt(
-            f"A rival host, with b = {rivals[0].b:.2f} arcsec at ({rivals[0].x:.2f}, {rivals[0].y:.2f}), explains the"
-            f" image about as well as the best, which has b = {best.lens.host.b:.2f}.",
-            _ADVICE_TO_GIVE_POSITIONS,
-        )
+
+
+def doubts_of_the_images(fit: SimpleFit, before: Observation, after: Observation) -> Iterator[Doubt]:
+    """Yields a doubt if one of the first model's images has left the mask, as light that the host does not explain."""
+    for place in fit.images:
+        pixel = abs(before.positions - place).argmin()
+        if before.mask.flat[pixel] and not after.mask.flat[pixel]:
+            yield Doubt(
+                f"The light at ({place.real:.2f}, {place.imag:.2f}) arcsec was taken for a counter-image, but the"
+                " source does not account for it.",
+                ADVICE_TO_GIVE_POSITIONS,
+            )
+            return
 
 
 def _negative_share(model: np.ndarray) -> float:
@@ -95,21 +95,23 @@ def step_filter(image: PreparedImage, evidence: Evidence, fit: SimpleFit) -> Cal
     return admits
 
 
-def _multiply_imaged_share(lens: Lens, positions: np.ndarray, model: np.ndarray) -> float:
-    """Returns the share of the light that is multiply imaged, which is so wherever one image is mirrored."""
-    host, tracer = lens.host, RayTracer(lens)
-    rays = (
-        host.centre + host.b * np.outer(np.linspace(0.03, 1.8, 60), np.exp(2j * np.pi * np.arange(120) / 120))
-    ).ravel()
-    mirrored = np.append(tracer(rays[lens.inverse_magnification(rays) < 0]), 1e6)
-    miss, _ = KDTree(mirrored.view(float).reshape(-1, 2)).query(tracer(positions).view(float).reshape(-1, 2))
-    return float(np.average(miss < tuning.MIRRORED_RAY_MISS * host.b, weights=model.clip(0) ** 2 + 1e-300))
+class Misfit(NamedTuple):
+    negative_share: float
+    """This share of the lensed signal is negative."""
+    unexplained_share: float
+    """The residuals' significant patches hold this much signal, over that of the lensed light."""
+    chi2: float
+    """This is what those patches add to χ²."""
 
 
-def _unexplained_share(image: PreparedImage, residuals: np.ndarray, model: np.ndarray) -> float:
-    """Returns the power of the residuals' significant patches over that of the model. Both are frames in σ."""
-    left, arcs = image.significance_of(residuals), image.significance_of(model)
-    return float(np.sum((left**2 - tuning.RESIDUAL_PATCH_SIGMAS**2).clip(0)) / (np.sum(arcs**2) + 1e-300))
+def misfit_of(image: PreparedImage, evidence: Evidence, mode: Mode) -> Misfit:
+    inversion = evidence.invert(mode.lens, mode.regularization)
+    assert inversion is not None
+    model = image.lensed_signal(evidence, mode.lens, inversion)
+    left, arcs = map(image.significance_of, (evidence.dataset.residual_image(inversion.residuals), model))
+    share = float(np.sum((left**2 - tuning.RESIDUAL_PATCH_SIGMAS**2).clip(0)) / (np.sum(arcs**2) + 1e-300))
+    signal = float(np.sum(model**2)) * image.independent_pixels / image.data.mask.sum()
+    return Misfit(_negative_share(model), share, share * signal)
 
 
 def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[str]:
@@ -120,11 +122,9 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
         covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
         for index in at_an_end:
             inward = np.copysign(1, 0.5 - point[index]) * covariance[index] / np.sqrt(covariance[index, index])
-            for step in tuning.STEPS_FROM_PRIOR_EDGE:
-                if moved := problem.residuals_at((point + step * inward).clip(0, 1)):
-                    # If the optimum lies n σ beyond the end, then a step of s σ inward costs 2·n·s + s².
-                    pull[index] = (moved[0] - mode.cost - step**2) / (2 * step)
-                    break
+            if moved := problem.residuals_at((point + inward / 2).clip(0, 1)):
+                # If the optimum lies n σ beyond the end, then a step of half a σ inward costs n + 1/4.
+                pull[index] = moved[0] - mode.cost - 1 / 4
     # A wrong host may strain several priors, and none of them far.
     is_unlikely = chdtrc(max(len(problem.priors.gaussians), 1), mode.prior_penalty) < tuning.LEAST_PRIOR_PROBABILITY
     most_sigmas = tuning.UNLIKELY_HOST_PRIOR_SIGMAS if is_unlikely else tuning.MOST_PRIOR_SIGMAS
@@ -138,19 +138,11 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
 
 
 def doubts_of_the_fit(image: PreparedImage, evidence: Evidence, mode: Mode) -> Iterator[Doubt]:
-    """Yields a doubt if the pixelised source is singly imaged or negative, or if it leaves large residuals."""
-    inversion = evidence.invert(mode.lens, mode.regularization)
-    assert inversion is not None
-    data, model = image.data, image.lensed_signal(evidence, mode.lens, inversion)
-    positions, residuals = data.positions[data.mask], evidence.dataset.residual_image(inversion.residuals)
-    if (share := _multiply_imaged_share(mode.lens, positions, model[data.mask])) < tuning.LEAST_MULTIPLY_IMAGED_SHARE:
-        yield Doubt(
-            f"Only {share:.0%} of the source's light is multiply imaged, which says too little of the host.",
-            _ADVICE_TO_GIVE_POSITIONS,
-        )
-    if (share := _negative_share(model)) > tuning.MOST_NEGATIVE_SHARE:
+    """Yields a doubt if the pixelised source is negative, or if it leaves large residuals."""
+    misfit = misfit_of(image, evidence, mode)
+    if (share := misfit.negative_share) > tuning.MOST_NEGATIVE_SHARE:
         yield Doubt(f"The source is not physical: {share:.0%} of its signal is negative.", ADVICE_TO_MASK)
-    if (share := _unexplained_share(image, residuals, model)) > tuning.MOST_UNEXPLAINED_SHARE:
+    if (share := misfit.unexplained_share) > tuning.MOST_UNEXPLAINED_SHARE:
         yield Doubt(
             f"The residuals are not noise: they hold {share:.0%} as much signal as the model's arcs.",
             ADVICE_TO_MASK,

@@ -8,9 +8,8 @@ import numpy as np
 
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
-from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.config._bounds import Bounds, with_slope_held
 from sublens.fitting.first_model._thinning import best_of_each_kind, highest_apart, spread_along
-from sublens.fitting.host._search import with_slope_held
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning

@@ -6,30 +6,16 @@ import numpy as np
 
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
-from sublens.fitting.config._hints import Hints, centre_within, radii_within
+from sublens.fitting.config._bounds import with_slope_held
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.first_model._lens_choice import find_first_model
-from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
-from sublens.fitting.host._search import find_hosts, with_slope_held
+from sublens.fitting.host._search import find_hosts, first_model_of
 from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
-
-
-def _first_model_of(image: PreparedImage, plan: Plan, workers: Workers) -> FirstModel:
-    """Runs the global search on an image that has its mask already, and no unlensed light left."""
-    hints = Hints(
-        radii=radii_within(plan.bounds, (0, np.inf)), centre=centre_within(plan.bounds), neighbours=plan.neighbours
-    )
-    data = replace(image.data, image=image.data.image - image.light)
-    frame = replace(data, mask=np.isfinite(data.image + data.noise))
-    return find_first_model(
-        frame, hints, own_mask=data.mask, fits_light=False, guesses=plan.search.hosts, seed=plan.seed, workers=workers
-    )
 
 
 def _differ(one: Mode, other: Mode) -> bool:
@@ -46,21 +32,10 @@ def starts_for_the_search(
     """
     model, bounds = image.first_model, plan.bounds
     if start is None:
-        model = model or _first_model_of(image, plan, workers)
-        guesses = [fit.lens for fit in model.fits[: tuning.HOST_GUESSES]]
-        host, *_ = find_hosts(
-            evidence,
-            bounds,
-            plan.search,
-            seed=plan.seed,
-            guesses=guesses,
-            neighbours=plan.neighbours,
-            workers=workers,
-            cache=cache,
-        )
-    else:
-        start = start.with_subhalos()
-        host = refine(evidence, start, evidence.best_regularization(start), bounds, workers=workers, cache=cache)
+        model = first_model_of(image, plan, workers)
+        start = find_hosts(image, evidence, model, plan, workers, cache)[0].mode.lens
+    start = start.with_subhalos()
+    host = refine(evidence, start, evidence.best_regularization(start), bounds, workers=workers, cache=cache)
 
     def held(lens: Lens) -> Mode:
         return refine(evidence, lens, host.regularization, with_slope_held(bounds), tolerance=0.5, cache=cache)

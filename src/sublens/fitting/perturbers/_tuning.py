@@ -5,8 +5,6 @@ The rule for a detection is in `_threshold.py`, where tables can read it without
 
 # The hosts from which the search starts (`_search_starts.py`).
 
-HOST_GUESSES = 5
-"""With no host to start from, this many of the first model's fits are tried, each at the cost of a descent."""
 HOST_DIFFERENCES = {"alpha": 0.15, "e1": 0.03, "e2": 0.03, "gamma1": 0.03, "gamma2": 0.03}
 """A further host is worth a search of its own if any of these parameters differs by this much."""
 

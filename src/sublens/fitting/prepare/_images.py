@@ -12,16 +12,16 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.messages import naming, naming_warnings
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._cosmic_rays import cosmic_rays
-from sublens.data.imaging._galaxy import find_galaxy
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import Sky, read_sky
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._lens_choice import find_first_model
+from sublens.fitting.first_model._wide_view import WideView
 from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs
-from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_from_model, prepare_image
-from sublens.fitting.prepare._visibilities import prepare_visibilities_for_a_blind_fit, read_prepared_visibilities
+from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_image
+from sublens.fitting.prepare._visibilities import read_prepared_visibilities
 
 log = logging.getLogger(__name__)
 
@@ -30,23 +30,6 @@ _MOST_FITTED_PIXELS = 250_000
 
 def _fits_light(settings: LensFile) -> bool:
     return settings.lens_light and settings.source.grid != "paper"
-
-
-def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
-    """Reads and prepares the image of a lens file, whose files lie in `folder`. The mask does not depend on `model`."""
-    data, usable = read_data(settings, folder)
-    if settings.mask is None and _fits_light(settings) and find_galaxy(replace(data, mask=usable)) is not None:
-        # Under a galaxy, only a model of the lens tells arcs from dust, spiral arms and neighbours.
-        blind = settings.model_copy(update={"model": None})
-        image = prepare_for_a_blind_fit(blind, data, usable)
-        if not (image.first_model and image.first_model.shows_a_lens):
-            raise InputError("image: no ring or arcs were found; give a mask")
-        return image
-    image = prepare_image(
-        data, light_from=usable if _fits_light(settings) else None, propose_mask=settings.mask is None
-    )
-    _check_size(image.data.mask)
-    return image
 
 
 def prepare_for_a_blind_fit(
@@ -72,16 +55,35 @@ def prepare_for_a_blind_fit(
         workers=workers,
         cache=cache,
     )
-    image = prepare_from_model(model, own_mask)
+    data = model.view.data if own_mask is None else replace(data, mask=own_mask)
+    image = prepare_image(data, model.view, model, propose_mask=own_mask is None)
     if model.fits:
         _check_size(image.data.mask)
     return image
 
 
+def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
+    """Reads and prepares a lens file's image for any model. A stated mask saves the search for a first model."""
+    data, usable = read_data(settings, folder)
+    if settings.mask is None:
+        return prepare_for_a_blind_fit(settings, data, usable)
+    _check_size(data.mask)
+    view = WideView.about_the_arcs(replace(data, mask=usable), data.mask) if _fits_light(settings) else None
+    return prepare_image(data, view)
+
+
 def read_for_any_model(settings: LensFile, folder: Path, *, with_sky: bool) -> tuple[PreparedImage, Sky | None]:
+    """Reads and prepares one band for `evidence` and `load`. It ignores `model`, so that any two share their pixels."""
+    if settings.mask is None:
+        settings = settings.model_copy(update={"model": None})
+    image: PreparedImage
     if settings.is_interferometric:
-        return read_prepared_visibilities(settings, folder)
-    return read_prepared_image(settings, folder), read_sky(settings, folder) if with_sky else None
+        image, sky = read_prepared_visibilities(settings, folder, for_a_fit=False)
+    else:
+        image, sky = read_prepared_image(settings, folder), read_sky(settings, folder) if with_sky else None
+    if image.first_model and not image.first_model.shows_a_lens:
+        raise InputError("mask: no ring or arcs were found, so none can be proposed; give one")
+    return image, sky
 
 
 def read_bands(
@@ -113,7 +115,7 @@ def read_for_a_blind_fit(
 ) -> tuple[PreparedImage, Sky | None]:
     """Reads and prepares one band's image or visibilities, and returns them with their place on the sky."""
     if settings.is_interferometric:
-        return prepare_visibilities_for_a_blind_fit(settings, folder, workers, cache)
+        return read_prepared_visibilities(settings, folder, workers, cache, for_a_fit=True)
     data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
     sky = read_sky(settings, folder)
     return prepare_for_a_blind_fit(settings, data, usable, workers, cache), sky

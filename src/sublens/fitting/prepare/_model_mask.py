@@ -27,9 +27,10 @@ def _model_significance(arcs: Observation, lensed: np.ndarray) -> np.ndarray:
 
 def _seen_with(arcs: Observation, predicted: np.ndarray) -> np.ndarray:
     """Marks the significant patches of light that touch the model's arcs, since Gaussians miss a source's outskirts."""
-    labels, count = ndimage.label(in_patches(significance(arcs)))
-    overlaps = ndimage.mean(predicted, labels, np.arange(1, count + 1))
-    return np.append(False, overlaps > tuning.PATCH_OVERLAP_SHARE)[labels]
+    ratio = significance(arcs)
+    labels, _ = ndimage.label(in_patches(ratio))
+    signal, covered = (np.bincount(labels.ravel(), (ratio**2 * weights).ravel()) for weights in (1, predicted))
+    return (labels > 0) & (covered > tuning.PATCH_OVERLAP_SHARE * signal)[labels]
 
 
 def mask_from_model(
@@ -42,19 +43,22 @@ def mask_from_model(
 ) -> np.ndarray:
     """Marks every image of every part of the source, with a margin. `arcs` is the data less the galaxy."""
     host, tracer, scale = lens.host, RayTracer(lens), arcs.pixel_scale
-    predicted = _model_significance(arcs, lensed) > 1
-    near = abs(arcs.positions - host.centre) < (1.2 + tuning.FURTHEST_SOURCE) * host.b
     # A neighbour moves the whole source plane.
     middle = tracer(host.centre + host.b * np.exp(2j * np.pi * np.arange(16) / 16)).mean()
-    source = tracer(arcs.positions[near & (predicted | _seen_with(arcs, predicted))])
-    source = np.append(source[abs(source - middle) < tuning.FURTHEST_SOURCE * host.b], middle)
+    predicted = _model_significance(arcs, lensed) > 1
+    near = abs(arcs.positions - host.centre) < (1.2 + tuning.FURTHEST_SOURCE) * host.b
+    lit = near & (predicted | _seen_with(arcs, predicted))
+    source = tracer(arcs.positions[lit]) - middle
+    # The outer images outline the source. An inner one is small, and its blur would be traced far and wide.
+    is_outer = (source * (arcs.positions[lit] - host.centre).conj()).real > 0
+    source = np.append(source[is_outer & (abs(source) < tuning.FURTHEST_SOURCE * host.b)], 0j)
     # Near the host's centre a whole image can lie within one pixel.
-    traced = tracer((arcs.positions[near][:, None] + ray_offsets(scale, 2)).ravel())
+    traced = tracer((arcs.positions[near][:, None] + ray_offsets(scale, 2)).ravel()) - middle
     miss, _ = KDTree(source.view(float).reshape(-1, 2)).query(
         traced.view(float).reshape(-1, 2), distance_upper_bound=margin * host.b
     )
-    mask = np.zeros(near.shape, bool)
-    mask[near] = (np.isfinite(miss) | (abs(traced - middle) < ring * host.b)).reshape(-1, 4).any(axis=1)
+    mask = lit & (abs(arcs.positions - host.centre) < host.b)
+    mask[near] |= (np.isfinite(miss) | (abs(traced) < ring * host.b)).reshape(-1, 4).any(axis=1)
     return arcs.mask & (ndimage.distance_transform_edt(~mask) * scale <= max(1.5 * scale, 2 * psf_width(arcs)))
 
 

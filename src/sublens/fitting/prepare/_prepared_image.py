@@ -1,4 +1,4 @@
-"""An image made ready to invert: the galaxy's light estimated, the ring found, and the pixels to fit chosen."""
+"""An image made ready to invert: its unlensed light estimated, its arcs found, and the pixels to fit chosen."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,18 +8,15 @@ import numpy as np
 
 from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
-from sublens.data.imaging._arcs import significance
-from sublens.data.imaging._galaxy import find_galaxy, light_corrections
-from sublens.data.imaging._galaxy_light import GalaxyLight
-from sublens.data.imaging._ring import Ring, find_ring, unexplained_light
+from sublens.data.imaging._arcs import ring_of, significance, unexplained_light
+from sublens.data.imaging._galaxy import light_corrections
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
-from sublens.errors import InputError
 from sublens.fitting.config._bounds import Bound, Bounds
 from sublens.fitting.first_model._model import FirstModel
+from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.first_model._wide_view import WideView
 from sublens.fitting.likelihood._nuisance import galaxy_departures, in_mask
-from sublens.fitting.prepare import _tuning as tuning
 from sublens.fitting.prepare._model_mask import arc_weights_from_model, mask_from_model
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence, smooth_source
@@ -169,96 +166,76 @@ class PreparedImage:
         # Outside the mask nothing constrains the corrections.
         return self.light + self.data.mask * foreground.image(inversion.foreground), residuals
 
+    def with_the_arcs_of(self, fit: SimpleFit) -> Self:
+        """Adds the arcs of another of the first model's fits, and their pixels if the mask is not the user's own."""
+        model = self.first_model
+        assert model and self.arc_weights is not None
+        data, lensed = self.data, model.lensed_light(fit)
+        arcs = replace(data, image=model.view.data.image - model.view.first_light)
+        if self.mask_is_proposed:
+            anywhere = replace(arcs, mask=model.view.data.mask & ~model.foreign)
+            data = replace(data, mask=data.mask | mask_from_model(anywhere, fit.lens, lensed))
+        weights = np.maximum(self.arc_weights, arc_weights_from_model(replace(arcs, mask=data.mask), lensed))
+        corrections = _corrections(data, model.view, self.radius) if self.has_galaxy else self.corrections
+        return replace(self, data=data, corrections=corrections, arc_weights=weights)
+
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
-        """Refits the unlensed light with this lens, and drops unexplained light from a mask that the fit proposed."""
+        """Refits the unlensed light with this lens, and drops unexplained light from a mask that the fit proposed.
+
+        This is done once. Repeated, it would let the free source take over the galaxy's light little by little.
+        """
         light, residuals = self.rough.fit_light(source, lens, regularization)
         data, lensed = self.data, self.data.mask * (self.data.image - light - residuals)
-        if self.first_model and self.has_galaxy:
-            light = self.first_model.view.unlensed_light(
-                np.where(data.mask, lensed.clip(0), self.first_model.lensed_light)
-            )
+        if (model := self.first_model) and self.has_galaxy:
+            outside = model.lensed_light(model.converged if model.best else None)
+            light = model.view.unlensed_light(np.where(data.mask, lensed.clip(0), outside))
         if self.mask_is_proposed:
             foreign = unexplained_light(replace(data, image=residuals), lensed)
             data = replace(data, mask=data.mask & ~foreign)
         return replace(self, data=data, light=light)
 
 
-def _corrections(data: Observation, galaxy: GalaxyLight | None, radius: float) -> np.ndarray:
+def _corrections(data: Observation, view: WideView, radius: float) -> np.ndarray:
     """Returns corrections to the unlensed light, for a ring of this radius in arcsec: with no galaxy, a flat sky."""
-    if galaxy is None:
+    if view.galaxy is None:
         return np.ones((1, *data.image.shape))
-    return light_corrections(data, galaxy.centre, galaxy.ellipticity(radius), radius)
+    return light_corrections(data, view.galaxy.centre, view.galaxy.ellipticity(radius), radius)
 
 
-def prepare_from_model(model: FirstModel, own_mask: np.ndarray | None = None) -> PreparedImage:
-    """Prepares an image with the first model's light. Unless the user has a mask, it masks in every predicted image."""
-    view, galaxy = model.view, model.view.galaxy
-    light = model.light if view.has_sky else np.zeros(view.data.image.shape)
-    data = replace(view.data, noise=view.errors(light))
-    if own_mask is not None:
-        data = replace(data, mask=own_mask)
-    if not model.best:
-        return PreparedImage(data, light, None, 0j, data.half_width / 2, has_galaxy=False, first_model=model)
+def prepare_image(
+    data: Observation, view: WideView | None = None, model: FirstModel | None = None, *, propose_mask: bool = False
+) -> PreparedImage:
+    """Prepares an image for a fit, for a scenario, or for `evidence` and `load`.
 
-    lens = model.best.lens
-    if own_mask is None:
-        arcs = replace(data, image=data.image - light, mask=data.mask & ~model.foreign)
-        data = replace(data, mask=mask_from_model(arcs, lens, model.lensed_light))
-    corrections = _corrections(data, galaxy, lens.host.b) if view.has_sky else None
+    `view` gives the unlensed light, and with None there is none. A first `model` that was found in that view says where
+    the arcs are, and can propose which pixels of `data.mask` to fit. Without one, the data alone show the arcs.
+    """
+    fit = model.converged if model and model.best else None
+    lensed = model.lensed_light(fit) if model else None
+    galaxy, light = view.galaxy if view else None, np.zeros(data.image.shape)
+    if view:
+        light += view.unlensed_light(lensed) if galaxy or model else np.median(view.data.image[view.data.mask])
+        data = replace(data, noise=view.errors(light))
+    arcs, arc_weights = replace(data, image=data.image - light), None
+    if model and fit and lensed is not None:
+        centre, radius = galaxy.centre if galaxy else complex(fit.lens.host.centre), fit.lens.host.b
+        if propose_mask:
+            mask = mask_from_model(replace(arcs, mask=data.mask & ~model.foreign), fit.lens, lensed)
+            data, arcs = replace(data, mask=mask), replace(arcs, mask=mask)
+        arc_weights = arc_weights_from_model(arcs, lensed)
+    else:
+        centre, radius = ring_of(arcs, galaxy.centre if galaxy else None)
+    # If the search has found nothing, the mask may be the whole of a large frame.
+    corrections = _corrections(data, view, radius) if view and view.has_sky and (fit or not model) else None
     return PreparedImage(
         data,
         light,
         corrections,
-        centre=galaxy.centre if galaxy else complex(lens.host.centre),
-        radius=lens.host.b,
+        centre,
+        radius,
         has_galaxy=galaxy is not None,
-        mask_is_proposed=own_mask is None,
+        mask_is_proposed=propose_mask and fit is not None,
         first_model=model,
-        arc_weights=arc_weights_from_model(replace(data, image=data.image - light), model.lensed_light),
-        has_departures=galaxy is not None,
-    )
-
-
-def _galaxy_and_light(frame: Observation, peak: complex) -> tuple[GalaxyLight | None, np.ndarray]:
-    view = WideView.of_galaxy(frame, peak)
-    return view.galaxy, view.first_light
-
-
-def _ring_in(data: Observation, light: np.ndarray, galaxy: GalaxyLight | None) -> Ring:
-    arcs = replace(data, image=data.image - light, noise=np.hypot(data.noise, tuning.GALAXY_LIGHT_ERROR * light))
-    return find_ring(arcs, galaxy.centre if galaxy else None)
-
-
-def prepare_image(
-    data: Observation, *, light_from: np.ndarray | None = None, propose_mask: bool = False
-) -> PreparedImage:
-    """Prepares an image from its ring of arcs, with no lens model, so that any two models share the same pixels.
-
-    `light_from` marks the pixels to which a galaxy and a sky are fitted. With None there is no unlensed light.
-    """
-    galaxy, light = None, np.zeros(data.image.shape)
-    if light_from is not None:
-        if (peak := find_galaxy(frame := replace(data, mask=light_from))) is None:
-            light += np.median(data.image[light_from])
-        else:
-            galaxy, light = _galaxy_and_light(frame, peak)
-
-    try:
-        ring = _ring_in(data, light, galaxy)
-        if galaxy:
-            # The galaxy's light has taken up some of the arcs', so it is fitted again without them.
-            galaxy, light = _galaxy_and_light(replace(frame, mask=frame.mask & ~ring.on_arcs), galaxy.centre)
-            ring = _ring_in(data, light, galaxy)
-    except InputError:
-        if propose_mask:
-            raise
-        centre = complex(data.positions[data.mask].mean())
-        radius = float(abs(data.positions[data.mask] - centre).mean())
-    else:
-        centre, radius = ring.centre, ring.radius
-        data = replace(data, mask=ring.mask) if propose_mask else data
-
-    corrections = None if light_from is None else _corrections(data, galaxy, radius)
-    return PreparedImage(
-        data, light, corrections, centre, radius, has_galaxy=galaxy is not None, mask_is_proposed=propose_mask
+        arc_weights=arc_weights,
+        has_departures=galaxy is not None and fit is not None,
     )

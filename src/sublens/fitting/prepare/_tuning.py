@@ -9,15 +9,13 @@ FAINT_ARC_EDGE_SHARE = 0.3
 BRIGHT_ARC_EDGE_SHARE = 0.02
 """Bright arcs end at this share of their peak instead, if that is higher."""
 PATCH_OVERLAP_SHARE = 0.1
-"""A patch of light joins the arcs if the model covers this share of it. A few Gaussians miss a source's outskirts."""
+"""A patch joins the arcs if the model covers this share of its signal. A few Gaussians miss a source's outskirts."""
 SOURCE_MARGIN = 0.1
 """The mask holds every pixel whose ray lands within this many Einstein radii of the source."""
 RING_HALF_WIDTH = 0.22
 """A ring of this half-width in Einstein radii is always fitted, since an image appears there if the host is wrong."""
 FURTHEST_SOURCE = 1.35
 """The source may reach this many Einstein radii from the host's centre. Light from further out is left out."""
-GALAXY_LIGHT_ERROR = 0.02
-"""The galaxy's model may miss this share of its light, which joins the noise so that it does not pass for arcs."""
 
 # Aligning further bands (`_bands.py`).
 
@@ -34,6 +32,8 @@ TIGHT_SOURCE_MARGIN = 0.03
 """A mask with more pixels than that is first drawn again, with this `SOURCE_MARGIN` and with no ring."""
 PIXELS_PER_RING_RADIUS = 12
 """The ring's radius spans this many pixels, even if the baselines need fewer. With four, −2 ln E can be off by 30."""
+LENS_REACH = 2.2
+"""Light within this many Einstein radii may be an image of the source, so the field is widened to hold it."""
 REIMAGING_FACTOR = 1.08
 """A second image costs another deconvolution, so it is made only if its pixels would differ by this factor."""
 LOST_WEIGHT_WARNING_SHARE = 0.02

@@ -24,7 +24,7 @@ Search = Callable[[Observation], FirstModel]
 """The global search, for lensed light in the image's mask."""
 
 
-def is_singly_imaged(positions: np.ndarray, host: PowerLaw) -> np.ndarray:
+def _is_singly_imaged(positions: np.ndarray, host: PowerLaw) -> np.ndarray:
     """Marks the places too far out to have a second image. Light there says nothing of the lens, lensed or not."""
     return abs(positions - host.centre) > tuning.SINGLE_IMAGE_DISTANCE * host.b
 
@@ -83,7 +83,7 @@ class _Interpretations:
             for place, own in enumerate(self._patches)
             if lensed[own].max() < tuning.IMAGE_BRIGHTNESS_SHARE * seen[own].max()
         ]
-        is_apart = (lensed < tuning.IMAGE_BRIGHTNESS_SHARE * seen) & is_singly_imaged(
+        is_apart = (lensed < tuning.IMAGE_BRIGHTNESS_SHARE * seen) & _is_singly_imaged(
             image.folded.positions, model.best.lens.host
         )
         for place, (whole, peak) in enumerate(self._peaks, len(self._patches)):

@@ -7,14 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
-from sublens._util.checkpoints import StepCache
-from sublens._util.parallel import Workers
+from sublens._util.checkpoints import NO_CACHE, StepCache
+from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._mask_checks import check_holds_the_lens
 from sublens.data.imaging._reading import mask_of
 from sublens.data.imaging._regions import ENDINGS as REGION_ENDINGS
-from sublens.data.imaging._ring import REACH
 from sublens.data.imaging._sky import Sky, sky_about
 from sublens.data.imaging.observation import Observation
 from sublens.data.visibilities._deconvolution import Deconvolved
@@ -27,15 +25,9 @@ from sublens.fitting.first_model._lens_choice import find_first_model
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.prepare import _tuning as tuning
 from sublens.fitting.prepare._model_mask import mask_from_model
-from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_from_model, prepare_image
-from sublens.fitting.prepare._prepared_visibilities import (
-    PreparedVisibilities,
-    patches_of_light,
-    patches_outside,
-    union,
-)
-from sublens.fitting.prepare._unlensed_sources import is_singly_imaged, lensed_and_unlensed
-from sublens.lens.host import PowerLaw
+from sublens.fitting.prepare._prepared_image import prepare_image
+from sublens.fitting.prepare._prepared_visibilities import PreparedVisibilities, patches_of_light, patches_outside
+from sublens.fitting.prepare._unlensed_sources import lensed_and_unlensed
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +81,7 @@ def _prepared(
     elif settings.mask is None:
         places = [each.centre for each in image.deconvolved.outlying]
         # These may be images of the source, which must not be subtracted.
-        if near := [place for place in places if abs(place - image.centre) < REACH * image.radius]:
+        if near := [place for place in places if abs(place - image.centre) < tuning.LENS_REACH * image.radius]:
             wider = settings.model_copy(update={"field_of_view": field_that_holds(near, image.deconvolved)})
             return _prepared(wider, folder, prepare, rays_per_side=rays_per_side, only_sure_phases=only_sure_phases)
     is_drawn_on_pixels = isinstance(settings.mask, str) and not settings.mask.lower().endswith(REGION_ENDINGS)
@@ -107,37 +99,10 @@ def _prepared(
     return image, sky_about(data.phase_centre, image.data.mask.shape, scale)
 
 
-def _ring_of_arcs(image: Deconvolved, host: PowerLaw | None) -> PreparedImage:
-    """Masks in all the arcs' light, since none can be left out of visibilities. `host` only rules out far sources."""
-    data, anything = image.restored, union(patches_of_light(image), image)
-    far = union(patches_outside(~is_singly_imaged(data.positions, host), image) if host else [], image)
-    lit = anything & ~far if (anything & ~far).any() else anything
-    usable = data.mask & (lit | ~anything)
-    ring = prepare_image(replace(data, mask=usable), propose_mask=True)
-    margin = round(image.folded.beam_fwhm / data.pixel_scale / 2)
-    mask = usable & (ring.data.mask | ndimage.binary_dilation(lit, iterations=max(margin, 1)))
-    return replace(ring, data=replace(ring.data, mask=mask))
-
-
-def read_prepared_visibilities(settings: LensFile, folder: Path) -> tuple[PreparedVisibilities, Sky | None]:
-    """Reads and prepares a lens file's visibilities, and returns them with their place on the sky."""
-
-    def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
-        if own_mask is None:
-            ring = _ring_of_arcs(image, settings.model.host if settings.model else None)
-        else:
-            ring = prepare_image(replace(image.restored, mask=own_mask))
-        return PreparedVisibilities.of(
-            ring, image, patches_outside(ring.data.mask, image) if settings.lens_light else []
-        )
-
-    return _prepared(settings, folder, prepare, rays_per_side=settings.source.rays_per_side, only_sure_phases=True)
-
-
 def _first_model(
     settings: LensFile, image: Deconvolved, own_mask: np.ndarray | None, workers: Workers, cache: StepCache
 ) -> tuple[FirstModel, list[np.ndarray]]:
-    """Returns the first model, and a mask for each source that is not lensed."""
+    """Returns the first model, and a mask for each source that the search finds not to be lensed."""
 
     def search(part: Observation) -> FirstModel:
         return find_first_model(
@@ -152,30 +117,36 @@ def _first_model(
         )
 
     if own_mask is not None:
-        unlensed = patches_outside(own_mask, image) if settings.lens_light else []
-        return search(replace(image.restored, mask=own_mask)), unlensed
+        return search(replace(image.restored, mask=own_mask)), []
     if not settings.lens_light:
         return search(image.restored), []
     return lensed_and_unlensed(image, search, images_are_known=bool(settings.image_positions))
 
 
-def prepare_visibilities_for_a_blind_fit(
-    settings: LensFile, folder: Path, workers: Workers, cache: StepCache
+def read_prepared_visibilities(
+    settings: LensFile, folder: Path, workers: Workers = SERIAL, cache: StepCache = NO_CACHE, *, for_a_fit: bool
 ) -> tuple[PreparedVisibilities, Sky | None]:
-    """Reads the visibilities, prepares them by way of a first model, and returns them with their place on the sky."""
+    """Reads and prepares a lens file's visibilities, and returns them with their place on the sky.
+
+    A first model is sought for a fit, and whenever it must propose the mask.
+    """
 
     def prepare(image: Deconvolved, own_mask: np.ndarray | None) -> PreparedVisibilities:
+        unlensed = patches_outside(own_mask, image) if own_mask is not None and settings.lens_light else []
+        if own_mask is not None and not for_a_fit:
+            return PreparedVisibilities.of(prepare_image(replace(image.restored, mask=own_mask)), image, unlensed)
         settings.check_hints(image.restored)
-        model, unlensed = _first_model(settings, image, own_mask, workers, cache)
-        restored = prepare_from_model(model, own_mask)
+        model, found = _first_model(settings, image, own_mask, workers, cache)
+        data = model.view.data if own_mask is None else replace(model.view.data, mask=own_mask)
+        restored = prepare_image(data, model.view, model, propose_mask=own_mask is None)
         if model.best and own_mask is None and restored.data.mask.sum() > tuning.AFFORDABLE_PIXELS:
-            arcs = replace(model.view.data, mask=~model.foreign)
+            arcs, fit = replace(model.view.data, mask=~model.foreign), model.converged
             tight = mask_from_model(
-                arcs, model.best.lens, model.lensed_light, margin=tuning.TIGHT_SOURCE_MARGIN, ring=0.0
+                arcs, fit.lens, model.lensed_light(fit), margin=tuning.TIGHT_SOURCE_MARGIN, ring=0.0
             )
             restored = replace(restored, data=replace(restored.data, mask=tight))
-        return PreparedVisibilities.of(restored, image, unlensed)
+        return PreparedVisibilities.of(restored, image, [*unlensed, *found])
 
-    is_stated = "rays_per_side" in settings.source.model_fields_set
-    rays = settings.source.rays_per_side if is_stated else tuning.ASSUMED_RAYS_PER_SIDE
-    return _prepared(settings, folder, prepare, rays_per_side=rays, only_sure_phases=False)
+    is_ours = for_a_fit and "rays_per_side" not in settings.source.model_fields_set
+    rays = tuning.ASSUMED_RAYS_PER_SIDE if is_ours else settings.source.rays_per_side
+    return _prepared(settings, folder, prepare, rays_per_side=rays, only_sure_phases=not for_a_fit)
