@@ -142,10 +142,11 @@ def test_real_doubles_have_boltons_radius(shared, name, b):
     assert (host.mode.lens.host.b, host.doubts) == (pytest.approx(b, rel=0.1), [])
 
 
-@pytest.mark.parametrize("name", ["slacs/J0955+0101", "hard-lenses/J1234-0241"])
-def test_a_radius_that_the_data_do_not_fix_is_doubted(shared, name):
+@pytest.mark.parametrize(("name", "b"), [("slacs/J0955+0101", 0.91), ("hard-lenses/J1234-0241", 0.56)])
+def test_a_loosely_held_radius_is_right_or_else_doubted(shared, name, b):
     """Their counter-images lie in their galaxies' cores, and a whole fit can slide to a radius 13 or 28 % too small."""
-    assert "do not fix the Einstein radius" in reasons(real_host(shared / "data" / name).doubts)
+    host = real_host(shared / "data" / name)
+    assert host.mode.lens.host.b == pytest.approx(b, rel=0.1) or "do not fix the Einstein" in reasons(host.doubts)
 
 
 def test_a_neighbour_opposite_the_bright_image_does_not_pass_for_its_counter_image():

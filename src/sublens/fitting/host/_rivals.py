@@ -33,17 +33,25 @@ def _plan_that_holds(lens: Lens, plan: Plan) -> Plan:
     return replace(plan, bounds=bounds)
 
 
+def _is_close(fit: SimpleFit, best: SimpleFit) -> bool:
+    return fit.score > tuning.CLOSE_SCORE_SHARE * best.score
+
+
 def _is_refuted(
     image: PreparedImage, plan: Plan, best: Mode, rival: SimpleFit, workers: Workers, cache: StepCache
 ) -> bool:
     """Fits both hosts to the pixels and arcs of both. Each may then take the other's light for a further source."""
-    assert image.first_model
+    assert image.first_model and image.first_model.best
     both = image.with_the_arcs_of(rival).rough
     evidence = both.evidence(coarse_grid(image))
     ours = descend(both, evidence, best.lens, image.first_model.best, plan, workers, cache)
     theirs = descend(both, evidence, rival.lens, rival, _plan_that_holds(rival.lens, plan), workers, cache)
-    # What the best host fails to fit is an error of the model, and so of any difference in the evidence.
-    margin = tuning.RIVAL_COST_MARGIN + misfit_of(both, evidence, ours).chi2
+    if _is_close(rival, image.first_model.best):
+        # What the best host fails to fit is an error of the model, and so of any difference in the evidence.
+        margin = tuning.RIVAL_COST_MARGIN + misfit_of(both, evidence, ours).chi2
+    else:
+        # The simple source has spoken against it. A free one sees less in faint arcs, so a tie does not overturn that.
+        margin = -tuning.RIVAL_COST_MARGIN
     return theirs.cost > ours.cost + margin or not hosts_differ(best.lens, theirs.lens)
 
 
@@ -62,7 +70,7 @@ def _rivals(
     for index, fit in enumerate(best_of_each_kind(others, lambda one, other: not hosts_differ(one.lens, other.lens))):
         if np.average(image.data.mask, weights=model.lensed_light(fit) ** 2 + 1e-300) < tuning.SHARED_LIGHT:
             # It explains light that was not fitted. Both may be lenses, and no evidence can say which one is meant.
-            stands = fit.score > tuning.SECOND_LENS_SCORE_SHARE * model.best.score
+            stands = _is_close(fit, model.best)
         else:
             with stage_cache(checkpoint, f"host_rival_{index}") as cache:
                 stands = not _is_refuted(image, plan, best, fit, workers, cache)

@@ -22,12 +22,12 @@ DISTINCT_HOSTS = 0.12
 """Two hosts differ if their radii do by this share of the Einstein radius, or their centres by twice that."""
 RIVAL_SCORE_SHARE = 0.5
 """Another of the first model's hosts is fitted with a pixelised source too, if it has this share of the best score."""
+CLOSE_SCORE_SHARE = 0.8
+"""With this share it raises a doubt unless the evidence refutes it. With less, only if the evidence prefers it."""
 RIVAL_COST_MARGIN = 12.0
-"""It is refuted if its −2 ln E is higher by this, which is odds of 400 to 1, and by what the best host fails to fit."""
+"""The evidence prefers one host to another if its −2 ln E is lower by this, which is odds of 400 to 1."""
 SHARED_LIGHT = 0.1
-"""It competes for the same images only if this share of its signal lies in the best host's mask."""
-SECOND_LENS_SCORE_SHARE = 0.8
-"""Otherwise it may be a second lens, and raises a doubt if it has this share of the best score."""
+"""The evidence can compare two hosts only if this share of the other's signal lies in the best one's mask."""
 RADIUS_FACTOR = 1.15
 """The host is fitted again with its Einstein radius held smaller, and larger, by this factor."""
 RADIUS_COST_MARGIN = 4.0
