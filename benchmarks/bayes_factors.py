@@ -44,7 +44,9 @@ def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.nda
 
 for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
     image = prepare_image(small_mock(number).observe())
-    plan = Plan(image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12), Search(), seed=1)
+    plan = Plan(
+        image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12, rays_per_side=2), Search(), seed=1
+    )
     decision = search_image(image, plan)
     modes = decision.result.no_subhalo, decision.result.modes[0]
     problems = [Problem(decision.likelihood.evidence, mode.lens, mode.regularization, plan.bounds) for mode in modes]
@@ -58,7 +60,7 @@ for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
     root = WIDENING * np.linalg.cholesky(spread + np.cov(np.transpose(centres), bias=True))
     without, beside = (nested(problem, shared, np.mean(centres, axis=0), root) for problem in problems)
     print(
-        f"lens {number}: delta ln E {decision.result.delta_ln_evidence:.1f}, Laplace {decision.ln_bayes_factor:.1f},"
+        f"lens {number}: delta ln E {decision.result.delta_ln_evidence:.1f}, ours {decision.ln_bayes_factor:.1f},"
         f" nested {beside[0] - without[0]:.1f} +- {np.hypot(without[1], beside[1]):.1f}",
         flush=True,
     )

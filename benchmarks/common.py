@@ -10,7 +10,7 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 
 from sublens._util.yaml_files import read_yaml  # noqa: E402
-from sublens.fitting.perturbers._multi_subhalo_search import ONE_PSEUDO_JAFFE  # noqa: E402
+from sublens.fitting.config._plan import ONE_PSEUDO_JAFFE  # noqa: E402
 from sublens.lens.model import Lens  # noqa: E402
 from sublens.lens.parameters import with_parameters  # noqa: E402
 from sublens.simulation.mocks import Mock  # noqa: E402

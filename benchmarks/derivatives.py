@@ -3,7 +3,7 @@
 The two take turns in one process, so their ratio of CPU times holds on a busy machine.
 """
 
-from common import CONFIG, ROOT  # isort: skip
+from common import CONFIG, ROOT, seconds  # isort: skip
 
 import argparse
 import statistics
@@ -17,28 +17,21 @@ import numpy as np
 import yaml
 
 import sublens
-from sublens._util.parallel import SERIAL
 from sublens._util.yaml_files import read_yaml
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._settings import Search
-from sublens.fitting.likelihood._derivatives import quick_objective
 from sublens.fitting.likelihood._modes import refine
-from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo, with_trial_subhalo
-from sublens.fitting.perturbers._subhalo_search import _trial_positions, search_for_subhalo
+from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
 from sublens.fitting.priors import with_default_priors
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion, Regularization
 from sublens.lens.model import Lens
-from sublens.sampling._descent import LocalModel, difference_steps, local_model
-from sublens.sampling._quick_descent import QuickModel
+from sublens.lens.subhalos import PseudoJaffe
 from sublens.simulation._fitting import set_up_fit
 
 J0946_MODEL = {"host": {"b": 1.39, "alpha": 1.2, "q": 0.95, "theta": 46}, "shear": {"gamma1": 0.06, "gamma2": -0.06}}
 J0946_SUBHALO = -0.67 + 1.05j
-# The scan is timed on at most this many of its places, evenly chosen.
-MOST_PLACES = 240
 
 
 class PlainEvidence(Evidence):
@@ -67,40 +60,28 @@ def measure(label: str, evidence: Evidence, lens: Lens, subhalo: complex, bounds
     print(f"{label}: {evidence.dataset.whitened.size} pixels, {len(evidence.outlines(lens))} cells")
     both = PlainEvidence(*evidence.bands), evidence
     host = refine(evidence, lens, evidence.best_regularization(lens), bounds)
-    start = with_trial_subhalo(host.lens, subhalo, tuning.STRONG_TRIAL_STRENGTH)
+    start = host.lens.with_subhalos(PseudoJaffe(b_s=0.02 * host.lens.host.b, x=subhalo.real, y=subhalo.imag))
 
-    problem = Problem(evidence, start, host.regularization, bounds)
-    point, objective = problem.start_point, quick_objective(problem)
-    found = objective and objective(point)
-    assert found
-    covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
+    plain, quick = (Problem(each, start, host.regularization, bounds) for each in both)
 
-    def plain_jacobian() -> None:
-        LocalModel(problem.residuals_at, point, found.value, difference_steps(covariance), SERIAL)
+    def gradient(problem: Problem) -> None:
+        problem.gradient(problem.start)
 
-    def quick_jacobian() -> None:
-        QuickModel(point, found, covariance)
-
-    compare(f"a Jacobian of {point.size} parameters", plain_jacobian, quick_jacobian, repeats=7)
+    compare(
+        f"a gradient of {quick.start.size} parameters", partial(gradient, plain), partial(gradient, quick), repeats=3
+    )
+    evaluations = seconds(partial(gradient, quick), 9) / seconds(partial(quick.log_posterior, quick.start), 9)
+    print(f"  the quick gradient costs {evaluations:.1f} evaluations")
 
     def descent(each: Evidence, tolerance: float) -> float:
         return refine(each, start, host.regularization, bounds, tolerance=tolerance).cost
 
-    for tolerance in (0.5, 0.05):
-        compare(f"a descent to {tolerance}", *(partial(descent, each, tolerance) for each in both), repeats=3)
-
-    places = _trial_positions(evidence.dataset, host.lens, bounds, seed=1)
-    places = places[:: -(-places.size // MOST_PLACES)]
-
-    def scan(each: Evidence) -> float:
-        return min(mode.cost for mode in scan_for_subhalo(each, host, places, bounds))
-
-    def whole_search(each: Evidence) -> float:
-        return search_for_subhalo(each, host, bounds, Search(), seed=1).modes[0].cost
-
-    scan_for_subhalo(evidence, host, places[:1], bounds)  # To compile.
-    compare(f"a scan of {places.size} places", *(partial(scan, each) for each in both), repeats=1)
+    compare("a descent", *(partial(descent, each, 0.1) for each in both), repeats=1)
     if search:
+
+        def whole_search(each: Evidence) -> float:
+            return search_for_subhalo(each, host, bounds, Search()).modes[0].cost
+
         compare("the search for a subhalo", *(partial(whole_search, each) for each in both), repeats=1)
 
 
@@ -128,9 +109,9 @@ def main() -> None:
     if folder:
         lens = Lens.model_validate(J0946_MODEL)
         bounds = with_default_priors({}, centre=0j, radius=lens.host.b, has_galaxy=True, ellipticity=True)
-        for side in (20, 44):
+        for side in (24, 40):
             evidence = real_evidence(folder, cells_per_side=side)
-            measure("J0946+1006", evidence, lens, J0946_SUBHALO, bounds, search=side == 20)
+            measure("J0946+1006", evidence, lens, J0946_SUBHALO, bounds, search=False)
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def bare_fit(monkeypatch):
 
     Those are most of what a small fit costs.
     """
-    monkeypatch.setattr("sublens.fitting.perturbers._tuning.TRIAL_SPACING", 0.1)
+    monkeypatch.setattr("sublens.fitting.perturbers._tuning.LATTICES", ((0.1, 0.12, 0.01),))
     monkeypatch.setattr("sublens.sampling._training._POOL_MOVES", 2)
     monkeypatch.setattr("sublens.fitting.perturbers._search_starts.perturbed_hosts", lambda *_: [])
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)

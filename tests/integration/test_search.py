@@ -15,9 +15,9 @@ from sublens.fitting.config._settings import Search
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.host._search import first_model_of
 from sublens.fitting.likelihood._modes import Mode, refine
-from sublens.fitting.perturbers._checks import detection_threshold
+from sublens.fitting.perturbers._checks import threshold_of
 from sublens.fitting.perturbers._search import search_image
-from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
+from sublens.fitting.perturbers._subhalo_search import SearchResult, search_for_subhalo
 from sublens.fitting.perturbers._threshold import LN_ODDS
 from sublens.fitting.posterior import Posterior
 from sublens.inversion.evidence import Band, Evidence
@@ -90,7 +90,7 @@ def test_a_subhalo_pays_for_straining_the_hosts_priors_and_cannot_pass_by_easing
 
     def threshold(penalty_without):
         without = replace(candidate, lens=candidate.lens.with_subhalos(), prior_penalty=penalty_without)
-        return detection_threshold(evidence, without, candidate, plan.bounds)
+        return threshold_of(SearchResult(without, [candidate], np.zeros(0), np.zeros(0)), evidence, plan)
 
     assert threshold(14) - 3 == pytest.approx(threshold(20)) == threshold(22) + 1
     assert threshold(200) == LN_ODDS
@@ -134,7 +134,7 @@ def test_the_search_and_the_chains_need_no_pixels(small_mock, small_priors):
     bounds, effort, truth = small_priors | {"alpha": 1.1}, Search(candidates=1), small_mock.model.subhalos[0]
     ring = Lens(host={"b": 0.85, "q": 0.9, "theta": 20})
     host = refine(evidence, ring, evidence.best_regularization(ring), bounds)
-    best = search_for_subhalo(evidence, host, bounds, effort, seed=1).modes[0]
+    best = search_for_subhalo(evidence, host, bounds, effort).modes[0]
     sampling, distances = Sampling(chains=4, burn_in=20, max_steps=20), scenario_of(small_mock).distances
     lens = sample_posterior(evidence, evidence, best, bounds, distances, sampling, seed=1).lens
     assert lens.host.b == pytest.approx(0.9, abs=0.02)

@@ -113,9 +113,7 @@ def test_the_bands_derivatives_are_those_of_their_joined_inversion(two_bands, sm
     exact = [evidence.invert(*model) for model in models]
     plain = exact[0].stacked_residuals - solved.inversion.stacked_residuals
     assert np.linalg.norm(changes[0] - plain) < 0.15 * np.linalg.norm(plain)
-    assert occam[1] == pytest.approx(exact[1].occam - solved.inversion.occam, rel=0.1)
-    (trial,) = solved.expansion().inversions([moved])
-    assert trial.minus_2_ln_evidence == pytest.approx(exact[0].minus_2_ln_evidence, abs=0.3)
+    assert occam[1] == pytest.approx(exact[1].occam - solved.inversion.occam, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -8,23 +8,19 @@ from sublens._linalg import blocks, skyline
 from sublens._linalg.simd import WIDTH
 from sublens._util.checkpoints import Checkpoint, StepCache
 from sublens._util.parallel import Workers
+from sublens.data.dataset import Response
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.fitting.config._bounds import Gaussian
 from sublens.fitting.likelihood._derivatives import quick_objective
 from sublens.fitting.likelihood._modes import refine
-from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo, with_trial_subhalo
 from sublens.fitting.problem import Problem
 from sublens.inversion import _joint_expansion
-from sublens.inversion._expansion import Expansion, can_expand, solution_for
+from sublens.inversion._expansion import can_expand
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.parameters import with_parameters
 from sublens.sampling._descent import difference_steps, local_model
-
-# More than one block of them, and not a whole number of blocks.
-PLACES = 0.93 * np.exp(2j * np.pi * np.arange(37) / 37)
 
 
 class PlainEvidence(Evidence):
@@ -42,12 +38,6 @@ def evidence(request, small_mock):
     light = np.array([np.exp(-abs(observation.positions - 0.1) / scale) for scale in (0.3, 0.8, 100)])
     source = SmoothSource(Imaging(observation, single_precision=False), Source(cells_per_side=20, rays_per_side=2))
     return Evidence(Band(source, foreground=light))
-
-
-@pytest.fixture(scope="module")
-def host(evidence, small_mock, small_priors):
-    lens = small_mock.model.with_subhalos()
-    return refine(evidence, lens, evidence.best_regularization(lens), small_priors)
 
 
 @pytest.fixture(scope="module")
@@ -70,8 +60,9 @@ def test_block_solutions_match_dense_algebra(single):
     root, block = np.linalg.cholesky(lower), random.normal(size=(size, WIDTH))
     np.testing.assert_allclose(root @ blocks.solve_lower(*factor, block), block, atol=1e-5 if single else 1e-12)
     np.testing.assert_allclose(root.T @ blocks.solve_upper(*factor, block), block, atol=1e-5 if single else 1e-12)
-    solved = skyline.solve_with(*factor, block[:, 0])
-    np.testing.assert_allclose(root @ root.T @ solved, block[:, 0], atol=1e-5 if single else 1e-12)
+    np.testing.assert_allclose(
+        root @ root.T @ skyline.inverse_of(factor, size), np.eye(size), atol=1e-5 if single else 1e-12
+    )
 
 
 def test_an_images_response_matches_its_back_projection(evidence):
@@ -82,6 +73,13 @@ def test_an_images_response_matches_its_back_projection(evidence):
     np.testing.assert_allclose(response.backward(lit, data), projected, atol=1e-5)
     np.testing.assert_allclose(data.T @ response.forward(lit, skies), projected.T @ skies, atol=1e-3)
     np.testing.assert_allclose(response.forward_one(lit, skies[:, 3]), response.forward(lit, skies)[:, 3], atol=1e-5)
+    np.testing.assert_allclose(
+        response.backward_one(lit, data[:, 3]), Response.backward_one(response, lit, data[:, 3]), atol=1e-5
+    )
+    wanted = np.arange(0, lit.size, 7)
+    np.testing.assert_allclose(
+        response.coupled(lit, skies, wanted), Response.coupled(response, lit, skies, wanted), atol=1e-5
+    )
 
 
 def test_the_slopes_match_those_of_whole_inversions(evidence, start, small_priors):
@@ -103,34 +101,8 @@ def test_the_slopes_match_those_of_whole_inversions(evidence, start, small_prior
     near = neighbourhood()
     ahead, behind = near.changes(point + steps), near.changes(point - steps)
     np.testing.assert_allclose(2 * (ahead.residuals - behind.residuals) @ residuals, squares, atol=0.02, rtol=0.02)
-    # The probes are noisy. An error this large would move the optimum by a fifth of σ.
-    np.testing.assert_allclose(ahead.rest - behind.rest, rest, atol=0.032, rtol=0.02)
+    np.testing.assert_allclose(ahead.rest - behind.rest, rest, atol=0.004, rtol=0.02)
     np.testing.assert_allclose(near.held_change(point + steps[-1]), ahead.held[-1], atol=1e-5)
-
-
-def test_an_inversion_by_the_old_factor_is_close_and_never_fits_too_well(evidence, host):
-    expansion = Expansion(evidence, host.lens, solution_for(evidence, host.lens, host.regularization))
-    weak, strong = (
-        [with_trial_subhalo(host.lens, place, strength) for place in PLACES[::6]]
-        for strength in (tuning.WEAK_TRIAL_STRENGTH, tuning.STRONG_TRIAL_STRENGTH)
-    )
-    lenses = [host.lens, *weak, *strong]
-    for lens, quick in zip(lenses, expansion.inversions(lenses), strict=True):
-        whole = evidence.invert(lens, host.regularization)
-        assert quick.chi2 + quick.roughness > whole.chi2 + whole.roughness - 0.01
-        if lens not in strong:
-            assert quick.minus_2_ln_evidence == pytest.approx(whole.minus_2_ln_evidence, abs=1.5)
-
-
-def test_the_scan_matches_the_plain_one_whatever_the_threads(evidence, host, small_priors, tmp_path):
-    quick = scan_for_subhalo(evidence, host, PLACES, small_priors)
-    plain = scan_for_subhalo(PlainEvidence(*evidence.bands), host, PLACES, small_priors)
-    costs = np.array([[mode.cost for mode in modes] for modes in (quick, plain)])
-    assert costs[0].argmin() == costs[1].argmin()
-    assert np.median(abs(costs[0] - costs[1])) < 1
-    assert abs(costs[0] - costs[1]).max() < 0.15 * np.ptp(costs[1])
-    cache = StepCache(Checkpoint(tmp_path / "scan.npz"))
-    assert scan_for_subhalo(evidence, host, PLACES, small_priors, Workers(2), cache) == quick
 
 
 def test_a_descent_reaches_the_plain_ones_mode_with_fewer_inversions(evidence, start, small_priors, monkeypatch):
@@ -140,7 +112,7 @@ def test_a_descent_reaches_the_plain_ones_mode_with_fewer_inversions(evidence, s
     plain_calls = len(calls)
     quick = refine(evidence, *start, small_priors, tolerance=0.1)
     assert len(calls) - plain_calls < plain_calls / 4
-    assert quick.cost < plain.cost + 1
+    assert quick.cost < plain.cost + 0.3
     assert quick.cost == pytest.approx(evidence.invert(quick.lens, quick.regularization).minus_2_ln_evidence, abs=0.01)
 
 
@@ -152,15 +124,13 @@ def test_a_descent_keeps_to_the_lenses_that_are_admitted(evidence, start, small_
     assert refine(evidence, *start, small_priors, admits=lambda *_: False).cost == np.inf
 
 
-def test_a_resumed_descent_ends_where_a_whole_one_does(evidence, start, small_priors, tmp_path, monkeypatch):
-    whole, cache = refine(evidence, *start, small_priors), StepCache(Checkpoint(tmp_path / "steps.npz"))
-    allowed = iter(range(4))
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(_joint_expansion, "solution_for", lambda *model: (next(allowed), solution_for(*model))[1])
-        refine(evidence, *start, small_priors, cache=cache)
+def test_a_finished_descent_is_not_repeated(evidence, start, small_priors, tmp_path, monkeypatch):
+    cache = StepCache(Checkpoint(tmp_path / "steps.npz"))
+    whole = refine(evidence, *start, small_priors, cache=cache)
+    assert whole == refine(evidence, *start, small_priors, workers=Workers(2))
     cache.save()
-    resumed = StepCache(Checkpoint(tmp_path / "steps.npz"))
-    assert refine(evidence, *start, small_priors, workers=Workers(2), cache=resumed) == whole
+    monkeypatch.delattr(_joint_expansion, "solution_for")
+    assert refine(evidence, *start, small_priors, cache=StepCache(Checkpoint(tmp_path / "steps.npz"))) == whole
 
 
 def test_other_evidences_take_the_plain_path(small_mock):

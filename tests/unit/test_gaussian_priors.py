@@ -8,19 +8,14 @@ from scipy import stats
 
 import sublens
 from sublens._util.checkpoints import Checkpoint, StepCache
-from sublens.data.imaging.dataset import Imaging
 from sublens.errors import InputError
 from sublens.fitting.chains._best_fit import optimise
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._bounds import Gaussian, interval_of
 from sublens.fitting.likelihood._marginal import marginal
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
-from sublens.fitting.perturbers._subhalo_scan import scan_for_subhalo
 from sublens.fitting.priors import Priors
 from sublens.fitting.problem import Problem
-from sublens.inversion.evidence import Band, Evidence
-from sublens.inversion.settings import Source
-from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
 from sublens.sampling._settings import Sampling
 from sublens.simulation._inheritance import extended
@@ -53,6 +48,9 @@ class Quadratic:
 
     def best_regularization(self, lens, tolerance=0):
         return 1.0
+
+    def brightness(self, lens, inversion):
+        return inversion.source
 
     def outlines(self, lens):
         return np.zeros(0)
@@ -114,15 +112,6 @@ def test_a_descent_keeps_to_the_lenses_that_are_admitted():
     held = refine(Quadratic(), START, 1.0, BOUNDS, admits=lambda lens, _: lens.host.alpha < 1.1)
     assert 1.0 < held.lens.host.alpha < 1.1
     assert refine(Quadratic(), START, 1.0, BOUNDS, admits=lambda *_: False).cost == np.inf
-
-
-def test_the_scan_charges_a_trial_subhalo_for_its_place(small_mock):
-    evidence = Evidence(Band(SmoothSource(Imaging(small_mock.observe()), Source())))
-    lens = small_mock.model.with_subhalos()
-    host, places = Mode(lens, evidence.best_regularization(lens), 0.0), np.array([0.7 + 0.6j])
-    (plain,) = scan_for_subhalo(evidence, host, places, {"b": (0.5, 1.5)})
-    (charged,) = scan_for_subhalo(evidence, host, places, {"b": (0.5, 1.5), "x_s": Gaussian(mean=0.5, sigma=0.1)})
-    assert (charged.minus_2_ln_evidence, charged.prior_penalty) == pytest.approx((plain.minus_2_ln_evidence, 4))
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from sublens import estimator
 from sublens.cli import main
 from sublens.data.dataset import Arcs
 from sublens.data.imaging._binning import bins_about, psf_width
-from sublens.data.imaging._blurring import Blurring, spread
+from sublens.data.imaging._blurring import Blurring, gather_block
 from sublens.data.imaging._cosmic_rays import cosmic_rays
 from sublens.data.imaging._galaxy import light_corrections
 from sublens.data.imaging._peaks import find_peaks
@@ -211,10 +211,11 @@ def test_matching_rays_finds_the_lens_that_they_came_from(small_mock, small_prio
 def test_the_coupling_is_the_same_across_its_bands_of_rows():
     blurring = Blurring(replace(observed(POSITIONS.real), mask=abs(abs(POSITIONS) - 1) < 0.2), np.float64)
     matrix = blurring.matrix.toarray()
-    coupling, amounts, totals = matrix @ matrix.T, np.random.default_rng(5).random(len(matrix)), np.zeros(len(matrix))
-    spread(*blurring.half_coupling, np.arange(len(matrix)), amounts, totals)
+    block = np.random.default_rng(5).random((len(matrix), 16))
     assert len(matrix) > 2000
-    assert totals == pytest.approx(amounts @ (np.triu(coupling) - np.diag(coupling.diagonal() / 2)))
+    assert gather_block(*blurring.whole_coupling, np.arange(len(matrix)), block) == pytest.approx(
+        matrix @ (matrix.T @ block)
+    )
 
 
 def test_the_simple_sources_differences_are_those_of_solving_for_the_amplitudes_again():

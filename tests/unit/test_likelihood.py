@@ -18,9 +18,10 @@ from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.inversion._expansion import Expansion, solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
-from sublens.inversion.sources._weighted_prior import weighted_prior
+from sublens.inversion.sources._roughness import roughness_prior
+from sublens.inversion.sources._splines import Splines
 from sublens.inversion.sources.smooth import SmoothSource
-from sublens.lens.parameters import with_parameters
+from sublens.lens.parameters import parameters_of, with_parameters
 from sublens.simulation.light import SersicClump
 
 ADAPTIVE = Source(grid="adaptive", cells_per_side=16, rays_per_side=2)
@@ -36,11 +37,46 @@ def best_cost(evidence, lens):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_weighted_priors_determinant_and_envelope(seed):
-    prior = weighted_prior(np.exp(np.random.default_rng(seed).normal(size=(8, 8))))
+def test_the_priors_matrices_agree_with_each_other_and_with_the_integral(seed):
+    random = np.random.default_rng(seed)
+    splines, freedom = Splines(8, random.uniform(0.5, 2, (2, 5))), np.exp(np.linspace(0, 1, 200)) * np.ones((200, 1))
+    prior, source = roughness_prior(splines, freedom, wavenumber=7, finest=0.05), random.normal(size=64)
     matrix = dense(prior.differences, 64).T @ dense(prior.differences, 64)
     assert prior.ln_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
-    assert (prior.first <= (matrix != 0).argmax(axis=1)).all()
+    np.testing.assert_allclose(dense(prior.precision, 64), np.tril(matrix), atol=1e-9 * matrix.max())
+    assert (prior.first == (dense(prior.precision, 64) != 0).argmax(axis=1)).all()
+
+    middles = (np.arange(1000) + 0.5) / 1000
+    derivatives, integrand = [splines.image(source, middles, middles)], 0
+    for weight in (7**2, 1, 0.05**2):
+        derivatives = [slope for each in derivatives for slope in np.gradient(each, middles, middles, edge_order=2)]
+        integrand += weight * np.sum(np.square(derivatives), axis=0)
+    assert source @ matrix @ source == pytest.approx(np.mean(integrand * np.exp(-2 * middles)) / 25**2, rel=0.02)
+
+
+def test_the_evidence_converges_as_the_same_prior_is_given_more_cells(small_mock):
+    likelihood = Likelihood(prepare_image(small_mock.observe()), ADAPTIVE, (small_mock.model,))
+    costs = [
+        replace(likelihood, source=ADAPTIVE.model_copy(update={"cells_per_side": side}))
+        .evidence.invert(small_mock.model, likelihood.regularization)
+        .minus_2_ln_evidence
+        for side in (8, 32, 48)
+    ]
+    assert abs(costs[1] - costs[2]) < 2 < 10 < abs(costs[0] - costs[2])
+
+
+def test_mirroring_and_turning_an_image_and_its_lens_change_nothing(small_mock):
+    data, lens = small_mock.observe(), small_mock.model
+    own = parameters_of(lens)
+    swapped = {"x": own["y"], "y": own["x"], "x_s": own["y_s"], "y_s": own["x_s"]}
+    swapped |= {"theta": 90 - own["theta"], "gamma1": -own["gamma1"]}
+    mirrored = {name: -own[name] for name in ("x", "x_s", "theta", "gamma2")}
+    costs = []
+    for turn, changes in ((np.array, {}), (np.transpose, swapped), (np.fliplr, mirrored)):
+        turned = replace(data, **{name: turn(getattr(data, name)).copy() for name in ("image", "noise", "psf", "mask")})
+        moved = with_parameters(lens, changes)
+        costs.append(best_cost(Evidence.of_image(turned, ADAPTIVE).adapted_to(moved), moved))
+    assert np.ptp(costs) < 0.05
 
 
 def test_the_adaptive_prior_suits_a_knot_in_a_disc_and_predicts_its_image_better(small_mock):
@@ -102,7 +138,6 @@ def test_the_quick_derivatives_hold_with_all_of_them(small_mock):
     quick, before = expansion.changes([(moved, regularization)])[0][0], solution.inversion.stacked_residuals
     assert np.corrcoef(quick, change)[0, 1] > 0.9
     assert quick @ (2 * before + quick) == pytest.approx(change @ (2 * before + change), abs=0.15 * change @ change)
-    assert expansion.inversions([moved])[0].minus_2_ln_evidence == pytest.approx(plain.minus_2_ln_evidence, abs=0.5)
 
 
 def test_the_psfs_frames_have_the_slope_of_the_whole_evidence(small_mock):

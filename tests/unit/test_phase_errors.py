@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import visibility_files as files
+from test_gradient import assert_has_its_gradient
 from test_visibilities import COMPANION, FIELD, MASK, POSITIONS, SCALE, observed, transform
 
 from sublens._linalg.sparse import to_scipy
@@ -17,6 +18,7 @@ from sublens.data.visibilities._tracks import Tracks
 from sublens.data.visibilities.dataset import Interferometry
 from sublens.data.visibilities.folding import fold
 from sublens.errors import InputError
+from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.settings import Source
 from sublens.simulation._fitting import set_up_fit
@@ -46,6 +48,9 @@ def test_the_evidence_is_that_of_a_dense_solve_for_source_and_phases(small_mock,
     evidence = Evidence(Band(source))
     regularization = evidence.best_regularization(small_mock.model)
     inversion = evidence.invert(small_mock.model, regularization)
+
+    bounds = {"b": (0.5, 1.5), "gamma1": (-0.2, 0.2), "x_s": (0, 1), "b_s": (0.001, 0.1)}
+    assert_has_its_gradient(Problem(evidence, small_mock.model, regularization, bounds), 0.1)
 
     (lit, rows, cells), prior, _ = source.pixelise(small_mock.model)
     whole, signs = transform(table.u, table.v, POSITIONS.ravel()), np.eye(13)[table.antennas][..., :12]

@@ -12,6 +12,7 @@ from sublens.errors import InputError
 from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.settings import Source
+from sublens.inversion.sources._splines import Splines, spline_rows
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.parameters import with_parameters
 from sublens.simulation.mocks import Mock
@@ -43,6 +44,36 @@ def test_against_dense_algebra(small_mock, psf_shape, rays, lit, single, toleran
     inversion = evidence.invert(small_mock.model, 5.0)
     assert inversion.minus_2_ln_evidence == pytest.approx(expected, abs=tolerance)
     np.testing.assert_allclose(inversion.residuals, data - lensing @ source, atol=tolerance)
+
+
+@pytest.mark.parametrize("rays", [1, 4])
+def test_the_lensing_matrix_holds_scipys_splines(rays):
+    random = np.random.default_rng(rays)
+    splines, places, source = (
+        Splines(12, random.uniform(0.1, 3, (2, 9))),
+        random.random((2, 400)),
+        random.normal(size=144),
+    )
+    places[0, :8], places[1, 8:16] = 0, 1
+    lit, *rows = spline_rows(places, rays, *splines.tables)
+    assert lit.tolist() == list(range(16 // rays, 400 // rays))
+    expected = splines.image(source, *places).diagonal().reshape(-1, rays).mean(axis=1)
+    np.testing.assert_allclose(dense(rows, 144) @ source, expected[lit], atol=1e-12)
+
+
+def test_the_evidence_has_no_lumps_as_a_subhalo_crosses_the_rays(small_mock, monkeypatch):
+    data = small_mock.model_copy(update={"rays_per_side": 4}).observe()
+    evidence, places = Evidence.of_image(data, Source(cells_per_side=24, rays_per_side=2)), np.linspace(0.69, 0.73, 25)
+
+    def ripple():
+        costs = [
+            evidence.invert(with_parameters(small_mock.model, {"x_s": x}), 5.0).minus_2_ln_evidence for x in places
+        ]
+        return np.std(costs - np.polynomial.Polynomial.fit(places, costs, 4)(places))
+
+    softened = ripple()
+    monkeypatch.setattr("sublens.inversion._rays._CORE", 0)
+    assert softened < 0.05 and ripple() > 3 * softened
 
 
 def test_the_evidence_is_continuous(small_mock):
@@ -92,7 +123,7 @@ def test_it_adapts_to_the_source_with_no_settings(small_mock, kind):
     inversion = evidence.invert(mock.model, evidence.best_regularization(mock.model))
     assert inversion.chi2 / inversion.residuals.size < 1.05
     truth = mock.source_brightness(evidence.outlines(mock.model).mean(axis=1))
-    assert np.corrcoef(inversion.source, truth)[0, 1] > 0.97
+    assert np.corrcoef(evidence.brightness(mock.model, inversion), truth)[0, 1] > 0.97
 
 
 def test_several_rays_a_pixel_fit_an_undersampled_image_better(small_mock):

@@ -79,6 +79,8 @@ def test_the_response_is_the_transform_and_its_transpose(small_mock):
     expected = (direct.conj().T @ direct).real @ skies
     assert dataset.response.backward(lit, whitened) == pytest.approx(expected, abs=1e-4 * abs(expected).max())
     assert dataset.response.forward_one(lit, skies[:, 3]) == pytest.approx(whitened[:, 3], abs=1e-4)
+    coupled = dataset.response.coupled(lit, skies, np.arange(0, lit.size, 5))
+    assert coupled == pytest.approx(expected[::5], abs=1e-4 * abs(expected).max())
     # Any other number of skies goes through BLAS.
     assert dataset.response.forward(lit, skies[:, :3]) == pytest.approx(whitened[:, :3], abs=1e-4)
     assert dataset.residual_image(dataset.whitened)[MASK] == pytest.approx(

@@ -8,6 +8,7 @@ import pytest
 import visibility_files as files
 import yaml
 from astropy.io import fits
+from conftest import run_json
 from scipy.special import j0
 from visibility_files import DEC, EAST, FLUX, NORTH, RA, SIGMA, U, V
 
@@ -183,15 +184,16 @@ def test_bad_input_gets_one_line(write, keys, message, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("lens_file", "expected"),
+    "lens_file",
     [
-        ("hanning-channels/lens", 556.04),
-        ("uv-frequency-column/advised", 1028.86),
-        ("uv-kilolambda-npz/lens", 1007.34),
-        ("uvfits-b1950/lens", 841.18),
-        ("uvfits-flag-table/lens", 755.24),
+        "hanning-channels/lens",
+        "uv-frequency-column/advised",
+        "uv-kilolambda-npz/lens",
+        "uvfits-b1950/lens",
+        "uvfits-flag-table/lens",
     ],
 )
-def test_other_tools_files_give_the_evidence_of_their_plain_twins(lens_file, expected, shared, capsys):
-    assert main(["evidence", str(shared / "data" / "users-files" / f"{lens_file}.yaml")]) == 0
-    assert float(capsys.readouterr().out.split()[1]) == pytest.approx(expected, abs=0.02)
+def test_other_tools_files_give_the_evidence_of_their_plain_twins(lens_file, shared, capsys):
+    path = shared / "data" / "users-files" / f"{lens_file}.yaml"
+    own, plain = (run_json(capsys, "evidence", each) for each in (path, path.with_name("reference.yaml")))
+    assert own["minus_2_ln_evidence"] == pytest.approx(plain["minus_2_ln_evidence"], abs=0.02)

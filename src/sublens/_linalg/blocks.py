@@ -6,16 +6,15 @@ A block is a C-ordered array with `WIDTH` columns, one for each vector, so each 
 import numpy as np
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import WIDTH, add_weighted_rows, scale_into_rows
+from sublens._linalg.simd import WIDTH, add_chosen_rows, add_weighted_rows, scale_into_rows
 
 
 @kernel
 def block_times(start: np.ndarray, column: np.ndarray, weight: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """A·V, for A as `Rows`."""
-    result, weights = np.zeros((start.size - 1, WIDTH), block.dtype), weight.astype(block.dtype)
+    """A·V, for A as `Rows` in the block's precision."""
+    result = np.zeros((start.size - 1, WIDTH), block.dtype)
     for r in range(start.size - 1):
-        for k in range(start[r], start[r + 1]):
-            add_weighted_rows(result, r, weights, k, block, column[k], 1)
+        add_chosen_rows(result, r, weight, start[r], block, column, start[r + 1] - start[r])
     return result
 
 
@@ -23,11 +22,11 @@ def block_times(start: np.ndarray, column: np.ndarray, weight: np.ndarray, block
 def block_transposed_times(
     start: np.ndarray, column: np.ndarray, weight: np.ndarray, block: np.ndarray, columns: int
 ) -> np.ndarray:
-    """Aᵀ·V, for A as `Rows`."""
-    result, weights = np.zeros((columns, WIDTH), block.dtype), weight.astype(block.dtype)
+    """Aᵀ·V, for A as `Rows` in the block's precision."""
+    result = np.zeros((columns, WIDTH), block.dtype)
     for r in range(start.size - 1):
         for k in range(start[r], start[r + 1]):
-            scale_into_rows(result, column[k], weights, k, block, r, 1)
+            scale_into_rows(result, column[k], weight, k, block, r, 1)
     return result
 
 

@@ -177,6 +177,26 @@ def add_weighted_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, sour
 
 
 @intrinsic
+def add_chosen_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, rows: Any, count: Any) -> Any:
+    """target[row] += Σ weights[at + k]·source[rows[at + k]] over k < count, for blocks."""
+    signature = types.void(target, types.int64, weights, types.int64, source, rows, types.int64)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        vectors, index = _Vectors(context, builder, target, WIDTH), ir.IntType(64)
+        sums, factors, terms, chosen = (vectors.data(signature.args[k], arguments[k]) for k in (0, 2, 4, 5))
+        into = vectors.at(sums, builder.mul(arguments[1], index(WIDTH)))
+        total = cgutils.alloca_once_value(builder, vectors.load(into))
+        with cgutils.for_range(builder, builder.add(arguments[3], arguments[6]), start=arguments[3]) as loop:
+            factor = vectors.broadcast(builder.load(vectors.at(factors, loop.index)))
+            own = builder.zext(builder.load(vectors.at(chosen, loop.index)), index)
+            term = vectors.load(vectors.at(terms, builder.mul(own, index(WIDTH))))
+            builder.store(vectors.call("fmuladd", factor, term, builder.load(total)), total)
+        vectors.store(builder.load(total), into)
+
+    return signature if _block_signature(target, weights, source) and rows.dtype == types.int32 else None, generate
+
+
+@intrinsic
 def add_long_rows(_: Any, target: Any, row: Any, weights: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
     """As `add_weighted_rows`, for rows of `LONG_ROW`."""
     return _block_signature(target, weights, source), _adding_weighted_rows(LONG_ROW)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from sublens._linalg.aligned import aligned_zeros
 from sublens._linalg.compiled import kernel
@@ -166,15 +167,29 @@ def _substitute_back(first: np.ndarray, offset: np.ndarray, values: np.ndarray, 
 
 
 @kernel
-def solve_with(first: np.ndarray, offset: np.ndarray, values: np.ndarray, right_side: np.ndarray) -> np.ndarray:
-    """(C·Cᵀ)⁻¹ times a vector, for a Cholesky factor C in a `Skyline`."""
-    solution = right_side.astype(values.dtype)
-    for i in range(solution.size):
-        row, earlier, left = values[offset[i] + first[i] : offset[i] + i], solution[first[i] : i], solution[i]
-        for k in range(row.size):
-            left -= row[k] * earlier[k]
-        solution[i] = left / values[offset[i] + i]
-    return _substitute_back(first, offset, values, solution).astype(np.float64)
+def _copy_to_square(first: np.ndarray, offset: np.ndarray, values: np.ndarray, square: np.ndarray) -> None:
+    for i in range(len(square)):
+        for j in range(np.uint64(first[i]), np.uint64(i + 1)):
+            square[i, j] = values[np.uint64(offset[i] + np.int64(j))]
+
+
+@kernel
+def _mirror_lower_triangle(square: np.ndarray) -> None:
+    """It works in bands of rows, so that the columns which it reads stay in the cache."""
+    for begin in range(0, len(square), 16):
+        for j in range(min(begin + 16, len(square))):
+            for i in range(max(begin, j + 1), min(begin + 16, len(square))):
+                square[np.uint64(j), np.uint64(i)] = square[np.uint64(i), np.uint64(j)]
+
+
+def inverse_of(factor: Skyline, size: int) -> np.ndarray:
+    """Returns (C·Cᵀ)⁻¹ in full, for a Cholesky factor C of this size."""
+    square = np.zeros((size, size), factor.values.dtype)
+    _copy_to_square(*factor, square)
+    # LAPACK reads by columns, and so takes the transpose for an upper triangle.
+    inverse = get_lapack_funcs("potri", [square])(square.T, lower=False, overwrite_c=True)[0].T
+    _mirror_lower_triangle(inverse)
+    return inverse
 
 
 def factorise(

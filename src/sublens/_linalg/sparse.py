@@ -89,3 +89,13 @@ def add_gram(
             for m in range(begin, np.uint64(k + 1)):
                 other = column[m]
                 values[np.uint64(offset[np.uint32(max(one, other))] + min(one, other))] += factor * weight[m]
+
+
+@kernel
+def add_lower(
+    offset: np.ndarray, values: np.ndarray, start: np.ndarray, column: np.ndarray, weight: np.ndarray, scale: float
+) -> None:
+    """Adds scale·A to a skyline, for a lower triangle A."""
+    for r in range(start.size - 1):
+        for k in range(np.uint64(start[r]), np.uint64(start[r + 1])):
+            values[np.uint64(offset[r] + column[k])] += scale * weight[k]

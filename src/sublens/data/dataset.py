@@ -164,6 +164,18 @@ class Response(ABC):
         """
         return self.backward(lit, np.repeat(whitened.astype(self.precision)[:, None], WIDTH, 1))[:, 0].astype(float)
 
+    def coupled(self, lit: np.ndarray, skies: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """`forward` and then `backward`, at a few positions. The gradient of the evidence is mostly this.
+
+        Args:
+            lit, skies: As for `forward`.
+            wanted: Indices into `lit`, in rising order.
+
+        Returns:
+            A row for each that is wanted, and 16 columns.
+        """
+        return self.backward(lit[wanted], self.forward(lit, skies))
+
 
 class Dataset(ABC):
     """The base for a kind of data. The search and the samplers use nothing else of them.

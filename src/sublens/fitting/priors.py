@@ -163,3 +163,16 @@ class Priors:
         unit = self.to_unit(values)
         inside = ((unit >= 0) & (unit <= 1)).all()
         return -float(np.log(values[self._logarithmic]).sum() + self.penalty(values) / 2) if inside else -np.inf
+
+    def gradient(self, values: np.ndarray) -> np.ndarray:
+        """Differentiates `log_density`, inside the bounds.
+
+        Args:
+            values: In the order of `names`, in arcsec and degrees.
+
+        Returns:
+            The derivative by each of them.
+        """
+        slopes = np.divide(-1, values, where=self._logarithmic, out=np.zeros(values.size))
+        slopes[self._normal] -= self.residuals(values) / self._sigmas
+        return slopes

@@ -7,12 +7,17 @@ import numpy as np
 from sublens.errors import InputError
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.priors import Priors
+from sublens.inversion._expansion import can_expand
+from sublens.inversion._joint_expansion import Solved
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters
 
 __all__ = ["Problem"]
+
+# In the unit cube: a parameter's step for a difference of the rays' places, and for one of whole inversions.
+_RAY_STEP, _PLAIN_STEP = 1e-7, 1e-4
 
 
 class Problem:
@@ -67,13 +72,51 @@ class Problem:
         Returns:
             ln E plus the log prior, up to a constant; −∞ outside the priors, or for a rejected lens.
         """
-        values = np.asarray(values, float)
-        if values.shape != (len(self.parameter_names),):
-            raise InputError(f"expected one value for each of {self.parameter_names}, got shape {values.shape}")
+        values = self._checked(values)
         if (log_prior := self.priors.log_density(values)) == -math.inf:
             return -math.inf
         inversion = self.inversion_at(self.priors.to_unit(values))
         return -math.inf if inversion is None else log_prior - inversion.minus_2_ln_evidence / 2
+
+    def gradient(self, values: np.ndarray) -> np.ndarray:
+        """Differentiates `log_posterior` exactly, at the cost of about three evaluations for any number of parameters.
+
+        A dataset with no `response`, and a band with several sources, take two evaluations for each parameter.
+
+        Args:
+            values: One for each of `parameter_names`, in arcsec and degrees.
+
+        Returns:
+            The derivative by each of them. All are NaN where `log_posterior` is −∞.
+
+        Raises:
+            InputError: For the paper's grid, whose evidence has steps.
+        """
+        if not self.evidence.is_continuous:
+            raise InputError("the evidence has no gradient on this source's grid; use `grid: smooth` or `adaptive`")
+        priors, values = self.priors, self._checked(values)
+        if priors.log_density(values) == -math.inf:
+            return np.full(values.size, np.nan)
+        point = priors.to_unit(values)
+        if can_expand(self.evidence) and (solved := Solved.at(self.evidence, *self.model_at(point))):
+            ahead, behind = point + np.diag(np.copysign(_RAY_STEP, 0.5 - point)), np.tile(point, (point.size, 1))
+            rises = solved.expansion().rises([self.model_at(each) for each in ahead])
+        else:
+            ahead, behind = ((point + step * np.eye(point.size)).clip(0, 1) for step in (_PLAIN_STEP, -_PLAIN_STEP))
+            rises = np.array(
+                [self._cost_at(one) - self._cost_at(other) for one, other in zip(ahead, behind, strict=True)]
+            )
+        return priors.gradient(values) - rises / 2 / np.diag(priors.from_unit(ahead) - priors.from_unit(behind))
+
+    def _cost_at(self, point: np.ndarray) -> float:
+        inversion = self.inversion_at(point)
+        return math.nan if inversion is None else inversion.minus_2_ln_evidence
+
+    def _checked(self, values: np.ndarray) -> np.ndarray:
+        values = np.asarray(values, float)
+        if values.shape != (len(self.parameter_names),):
+            raise InputError(f"expected one value for each of {self.parameter_names}, got shape {values.shape}")
+        return values
 
     def model_at(self, point: np.ndarray) -> tuple[Lens, Regularization]:
         """Builds the model at a point.

@@ -30,10 +30,12 @@ def joined_sources(parts: Sequence[Pixelisation], regularizations: Sequence[floa
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0, *(part.lensing.cells for part in parts)])
-    differences, first, ln_determinant = [], [], 0.0
+    differences, precisions, first, ln_determinant = [], [], [], 0.0
     for part, regularization, start in zip(parts, regularizations, starts, strict=False):
         ratio = regularization / regularizations[0]
         differences.append(math.sqrt(ratio) * to_scipy(part.prior.differences, part.lensing.cells))
+        given = part.prior.precision and ratio * to_scipy(part.prior.precision, part.lensing.cells)
+        precisions.append(sparse.tril(differences[-1].T @ differences[-1]) if given is None else given)
         first.append(start + part.prior.first)
         ln_determinant += part.prior.ln_determinant + part.lensing.cells * math.log(ratio)
 
@@ -41,7 +43,8 @@ def joined_sources(parts: Sequence[Pixelisation], regularizations: Sequence[floa
         pieces = np.split(source, starts[1:-1])
         return math.prod(part.penalty(piece) for part, piece in zip(parts, pieces, strict=True) if part.penalty)
 
-    prior = SourcePrior(from_scipy(sparse.block_diag(differences)), np.concatenate(first), ln_determinant)
+    joined, precision = (from_scipy(sparse.block_diag(blocks)) for blocks in (differences, precisions))
+    prior = SourcePrior(joined, np.concatenate(first), ln_determinant, precision)
     return Pixelisation(_joined_lensing([part.lensing for part in parts]), prior, penalty)
 
 

@@ -1,13 +1,13 @@
 """The expansions of an evidence's bands, as one whose residuals are in the order of their joined inversion."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from sublens.inversion._expansion import Expansion, solution_for
+from sublens.inversion._expansion import Expansion, Model, solution_for
 from sublens.inversion._joining import joined_inversions
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
@@ -51,14 +51,15 @@ class JointExpansion:
     def held_change(self, lens: Lens) -> np.ndarray:
         return np.concatenate([part.held_change(lens) for part in self._parts])
 
-    def changes(self, models: Sequence[tuple[Lens, Regularization]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        each = (
-            part.changes([(lens, np.ravel(regularizations)[index]) for lens, regularizations in models])
-            for index, part in enumerate(self._parts)
-        )
+    def _by_band(self, models: Sequence[Model]) -> Iterator[tuple[Expansion, list[Model]]]:
+        for index, part in enumerate(self._parts):
+            yield part, [(lens, np.ravel(regularizations)[index]) for lens, regularizations in models]
+
+    def rises(self, models: Sequence[Model]) -> np.ndarray:
+        return np.sum([part.rises(own) for part, own in self._by_band(models)], axis=0)
+
+    def changes(self, models: Sequence[Model]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        each = (part.changes(own) for part, own in self._by_band(models))
         stacked, occam, held = zip(*each, strict=True)
         by_kind = zip(*(np.hsplit(own, ends) for own, ends in zip(stacked, self._ends, strict=True)), strict=True)
         return np.hstack([piece for kind in by_kind for piece in kind]), np.sum(occam, axis=0), np.hstack(held)
-
-    def inversions(self, lenses: Sequence[Lens]) -> list[Inversion]:
-        return list(map(joined_inversions, zip(*(part.inversions(lenses) for part in self._parts), strict=True)))

@@ -14,7 +14,7 @@ from sublens.lens._deflectors import Deflector, Ellipsoid, Multipoles, UniformSh
 from sublens.lens._planes import MultiPlaneTracer, Plane
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
-from sublens.lens.subhalos import PseudoJaffe
+from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 Tracer = Callable[[np.ndarray], np.ndarray]
 """From positions on the sky to where their rays land, both flat arrays of x + iy in arcsec."""
@@ -26,6 +26,9 @@ for _, _formula in inspect.getmembers(formulas, inspect.isfunction):
 
 # Short loops over a batch, with real and imaginary parts kept apart, are what the compiler can vectorise.
 _BATCH = 256
+# A subhalo's deflection turns about at its centre, so the evidence would jump as that crossed a ray. It is softened
+# within this many spacings of the rays, which leaves a few per cent of the jump.
+_CORE = 0.75
 # What the array `work` holds for each ray of a batch.
 _SEEN, _TRACED, _CIRCULAR, _ARGUMENT, _SERIES, _LN_RADIUS = range(6)
 
@@ -53,9 +56,10 @@ def _put(work: np.ndarray, row: int, i: int, value: complex) -> None:
 
 
 @inlined
-def _pseudo_jaffe_deflection(offset: complex, b_s: float, r_t: float) -> complex:
-    radius = np.sqrt(formulas.squared(offset))
-    return offset * (formulas.pseudo_jaffe_angle(radius, b_s, r_t) / radius)
+def _pseudo_jaffe_deflection(offset: complex, b_s: float, r_t: float, core: float) -> complex:
+    square = formulas.squared(offset)
+    radius = np.sqrt(square)
+    return offset * (formulas.pseudo_jaffe_angle(radius, b_s, r_t) * formulas.softening(square, core) / radius)
 
 
 @inlined
@@ -97,7 +101,7 @@ def _bend_by_multipoles(
 
 
 @kernel
-def _trace(positions: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _trace(positions: np.ndarray, table: np.ndarray, core: float) -> np.ndarray:
     """The positions, less the deflections of all the table's rows, which lie end to end."""
     traced, work = np.empty_like(positions), np.empty((6, 2, _BATCH))
     for begin in range(0, positions.size, _BATCH):
@@ -117,7 +121,7 @@ def _trace(positions: np.ndarray, table: np.ndarray) -> np.ndarray:
             elif kind == _ISOTHERMAL:
                 _bend(work, count, centre, formulas.isothermal_deflection, (p[0].real,))
             else:
-                _bend(work, count, centre, _pseudo_jaffe_deflection, (p[0].real, p[1].real))
+                _bend(work, count, centre, _pseudo_jaffe_deflection, (p[0].real, p[1].real, core))
         for i in range(count):
             traced[np.uint64(begin + i)] = _get(work, _TRACED, i)
     return traced
@@ -126,25 +130,26 @@ def _trace(positions: np.ndarray, table: np.ndarray) -> np.ndarray:
 class _CompiledPlane(Plane):
     """Its positions are flat arrays."""
 
-    def __init__(self, depth: float, deflectors: Sequence[Deflector]) -> None:
-        self.depth, self.deflectors = depth, deflectors
+    def __init__(self, depth: float, deflectors: Sequence[Deflector], core: float) -> None:
+        self.depth, self.deflectors, self._core = depth, deflectors, core
         rows: list[complex] = []
         self._tabulated, self._others = [], []
         for each in deflectors:
             if row_of := _ROWS.get(type(each)):
                 rows += row_of(each)
             elif can_tabulate(each):
-                self._tabulated.append(TabulatedHalo(each))
+                self._tabulated.append(TabulatedHalo(each, core))
             else:
                 self._others.append(each)
         self._table = np.fromiter(rows, complex, len(rows))
 
     def trace(self, position: np.ndarray) -> np.ndarray:
-        traced = _trace(position, self._table)
+        traced = _trace(position, self._table, self._core)
         for halo in self._tabulated:
             halo.bend(position, traced)
         for each in self._others:
-            traced -= each.deflection(position)
+            softening = formulas.softening(formulas.squared(position - each.centre), self._core)
+            traced -= each.deflection(position) * (softening if isinstance(each, Subhalo) else 1)
         return traced
 
     def deflection(self, position: np.ndarray) -> np.ndarray:
@@ -152,11 +157,27 @@ class _CompiledPlane(Plane):
 
 
 class RayTracer(MultiPlaneTracer):
-    """Maps flat arrays of image positions to the source plane, for one lens."""
+    """Maps flat arrays of image positions to the source plane, for one lens.
 
-    plane_type = _CompiledPlane
+    If the rays stand for squares of side `spacing`, in arcsec, each subhalo's centre is smoothed on that scale.
+    """
 
-    def __init__(self, lens: Lens) -> None:
+    def __init__(self, lens: Lens, spacing: float = 0.0) -> None:
+        self._core = _CORE * spacing
         super().__init__(lens.deflectors, lens.depth_of)
 
+    def new_plane(self, depth: float, deflectors: Sequence[Deflector]) -> Plane:
+        return _CompiledPlane(depth, deflectors, self._core)
+
     __call__ = MultiPlaneTracer.trace
+
+    def trace_after(self, other: "RayTracer", positions: np.ndarray, landed: np.ndarray) -> np.ndarray:
+        """Traces positions that `other` has taken to `landed`. If the two share their host, it is not traced again."""
+        ours, theirs = self.planes[0].deflectors, other.planes[0].deflectors
+        if len(self.planes) + len(other.planes) > 2 or ours[0] != theirs[0]:
+            return self(positions)
+        added, removed = [each for each in ours if each not in theirs], [each for each in theirs if each not in ours]
+        moved = self.new_plane(0, added).trace(positions)
+        moved -= self.new_plane(0, removed).trace(positions) if removed else positions
+        moved += landed
+        return moved

@@ -10,6 +10,7 @@ import numpy as np
 
 from sublens._linalg.compiled import kernel
 from sublens._linalg.simd import bits_of
+from sublens.lens._deflections import softening, squared
 from sublens.lens._deflectors import Deflector
 from sublens.lens.host import TINY_ARCSEC
 from sublens.lens.subhalos import ApertureCusp, CuspyHalo, Subhalo, TruncatedNFW
@@ -48,12 +49,14 @@ def can_tabulate(deflector: Deflector) -> TypeGuard[Subhalo]:
 
 
 class TabulatedHalo:
-    """Its deflections are within a part in 10⁶ of the halo's own."""
+    """Its deflections are within a part in 10⁶ of the halo's own, with the `softening` of a `core`."""
 
-    def __init__(self, halo: Subhalo) -> None:
-        self._halo, self._cubics = halo, halo.mean_convergence(_RADII) @ _TO_COEFFICIENTS
+    def __init__(self, halo: Subhalo, core: float = 0.0) -> None:
+        self._halo, self._core = halo, core
+        self._cubics = halo.mean_convergence(_RADII) * softening(_RADII**2, core) @ _TO_COEFFICIENTS
 
     def bend(self, positions: np.ndarray, traced: np.ndarray) -> None:
         """Takes its deflection at these `positions` off `traced`."""
         if (beyond := _subtract(positions, self._halo.centre, self._cubics, traced)).size:
-            traced[beyond] -= self._halo.deflection(positions[beyond])
+            square = squared(positions[beyond] - self._halo.centre)
+            traced[beyond] -= self._halo.deflection(positions[beyond]) * softening(square, self._core)

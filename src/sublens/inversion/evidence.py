@@ -3,11 +3,13 @@
 import copy
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
+from scipy.special import softmax
 
 from sublens._util.memory import keep_freed_memory
 from sublens.data.alignment import Alignment
@@ -18,7 +20,7 @@ from sublens.errors import InputError
 from sublens.inversion._foreground import Foreground
 from sublens.inversion._joining import joined_inversions, joined_sources
 from sublens.inversion._size import SAFE_SIDE, too_large
-from sublens.inversion._solving import solve
+from sublens.inversion._solving import Equations
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.adaptive import AdaptiveSource
@@ -31,7 +33,10 @@ __all__ = ["Band", "Evidence", "smooth_source"]
 
 # Above the asinh of any finite −2 ln E.
 _COST_OF_A_REJECTED_LENS = 700.0
-_ROUGH_LN_REGULARIZATION = 2.0
+_ROUGH_LN_REGULARIZATION = 0.3
+_ADAPTING_ROUNDS = 3
+# As shares of the grid's side. Star-forming clumps favour the first, and a smooth disc the last.
+_FINEST_DETAILS = (0.0, 0.01, 0.02)
 
 
 def smooth_source(dataset: Dataset, settings: Source, alignment: Alignment | None = None) -> SmoothSource:
@@ -78,11 +83,23 @@ class Band:
         Returns:
             The best light and its evidence, or None if the lens is rejected.
         """
+        return self._inverter(lens)(regularizations)
+
+    def _inverter(self, lens: Lens) -> Callable[[Sequence[float]], Inversion | None]:
+        """Returns `invert` for one lens, whose rays are traced and whose equations are set up only once."""
         parts = [part for source in self.sources if (part := source.pixelise(lens)) is not None]
-        if len(parts) < len(self.sources):
-            return None
-        solution = solve(self.dataset, self.foreground, joined_sources(parts, regularizations), regularizations[0])
-        return solution and solution.inversion
+        equations: list[Equations] = []
+
+        def invert(regularizations: Sequence[float]) -> Inversion | None:
+            if len(parts) < len(self.sources):
+                return None
+            joined = joined_sources(parts, regularizations)
+            if not equations:
+                equations.append(Equations(self.dataset, self.foreground, joined))
+            solution = equations[0].solve(joined, regularizations[0])
+            return solution and solution.inversion
+
+        return invert
 
 
 class Evidence:
@@ -180,44 +197,104 @@ class Evidence:
             InputError: As `check_size` does.
         """
         self.check_size(lens)
-        values = [math.sqrt(low) * math.sqrt(high) for low, high in self.hyperparameters.values()]
+        return self._best_fit(lens, tolerance)[0]
 
-        def cost(ln_regularization: float, index: int) -> float:
-            inversion = self.invert(lens, (*values[:index], math.exp(ln_regularization), *values[index + 1 :]))
-            return _COST_OF_A_REJECTED_LENS if inversion is None else math.asinh(inversion.minus_2_ln_evidence)
+    def _best_fit(self, lens: Lens, tolerance: float) -> tuple[Regularization, float]:
+        """Returns the best λ, and the −2 ln E that it gives. Each band has λ's of its own."""
+        found, total = list[float](), 0.0
+        for band in self.bands:
+            invert = band._inverter(lens) if type(band).invert is Band.invert else partial(band.invert, lens)
+            ranges = [np.log(source.regularization_range) for source in band.sources]
+            values = [math.exp(each.mean()) for each in ranges]
 
-        for index, limits in enumerate(self.hyperparameters.values()):
-            best = minimize_scalar(
-                cost, bounds=tuple(map(math.log, limits)), args=(index,), options={"xatol": tolerance}
-            )
-            values[index] = math.exp(best.x)
-        return as_regularization(values)
+            def cost(ln_regularization: float, index: int, invert: Any = invert, values: Any = values) -> float:
+                inversion = invert((*values[:index], math.exp(ln_regularization), *values[index + 1 :]))
+                return _COST_OF_A_REJECTED_LENS if inversion is None else math.asinh(inversion.minus_2_ln_evidence)
+
+            for index, limits in enumerate(ranges):
+                best = minimize_scalar(cost, bounds=tuple(limits), args=(index,), options={"xatol": tolerance})
+                values[index] = math.exp(best.x)
+            found, total = [*found, *values], total + math.sinh(best.fun)
+        return as_regularization(found), total
 
     def adapted_to(self, lens: Lens, *others: Lens) -> "Evidence":
-        """Suits each adaptive source's prior to its brightness behind some lenses.
+        """Suits each adaptive source's prior to what is found of it behind some lenses.
+
+        Each round fits the sources under the last round's prior, so a knot that the first smooths away sharpens.
+        The evidence then chooses how fine their detail may be.
 
         Args:
             lens: One that fits well.
-            *others: Its rivals. The prior then favours none of them.
+            *others: Other lenses that are to be compared with it. The prior then favours none of them.
 
         Returns:
-            A new evidence, whose λ has another scale; or this one if no source adapts, or every lens is rejected.
+            A new evidence, whose λ has another scale; or this one if no source adapts.
         """
-        if not any(source.adapts for source in self.sources):
+        return self._with_freedom_for(lens, *others)._with_detail_for(lens, *others)
+
+    def _with_freedom_for(self, lens: Lens, *others: Lens) -> "Evidence":
+        evidence = self
+        for _ in range(_ADAPTING_ROUNDS * any(source.adapts for source in self.sources)):
+            regularization = evidence.best_regularization(lens, tolerance=_ROUGH_LN_REGULARIZATION)
+            fits = [(each, fit) for each in (lens, *others) if (fit := evidence.invert(each, regularization))]
+            if not fits:
+                break
+            by_source = zip(*(evidence._by_source(*fit) for fit in fits), strict=True)
+            evidence = evidence.with_sources(
+                [source.adapted_to(own) for source, own in zip(evidence.sources, by_source, strict=True)]
+            )
+        return evidence
+
+    def _with_detail_for(self, *lenses: Lens) -> "Evidence":
+        evidence = self
+        for index in range(len(self.sources)):
+            evidence = evidence._with_finest_detail(index, lenses)
+        return evidence
+
+    def _with_finest_detail(self, index: int, lenses: Sequence[Lens]) -> "Evidence":
+        """Gives one source, if it is adaptive, the mean of `_FINEST_DETAILS` under the best lens's evidences."""
+        if not isinstance(source := self.sources[index], AdaptiveSource):
             return self
-        regularization = self.best_regularization(lens, tolerance=_ROUGH_LN_REGULARIZATION)
-        fits = [(each, fit) for each in (lens, *others) if (fit := self.invert(each, regularization))]
-        if not fits:
-            return self
-        by_source = zip(*(self._by_source(*fit) for fit in fits), strict=True)
-        bands = [copy.copy(band) for band in self.bands]
+
+        def with_length(length: float) -> Evidence:
+            return self.with_sources(
+                [*self.sources[:index], source.with_finest_detail(length), *self.sources[index + 1 :]]
+            )
+
+        trials = [with_length(length) for length in _FINEST_DETAILS]
+        costs = np.min([[each._best_fit(lens, _ROUGH_LN_REGULARIZATION)[1] for each in trials] for lens in lenses], 0)
+        return with_length(float(softmax(-costs / 2) @ _FINEST_DETAILS))
+
+    def with_sources(self, sources: Sequence[SourceModel]) -> "Evidence":
+        """Gives the same bands, with the same unlensed light, and other sources.
+
+        Args:
+            sources: One in place of each of this evidence's, made for the same dataset.
+
+        Returns:
+            A new evidence.
+        """
+        bands, remaining = [copy.copy(band) for band in self.bands], iter(sources)
         for band in bands:
-            band.sources = tuple(source.adapted_to(next(by_source)) for source in band.sources)
+            band.sources = tuple(itertools.islice(remaining, len(band.sources)))
         return Evidence(*bands)
 
     def _by_source(self, lens: Lens, inversion: Inversion) -> list[np.ndarray]:
         ends = np.cumsum([len(source.outlines(lens)) for source in self.sources])
         return np.split(inversion.source, ends[:-1])
+
+    def brightness(self, lens: Lens, inversion: Inversion) -> np.ndarray:
+        """The sources' brightness, for drawing them.
+
+        Args:
+            lens: The lens.
+            inversion: What `invert` gave for it.
+
+        Returns:
+            The surface brightness at the middle of each of the `outlines`, in the data's units.
+        """
+        each = zip(self.sources, self._by_source(lens, inversion), strict=True)
+        return np.concatenate([source.brightness(unknowns) for source, unknowns in each])
 
     def outlines(self, lens: Lens) -> np.ndarray:
         """The cells' places, for drawing them.

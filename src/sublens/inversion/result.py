@@ -33,7 +33,7 @@ class Inversion:
     each other source's R is scaled by its own λ over that one.
 
     Args:
-        source: Each cell's surface brightness, in the data's units.
+        source: Each cell's unknown, in the data's units. `Evidence.brightness` turns them into a picture.
         residuals: Data less model, in units of the noise. For an image, the fitted pixels in row-major order.
         curvature: H·s, where R = HᵀH.
         regularization: λ.

@@ -42,6 +42,15 @@ def off_centre(offset: Complex) -> Complex:
     return offset + TINY_ARCSEC * (offset == 0)
 
 
+def softening(square: Real, core: Real) -> Real:
+    """The factor that takes a deflection smoothly to zero within a `core`, at a radius whose `square` is given.
+
+    It tends to 1 as (core/radius)⁴ does to 0, so the mass that is seen from further out does not change.
+    """
+    wider = square + core * core
+    return (square + 1.5 * core * core) / wider * np.sqrt(square / wider)
+
+
 def circularised(offset: Complex, q: Real, major_axis: Complex) -> Complex:
     """The offset in the frame where an ellipsoid's contours are circles of the same area."""
     aligned = offset * major_axis.conjugate()

@@ -47,8 +47,6 @@ class Plane:
 class MultiPlaneTracer:
     """Sorts deflectors into `planes`, the nearest first, and follows rays through them."""
 
-    plane_type = Plane
-
     def __init__(self, deflectors: Iterable[Deflector], depth_of: Callable[[float | None], float]) -> None:
         self.planes: list[Plane] = []
         by_redshift: dict[float | None, list[Deflector]] = {}
@@ -58,7 +56,10 @@ class MultiPlaneTracer:
             depth, members = depth_of(redshift), by_redshift[redshift]
             if redshift is not None:
                 members = [self._placed(each, depth) for each in members]
-            self.planes.append(self.plane_type(depth, members))
+            self.planes.append(self.new_plane(depth, members))
+
+    def new_plane(self, depth: float, deflectors: Sequence[Deflector]) -> Plane:
+        return Plane(depth, deflectors)
 
     def _placed(self, perturber: Deflector, depth: float) -> Deflector:
         """A perturber with a redshift of its own is stated where it is seen, through whatever lies in front."""

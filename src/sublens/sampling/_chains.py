@@ -19,7 +19,8 @@ from sublens.sampling._guided import GuidedWalk, SurrogateGuide
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
-from sublens.sampling._training import Approximator, train
+from sublens.sampling._sketch import Sketch, train_on_a_sketch
+from sublens.sampling._training import train
 from sublens.sampling._twalk import LogDensity, TWalk
 from sublens.sampling._whitening import Whitening, fit_whitening
 
@@ -180,7 +181,7 @@ def sample_by_surrogate(
     seed: int,
     narrow: Sequence[int] = (),
     guesses: np.ndarray | None = None,
-    approximator: Approximator | None = None,
+    sketch: Sketch | None = None,
     derive: Callable[[np.ndarray], list[float]] = lambda _: [],
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
@@ -188,27 +189,28 @@ def sample_by_surrogate(
 ) -> Chains:
     """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate.
 
-    Its walks move the chains, alone or among the moves of a `guided_twalk`. `narrow`, `guesses` and the
-    `approximator` are as for `train`. The chains' evaluations of an approximation are not counted.
+    Its walks move the chains, alone or among the moves of a `guided_twalk`. Without a `sketch` to train it on,
+    `narrow` and `guesses` are as for `train`.
     """
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
     target, chains = _target_of(objective), settings.chains
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        surrogate, pool, approximation, evaluations, scatter = train(
-            objective,
+        trainer = (
+            partial(train_on_a_sketch, objective, sketch)
+            if sketch
+            else partial(train, objective, narrow=narrow, guesses=guesses)
+        )
+        surrogate, pool, evaluations, scatter = trainer(
             optimum,
             evaluations=chains * settings.burn_in,
             seed=seed,
-            narrow=narrow,
-            guesses=guesses,
-            approximator=approximator,
             workers=workers,
             cache=cache,
             label=label and f"{label}: burn-in",
         )
-    walk = GuidedWalk(target, surrogate, pool, _target_of(approximation) if approximation else None, scatter)
+    walk = GuidedWalk(target, surrogate, pool, scatter)
     if history.is_empty:
         history.append(*walk.starts(chains, workers))
     mover = TWalk(target, SurrogateGuide(surrogate, pool)) if settings.sampler == "guided_twalk" else walk

@@ -1,24 +1,23 @@
 """Gauss–Newton descent in the unit cube, for costs that are mostly a sum of squares."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from sublens._util.checkpoints import NO_CACHE, StepCache
+from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import SERIAL, Workers
 
 Value = tuple[float, np.ndarray]
 """A point's cost, −2 ln p, and the residuals whose squares make up most of it."""
 Objective = Callable[[np.ndarray], Value | None]
 """It gives None for a point that is rejected."""
-_Found = TypeVar("_Found")
 
 _EDGE = 1e-6
-_FIRST_VARIANCE = 1e-6
+FIRST_VARIANCE, FIRST_DAMPING = 1e-6, 1e-3
 # Of a finite difference's step, in the order in which they are tried if the objective rejects its end.
 _STEP_FACTORS = (1, -1, 1 / 4, -1 / 4, 1 / 16, -1 / 16)
 # The curvature of a Gaussian as wide as the cube, which keeps unconstrained directions finite.
@@ -49,12 +48,12 @@ class GaussNewton:
     def __init__(self, steps: np.ndarray, changes: np.ndarray, rest: np.ndarray) -> None:
         """For each row of `steps`, what it adds to the residuals, and to the rest of the cost."""
         self._per_unit = np.linalg.pinv(steps, 1e-10)
-        self._jacobian, self._slope_of_rest = self._per_unit @ changes, self._per_unit @ rest
-        self.curvature = self._jacobian @ self._jacobian.T + CUBE_CURVATURE * np.eye(steps.shape[1])
+        self.jacobian, self.slope_of_rest = self._per_unit @ changes, self._per_unit @ rest
+        self.curvature = self.jacobian @ self.jacobian.T + CUBE_CURVATURE * np.eye(steps.shape[1])
 
     def step(self, point: np.ndarray, residuals: np.ndarray, damping: float = 0.0) -> tuple[np.ndarray, float]:
         """The best point within the cube, given these residuals at `point`, and the fall in cost expected."""
-        half_gradient = self._jacobian @ residuals + self._slope_of_rest / 2
+        half_gradient = self.jacobian @ residuals + self.slope_of_rest / 2
         scale = np.sqrt(self.curvature.diagonal())
         root = np.linalg.cholesky(self.curvature / np.outer(scale, scale) + (damping + 1e-12) * np.eye(point.size))
         target = -np.linalg.solve(root, half_gradient / scale)
@@ -103,7 +102,7 @@ def local_model(objective: Objective, point: np.ndarray) -> LocalModel:
     """The model at a point that is not rejected. A first pass finds the differences to take in the second."""
     if (value := objective(point)) is None:
         raise ValueError("the objective rejects this point")
-    rough = LocalModel(objective, point, value, difference_steps(_FIRST_VARIANCE * np.eye(point.size)), SERIAL)
+    rough = LocalModel(objective, point, value, difference_steps(FIRST_VARIANCE * np.eye(point.size)), SERIAL)
     return LocalModel(objective, point, value, difference_steps(np.linalg.inv(rough.curvature)), SERIAL)
 
 
@@ -139,53 +138,10 @@ def _improve(
     return point, value, damping
 
 
-def iterate(
-    objective: Callable[[np.ndarray], _Found | None],
-    advance: Callable[[np.ndarray, _Found, np.ndarray, float], tuple[GaussNewton, np.ndarray, _Found, float]],
-    point: np.ndarray,
-    *,
-    cost_of: Callable[[_Found], float],
-    iterations: int,
-    tolerance: float,
-    patience: int = 2,
-    covariance: np.ndarray | None = None,
-    cache: StepCache,
-    identity: Any,
-) -> Optimum:
-    """The loop of a descent, which can be resumed after any iteration.
-
-    `advance` takes a point, what the objective found there, the covariance and the damping. It gives its model of the
-    cost, then the next point, what was found there, and the next damping.
-    """
-    # The residuals are too many to store, so after an interruption they are found again.
-    latest: dict[bytes, _Found | None] = {}
-
-    def first_cost(start: np.ndarray) -> float:
-        found = latest[start.tobytes()] = objective(start)
-        return np.inf if found is None else cost_of(found)
-
-    def once(origin: np.ndarray, covariance: np.ndarray, damping: float) -> dict[str, Any]:
-        found = latest.pop(origin.tobytes(), None) or objective(origin)
-        assert found is not None
-        model, point, found, damping = advance(origin, found, covariance, damping)
-        latest[point.tobytes()] = found
-        covariance = np.linalg.inv(model.curvature)
-        return {"point": point, "covariance": covariance, "damping": damping, "cost": cost_of(found)}
-
-    point = inside_cube(point)
-    if covariance is None:
-        covariance = _FIRST_VARIANCE * np.eye(point.size)
-    cost = cache.remember(partial(first_cost, point), identity, point)
-    damping, stalls = 1e-3, 0
-    for _ in range(iterations):
-        if cost == np.inf or stalls == patience:
-            break
-        state = (point, covariance, damping)
-        step = cache.remember(partial(once, *state), identity, *state)
-        stalls = stalls + 1 if cost - step["cost"] < tolerance else 0
-        point, covariance = np.array(step["point"]), np.array(step["covariance"])
-        damping, cost = step["damping"], step["cost"]
-    return Optimum(point, cost, covariance)
+def remembered(cache: StepCache, work: Callable[[], Optimum], *key: Any) -> Optimum:
+    """Runs a descent, unless the cache holds its end."""
+    point, cost, covariance = cache.remember(lambda: astuple(work()), *key)
+    return Optimum(np.array(point), cost, np.array(covariance))
 
 
 def descend(
@@ -198,30 +154,23 @@ def descend(
     patience: int = 2,
     workers: Workers = SERIAL,
     covariance: np.ndarray | None = None,
-    cache: StepCache = NO_CACHE,
-    identity: Any = None,
 ) -> Optimum:
     """Levenberg–Marquardt from `point`, until `patience` iterations running lower the cost by less than `tolerance`.
 
-    `covariance` is a first guess at the posterior's. `identity` tells this objective from any other in the `cache`.
-    The cost is infinite if the start is rejected. `differenced` stands in for the objective in finite differences.
+    `covariance` is a first guess at the posterior's. The cost is infinite if the start is rejected. `differenced`
+    stands in for the objective in finite differences.
     """
-
-    def advance(
-        origin: np.ndarray, value: Value, covariance: np.ndarray, damping: float
-    ) -> tuple[GaussNewton, np.ndarray, Value, float]:
-        model = LocalModel(differenced or objective, origin, value, difference_steps(covariance), workers)
-        return model, *_improve(objective, model, origin, value, damping)
-
-    return iterate(
-        objective,
-        advance,
-        point,
-        cost_of=lambda value: value[0],
-        iterations=iterations,
-        tolerance=tolerance,
-        patience=patience,
-        covariance=covariance,
-        cache=cache,
-        identity=identity,
-    )
+    point, damping, stalls = inside_cube(point), FIRST_DAMPING, 0
+    covariance = FIRST_VARIANCE * np.eye(point.size) if covariance is None else covariance
+    if (value := objective(point)) is None:
+        return Optimum(point, np.inf, covariance)
+    for _ in range(iterations):
+        model, before = (
+            LocalModel(differenced or objective, point, value, difference_steps(covariance), workers),
+            value[0],
+        )
+        point, value, damping = _improve(objective, model, point, value, damping)
+        covariance, stalls = np.linalg.inv(model.curvature), stalls + 1 if before - value[0] < tolerance else 0
+        if stalls == patience:
+            break
+    return Optimum(point, value[0], covariance)

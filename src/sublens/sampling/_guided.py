@@ -1,8 +1,7 @@
 """Chains whose proposals are walks on a surrogate, accepted against the true posterior (Liu 2001).
 
 Its errors only slow the chains, unless it all but forbids a part of the posterior, which a few plain steps must then
-find. Where the true posterior is dear and has a close approximation, many walks are accepted against that, and only
-their end against the truth (Christen & Fox 2005).
+find.
 """
 
 import math
@@ -18,12 +17,11 @@ from sublens.sampling._twalk import LogDensity, Proposal
 # The kinds of walk, as steps and temperature, and their shares. A long one forgets its start. The others can leave a
 # place whose density the surrogate underrates, and the last ignores the surrogate, so that it can enter one.
 _WALKS, _SHARES = ((1500, 1.1), (1500, 1.5), (150, 1.3), (25, 1.5), (1, math.inf)), (0.58, 0.14, 0.08, 0.08, 0.12)
+# Fewer of those are needed, and less heat, with a surrogate whose scatter in −2 ln p is below this.
+_GOOD_SCATTER, _GOOD_WALKS, _GOOD_SHARES = 2.5, ((1000, 1.07), *_WALKS[1:]), (0.78, 0.1, 0.04, 0.04, 0.04)
 # Those that guide a T-Walk, whose own moves ignore the surrogate. A short one can leave a spike of a rough evidence.
 _GUIDING_WALKS, _GUIDING_SHARES = ((600, 1.05), (600, 1.4), (10, 1.5)), (0.65, 0.27, 0.08)
 _DRAWS_PER_START = 3
-# With an approximation, a step is about as many walks as forget their start: so many times the square of the
-# surrogate's scatter, within these limits. This share of the steps do without it, in case it errs somewhere.
-_WALKS_A_VARIANCE, _FEWEST_WALKS, _MOST_WALKS, _EXACT_SHARE = 2.0, 2, 15, 0.1
 
 
 def _walked(
@@ -57,8 +55,6 @@ class SurrogateGuide:
 class _Place(NamedTuple):
     point: np.ndarray
     log_density: float
-    approximate: float | None = None
-    """The approximation's log density, once it has been needed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,30 +63,15 @@ class GuidedWalk:
     surrogate: Surrogate
     pool: np.ndarray
     """Draws from the surrogate."""
-    approximation: LogDensity | None = None
-    """To `log_density`."""
     scatter: float = math.inf
-    """Of the surrogate's cost about the true one."""
-
-    def _walk_once(self, log_density: LogDensity, start: _Place, random: np.random.Generator) -> _Place:
-        """A move that is reversible for this `log_density`, which is the one that `start` holds."""
-        kind = _WALKS[random.choice(len(_WALKS), p=_SHARES)]
-        proposal, log_factor = _walked(self.surrogate, self.pool, start.point, kind, random)
-        is_accepted = (proposed := log_density(proposal)) + log_factor > start.log_density - random.exponential()
-        return _Place(proposal, proposed) if is_accepted else start
+    """This is that of the surrogate's cost about the true one."""
 
     def _step(self, start: _Place, random: np.random.Generator) -> _Place:
-        if self.approximation is None or random.random() < _EXACT_SHARE:
-            return self._walk_once(self.log_density, start, random)
-        at_start = self.approximation(start.point) if start.approximate is None else start.approximate
-        end = _Place(start.point, at_start)
-        for _ in range(round(min(max(_WALKS_A_VARIANCE * self.scatter**2, _FEWEST_WALKS), _MOST_WALKS))):
-            end = self._walk_once(self.approximation, end, random)
-        if end.point is not start.point:
-            proposed = self.log_density(end.point)
-            if proposed - end.log_density > start.log_density - at_start - random.exponential():
-                return _Place(end.point, proposed, end.log_density)
-        return start._replace(approximate=at_start)
+        walks, shares = (_GOOD_WALKS, _GOOD_SHARES) if self.scatter < _GOOD_SCATTER else (_WALKS, _SHARES)
+        kind = walks[random.choice(len(walks), p=shares)]
+        proposal, log_factor = _walked(self.surrogate, self.pool, start.point, kind, random)
+        is_accepted = (proposed := self.log_density(proposal)) + log_factor > start.log_density - random.exponential()
+        return _Place(proposal, proposed) if is_accepted else start
 
     def starts(self, chains: int, workers: Workers) -> tuple[np.ndarray, np.ndarray]:
         """Step 0 of each chain, and its log density: the likelier of some draws, so that none is in a false hollow."""

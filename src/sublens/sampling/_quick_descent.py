@@ -5,12 +5,20 @@ iteration takes a fresh one and evaluates once or twice.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sublens._util.checkpoints import NO_CACHE, StepCache
-from sublens.sampling._descent import GaussNewton, Optimum, Value, difference_steps, inside_cube, iterate, turned_inward
+from sublens.sampling._descent import (
+    FIRST_DAMPING,
+    FIRST_VARIANCE,
+    GaussNewton,
+    Optimum,
+    Value,
+    difference_steps,
+    inside_cube,
+    turned_inward,
+)
 
 _MOST_ATTEMPTS, _MOST_BENDS = 5, 2
 # A step is bent again if the last bend changed the cost by this share of the fall expected.
@@ -18,10 +26,12 @@ _WORTH_ANOTHER_BEND = 0.1
 # The fall in cost over the fall expected: below the first the model is poor, and above the last it is too cautious.
 _POOR, _GOOD, _CAUTIOUS = 0.25, 0.5, 1.3
 _LONGEST_STRETCH = 4.0
-# Of the plain differences. Only a short one is right with the unknowns held, and it is not lost in a solver's rounding.
-_DIFFERENCE_SHARE = 0.25
-# A search that fails has often met a ripple. With more damping than this, the next could not step over it.
-_MOST_FIRST_DAMPING = 0.1
+# Of the plain differences. These are taken in the rays' places, where no solver's rounding can swamp them.
+_DIFFERENCE_SHARE = 1e-3
+# Damping holds back the loosest parameters most, so it must fade as the gain that is left does.
+_DAMPING_PER_GAIN = 1e-6
+# A step near the optimum leaves at most about this share of the gain that was expected of it.
+_LEFT_BY_A_STEP = 0.4
 
 
 class Changes(NamedTuple):
@@ -56,9 +66,9 @@ QuickObjective = Callable[[np.ndarray], Evaluation | None]
 class QuickModel(GaussNewton):
     """The cost around `origin`, from differences along the axes of a guess at the posterior's `covariance`."""
 
-    def __init__(self, origin: np.ndarray, evaluation: Evaluation, covariance: np.ndarray) -> None:
+    def __init__(self, origin: np.ndarray, residuals: np.ndarray, near: Neighbourhood, covariance: np.ndarray) -> None:
         steps = turned_inward(origin, _DIFFERENCE_SHARE * difference_steps(covariance))
-        self._origin, self._residuals, self._near = origin, evaluation.value[1], evaluation.neighbourhood()
+        self._origin, self._residuals, self._near = origin, residuals, near
         changes, rest, self._held = self._near.changes(origin + steps)
         super().__init__(steps, changes, rest)
 
@@ -76,6 +86,12 @@ class QuickModel(GaussNewton):
         return trial, expected
 
 
+def quick_local_model(point: np.ndarray, residuals: np.ndarray, near: Neighbourhood) -> QuickModel:
+    """The model at a point. A first pass finds the axes along which the second loses least to rounding."""
+    rough = QuickModel(point, residuals, near, FIRST_VARIANCE * np.eye(point.size))
+    return QuickModel(point, residuals, near, np.linalg.inv(rough.curvature))
+
+
 def _improve(
     objective: QuickObjective,
     model: QuickModel,
@@ -89,7 +105,7 @@ def _improve(
         trial, expected = model.bent_step(damping)
         if (found := objective(trial)) and found.value[0] < start.value[0]:
             break
-        damping = max(12 * damping, 1e-4)
+        damping = max(20 * damping, 2e-5)
         if expected < tolerance:
             return origin, start, damping
     else:
@@ -103,30 +119,19 @@ def _improve(
     return trial, found, damping / 6 if ratio > _GOOD else damping if ratio > _POOR else 2 * damping
 
 
-def descend_quickly(
-    objective: QuickObjective,
-    point: np.ndarray,
-    *,
-    iterations: int,
-    tolerance: float,
-    cache: StepCache = NO_CACHE,
-    identity: Any = None,
-) -> Optimum:
-    """As `descend`. The covariance is only as good as the objective's `changes`."""
-
-    def advance(
-        origin: np.ndarray, start: Evaluation, covariance: np.ndarray, damping: float
-    ) -> tuple[GaussNewton, np.ndarray, Evaluation, float]:
-        model = QuickModel(origin, start, covariance)
-        return model, *_improve(objective, model, origin, start, min(damping, _MOST_FIRST_DAMPING), tolerance)
-
-    return iterate(
-        objective,
-        advance,
-        point,
-        cost_of=lambda evaluation: evaluation.value[0],
-        iterations=iterations,
-        tolerance=tolerance,
-        cache=cache,
-        identity=["quick", tolerance, identity],
-    )
+def descend_quickly(objective: QuickObjective, point: np.ndarray, *, iterations: int, tolerance: float) -> Optimum:
+    """As `descend`. It stops once the model expects to leave less than `tolerance` of the cost."""
+    point, damping, covariance = inside_cube(point), FIRST_DAMPING, FIRST_VARIANCE * np.eye(point.size)
+    if (found := objective(point)) is None:
+        return Optimum(point, np.inf, covariance)
+    stalls = 0
+    for _ in range(iterations):
+        before, residuals = found.value
+        model = QuickModel(point, residuals, found.neighbourhood(), covariance)
+        covariance, expected = np.linalg.inv(model.curvature), model.step(point, residuals)[1]
+        damping = min(damping, _DAMPING_PER_GAIN * expected)
+        point, found, damping = _improve(objective, model, point, found, max(damping, 0.0), tolerance)
+        stalls = stalls + 1 if before - found.value[0] < tolerance / 2 else 0
+        if expected < tolerance / _LEFT_BY_A_STEP or stalls == 2:
+            break
+    return Optimum(point, found.value[0], covariance)

@@ -7,6 +7,7 @@ covariance across it at that place.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.interpolate import make_interp_spline
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.sampling._descent import Objective, Optimum, descend
+from sublens.sampling._descent import Objective, Optimum, descend, remembered
 
 _TABLE = np.linspace(0, 1, 201)
 # Each way, the ridge is followed for this many knots or until −2 ln p has risen this much.
@@ -92,16 +93,9 @@ def trace_ridge(
             def held(others: np.ndarray, along: float = along) -> tuple[float, np.ndarray] | None:
                 return objective(np.insert(others, pivot, along))
 
-            knot = descend(
-                held,
-                middle + offset + drift,
-                iterations=4,
-                tolerance=0.3,
-                patience=1,
-                covariance=root @ root.T,
-                cache=cache,
-                identity=["knot", along],
-            )
+            guess = middle + offset + drift
+            work = partial(descend, held, guess, iterations=4, tolerance=0.3, patience=1, covariance=root @ root.T)
+            knot = remembered(cache, work, "knot", along, guess)
             knots.append((along, knot))
             offset, drift = knot.point - middle, knot.point - middle - offset
             if not 1e-6 < along < 1 - 1e-6 or (k >= 2 and knot.cost > optimum.cost + _DEEPEST_COST):

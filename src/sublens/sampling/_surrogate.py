@@ -6,6 +6,7 @@ What that still misses is left to `_residual_network`.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from sublens._linalg.simd import LONG_ROW, add_long_rows
 from sublens.sampling._residual_network import UNITS, fit_network, network_at
 
 # Combinations of the residuals that are kept, with two polynomials for the rest.
-_OUTPUTS = LONG_ROW
+OUTPUTS = LONG_ROW
 LOOSEST = 3
 """At most so many of the parameters count as loose."""
 # A point counts for half once its cost lies this far above that of a typical draw.
@@ -28,27 +29,30 @@ _LEAPS = 0.03
 _TRUSTED, _STEEPNESS = 3.5, 4.0
 
 
-class _Form(NamedTuple):
+class Form(NamedTuple):
     """How freely the polynomials may bend."""
 
     loose: int
     """Terms of the third degree are products of two of this many of the loosest parameters, and any third. Those of
-    the fourth are of the loosest two alone."""
+    the fourth are of the `loosest` alone."""
     shrinkage: tuple[float, ...]
     """In units of one point's weight: how firmly the residuals' terms of each degree are held to zero."""
     rest_shrinkage: float
     """How much more so those of the rest of the cost are."""
+    loosest: int = 2
 
 
 # A thin ridge needs the first. With a detailed source the residuals also wiggle, which that would carry into walls.
-_FORMS = (_Form(LOOSEST, (1e-9, 1e-6, 6.0, 25.0, 2.0), 8.0), _Form(1, (1e-9, 1e-6, 100.0, 500.0, 300.0), 0.3))
+_FORMS = (Form(LOOSEST, (1e-9, 1e-6, 6.0, 25.0, 2.0), 8.0), Form(1, (1e-9, 1e-6, 100.0, 500.0, 300.0), 0.3))
+FULL_FORM = Form(5, (1e-9, 1e-6, 0.02, 0.5, 2.0), 8.0, loosest=4)
+"""This is for examples that are many, and have no wiggles."""
 # The share of the examples, the latest, on which the forms are compared. They lie furthest from the earlier ones.
 _HELD_OUT = 0.25
 
 
 @kernel
 def _work_space(size: int, terms: np.ndarray) -> np.ndarray:
-    return np.empty(size + 1 + len(terms) + _OUTPUTS, np.float32)
+    return np.empty(size + 1 + len(terms) + OUTPUTS, np.float32)
 
 
 @kernel
@@ -66,7 +70,7 @@ def _cost(
     for i in range(size):
         if not 0 < point[i] < 1:
             return np.inf
-    scaled, values, outputs = work[: size + 1], work[size + 1 : -_OUTPUTS], work[-_OUTPUTS:]
+    scaled, values, outputs = work[: size + 1], work[size + 1 : -OUTPUTS], work[-OUTPUTS:]
     scaled[size], outputs[:], square = 1, 0, 1.0
     for i in range(size):
         total = 0.0
@@ -78,7 +82,7 @@ def _cost(
     add_long_rows(outputs, 0, values, 0, coefficients, 0, len(terms))
     cost, bent = float(outputs[0]), outputs[1]
     cost += _STEEPNESS * max(0.0, np.sqrt(square) - np.sqrt(_TRUSTED * (size + 4)))
-    for k in range(2, _OUTPUTS):
+    for k in range(2, OUTPUTS):
         cost += outputs[k] ** 2
     outputs[:] = 0
     add_long_rows(outputs, 0, scaled, 0, network, 0, size + 1)
@@ -149,13 +153,18 @@ class Examples:
     """Or any orthonormal combinations of them that hold most of what changes."""
 
 
-def _terms(size: int, loose: int, examples: int) -> np.ndarray:
+def _terms(size: int, form: Form, examples: int) -> np.ndarray:
     """Too few examples cannot fix more than the second degree."""
     quadratic = [(*pair, size, size) for pair in combinations_with_replacement(range(size + 1), 2)]
-    pairs = combinations_with_replacement(range(min(loose, size)), 2)
+    pairs = combinations_with_replacement(range(min(form.loose, size)), 2)
     higher = [(i, j, k, size) for i, j in pairs for k in range(j, size)]
-    higher += combinations_with_replacement(range(min(2, size)), 4)
+    higher += combinations_with_replacement(range(min(form.loosest, size)), 4)
     return np.array(quadratic + higher if examples > len(quadratic) + len(higher) else quadratic, np.uint32)
+
+
+def _design(scaled: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Returns the value of each term, with a row for each example."""
+    return reduce(np.multiply, (scaled.T[factors] for factors in terms.T)).T
 
 
 def _excess(costs: np.ndarray, size: int) -> np.ndarray:
@@ -173,12 +182,12 @@ def nearness(examples: Examples) -> np.ndarray:
 
 
 def _polynomials(
-    scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray, form: _Form
+    scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray, form: Form
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `terms` and `coefficients` of a `Surrogate`. Each row of `scaled` ends with a 1, and the least cost is 0."""
     size = scaled.shape[1] - 1
-    terms = _terms(size, form.loose, costs.size)
-    design, degrees, excess = scaled[:, terms].prod(axis=2), (terms < size).sum(axis=1), _excess(costs, size)
+    terms = _terms(size, form, costs.size)
+    design, degrees, excess = _design(scaled, terms), (terms < size).sum(axis=1), _excess(costs, size)
 
     def regressed(values: np.ndarray, weights: np.ndarray, shrinkage: float) -> np.ndarray:
         gram = (design.T * weights) @ design + np.diag(shrinkage * np.array(form.shrinkage)[degrees])
@@ -187,10 +196,10 @@ def _polynomials(
     # A costly example still shows where the residuals vanish, but says little of the rest of the cost there.
     far, near = 1 / (1 + excess), _nearness(costs, size)
     changes = residuals - np.average(residuals, axis=0, weights=near)
-    axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: _OUTPUTS - 2]
+    axes = np.linalg.svd(changes * np.sqrt(near)[:, None], full_matrices=False)[2][: OUTPUTS - 2]
     leading = regressed(residuals @ axes.T, far, 1.0)
     rest = regressed(costs - ((design @ leading) ** 2).sum(axis=1), near, form.rest_shrinkage)
-    coefficients = np.zeros((len(terms), _OUTPUTS), np.float32)
+    coefficients = np.zeros((len(terms), OUTPUTS), np.float32)
     coefficients[:, : 2 + len(axes)] = np.column_stack([rest * (degrees < 2), rest * (degrees >= 2), leading])
     return terms, coefficients
 
@@ -200,26 +209,33 @@ def _misfits(outputs: np.ndarray, costs: np.ndarray) -> np.ndarray:
     return costs - outputs[:, :2].sum(axis=1) - (outputs[:, 2:] ** 2).sum(axis=1)
 
 
-def _best_form(scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray) -> _Form:
+def _best_form(scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray) -> Form:
     """That which best foretells the latest examples from the earlier ones."""
     size, split = scaled.shape[1] - 1, costs.size - int(_HELD_OUT * costs.size)
 
-    def miss(form: _Form) -> float:
+    def miss(form: Form) -> float:
         terms, coefficients = _polynomials(scaled[:split], costs[:split], residuals[:split], form)
-        misfits = _misfits(scaled[split:, terms].prod(axis=2) @ coefficients, costs[split:])
+        misfits = _misfits(_design(scaled[split:], terms) @ coefficients, costs[split:])
         return float(np.sum(abs(misfits) * _nearness(costs[split:], size)))
 
     return min(_FORMS, key=miss)
 
 
-def fit_surrogate(examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Surrogate:
-    """The posterior has about this `centre` and `covariance`. `order` lists its parameters from the loosest."""
+def fit_surrogate(
+    examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray, form: Form | None = None
+) -> Surrogate:
+    """The posterior has about this `centre` and `covariance`. `order` lists its parameters from the loosest.
+
+    With no `form`, the one is taken that best predicts these examples.
+    """
     size, costs = centre.size, examples.costs - examples.costs.min()
     scaling = np.zeros((size, size))
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
-    terms, coefficients = _polynomials(scaled, costs, examples.residuals, _best_form(scaled, costs, examples.residuals))
-    outputs, excess = scaled[:, terms].prod(axis=2) @ coefficients, _excess(costs, size)
+    terms, coefficients = _polynomials(
+        scaled, costs, examples.residuals, form or _best_form(scaled, costs, examples.residuals)
+    )
+    outputs, excess = _design(scaled, terms) @ coefficients, _excess(costs, size)
     network = fit_network(scaled, _misfits(outputs, costs), nearness(examples))
     limits = np.quantile((outputs[:, 1] + network_at(scaled, network))[excess < 1], [0, 1])
     return Surrogate(centre, scaling, terms, coefficients, limits, network.astype(np.float32))

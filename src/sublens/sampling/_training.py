@@ -13,7 +13,7 @@ from sublens._util.progress import progress_bar
 from sublens.sampling._descent import Objective, Optimum, inside_cube
 from sublens.sampling._surrogate import LOOSEST, Examples, Surrogate, fit_surrogate
 
-_POOL, _BATCH = 240, 20
+POOL, _BATCH = 240, 20
 # Examples in the first round, which come from a Gaussian, and in each later one.
 _FIRST_ROUND, _LATER_ROUND = 160, 140
 # The surrogate must hold beyond the posterior's bulk, so it is trained where the posterior would be if it were hotter.
@@ -31,17 +31,9 @@ _BULK_EXAMPLES, _GOOD_SCATTER = 2400, 2.0
 _TAIL_ROUND, _UNDERRATED_SHARE, _NEARBY_WALK = 400, 0.3, (40, 2.0)
 # In the logarithm: the most by which one of those is preferred to another.
 _GREATEST_PREFERENCE = 5.0
-# An approximation is made once there are so many examples, and so many for each term of a quadratic.
-_FEWEST_TO_APPROXIMATE, _EXAMPLES_A_TERM = 400, 3
-# It is tested at so many of each round's draws, and given up if more than a few of them miss by this much in −2 ln p,
-# times the square of their temperature.
-_TESTED, _FEW_MISSES, _MISS = 16, 2, 1.5
-
-Approximator = Callable[[Examples, Workers], Objective]
-"""Makes a cheap approximation to an objective, which need hold only around these examples of it."""
 
 
-def _gaussian_draws(optimum: Optimum, count: int, random: np.random.Generator) -> np.ndarray:
+def gaussian_draws(optimum: Optimum, count: int, random: np.random.Generator) -> np.ndarray:
     """Within the cube. If few fall there, the others are drawn toward the optimum until they do."""
     centre, root = inside_cube(optimum.point), np.linalg.cholesky(optimum.covariance)
     draws = np.zeros((0, centre.size))
@@ -59,8 +51,6 @@ class _Teacher:
     def __init__(self, objective: Objective, spanning: np.ndarray, workers: Workers, cache: StepCache) -> None:
         self._objective, self._spanning, self._workers, self._cache = objective, spanning, workers, cache
         self._rows: list[list[float]] = []
-        self.approximation: Objective | None = None
-        """Once it is set, it takes the objective's place."""
 
     @cached_property
     def _spanning_values(self) -> dict[bytes, tuple[float, np.ndarray] | None]:
@@ -73,7 +63,7 @@ class _Teacher:
         return np.linalg.qr(np.reshape(others, (-1, first.size)).T - first[:, None])[0]
 
     def _evaluated(self, points: np.ndarray) -> list[list[float]]:
-        known, objective = self._spanning_values, self.approximation or self._objective
+        known, objective = self._spanning_values, self._objective
         values = self._workers.map(lambda point: known.get(point.tobytes()) or objective(point), points)
         found = ((point, *value) for point, value in zip(points, values, strict=True) if value)
         return [[*point, cost, *(residuals @ self._combinations)] for point, cost, residuals in found]
@@ -84,26 +74,13 @@ class _Teacher:
             self._rows += self._cache.remember(partial(self._evaluated, batch), batch)
             done(len(batch))
 
-    def approximation_holds(self, pool: np.ndarray, temperature: float) -> bool:
-        """A posterior may be too wide for it, and the surrogate would then learn its errors."""
-
-        def misses(point: np.ndarray) -> bool:
-            assert self.approximation
-            exact, approximate = self._objective(point), self.approximation(point)
-            return not (exact and approximate) or abs(exact[0] - approximate[0]) > _MISS * temperature**2
-
-        tested = pool[:_TESTED]
-        return (
-            self._cache.remember(lambda: int(sum(self._workers.map(misses, tested))), "misses", tested) <= _FEW_MISSES
-        )
-
     @property
     def examples(self) -> Examples:
         rows, size = np.array(self._rows), self._spanning.shape[1]
         return Examples(rows[:, :size], rows[:, size], rows[:, size + 1 :])
 
 
-def _moved(pool: np.ndarray, surrogate: Surrogate, temperature: float, seed: list[int], workers: Workers) -> np.ndarray:
+def moved(pool: np.ndarray, surrogate: Surrogate, temperature: float, seed: list[int], workers: Workers) -> np.ndarray:
     def walked(index: int, *, among: np.ndarray, move: int) -> np.ndarray:
         random = np.random.default_rng([*seed, move, index])
         return surrogate.walk(among[index], among, steps=_POOL_STEPS, temperature=temperature, random=random)
@@ -113,49 +90,49 @@ def _moved(pool: np.ndarray, surrogate: Surrogate, temperature: float, seed: lis
     return pool
 
 
-def _likely(examples: Examples, count: int, random: np.random.Generator) -> np.ndarray:
+def likely(examples: Examples, count: int, random: np.random.Generator) -> np.ndarray:
     """Some of those that the posterior could have drawn, or if there are too few, the least costly."""
     size, order = examples.points.shape[1], np.argsort(examples.costs)
     typical = np.count_nonzero(examples.costs < examples.costs.min() + size + 3 * math.sqrt(size))
     return random.choice(order[: max(typical, min(count, order.size // 2), 1)], count, replace=bool(typical < count))
 
 
-def _scouts(examples: Examples, loosest: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+def scouts(examples: Examples, loosest: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """Points a little beyond the likely examples that lie furthest out, where the surrogate may wrongly forbid."""
-    likely = examples.points[_likely(examples, _POOL, random)]
-    along = ((likely - likely.mean(axis=0)) / (likely.std(axis=0) + 1e-12))[:, loosest]
-    scouts = []
+    inner = examples.points[likely(examples, POOL, random)]
+    along = ((inner - inner.mean(axis=0)) / (inner.std(axis=0) + 1e-12))[:, loosest]
+    beyond = []
     for direction in random.standard_normal((count, loosest.size)):
-        outward = likely[np.argsort(along @ direction)]
-        front, behind = outward[-_POOL // 40 :].mean(axis=0), outward[-_POOL // 8 :].mean(axis=0)
-        scouts.append(inside_cube(random.choice(outward[-_POOL // 40 :]) + 2 * random.random() * (front - behind)))
-    return np.reshape(scouts, (count, likely.shape[1]))
+        outward = inner[np.argsort(along @ direction)]
+        front, behind = outward[-POOL // 40 :].mean(axis=0), outward[-POOL // 8 :].mean(axis=0)
+        beyond.append(inside_cube(random.choice(outward[-POOL // 40 :]) + 2 * random.random() * (front - behind)))
+    return np.reshape(beyond, (count, inner.shape[1]))
 
 
-def _misfits(surrogate: Surrogate, examples: Examples, which: np.ndarray | slice) -> np.ndarray:
-    """The true costs less the surrogate's, about their median."""
-    misfits = examples.costs[which] - [surrogate.cost(point) for point in examples.points[which]]
+def misfits_of(surrogate: Surrogate, points: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Returns the true costs less the surrogate's, about their median."""
+    misfits = costs - [surrogate.cost(point) for point in points]
     return misfits - np.median(misfits)
 
 
-def _scatter(surrogate: Surrogate | None, examples: Examples, *, unseen_from: int) -> float:
-    """Half the central 68 % of its misfits, at the examples that it was not fitted to."""
-    if surrogate is None or unseen_from == examples.costs.size:
+def scatter_of(surrogate: Surrogate | None, points: np.ndarray, costs: np.ndarray) -> float:
+    """Returns half the central 68 % of its misfits, at examples that it was not fitted to."""
+    if surrogate is None or not costs.size:
         return math.inf
-    low, high = np.quantile(_misfits(surrogate, examples, slice(unseen_from, None)), [0.16, 0.84])
+    low, high = np.quantile(misfits_of(surrogate, points, costs), [0.16, 0.84])
     return float(high - low) / 2
 
 
-def _near_the_underrated(
+def near_the_underrated(
     surrogate: Surrogate, pool: np.ndarray, examples: Examples, count: int, random: np.random.Generator
 ) -> np.ndarray:
     """Points close to the likely examples at which a chain would stay longest."""
     size = examples.points.shape[1]
-    likely = np.flatnonzero(examples.costs < examples.costs.min() + size + 5 * math.sqrt(size))
-    misfits = _misfits(surrogate, examples, likely)
+    inner = np.flatnonzero(examples.costs < examples.costs.min() + size + 5 * math.sqrt(size))
+    misfits = misfits_of(surrogate, examples.points[inner], examples.costs[inner])
     stays = np.exp(np.minimum(-misfits / 2, _GREATEST_PREFERENCE)) * (misfits <= 0)
     steps, temperature = _NEARBY_WALK
-    starts = examples.points[random.choice(likely, count, p=stays / stays.sum())]
+    starts = examples.points[random.choice(inner, count, p=stays / stays.sum())]
     walked = [surrogate.walk(start, pool, steps=steps, temperature=temperature, random=random) for start in starts]
     return np.reshape(walked, (count, size))
 
@@ -172,9 +149,9 @@ def _next_round(
 ) -> np.ndarray:
     """The points to evaluate: scouts, any near the underrated, and draws from the surrogate."""
     count = min(_TAIL_ROUND if for_tails else _LATER_ROUND, most)
-    points = _scouts(examples, loosest, count // 5, random)
+    points = scouts(examples, loosest, count // 5, random)
     if for_tails:
-        nearby = _near_the_underrated(surrogate, pool, examples, int(_UNDERRATED_SHARE * count), random)
+        nearby = near_the_underrated(surrogate, pool, examples, int(_UNDERRATED_SHARE * count), random)
         points = np.vstack([points, nearby])
     return np.vstack([points, pool[: count - len(points)]])
 
@@ -187,16 +164,9 @@ class Trained(NamedTuple):
     surrogate: Surrogate
     pool: np.ndarray
     """Draws from it."""
-    approximation: Objective | None
-    """The approximator's, if there were examples enough for one and it has held."""
     evaluations: int
     scatter: float
-    """In −2 ln p: how well the last round's costs were foretold."""
-
-
-def _are_enough_to_approximate(examples: Examples) -> bool:
-    count, size = examples.points.shape
-    return count >= max(_FEWEST_TO_APPROXIMATE, _EXAMPLES_A_TERM * math.comb(size + 2, 2))
+    """In −2 ln p: how well the last round's costs were predicted."""
 
 
 def train(
@@ -207,15 +177,13 @@ def train(
     seed: int,
     narrow: Sequence[int] = (),
     guesses: np.ndarray | None = None,
-    approximator: Approximator | None = None,
     workers: Workers,
     cache: StepCache,
     label: str | None = None,
 ) -> Trained:
     """With at most so many `evaluations`. `narrow` parameters do not count as loose.
 
-    The first examples are the optimum and some `guesses` within the cube, or else draws from its Gaussian. With an
-    `approximator`, the later ones are approximate.
+    The first examples are the optimum and some `guesses` within the cube, or else draws from its Gaussian.
     """
     random, size = np.random.default_rng([seed, 2]), optimum.point.size
     variances = optimum.covariance.diagonal().copy()
@@ -223,7 +191,7 @@ def train(
     order, centre, covariance = np.argsort(-variances, kind="stable"), optimum.point, optimum.covariance
 
     count = min(_FIRST_ROUND, evaluations) - 1
-    guesses = _gaussian_draws(optimum, count, random) if guesses is None else guesses[:count]
+    guesses = gaussian_draws(optimum, count, random) if guesses is None else guesses[:count]
     points = np.vstack([inside_cube(centre), guesses])
     teacher = _Teacher(objective, points[: _COMBINATIONS_PER_PARAMETER * size], workers, cache)
     surrogate: Surrogate | None = None
@@ -232,21 +200,20 @@ def train(
         while True:
             teacher.add(points, bar.update)
             examples, done = teacher.examples, done + len(points)
-            knows_the_bulk, scatter = done >= _BULK_EXAMPLES, _scatter(surrogate, examples, unseen_from=taught)
+            knows_the_bulk, scatter = (
+                done >= _BULK_EXAMPLES,
+                scatter_of(surrogate, examples.points[taught:], examples.costs[taught:]),
+            )
             left, taught = 0 if knows_the_bulk and scatter < _GOOD_SCATTER else evaluations - done, examples.costs.size
-            if approximator and _are_enough_to_approximate(examples):
-                teacher.approximation, approximator = approximator(examples, workers), None
             # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
-            pool = examples.points[_likely(examples, _POOL, random)]
+            pool = examples.points[likely(examples, POOL, random)]
             if done > _FIRST_ROUND:
                 centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
             surrogate = fit_surrogate(examples, centre, covariance, order)
             temperature = _temperature(done) if left else 1.0
-            pool = _moved(pool, surrogate, temperature, [seed, 3, left], workers)
-            if teacher.approximation and not teacher.approximation_holds(pool, temperature):
-                teacher.approximation = None
+            pool = moved(pool, surrogate, temperature, [seed, 3, left], workers)
             if not left:
-                return Trained(surrogate, pool, teacher.approximation, done, scatter)
+                return Trained(surrogate, pool, done, scatter)
             points = _next_round(
                 surrogate, pool, examples, order[:LOOSEST], random, most=left, for_tails=knows_the_bulk
             )

@@ -1,8 +1,9 @@
 """The PSF and the noise, folded once into a pixel-to-pixel coupling W = (B/σ)ᵀ(B/σ), so that F = LᵀWL.
 
-L, the interpolation, is all that changes with the lens. It has four entries a ray however wide the PSF is.
+L, the interpolation, is all that changes with the lens. It has sixteen entries a ray however wide the PSF is.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -87,24 +88,6 @@ def _as_runs(matrix: sparse.csr_array, precision: type) -> Runs:
 
 
 @kernel
-def spread(
-    first_run: np.ndarray,
-    column: np.ndarray,
-    start: np.ndarray,
-    values: np.ndarray,
-    rows: np.ndarray,
-    amounts: np.ndarray,
-    totals: np.ndarray,
-) -> None:
-    """Adds each of `rows`, times its amount, to `totals`."""
-    for r in range(rows.size):
-        for run in range(first_run[rows[r]], first_run[rows[r] + 1]):
-            at, begin = np.uint64(column[run]), np.uint64(start[run])
-            for k in range(np.uint64(start[run + 1]) - begin):
-                totals[at + k] += amounts[r] * values[begin + k]
-
-
-@kernel
 def spread_block(
     first_run: np.ndarray,
     column: np.ndarray,
@@ -139,19 +122,31 @@ def gather_block(
     return totals
 
 
-def _half_coupling(matrix: sparse.csr_array, precision: type) -> Blocks:
-    """A band of rows at a time, since the whole product would take ten times the memory of what is kept."""
+def _coupling_in_bands(matrix: sparse.csr_array, precision: type) -> Iterator[tuple[int, sparse.csr_array]]:
+    """Yields each band of rows of W, and its first row. The whole product would take ten times what is kept of it."""
     dense = matrix.astype(precision).toarray() if matrix.nnz > 0.15 * np.prod(matrix.shape) else None
-    transposed, bands = matrix.T.tocsr(), []
+    transposed = matrix.T.tocsr()
     for begin in range(0, matrix.shape[0], _ROWS_AT_ONCE):
         rows = slice(begin, begin + _ROWS_AT_ONCE)
-        product = matrix[rows] @ transposed if dense is None else sparse.csr_array(dense[rows] @ dense.T)
-        upper = sparse.triu(product, k=begin, format="coo")
+        yield begin, matrix[rows] @ transposed if dense is None else sparse.csr_array(dense[rows] @ dense.T)
+
+
+def _couplings(matrix: sparse.csr_array, precision: type) -> tuple[Runs, Blocks]:
+    """Returns W, and U, where W = U + Uᵀ."""
+    wholes, halves = [], []
+    for begin, band in _coupling_in_bands(matrix, precision):
+        wholes.append(_as_runs(band, precision))
+        upper = sparse.triu(band, k=begin, format="coo")
         upper.data[upper.col == upper.row + begin] /= 2
-        bands.append(as_blocks(upper.tocsr(), precision))
-    first_blocks, blocks, values = zip(*bands, strict=True)
-    counts = np.concatenate([np.diff(each) for each in first_blocks])
-    return Blocks(np.append(0, np.cumsum(counts)), np.concatenate(blocks), np.concatenate(values))
+        halves.append(as_blocks(upper.tocsr(), precision))
+
+    def chained(starts: tuple[np.ndarray, ...]) -> np.ndarray:
+        return np.append(0, np.cumsum(np.concatenate([np.diff(each) for each in starts])))
+
+    first_runs, columns, starts, values = zip(*wholes, strict=True)
+    whole = Runs(chained(first_runs), np.concatenate(columns), chained(starts), np.concatenate(values))
+    first_blocks, blocks, values = zip(*halves, strict=True)
+    return whole, Blocks(chained(first_blocks), np.concatenate(blocks), np.concatenate(values))
 
 
 class Blurring:
@@ -178,16 +173,9 @@ class Blurring:
             self.matrix = self.matrix @ observation.whitening.T
         self.runs = _as_runs(self.matrix, precision)
         self.blocks = as_blocks(self.matrix, precision)
-        self.coupling = laid_out(*_half_coupling(self.matrix, precision))
-        """U, where W = U + Uᵀ."""
-
-    @property
-    def half_coupling(self) -> Runs:
-        """U again, for other kernels than ours."""
-        first_block, block, values = _half_coupling(self.matrix, self.runs.values.dtype.type)
-        size = self.matrix.shape[0]
-        blocked = sparse.bsr_array((values.reshape(-1, 1, LANES), block, first_block), (size, size + -size % LANES))
-        return _as_runs(blocked.tocsr()[:, :size], values.dtype.type)
+        self.whole_coupling, half = _couplings(self.matrix, precision)
+        self.coupling = laid_out(*half)
+        """U, where the `whole_coupling` W = U + Uᵀ."""
 
 
 @kernel

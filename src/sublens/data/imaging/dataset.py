@@ -42,6 +42,7 @@ class _CoupledEquations(NormalEquations):
 class _BlurredResponse(Response):
     def __init__(self, blurring: Blurring) -> None:
         super().__init__(blurring.runs.values.dtype.type)
+        self._blurring = blurring
         self._runs, self._blocks, self._size = blurring.runs, blurring.blocks, blurring.matrix.shape[1]
 
     def forward(self, lit: np.ndarray, skies: np.ndarray) -> np.ndarray:
@@ -55,6 +56,11 @@ class _BlurredResponse(Response):
 
     def backward_one(self, lit: np.ndarray, whitened: np.ndarray) -> np.ndarray:
         return rows_times(*self._blocks, lit, whitened)
+
+    def coupled(self, lit: np.ndarray, skies: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        everywhere = np.zeros((self._blurring.matrix.shape[0], WIDTH), skies.dtype)
+        everywhere[lit] = skies
+        return gather_block(*self._blurring.whole_coupling, lit[wanted], everywhere)
 
 
 class Imaging(Dataset):

@@ -7,7 +7,7 @@ in stretches of a row of pixels, and then taken through Lᵀ.
 import numpy as np
 
 from sublens._linalg.compiled import kernel
-from sublens._linalg.simd import STRIDE, WIDTH, scale_into_rows, sum_shifted
+from sublens._linalg.simd import STRIDE, WIDTH, add_weighted_rows, scale_into_rows, sum_shifted
 
 
 @kernel
@@ -27,6 +27,20 @@ def _by_cell(
             shifts[at], weights[at] = -places[pixel], weight[k]
             filled[column[k]] += 1
     return begin, shifts, weights
+
+
+@kernel
+def dirty_images_at(
+    beam: np.ndarray, middle: int, places: np.ndarray, skies: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """Returns W times a block of skies, at the `wanted` places. The other arguments are as for `add_coupled`."""
+    images, begin = np.zeros((wanted.size, WIDTH), skies.dtype), 0
+    for end in range(1, places.size + 1):
+        if end == places.size or places[end] > places[end - 1] + 1:
+            for k in range(wanted.size):
+                add_weighted_rows(images, k, beam, middle + places[begin] - wanted[k], skies, begin, end - begin)
+            begin = end
+    return images
 
 
 @kernel

@@ -11,7 +11,7 @@ from sublens._linalg.sparse import Rows, times, to_scipy, transposed_times
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix, NormalEquations, Response
 from sublens.data.visibilities._factor import factorise_coupling, places_in_the_beam
-from sublens.data.visibilities._gram import add_coupled, subtract_from
+from sublens.data.visibilities._gram import add_coupled, dirty_images_at, subtract_from
 from sublens.data.visibilities.folding import Folded
 from sublens.errors import InputError
 
@@ -45,6 +45,12 @@ class _BeamResponse(Response):
 
     def forward_one(self, lit: np.ndarray, sky: np.ndarray) -> np.ndarray:
         return self.factor.whitened_model(self.rows[lit], self.gains[lit] * sky)
+
+    def coupled(self, lit: np.ndarray, skies: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        gains, places = self.gains[lit, None].astype(skies.dtype), self.places[lit]
+        apparent, patterns = gains * skies, self.phase_patterns[lit].astype(skies.dtype)
+        dirty = dirty_images_at(self.beams[skies.dtype], self.middle, places, apparent, places[wanted])
+        return gains[wanted] * (dirty - patterns[wanted] @ (patterns.T @ apparent))
 
 
 class _BeamEquations(NormalEquations):

@@ -11,12 +11,13 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.chains import _tuning as tuning
 from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.lens.host import MULTIPOLES
 from sublens.sampling._cma_es import optimise_by_cma_es
-from sublens.sampling._descent import Optimum, inside_cube, local_model
+from sublens.sampling._descent import Optimum, inside_cube
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval, trace_ridge
 
 _ALONG_THE_RIDGE = (-tuning.RIDGE_STEP * np.arange(1, 9), tuning.RIDGE_STEP * np.arange(17))
@@ -44,7 +45,7 @@ def problem_and_optimum(evidence: Evidence, mode: Mode, bounds: Bounds) -> tuple
     """Expresses a mode of a continuous evidence as an optimum in the unit cube, with its covariance."""
     problem = Problem(evidence, mode.lens, mode.regularization, bounds)
     point = problem.start_point
-    covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
+    covariance = Linearisation(problem).covariance
     return problem, Optimum(point, mode.minus_2_ln_evidence + problem.penalty_at(point), covariance)
 
 

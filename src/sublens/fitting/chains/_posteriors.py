@@ -12,7 +12,6 @@ from sublens.fitting.chains._free_profile import best_with_free_profiles, free_p
 from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.likelihood._grid_choice import needs_more_rays, with_twice_the_rays
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._confirmation import with_any_light
@@ -51,12 +50,7 @@ class Target:
         if not decision.detected:
             blind = decision.blind or decision
             return cls(blind.likelihood, plan, blind.result.no_subhalo)
-        likelihood, result = with_any_light(decision.detections), decision.result
-        if needs_more_rays(likelihood.image, plan):
-            # A subhalo's centre is singular, and with few rays its posterior is lumpy on the scale of their spacing.
-            likelihood = replace(likelihood, source=with_twice_the_rays(likelihood.source))
-            result = decision.checks["more_rays"].result
-        return cls(likelihood, plan, _last_subhalo_first(result.modes[0]))
+        return cls(with_any_light(decision.detections), plan, _last_subhalo_first(decision.result.modes[0]))
 
     @cached_property
     def guided(self) -> Likelihood:
@@ -118,12 +112,11 @@ def sample_about(
     return Target(likelihood, plan, mode).sample(distances, settings, workers, checkpoint, label)
 
 
-def _with_free_profiles(decision: Decision, target: Target, workers: Workers, checkpoint: Checkpoint | None) -> Target:
-    """Frees the subhalos' inner slopes and truncations. Their best shapes are sought with fewer rays."""
+def _with_free_profiles(target: Target, workers: Workers, checkpoint: Checkpoint | None) -> Target:
+    """Frees the subhalos' inner slopes and truncations."""
     plan = replace(target.plan, bounds=free_profile_bounds(target.plan.bounds))
-    likelihood, candidate = with_any_light(decision.detections), _last_subhalo_first(decision.result.modes[0])
     with stage_cache(checkpoint, "start") as cache:
-        mode = best_with_free_profiles(likelihood, candidate, plan.bounds, workers, cache)
+        mode = best_with_free_profiles(target.likelihood, target.mode, plan.bounds, workers, cache)
     return Target(target.likelihood, plan, mode)
 
 
@@ -141,7 +134,7 @@ def sample_the_lens(
     if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in lens.subhalos):
         log.info("sampling it again, with its inner slope and its truncation free")
         own = checkpoint.part("free_profile")
-        freed = _with_free_profiles(decision, target, workers, own)
+        freed = _with_free_profiles(target, workers, own)
         free = freed.sample(distances, settings, workers, own, "sampling the free profile")
     first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
     return Outcome(

@@ -11,17 +11,16 @@ from sublens import estimator
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.chains import _tuning as tuning
-from sublens.fitting.chains._approximation import objective_and_approximator
 from sublens.fitting.chains._best_fit import (
     BestFit,
     along_the_ridge,
     guesses_about,
     narrow_parameters,
     optimise,
-    problem_and_optimum,
 )
 from sublens.fitting.config._bounds import Bounds
-from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.likelihood._derivatives import Linearisation
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
@@ -29,7 +28,7 @@ from sublens.lens.distances import Distances
 from sublens.lens.parameters import subhalo_parameter
 from sublens.sampling._chains import Chains, sample, sample_by_surrogate
 from sublens.sampling._cma_es import optimise_by_cma_es
-from sublens.sampling._descent import Optimum, Value, descend
+from sublens.sampling._descent import Optimum, Value
 from sublens.sampling._ridge import Ridge
 from sublens.sampling._settings import Sampling
 
@@ -53,11 +52,12 @@ def _start_and_sampler(
 ) -> tuple[BestFit, Callable[..., Chains]]:
     """Returns the best lens so far, and a function that runs the chains from around it."""
     if settings.sampler in ("surrogate", "guided_twalk") and evidence is search_evidence:
-        problem, optimum = problem_and_optimum(evidence, mode, bounds)
+        problem = Problem(evidence, mode.lens, mode.regularization, bounds)
+        about = Linearisation(problem)
+        optimum = Optimum(about.point, about.cost, about.covariance)
         ridge = Ridge.straight(optimum.point, optimum.covariance)
-        objective, approximator = objective_and_approximator(problem)
         narrow = narrow_parameters(problem)
-        run = partial(sample_by_surrogate, objective, optimum, narrow=narrow, approximator=approximator)
+        run = partial(sample_by_surrogate, problem.residuals_at, optimum, narrow=narrow, sketch=about.sketch)
         return BestFit(problem, optimum.point, mode.minus_2_ln_evidence, ridge), run
     if settings.sampler == "guided_twalk":
         places = along_the_ridge(evidence, search_evidence, mode, bounds, workers, cache)
@@ -76,14 +76,15 @@ def _start_and_sampler(
 
 
 def _polished(
-    start: BestFit, chains: Chains, *, evaluations: int, seed: int, workers: Workers, cache: StepCache
+    start: BestFit, chains: Chains, bounds: Bounds, *, evaluations: int, seed: int, workers: Workers, cache: StepCache
 ) -> np.ndarray:
     """Returns the optimum near the best point seen so far."""
     problem, best = start.problem, start.point
     if start.cost >= -2 * chains.log_densities.max():
         best = chains.points.reshape(-1, best.size)[chains.log_densities.argmax()]
     if problem.evidence.is_continuous:
-        return descend(problem.residuals_at, best, workers=workers, cache=cache).point
+        mode = refine(problem.evidence, *problem.model_at(best), bounds, workers=workers, cache=cache)
+        return Problem(problem.evidence, mode.lens, mode.regularization, bounds).start_point
     point, _ = optimise_by_cma_es(
         problem.log_evidence_at,
         best,
@@ -116,7 +117,7 @@ def _as_stored(problem: Problem, chains: Chains, best: np.ndarray, seed: int) ->
         regularization=regularization,
         minus_2_ln_evidence=inversion.minus_2_ln_evidence,
         residuals=dataset.residual_image(inversion.residuals[: dataset.whitened.size]).astype(np.float32),
-        source=inversion.source,
+        source=evidence.brightness(lens, inversion),
         outlines=evidence.outlines(lens),
         converged=chains.converged,
         max_rhat=chains.max_rhat,
@@ -152,6 +153,6 @@ def sample_posterior(
     chains = run(settings, seed=seed, derive=measured, workers=workers, checkpoint=checkpoint, label=label)
     with stage_cache(checkpoint, "polish", mode.as_dict()) as cache:
         best = _polished(
-            start, chains, evaluations=settings.optimiser_evaluations, seed=seed, workers=workers, cache=cache
+            start, chains, bounds, evaluations=settings.optimiser_evaluations, seed=seed, workers=workers, cache=cache
         )
     return _as_stored(start.problem, chains, best, seed)

@@ -17,13 +17,6 @@ OTHER_PROFILE_START = {"gamma": 1.5, "extent": 0.6}
 OTHER_PROFILE_RADIAL_STEPS = (-0.08, 0.0, 0.08)
 """Those starts lie this many Einstein radii further from the host. Each costs a descent."""
 
-# Approximating a large source (`_approximation.py`).
-
-QUADRATIC_SHRINKAGE = 0.01
-"""The quadratic's terms are held to zero with this weight, in units of one example's, which steadies their fit."""
-MOST_KEPT_INVERSIONS = 2000
-"""Up to this many inversions are kept to learn from. More would save repeating them, but would fill the memory."""
-
 # After the chains (`_sampling.py`).
 
 POLISH_STEP = 0.2

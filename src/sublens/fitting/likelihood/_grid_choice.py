@@ -1,14 +1,16 @@
 """Chooses how finely a real image's source is pixelised, and its pixels are traced."""
 
 import math
+from collections.abc import Sequence, Set
 from dataclasses import replace
 
+import numpy as np
+
 from sublens.errors import InputError
-from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood import _tuning as tuning
-from sublens.fitting.likelihood._likelihood import Likelihood
-from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.likelihood._likelihood import Likelihood, rays_for
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion._size import SAFE_SIDE, too_large
 from sublens.inversion.evidence import smooth_source
@@ -19,15 +21,17 @@ from sublens.lens.model import Lens
 def coarse_grid(image: PreparedImage) -> Source:
     """Returns the grid for the host alone. Coarse pixels get more rays, since one could miss a central image."""
     return Source(
-        cells_per_side=tuning.GRID_SIDES[1],
+        cells_per_side=tuning.HOST_SIDE,
         rays_per_side=2 if image.radius < tuning.ONE_RAY_RING_PIXELS / 2 * image.dataset.resolution else 1,
     )
 
 
-def needs_more_rays(image: PreparedImage, plan: Plan) -> bool:
-    """Tells whether the pixels are coarse, and the lens file leaves the number of rays to the fit."""
-    is_ours = plan.source.grid != "paper" and "rays_per_side" not in plan.source.model_fields_set
-    return is_ours and image.radius < tuning.ONE_RAY_RING_PIXELS * image.dataset.resolution
+def first_grid(image: PreparedImage, plan: Plan) -> Source:
+    """Returns the cells and rays with which to search: those of the lens file, or else the fit's own."""
+    source = plan.search_source
+    rays = source.rays_per_side if "rays_per_side" in plan.source.model_fields_set else rays_for(image)
+    side = source.cells_per_side or tuning.SHAPING_SIDE
+    return source.model_copy(update={"cells_per_side": side, "rays_per_side": rays})
 
 
 def with_twice_the_rays(source: Source) -> Source:
@@ -45,8 +49,7 @@ def check_grid_size(image: PreparedImage, plan: Plan, lens: Lens) -> None:
     """Refuses a stated grid if the finest that the fit may need, which is that of a check, would be too large."""
     if not (side := plan.source.cells_per_side):
         return
-    source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
-    finer = with_twice_the_cells(source)
+    finer = with_twice_the_cells(first_grid(image, plan))
     if excess := too_large(smooth_source(image.dataset, finer), lens):
         raise InputError(
             f"source.cells_per_side: {side} is too many for these data. A candidate is checked with"
@@ -55,42 +58,25 @@ def check_grid_size(image: PreparedImage, plan: Plan, lens: Lens) -> None:
         )
 
 
-def best_cells_per_side(image: PreparedImage, source: Source, lens: Lens, bounds: Bounds) -> int:
-    """Returns the number of cells along a side beyond which the evidence stops improving.
+def converged_grid(likelihood: Likelihood, no_subhalo: Mode, candidate: Mode, stated: Set[str]) -> dict[str, int]:
+    """Returns the fewest rays and cells, unless `stated`, that give these lenses the evidences of a far finer grid."""
 
-    The host is refitted on each grid, since it has settled where the nodes of its own suit the source's knots.
-    """
-    best, least = tuning.GRID_SIDES[0], math.inf
-    for index, side in enumerate(tuning.GRID_SIDES):
-        evidence = image.evidence(source.model_copy(update={"cells_per_side": side}))
-        cost = refine(
-            evidence,
-            lens,
-            evidence.best_regularization(lens),
-            bounds,
-            iterations=tuning.GRID_TRIAL_ITERATIONS,
-            tolerance=tuning.GRID_TRIAL_TOLERANCE,
-        ).cost
-        if cost < least - tuning.FINER_GRID_GAIN:
-            best, least = side, cost
-        elif index > tuning.GRID_SIDES.index(best) + 1:
-            break
-    return best
+    def costs(changes: dict[str, int]) -> np.ndarray:
+        evidence = replace(likelihood, source=likelihood.source.model_copy(update=changes)).evidence
+        inversions = (evidence.invert(mode.lens, mode.regularization) for mode in (no_subhalo, candidate))
+        return np.array([each.minus_2_ln_evidence if each else np.nan for each in inversions])
 
+    def fewest(key: str, counts: Sequence[int]) -> int:
+        *counts, finest = counts
+        limit = costs({key: finest})
+        tolerance = 2 * max(tuning.CONVERGED_DELTA, tuning.CONVERGED_SHARE * abs(limit[0] - limit[1]) / 2)
+        for count in counts[:-1]:
+            errors = costs({key: count}) - limit
+            # The two errors can agree by chance while both are large.
+            if abs(errors[0] - errors[1]) < tolerance and abs(errors[1]) < tuning.CONVERGED_RATIO * tolerance:
+                return count
+        return counts[-1]
 
-def best_adaptive_side(likelihood: Likelihood) -> int:
-    """Returns the best side for an adaptive grid, whose prior pays little for more cells, from the present one up."""
-    assert likelihood.source.cells_per_side
-    sides = [
-        side
-        for side in tuning.GRID_SIDES
-        if side >= max(likelihood.source.cells_per_side, tuning.SMALLEST_ADAPTIVE_SIDE)
-    ]
-    best, least = sides[0], math.inf
-    for side in sides:
-        finer = replace(likelihood, source=likelihood.source.model_copy(update={"cells_per_side": side}))
-        if (cost := finer.mean_cost) > least:
-            break
-        if cost < least - tuning.FINER_GRID_GAIN:
-            best, least = side, cost
-    return best
+    rays = likelihood.source.rays_per_side
+    ladders = {"rays_per_side": (rays, rays + 1, rays + 2, 2 * rays + 2), "cells_per_side": tuning.GRID_SIDES}
+    return {key: fewest(key, counts) for key, counts in ladders.items() if key not in stated}

@@ -1,12 +1,14 @@
 """The evidence by which lenses are compared and sampled, with all that could pass for a subhalo."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.likelihood import _tuning as tuning
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.likelihood._nuisance import in_mask, misalignments, perturber_light, psf_errors
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -14,7 +16,15 @@ from sublens.inversion._expansion import solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.result import Regularization, as_regularization
 from sublens.inversion.settings import Source
+from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
+
+_Made = TypeVar("_Made")
+
+
+def rays_for(image: PreparedImage) -> int:
+    """Returns how many rays along a pixel's side this image needs."""
+    return tuning.RAYS_PER_SIDE if image.radius < tuning.ONE_RAY_RING_PIXELS * image.dataset.resolution else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,9 @@ class Likelihood:
     psf_error: float = 0.0
     lit_places: tuple[complex, ...] = ()
     """Where perturbers may have light of their own."""
+
+    _made: dict[Any, Any] = field(default_factory=dict, repr=False)
+    """What is shaped by the guides. Copies with other cells, rays or `lit_places` share it."""
 
     @property
     def _psf_error(self) -> float:
@@ -41,33 +54,35 @@ class Likelihood:
         return is_rough and not has_nuisance and not image.other_bands
 
     def guided_by(self, *modes: Mode) -> Self:
-        return replace(self, guides=tuple(mode.lens for mode in modes))
+        return replace(self, guides=tuple(mode.lens for mode in modes), _made={})
 
     @cached_property
     def _bands(self) -> list[Self]:
         return [replace(self, image=band) for band in self.image.bands] if self.image.other_bands else [self]
 
-    @cached_property
-    def _without_nuisance(self) -> tuple[Evidence, Regularization]:
-        """Returns one band's evidence without the nuisance terms, and its best λ."""
-        evidence = self.image.evidence(self.source).adapted_to(*self.guides)
-        return evidence, evidence.best_regularization(self.guides[0], tolerance=0.4)
+    def _once(self, make: Callable[[], _Made], *details: Any) -> _Made:
+        key = (make.__name__, self.image, self.guides, self.source.grid, self.psf_error, *details)
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    def _shape(self) -> tuple[Evidence, Regularization]:
+        """Returns one band's evidence without the nuisance terms, and its best λ.
+
+        It has cells and rays of its own, so that the prior and the nuisance are the same whichever are fitted.
+        """
+        own = {"cells_per_side": tuning.SHAPING_SIDE, "rays_per_side": rays_for(self.image)}
+        evidence = self.image.evidence(self.source.model_copy(update=own))._with_freedom_for(*self.guides)
+        return evidence, evidence.best_regularization(self.guides[0], tolerance=tuning.LN_REGULARIZATION_TOLERANCE)
 
     @property
     def regularization(self) -> Regularization:
         """Returns a λ from which to start. That of another likelihood may have another scale."""
-        return as_regularization(np.ravel([band._without_nuisance[1] for band in self._bands]).tolist())
+        return as_regularization(np.ravel([band._whole[1] for band in self._bands]).tolist())
 
-    @property
-    def mean_cost(self) -> float:
-        """Returns the guides' mean −2 ln E without the nuisance terms, for comparing grids."""
-        fitted = [band._without_nuisance for band in self._bands]
-        inversions = (evidence.invert(lens, own) for evidence, own in fitted for lens in self.guides)
-        return sum(each.minus_2_ln_evidence if each else np.inf for each in inversions) / len(self.guides)
-
-    def _nuisance(self) -> list[np.ndarray]:
-        """Returns one band's nuisance terms, as frames."""
-        (evidence, regularization), image, data = self._without_nuisance, self.image, self.image.data
+    def _with_nuisance(self) -> tuple[Evidence, Regularization]:
+        """Adds the nuisance terms, and only then chooses the source's finest detail, which would make up for them."""
+        (evidence, regularization), image, data = self._once(self._shape), self.image, self.image.data
         frames = [*image.departures]
         if self._psf_error:
             solutions = [fit for lens in self.guides if (fit := solution_for(evidence, lens, regularization))]
@@ -80,7 +95,14 @@ class Likelihood:
             seen = data if image.has_psf else replace(data, psf=np.ones((1, 1)))
             own_place = image.alignment.from_lens(place) if image.alignment else place
             frames += perturber_light(own_place, self.guides[0].host.b, seen, peak)
-        return frames
+        nuisance = in_mask(frames, data.mask) if frames else None
+        whole = Evidence(Band(*evidence.sources, foreground=image.corrections, nuisance=nuisance))
+        whole = whole._with_detail_for(*self.guides)
+        return whole, whole.best_regularization(self.guides[0], tolerance=tuning.LN_REGULARIZATION_TOLERANCE)
+
+    @property
+    def _whole(self) -> tuple[Evidence, Regularization]:
+        return self._once(self._with_nuisance, self.lit_places)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -88,8 +110,10 @@ class Likelihood:
             return self.image.evidence(self.source)
         if self.image.other_bands:
             return Evidence(*(band.evidence.bands[0] for band in self._bands))
-        nuisance = in_mask(frames, self.image.data.mask) if (frames := self._nuisance()) else None
-        return Evidence(Band(*self._without_nuisance[0].sources, foreground=self.image.corrections, nuisance=nuisance))
+        shaped, _ = self._whole
+        (source,) = shaped.sources
+        assert isinstance(source, SmoothSource)
+        return shaped.with_sources([source.resampled(self.source)])
 
     def start_at(self, mode: Mode) -> Mode:
         """Gives the mode a λ that suits this likelihood. Its cost is not updated."""

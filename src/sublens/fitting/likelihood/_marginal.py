@@ -9,10 +9,10 @@ import numpy as np
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._modes import Mode, profile_along
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
-from sublens.sampling._descent import local_model
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def marginal(
     for value, best in profile_along(evidence, mode, bounds, name, values, iterations=15, tolerance=0.1, cache=cache):
         if np.isfinite(best.minus_2_ln_evidence):
             rest = Problem(evidence, best.lens, best.regularization, {**bounds, name: value})
-            _, ln_determinant = np.linalg.slogdet(local_model(rest.residuals_at, rest.start_point).curvature)
+            _, ln_determinant = np.linalg.slogdet(Linearisation(rest).model.curvature)
             if prior := priors.gaussians.get(name):
                 best = replace(best, prior_penalty=best.prior_penalty + prior.penalty(value))
             knots.append(Knot(value, best, ln_density=-float(best.cost + ln_determinant) / 2))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Regularization, as_regularization
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_parameters
-from sublens.sampling._descent import Value, descend
+from sublens.sampling._descent import Optimum, Value, descend, remembered
 from sublens.sampling._quick_descent import descend_quickly
 
 
@@ -80,25 +79,14 @@ def refine(
             return None
         return problem.with_priors(point, inversion)
 
-    identity = [lens.model_dump(), as_written(bounds), *(["admits"] if admits else [])]
-    plainly = partial(
-        descend,
-        admitted,
-        differenced=problem.residuals_at,
-        tolerance=tolerance,
-        workers=workers,
-        cache=cache,
-        identity=identity,
-    )
-    if objective := quick_objective(problem, admits):
-        optimum = descend_quickly(
-            objective, problem.start_point, iterations=iterations, tolerance=tolerance, cache=cache, identity=identity
-        )
-        if tolerance <= tuning.TIGHT_TOLERANCE:
-            finishing = min(iterations, tuning.MOST_FINISHING_ITERATIONS)
-            optimum = plainly(optimum.point, covariance=optimum.covariance, iterations=finishing, patience=1)
-    else:
-        optimum = plainly(problem.start_point, iterations=iterations)
+    def descended() -> Optimum:
+        effort: dict[str, Any] = {"iterations": iterations, "tolerance": tolerance}
+        if objective := quick_objective(problem, admits):
+            return descend_quickly(objective, problem.start_point, **effort)
+        return descend(admitted, problem.start_point, differenced=problem.residuals_at, workers=workers, **effort)
+
+    identity = lens.model_dump(), regularization, as_written(bounds), iterations, tolerance, bool(admits)
+    optimum = remembered(cache, descended, *identity)
     mode = Mode.at(problem, optimum.point, cost=optimum.cost)
     folded = (mode.lens.host.theta + 90) % 180 - 90
     low, high = problem.priors.bounds.get("theta", (0, 0))

@@ -8,12 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
+from sublens._linalg.blocks import solve_upper
+from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy_light import GalaxyLight
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.likelihood import _tuning as tuning
-from sublens.inversion._expansion import probes_of
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
 
@@ -49,6 +50,17 @@ def _psf_terms(arcs: np.ndarray, sigma: float) -> np.ndarray:
     return np.array([xx + yy, xx - yy, 2 * xy, *lopsided, wings])
 
 
+def _probes_of(solution: Solution) -> np.ndarray:
+    """Returns a block Z of unknowns with Z·Zᵀ ≈ F⁻¹, their covariance, in units of the noise.
+
+    With F = C·Cᵀ, Z = C⁻ᵀ·S. S holds signs, and S·Sᵀ is 1 on the diagonal and 0 near it, where it matters most.
+    """
+    rows = np.arange(solution.unknowns.size)
+    signs = np.zeros((rows.size, WIDTH), np.float32)
+    signs[rows, rows % WIDTH] = 2 * np.random.default_rng(0).integers(2, size=rows.size) - 1
+    return solve_upper(*solution.factor, signs)
+
+
 def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarray:
     """Returns the change in a fit's arcs if the PSF is wrong by the share `error`, in each of eight ways.
 
@@ -70,7 +82,7 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
         frames[:, *window] = [arcs, *_psf_terms(arcs, sigma)]
         return frames
 
-    for probe in probes_of(solution).T.astype(float):
+    for probe in _probes_of(solution).T.astype(float):
         whitened = dataset.whiten(arcs_and_terms(probe[: lensing.cells] * dataset.noise_level))
         traces += whitened[1:] @ (whitened[0] + (probe[lensing.cells :] @ foreground.basis if foreground else 0))
     tilts = np.multiply.outer(traces / (residuals @ residuals + 1), data.unwhitened(residuals))

@@ -2,16 +2,22 @@
 
 # Choosing the grid (`_grid_choice.py`).
 
-GRID_SIDES = (16, 20, 24, 28, 36, 44)
-"""These numbers of source cells along a side are tried in turn. The host alone is fitted with the second."""
-SMALLEST_ADAPTIVE_SIDE = 24
-"""An adaptive grid has at least this many cells along a side, since its prior pays little for more cells."""
-FINER_GRID_GAIN = 10.0
-"""More cells cost time, so they must lower −2 ln E by this much."""
-GRID_TRIAL_ITERATIONS = 6
-"""The host is refitted on each trial grid for up to this many iterations, so that its own grid is not favoured."""
-GRID_TRIAL_TOLERANCE = 2.0
-"""That descent stops at this change in −2 ln E, which is well under `FINER_GRID_GAIN`."""
+HOST_SIDE = 20
+"""The host alone is fitted with this many source cells along a side."""
+SHAPING_SIDE = 28
+"""The source's prior and the nuisance terms are shaped with this many, and the search begins with them."""
+GRID_SIDES = (20, 24, 28, 32, 36, 40, 44, 48, 60)
+"""The fit takes the first of these whose evidence agrees with the last one's, or else the last but one."""
+CONVERGED_DELTA = 0.7
+"""They agree if their Δ ln E differ by less than this,"""
+CONVERGED_SHARE = 0.025
+"""or by less than this share of it,"""
+CONVERGED_RATIO = 6.0
+"""and the candidate's own ln E by less than so many times that."""
+LN_REGULARIZATION_TOLERANCE = 0.3
+"""The first ln λ is found to this accuracy, which is about its σ. Descents then fit it."""
+RAYS_PER_SIDE = 3
+"""The search traces this many rays along a pixel's side. With fewer, a massive subhalo's own images make lumps."""
 ONE_RAY_RING_PIXELS = 80
 """One ray a pixel is enough for a ring whose radius is this many pixels, or half as many for the host alone."""
 
@@ -26,10 +32,7 @@ and the σ of its peak's prior over the arcs' peak. A brighter galaxy is plain t
 # Descents (`_modes.py`, `_ray_matching.py`).
 
 TIGHT_TOLERANCE = 0.05
-"""By default a descent stops at this change in −2 ln E. The quick derivatives only estimate the slope of ln det F, so a
-descent that is this exact ends with plain differences."""
-MOST_FINISHING_ITERATIONS = 4
-"""Plain differences are slower, so only this many iterations use them."""
+"""By default a descent stops at this change in −2 ln E."""
 MATCHED_RAYS = 200
 """Two lenses are matched on this many rays through the arcs. More rays follow the arcs better, and cost more."""
 MATCHING_PULL = 0.003

@@ -10,7 +10,6 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
-from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
 from sublens.fitting.host._tests import ADVICE_TO_MASK, Doubt
@@ -18,20 +17,17 @@ from sublens.fitting.likelihood._grid_choice import with_twice_the_cells, with_t
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode, ranked
 from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._bayes_factor import occam_factors
 from sublens.fitting.perturbers._subhalo_search import SearchResult, refitted
 from sublens.fitting.perturbers._threshold import (
     LARGEST_CHANGE_OF_B,
     LN_ODDS,
     is_detected,
-    ln_occam_factor,
     threshold_for,
 )
 from sublens.fitting.prepare._bands import fits_of_the_bands
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
-from sublens.lens.parameters import parameters_of
-from sublens.sampling._descent import local_model
 
 # A disc or a merger has larger multipoles than the usual elliptical galaxy.
 _WIDE_MULTIPOLE_SCATTER = tuning.WIDE_MULTIPOLE_FACTOR * MULTIPOLE_SCATTER
@@ -56,26 +52,11 @@ _IN_WORDS = {
 }
 
 
-def occam_factor(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
-    """Returns the log Occam factor, from the share of their prior that the candidate's own parameters leave."""
-    problem = Problem(evidence, candidate.lens, candidate.regularization, bounds)
-    covariance = np.linalg.inv(local_model(problem.residuals_at, problem.start_point).curvature)
-    shared = {*parameters_of(no_subhalo.lens), *evidence.hyperparameters}
-    own = [place for place, name in enumerate(problem.parameter_names) if name not in shared]
-    strain = candidate.prior_penalty - no_subhalo.prior_penalty
-    return ln_occam_factor(covariance[np.ix_(own, own)], strain)
-
-
-def detection_threshold(evidence: Evidence, no_subhalo: Mode, candidate: Mode, bounds: Bounds) -> float:
-    """Returns the Δ ln E that this candidate needs."""
-    return threshold_for(occam_factor(evidence, no_subhalo, candidate, bounds))
-
-
 def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan) -> float:
-    """Returns the plan's threshold if it states one, and otherwise the candidate's `detection_threshold`."""
+    """Returns the Δ ln E that the candidate needs: the plan's, or else that which gives the odds of a detection."""
     if plan.threshold is not None:
         return plan.threshold
-    return detection_threshold(evidence, result.no_subhalo, result.modes[0], plan.bounds)
+    return threshold_for(occam_factors(evidence, result.no_subhalo, result.modes, plan.bounds).nearby)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from typing import Self
 from sublens.fitting.config._plan import Plan, Stated
 from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.perturbers._bayes_factor import occam_factors
 from sublens.fitting.perturbers._checks import (
     Comparison,
     doubts_of_the_candidate,
     doubts_of_the_checks,
     is_luminous,
-    occam_factor,
 )
 from sublens.fitting.perturbers._subhalo_search import SearchResult
 from sublens.fitting.perturbers._threshold import threshold_for
@@ -23,7 +23,7 @@ class Decision(Comparison):
 
     likelihood: Likelihood
     ln_bayes_factor: float
-    """This compares the candidate with the lens without that subhalo."""
+    """This compares a subhalo at any place with the lens without it."""
     checks: dict[str, Comparison] = field(default_factory=dict)
     """These are the results of `run_checks`, by name."""
     misfit: tuple[Doubt, ...] = ()
@@ -40,9 +40,9 @@ class Decision(Comparison):
     @classmethod
     def of(cls, result: SearchResult, likelihood: Likelihood, plan: Plan) -> Self:
         """Compares the search's candidate with its threshold, before any check."""
-        occam = occam_factor(likelihood.evidence, result.no_subhalo, result.modes[0], plan.bounds)
-        threshold = threshold_for(occam) if plan.threshold is None else plan.threshold
-        return cls(result, threshold, likelihood, result.delta_ln_evidence - occam)
+        occam = occam_factors(likelihood.evidence, result.no_subhalo, result.modes, plan.bounds)
+        threshold = threshold_for(occam.nearby) if plan.threshold is None else plan.threshold
+        return cls(result, threshold, likelihood, result.delta_ln_evidence - occam.everywhere)
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:

@@ -14,11 +14,10 @@ from sublens.fitting.config._settings import Search
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._candidates import at_distinct_places, residual_peaks
-from sublens.fitting.perturbers._subhalo_search import SearchResult, search_for_subhalo
+from sublens.fitting.perturbers._subhalo_search import SearchResult, at_distinct_places, search_for_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
-from sublens.lens.parameters import parameters_of, subhalo_parameter, with_centre
+from sublens.lens.parameters import subhalo_parameter
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 
@@ -59,7 +58,6 @@ def search_for_subhalos(
     bounds: Bounds,
     settings: Search,
     *,
-    seed: int,
     other_starts: Sequence[Mode] = (),
     workers: Workers = SERIAL,
     label: str | None = None,
@@ -75,7 +73,6 @@ def search_for_subhalos(
                 so_far,
                 _trial_bounds(template, bounds),
                 settings,
-                seed=seed,
                 other_starts=() if searches else other_starts,
                 workers=workers,
                 label=label,
@@ -99,15 +96,5 @@ def search_for_subhalos(
         )[0]
         return refine(evidence, best.lens, best.regularization, bounds, iterations=50, cache=cache)
 
-    modes = ranked(workers.map(with_own_profiles, found.modes))
-
-    def moved_to(place: complex) -> Mode:
-        without, best = last.no_subhalo, modes[0]
-        lens = with_centre(best.lens, len(best.lens.subhalos) - 1, place)
-        own = set(parameters_of(lens)) - set(parameters_of(lens.with_subhalos()))
-        lens = matched_to(without.lens, lens, evidence.dataset.arcs, bounds, held={"alpha", *own})
-        return refine(evidence, lens, best.regularization, bounds, tolerance=0.1, cache=cache)
-
-    # Another profile may fit best where a pseudo-Jaffe found no mode.
-    modes += workers.map(moved_to, residual_peaks(evidence, last.no_subhalo, settings.candidates))
+    modes = workers.map(with_own_profiles, found.modes)
     return replace(found, modes=at_distinct_places(modes)[: settings.candidates])

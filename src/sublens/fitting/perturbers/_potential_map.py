@@ -13,11 +13,9 @@ from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.problem import Problem
-from sublens.inversion._joint_expansion import Solved
+from sublens.fitting.perturbers._linear_fit import LinearFit
 from sublens.lens.arrays import Real
 from sublens.lens.subhalos import Subhalo
-from sublens.sampling._descent import difference_steps, local_model, turned_inward
 
 
 class _Blob(Subhalo):
@@ -54,32 +52,6 @@ class PotentialMap:
         }
 
 
-def _linear_model(problem: Problem, smooth: Mode, blobs: list[_Blob]) -> tuple[np.ndarray, np.ndarray]:
-    """Returns half the cost's curvature and slope in the blobs' peaks, once the host has followed them."""
-    evidence, point, priors = problem.evidence, problem.start_point, problem.priors
-    solution = Solved.at(evidence, smooth.lens, smooth.regularization)
-    assert solution is not None
-    covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
-    moved = point + turned_inward(point, tuning.HOST_DIFFERENCE_STEP_SHARE * difference_steps(covariance))
-    models = [
-        *map(problem.model_at, moved),
-        *((smooth.lens.with_subhalos(blob), smooth.regularization) for blob in blobs),
-    ]
-    changes, occam, _ = solution.expansion().changes(models)
-
-    strain, hosts = priors.residuals(priors.from_unit(point)), len(moved)
-    strained = np.zeros((len(models), strain.size))
-    strained[:hosts] = priors.residuals(priors.from_unit(moved)) - strain
-    jacobian = np.hstack([changes, strained])
-    curvature = jacobian @ jacobian.T
-    slope = jacobian @ problem.with_priors(point, solution.inversion)[1] + occam / 2
-    following = curvature[hosts:, :hosts] @ np.linalg.pinv(curvature[:hosts, :hosts], 1e-9, hermitian=True)
-    return (
-        (curvature[hosts:, hosts:] - following @ curvature[:hosts, hosts:]) / tuning.BLOB_DIFFERENCE_STEP**2,
-        (slope[hosts:] - following @ slope[:hosts]) / tuning.BLOB_DIFFERENCE_STEP,
-    )
-
-
 def potential_map(likelihood: Likelihood, smooth: Mode, bounds: Bounds, seed: int) -> PotentialMap:
     """Maps corrections to `smooth`, the best lens with no subhalo. The evidence sets the width of the blobs' prior."""
     evidence, b = likelihood.evidence, smooth.lens.host.b
@@ -87,8 +59,8 @@ def potential_map(likelihood: Likelihood, smooth: Mode, bounds: Bounds, seed: in
     spacing = dataset.resolution * max(1, round(tuning.BLOB_SPACING * b / dataset.resolution))
     places = dataset.places_near_arcs(spacing=spacing, reach=max(tuning.BLOB_REACH * b, 1.5 * spacing), seed=seed)
     sigma = tuning.BLOB_WIDTH * spacing
-    blobs = [_Blob(x=place.real, y=place.imag, peak=tuning.BLOB_DIFFERENCE_STEP, sigma=sigma) for place in places]
-    curvature, slope = _linear_model(Problem(evidence, smooth.lens, smooth.regularization, bounds), smooth, blobs)
+    blobs = [[_Blob(x=place.real, y=place.imag, peak=1.0, sigma=sigma)] for place in places]
+    curvature, slope = LinearFit(evidence, smooth, bounds, kept=len(smooth.lens.subhalos)).products(blobs)
 
     powers, axes = np.linalg.eigh(curvature)
     powers, pulls = powers.clip(0), -slope @ axes

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._plan import ONE_PSEUDO_JAFFE, Plan
 from sublens.fitting.host._fit import Host, doubts_of
-from sublens.fitting.likelihood._grid_choice import best_cells_per_side, needs_more_rays, with_twice_the_rays
-from sublens.fitting.likelihood._likelihood import likelihood_of
+from sublens.fitting.likelihood._grid_choice import coarse_grid, first_grid
+from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import ranked, refine
-from sublens.fitting.perturbers._comparison import compare_in_full
+from sublens.fitting.perturbers._comparison import compared_fairly, may_have_misled_the_host, search_in_full
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._multi_subhalo_search import search_for_subhalos
 from sublens.fitting.perturbers._search_starts import starts_for_the_search
 from sublens.fitting.perturbers._stated_subhalos import with_stated_subhalos
+from sublens.fitting.perturbers._subhalo_search import SearchResult, among_those_that_help
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.settings import Source
 from sublens.lens.model import Lens
@@ -23,15 +24,62 @@ from sublens.lens.model import Lens
 log = logging.getLogger(__name__)
 
 
-def _adapted_grid(image: PreparedImage, plan: Plan, host: Lens, checkpoint: Checkpoint | None) -> Source:
-    """Chooses the source's cells and the rays with which to search."""
-    source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
-    with stage_cache(checkpoint, "grid") as cache:
-        side = source.cells_per_side or cache.remember(
-            lambda: best_cells_per_side(image, source, host, plan.bounds), "side"
+def _search_roughly(
+    image: PreparedImage,
+    source: Source,
+    plan: Plan,
+    start: Lens | None,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
+    label: str | None = None,
+) -> SearchResult:
+    """Searches from several hosts, with a plain host and a rough image, at a fraction of the full likelihood's cost."""
+    plain, evidence = plan.with_plain_host(), image.rough.evidence(source)
+    with stage_cache(checkpoint, "search") as cache:
+        host, others = starts_for_the_search(image.rough, evidence, plain, start, workers, cache)
+        return search_for_subhalos(
+            evidence,
+            host,
+            plan.template,
+            plain.bounds,
+            plan.search,
+            other_starts=others,
+            workers=workers,
+            label=label,
+            cache=cache,
         )
-    log.info("searching for a subhalo, with b = %.3f arcsec and %d source cells", host.host.b, side**2)
-    return source.model_copy(update={"cells_per_side": side})
+
+
+def _about_a_tested_host(
+    image: PreparedImage, plan: Plan, host: Lens, workers: Workers, checkpoint: Checkpoint | None
+) -> tuple[Likelihood, SearchResult]:
+    """Searches with the full likelihood, and from other hosts too if a strong subhalo may have misled this one."""
+    log.info("searching for a subhalo, with b = %.3f arcsec", host.host.b)
+    likelihood = replace(likelihood_of(image, plan, first_grid(image, plan)), guides=(host,))
+    with stage_cache(checkpoint, "in_full") as cache:
+        found = search_in_full(likelihood, host, (), plan, workers, cache)
+    if may_have_misled_the_host(likelihood, found):
+        rough = _search_roughly(image, coarse_grid(image), plan, host, workers, checkpoint).modes[0]
+        likelihood, guesses = likelihood.guided_by(found.modes[0], rough), (found.modes[0].lens, rough.lens)
+        with stage_cache(checkpoint, "in_full_again") as cache:
+            found = search_in_full(likelihood, found.no_subhalo.lens, guesses, plan, workers, cache)
+    with stage_cache(checkpoint, "compare") as cache:
+        return compared_fairly(likelihood, found, plan, workers, cache, converge=True)
+
+
+def _on_the_plans_grid(
+    image: PreparedImage, plan: Plan, workers: Workers, checkpoint: Checkpoint | None, label: str | None
+) -> tuple[Likelihood, SearchResult]:
+    """Finds the host too, and then fits again with whatever the plan asks for beyond the rough evidence."""
+    found = _search_roughly(image, plan.search_source, plan, plan.start, workers, checkpoint, label)
+    likelihood = likelihood_of(image, plan, plan.search_source, found.no_subhalo, found.modes[0])
+    if likelihood.is_plain and plan.bounds == plan.with_plain_host().bounds:
+        return likelihood, found
+    if plan.template == ONE_PSEUDO_JAFFE:
+        with stage_cache(checkpoint, "in_full") as cache:
+            found = search_in_full(likelihood, found.no_subhalo.lens, [found.modes[0].lens], plan, workers, cache)
+    with stage_cache(checkpoint, "compare") as cache:
+        return compared_fairly(likelihood, found, plan, workers, cache, converge=False)
 
 
 def search_image(
@@ -47,35 +95,17 @@ def search_image(
 
     The grid is chosen to suit a `rough_host`. With none it is the plan's, and the host is found on it.
     """
-    # The places are sought in a plain host and a rough image, at a fraction of the cost, and then compared in full.
-    plain, rough = plan.with_plain_host(), image.rough
-    source, start, bounds = plan.search_source, rough_host or plan.start, plain.bounds
     if rough_host:
-        source = _adapted_grid(rough, plain, rough_host, checkpoint)
-    evidence = rough.evidence(source)
-
-    with stage_cache(checkpoint, "search") as cache:
-        host, others = starts_for_the_search(rough, evidence, plain, start, workers, cache)
-        result = search_for_subhalos(
-            evidence,
-            host,
-            plan.template,
-            bounds,
-            plan.search,
-            seed=plan.seed,
-            other_starts=others,
-            workers=workers,
-            label=label,
-            cache=cache,
-        )
-    likelihood = likelihood_of(image, plan, source, result.no_subhalo, result.modes[0])
-    if plan.bounds != bounds or not likelihood.is_plain:
-        likelihood, result = compare_in_full(likelihood, result, rough_host, plan, workers, checkpoint)
+        likelihood, result = _about_a_tested_host(image, plan, rough_host, workers, checkpoint)
+    else:
+        likelihood, result = _on_the_plans_grid(image, plan, workers, checkpoint, label)
     if plan.start and plan.start.subhalos:
         with stage_cache(checkpoint, "given") as cache:
-            regularization = likelihood.start_at(host).regularization
+            regularization = result.no_subhalo.regularization
             given = refine(likelihood.evidence, plan.start, regularization, plan.bounds, workers=workers, cache=cache)
         result = replace(result, modes=ranked([given, *result.modes]))
+    with stage_cache(checkpoint, "helping") as cache:
+        result = among_those_that_help(likelihood.evidence, result, plan.bounds, workers, cache)
 
     decision = Decision.of(result, likelihood, plan)
     log.info(
@@ -97,9 +127,7 @@ def decide(
         return None
     image = host.image
     blind = replace(plan.for_subhalos((None,)), start=None)
-    decision = search_image(
-        image, blind, rough_host=host.mode.lens, workers=workers, checkpoint=checkpoint, label="searching"
-    )
+    decision = search_image(image, blind, rough_host=host.mode.lens, workers=workers, checkpoint=checkpoint)
     if plan.start and plan.start.subhalos:
         log.info("fitting the subhalos of `model`")
         decision = with_stated_subhalos(decision, plan, workers, checkpoint)

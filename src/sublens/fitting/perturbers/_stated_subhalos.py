@@ -6,6 +6,7 @@ detected is taken out and the rest are judged again, until all are detected or o
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
@@ -13,11 +14,10 @@ from sublens.fitting.config._plan import Plan, Stated
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._candidates import Candidates, at_one_place
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._multi_subhalo_search import in_place_of, is_like_a_trial
-from sublens.fitting.perturbers._subhalo_search import refitted, scanned_again
+from sublens.fitting.perturbers._subhalo_search import at_one_place, refitted, search_for_subhalo
 from sublens.fitting.perturbers._threshold import LN_ODDS
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
@@ -48,9 +48,9 @@ class _Judge:
     def _best_from(self, starts: Sequence[Lens], stated: Stated, cache: StepCache) -> Mode:
         """Descends from each start with the blind search's likelihood, and returns the best mode."""
         evidence, bounds = self.blind.likelihood.evidence, self.plan.for_subhalos(stated).bounds
-        smooth, descents = self.blind.result.no_subhalo, Candidates(evidence, bounds, len(starts), self.workers, cache)
-        best = ranked(descents.in_full([replace(smooth, lens=lens) for lens in starts]))[0]
-        return refine(evidence, best.lens, best.regularization, bounds, tolerance=tuning.REFIT_TOLERANCE, cache=cache)
+        regularization = self.blind.result.no_subhalo.regularization
+        descend = partial(refine, evidence, regularization=regularization, bounds=bounds, cache=cache)
+        return ranked(self.workers.map(partial(descend, tolerance=tuning.TOLERANCE), starts))[0]
 
     def together(self, subhalos: dict[int | None, Subhalo], near: Lens, cache: StepCache) -> Mode:
         """Fits these subhalos together, from the stated host and from a fitted lens that is `near` it."""
@@ -96,7 +96,9 @@ class _Judge:
             decision = replace(Decision.of(result, likelihood, plan), stated=stated)
             if not (others and decision.passes):
                 return decision
-            scanned = scanned_again(likelihood.evidence, result, plan.bounds, plan.search, self.workers, cache)
+            scanned = search_for_subhalo(
+                likelihood.evidence, result.no_subhalo, plan.bounds, plan.search, workers=self.workers, cache=cache
+            )
         rivals = [each for each in scanned.modes if not at_one_place(result.modes[0].lens, each.lens)]
         return replace(decision, result=replace(result, modes=[result.modes[0], *rivals]))
 

@@ -1,107 +1,137 @@
-"""Tries a subhalo at each of many places, letting the host respond to first order."""
+"""Tries a pseudo-Jaffe at each of many places, with the best strength there, and returns the peaks as starts."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sublens._linalg.simd import WIDTH
-from sublens._util.checkpoints import NO_CACHE, StepCache, fingerprint
+from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting.config._bounds import Bounds, Gaussian, Parameter, as_written
+from sublens.data.dataset import Dataset
+from sublens.fitting.config._bounds import Bound, Bounds, Gaussian, Parameter, as_written, interval_of
 from sublens.fitting.likelihood._modes import Mode, ranked
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.problem import Problem
-from sublens.inversion._expansion import can_expand
-from sublens.inversion._joint_expansion import Solved
+from sublens.fitting.perturbers._linear_fit import LinearFit
 from sublens.inversion.evidence import Evidence
-from sublens.inversion.result import Inversion
-from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
-from sublens.sampling._descent import local_model
 
 
-def with_trial_subhalo(lens: Lens, position: complex, strength: float) -> Lens:
-    subhalo = PseudoJaffe(b_s=strength * lens.host.b, x=position.real, y=position.imag)
-    return lens.with_subhalos(*lens.subhalos, subhalo)
+@dataclass(frozen=True, eq=False)
+class Scan:
+    places: np.ndarray
+    """They lie on a lattice near the arcs, as x + iy in arcsec."""
+    gains: np.ndarray
+    """This is the predicted Δ ln E of the best subhalo at each."""
+    peaks: list[Mode]
+    """These lenses have a subhalo at a peak of the gain, best first. Their costs are predicted for hosts that have
+    followed the subhalo."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"trials": [self.places.real, self.places.imag, self.gains], "peaks": [p.as_dict() for p in self.peaks]}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        x, y, gains = np.array(content["trials"])
+        return cls(x + 1j * y, gains, [Mode.from_dict(each) for each in content["peaks"]])
 
 
-def _penalty_of_last_subhalo(lens: Lens, bounds: Bounds) -> float:
-    penalty = 0.0
-    for field in ("b_s", "x", "y"):
-        prior = Parameter.of_subhalo(PseudoJaffe, field, len(lens.subhalos) - 1).bound_in(bounds)
-        if isinstance(prior, Gaussian):
-            penalty += prior.penalty(getattr(lens.subhalos[-1], field))
-    return penalty
+class _Trial(NamedTuple):
+    subhalo: PseudoJaffe
+    rise: float
+    """What it adds to the cost of the lens without it."""
 
 
 class _Trials:
-    """Trial subhalos in one host."""
+    """Subhalos that follow the first `kept` of a fitted lens, within their priors."""
 
-    def __init__(self, evidence: Evidence, host: Mode, bounds: Bounds) -> None:
-        self._evidence, self._host, self._bounds = evidence, host, bounds
-        self._problem = Problem(evidence, host.lens, host.regularization, bounds)
-        self._point = self._problem.start_point
-        self._model = local_model(self._problem.residuals_at, self._point)
-        solution = Solved.at(evidence, host.lens, host.regularization) if can_expand(evidence) else None
-        self._expansion = solution and solution.expansion()
-        self._to_beat = self._expected(solution.inversion).cost if solution else math.inf
-        """A strong subhalo is tried only where a weak one costs less than this."""
+    def __init__(self, evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, workers: Workers) -> None:
+        self.fit, self._host, self._workers = LinearFit(evidence, mode, bounds, kept), mode.lens.host, workers
+        self._priors: dict[str, Bound | None] = {
+            field: Parameter.of_subhalo(PseudoJaffe, field, kept).bound_in(bounds) for field in ("b_s", "x", "y")
+        }
 
-    def _expected(self, inversion: Inversion) -> Mode:
-        """Predicts the host, and its evidence, once it has responded to these residuals."""
-        cost, residuals = self._problem.with_priors(self._point, inversion)
-        moved, gain = self._model.step(self._point, residuals)
-        return Mode.at(self._problem, moved, cost=cost - gain)
+    def _inside(self, field: str, values: np.ndarray, least: float = -np.inf) -> np.ndarray:
+        bound = self._priors[field]
+        return values.clip(least) if bound is None else values.clip(*(interval_of(bound) or np.full(2, bound)))
 
-    def _hosts_with(self, strength: float, positions: Sequence[complex]) -> list[Mode]:
-        """Returns the host's response to a subhalo at each position. The subhalo is not yet in its lens."""
-        lenses = [with_trial_subhalo(self._host.lens, position, strength) for position in positions]
-        if self._expansion:
-            return list(map(self._expected, self._expansion.inversions(lenses)))
-        inversions = (self._evidence.invert(lens, self._host.regularization) for lens in lenses)
-        rejected = replace(self._host, minus_2_ln_evidence=math.inf)
-        return [self._expected(inversion) if inversion else rejected for inversion in inversions]
+    def inside_priors(self, places: np.ndarray) -> np.ndarray:
+        return np.unique(self._inside("x", places.real) + 1j * self._inside("y", places.imag))
 
-    def at(self, positions: Sequence[complex], *, strength: float) -> list[tuple[Mode, bool]]:
-        """Returns, for up to `WIDTH` positions, the lens with a subhalo there, and whether a stronger may do better."""
+    def _batch(self, shapes: Sequence[PseudoJaffe]) -> list[_Trial]:
+        parabolas = self.fit.parabolas([[each.truncated_by(self._host)] for each in shapes])
+        given = np.array([each.b_s for each in shapes])
+        best = self._inside("b_s", -given * parabolas.pulls / parabolas.powers, least=1e-6 * self._host.b)
         trials = []
-        for position, host in zip(positions, self._hosts_with(strength, positions), strict=True):
-            lens = with_trial_subhalo(host.lens, position, strength)
-            penalty = host.prior_penalty + _penalty_of_last_subhalo(lens, self._bounds)
-            trials.append((replace(host, lens=lens, prior_penalty=penalty), host.cost <= self._to_beat))
+        for shape, b_s, rise in zip(shapes, best, parabolas.rises(best / given), strict=True):
+            subhalo = shape.model_copy(update={"b_s": float(b_s)})
+            gaussians = ((field, each) for field, each in self._priors.items() if isinstance(each, Gaussian))
+            penalty = sum(prior.penalty(getattr(subhalo, field)) for field, prior in gaussians)
+            trials.append(_Trial(subhalo, rise + penalty))
         return trials
+
+    def like(self, shapes: Sequence[PseudoJaffe]) -> list[_Trial]:
+        """Returns each with its best strength. The prediction keeps the tidal radius that goes with the given one."""
+        batches = self._workers.map(self._batch, [shapes[k : k + WIDTH] for k in range(0, len(shapes), WIDTH)])
+        return [trial for batch in batches for trial in batch]
+
+    def at(self, places: np.ndarray, strength: float) -> list[_Trial]:
+        return self.like([PseudoJaffe(b_s=strength * self._host.b, x=each.real, y=each.imag) for each in places])
+
+
+def _lattice(dataset: Dataset, centre: complex, *, spacing: float, reach: float) -> np.ndarray:
+    """Returns places near the arcs. They lie about the host's centre, and so turn with the image."""
+    near = dataset.places_near_arcs(spacing=dataset.resolution, reach=reach, seed=0) - centre
+    count = int(abs(near).max() / spacing) + 1
+    steps = (np.arange(-count, count) + 0.5) * spacing
+    lattice = (steps + 1j * steps[:, None]).reshape(-1, 1)
+    misses, _ = KDTree(near[:, None].view(float)).query(lattice.view(float))
+    return centre + lattice[misses < max(dataset.resolution, spacing / 2), 0]
+
+
+def _peaks(places: np.ndarray, trials: list[_Trial], *, spacing: float, count: int) -> list[_Trial]:
+    """Returns the best trials among those that none of their neighbours on the lattice beats."""
+    rises, peaks = np.array([trial.rise for trial in trials]), list[_Trial]()
+    for index in np.argsort(rises, kind="stable"):
+        if len(peaks) < count and rises[index] <= rises[abs(places - places[index]) < 1.5 * spacing].min():
+            peaks.append(trials[index])
+    return peaks
+
+
+def _scan(evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, count: int, workers: Workers) -> Scan:
+    trials, dataset, b = _Trials(evidence, mode, bounds, kept, workers), evidence.dataset, mode.lens.host.b
+    maps, peaks = list[tuple[np.ndarray, np.ndarray]](), list[_Trial]()
+    for spacing, reach, strength in tuning.LATTICES:
+        places = _lattice(dataset, complex(mode.lens.host.centre), spacing=spacing * b, reach=reach * b)
+        if not maps and len(mode.lens.subhalos) > kept:
+            places = places[abs(places - mode.lens.subhalos[-1].centre) < tuning.FINE_REACH * b]
+        found = trials.at(places := trials.inside_priors(places), strength)
+        maps.append((places, -np.array([trial.rise for trial in found]) / 2))
+        peaks += _peaks(places, found, spacing=spacing * b, count=count)
+    # A pseudo-Jaffe's tidal radius follows its strength, so the best strength is found again with that radius.
+    for _ in range(2):
+        peaks = trials.like([peak.subhalo for peak in peaks])
+    others, without = mode.lens.subhalos[:kept], trials.fit.cost_without
+    modes = [Mode(mode.lens.with_subhalos(*others, p.subhalo), mode.regularization, without + p.rise) for p in peaks]
+    return Scan(*maps[0], ranked(modes))
 
 
 def scan_for_subhalo(
     evidence: Evidence,
-    host: Mode,
-    positions: np.ndarray,
+    mode: Mode,
     bounds: Bounds,
+    *,
+    kept: int,
+    count: int,
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
-) -> list[Mode]:
-    """Returns the best trial subhalo at each position, with the host's response and the predicted evidence."""
-    trials, identity = _Trials(evidence, host, bounds), fingerprint(host.as_dict(), as_written(bounds))
+) -> Scan:
+    """Scans for a subhalo beside the first `kept` of `mode`, in place of any others.
 
-    def tried(places: list[complex], strength: float) -> list[tuple[Mode, bool]]:
-        def batch_from(begin: int) -> list[tuple[dict[str, Any], bool]]:
-            batch = places[begin : begin + WIDTH]
-            return cache.remember(
-                lambda: [(mode.as_dict(), bool(helps)) for mode, helps in trials.at(batch, strength=strength)],
-                identity,
-                strength,
-                str(batch),
-            )
-
-        batches = workers.map(batch_from, range(0, len(places), WIDTH))
-        return [(Mode.from_dict(mode), helps) for batch in batches for mode, helps in batch]
-
-    places = [complex(position) for position in positions]
-    weak = tried(places, tuning.WEAK_TRIAL_STRENGTH)
-    strong = iter(
-        tried([place for place, (_, helps) in zip(places, weak, strict=True) if helps], tuning.STRONG_TRIAL_STRENGTH)
-    )
-    return [ranked([mode, next(strong)[0]])[0] if helps else mode for mode, helps in weak]
+    Each lattice gives up to `count` peaks.
+    """
+    work = partial(_scan, evidence, mode, bounds, kept, count, workers)
+    return Scan.from_dict(cache.remember(lambda: work().as_dict(), "scan", mode.as_dict(), as_written(bounds), kept))

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 LN_ODDS = 5.0
 """The log Bayes factor that a detection needs: odds of about 150 to 1."""
 LARGEST_CHANGE_OF_B = 0.06
@@ -12,18 +10,8 @@ DOUBTFUL = ["inconclusive", "failed"]
 """The verdicts that say nothing of a subhalo. A study gives the second to a fit that ended in an error."""
 
 
-def ln_occam_factor(covariance: np.ndarray, strain: float = 0.0) -> float:
-    """Returns Δ ln E less the log Bayes factor: the logarithm of the subhalo's prior volume over its posterior volume.
-
-    `covariance` is that of the subhalo's parameters in the unit cube, whose volume holds every place searched. The
-    posterior's volume is Laplace's approximation. `strain` is what the subhalo adds to the Gaussian priors' penalty.
-    """
-    _, ln_determinant = np.linalg.slogdet(2 * np.pi * covariance)
-    return max(0.0, -float(ln_determinant)) / 2 + strain / 2
-
-
 def threshold_for(occam: float) -> float:
-    """Returns the Δ ln E that gives `LN_ODDS`, with this `ln_occam_factor`.
+    """Returns the Δ ln E that gives `LN_ODDS`, with this log Occam factor.
 
     However much a subhalo eases the priors, the data alone must give those odds, or an unusual host would pass for one.
     """

@@ -8,59 +8,61 @@ The rule for a detection is in `_threshold.py`, where tables can read it without
 HOST_DIFFERENCES = {"alpha": 0.15, "e1": 0.03, "e2": 0.03, "gamma1": 0.03, "gamma2": 0.03}
 """A further host is worth a search of its own if any of these parameters differs by this much."""
 
-# The scan along the arcs (`_subhalo_search.py`, `_subhalo_scan.py`).
+# The scan (`_subhalo_scan.py`, `_linear_fit.py`).
 
-TRIAL_SPACING = 0.06
-"""Trial subhalos lie this many Einstein radii apart. Their number grows as the inverse square of it."""
-TRIAL_REACH = 0.12
-"""They lie within this many Einstein radii of the arcs. Massive subhalos further off have starts of their own."""
-MOST_TRIALS_IN_ANOTHER_HOST = 600
-"""Only the best host's scan is a map. The others need only find a start, so they try at most this many places."""
-TRIAL_OFFSET = 0.3 + 0.2j
-"""Trials are moved by this x + iy, in units of the data's resolution, so that no ray meets a singular centre."""
-WEAK_TRIAL_STRENGTH = 0.004
-"""A subhalo with this b_s, in Einstein radii, is tried at every place."""
-STRONG_TRIAL_STRENGTH = 0.02
-"""One with this b_s, in Einstein radii, is tried only where the weak one helps, and at the largest residuals."""
+TRIAL_SPACING = 0.07
+"""Trial subhalos lie this many Einstein radii apart near the arcs. Their number grows as the inverse square of it."""
+LATTICES = ((TRIAL_SPACING, 0.12, 0.01), (0.15, 0.5, 0.05))
+"""Each gives the trials' spacing, their greatest distance from the arcs, and the b_s that sets their tidal radius, all
+in Einstein radii. Only a massive subhalo can be seen from far off, and it need not be placed so finely."""
+FINE_REACH = 0.3
+"""A scan for a better place for a subhalo keeps the first lattice within this many Einstein radii of that subhalo."""
+FAINT_DEFLECTION = 2e-4
+"""A subhalo's first-order effect is taken from a copy that deflects by this many Einstein radii."""
 
-# Descending from the candidates (`_candidates.py`, `_multi_subhalo_search.py`).
+# Descending from the peaks (`_subhalo_search.py`, `_multi_subhalo_search.py`).
 
+FIRST_ITERATIONS = 2
+"""Every start descends for this many iterations,"""
+RACE_MARGIN = 8.0
+"""and goes on if its −2 ln E then lies within this of the best one's, plus whatever that one goes on to gain."""
+MOST_ITERATIONS = 30
+"""No descent takes more iterations than this."""
+TOLERANCE = 0.1
+"""A descent stops at this change in −2 ln E, which limits the precision of Δ ln E."""
+SAME_MODE = 0.04
+"""Subhalos within this many Einstein radii of each other would descend to the same mode."""
 DISTINCT_CANDIDATES = 0.12
-"""Candidates within this many Einstein radii of each other count as one, so that the few kept lie far apart."""
-RESIDUAL_PEAK_SPACING = 0.07
-"""The residuals at which subhalos are tried lie at least this many Einstein radii apart."""
-MASSIVE_TRIAL_STRENGTH = 0.05
-"""A massive subhalo, which leaves no residual at its own place, is tried with this b_s in Einstein radii."""
-MASSIVE_TRIAL_OFFSET = 0.25
-"""It starts this many Einstein radii inside the arcs, and as far outside them."""
-CANDIDATE_ITERATIONS = (3, 7)
-"""All candidates descend for the first number of iterations, and only the better ones for the second."""
-CANDIDATE_TOLERANCE = 0.5
-"""Those descents stop at this change in −2 ln E. Only the best candidate is then fitted exactly."""
-SMALL_MOVE = 0.035
-"""The best subhalo is restarted this many Einstein radii away, in four directions."""
-RADIAL_MOVES = (-0.2, 0.2, 0.4)
-"""It is also restarted this many Einstein radii further out, since a massive subhalo far from the arc bends it much as
-a lighter one does beside it."""
-HOST_MOVES = (("alpha", 0.35), ("e1", 0.1), ("e2", 0.1))
-"""The host is restarted with each of these steps, both ways, since the evidence ripples along these parameters."""
-MOST_MOVES = 5
-"""These restarts are repeated up to this many times."""
-ANOTHER_MOVE_GAIN = 4.0
-"""They are repeated only if the last round has lowered −2 ln E by this much."""
+"""Of candidates within this many Einstein radii of each other only the best is kept, so that the few lie far apart."""
+WEAK_DELTA = 5.0
+"""A subhalo with less Δ ln E than this has not distorted the host, so the first scan has seen all that there is."""
+STRONG_DELTA = 50.0
+"""One with more than this may have made that host pair the images wrongly, so other hosts are searched too."""
+SMALL_MOVE = 0.6
+"""With one ray a pixel, the evidence has a mode between each few rays. So the best subhalo is also moved by this many
+pixels, in four directions."""
+ANOTHER_SCAN_GAIN = 4.0
+"""The scan about the best lens is repeated if it has lowered −2 ln E by this much,"""
+MOST_SCANS = 5
+"""and up to this many times."""
 LN_STRENGTH_BRACKET = (-16.0, 10.0)
 """The logarithm of the strength at which another profile matches a pseudo-Jaffe's mass is sought in this range."""
 FALLBACK_STRENGTH = 0.01
 """If none matches, the descent starts at this strength, in the profile's own units."""
 
-# Comparing and checking (`_subhalo_search.py`, `_stated_subhalos.py`, `_checks.py`).
+# The Bayes factor (`_bayes_factor.py`).
 
-REFIT_ITERATIONS = 15
-"""Under another likelihood or other priors, each lens descends again for up to this many iterations."""
-REFIT_TOLERANCE = 0.2
-"""Lenses that are to be compared descend to this change in −2 ln E, which limits the precision of Δ ln E."""
+DRAWS = 128
+"""So many subhalos are drawn from the prior, and about the candidate, in each of two rounds."""
+STIFFNESS_RANGE = (0.5, 1.0)
+"""The true cost's curvature is taken to be between these shares of the linear fit's. It is usually about 0.7."""
+WIDENING = 3.0
+"""A quarter as many are drawn about every candidate, from a distribution this many times as wide as the best one's."""
+
+# Comparing and checking (`_stated_subhalos.py`, `_checks.py`).
+
 SAME_MODE_COST_MARGIN = 2.0
-"""Two descents to one mode end about this far apart in −2 ln E, so a stated subhalo must gain more to count as new."""
+"""Two descents to one mode end well within this in −2 ln E, so a stated subhalo must gain more to count as new."""
 RIVAL_COST_MARGIN = 6.0
 """Another place is an alternative if its −2 ln E is within this of the candidate's, which is odds of 20 to 1."""
 RIVAL_DISTANCE = 0.2
@@ -91,7 +93,3 @@ LEAST_BLOB_PRIOR = 0.03
 """The σ of the prior on a blob's peak convergence is at least this, or the map would lose its detail."""
 MOST_BLOB_PRIOR = 0.3
 """The evidence chooses that σ, up to this convergence."""
-BLOB_DIFFERENCE_STEP = 0.01
-"""A blob's derivative is a difference over this much convergence."""
-HOST_DIFFERENCE_STEP_SHARE = 0.25
-"""The host's derivatives are differences over this share of a descent's usual step."""

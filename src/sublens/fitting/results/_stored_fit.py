@@ -17,7 +17,7 @@ from sublens.fitting.config._plan import Plan
 from sublens.fitting.first_model._lens_choice import cache_of_the_global_search
 from sublens.fitting.host._fit import fit_host
 from sublens.fitting.host._tests import hosts_differ
-from sublens.fitting.likelihood._grid_choice import coarse_grid, needs_more_rays, with_twice_the_rays
+from sublens.fitting.likelihood._grid_choice import coarse_grid, first_grid
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.prepare._bands import joined, with_light_improved
 from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
@@ -114,7 +114,7 @@ def reopened(result: FitResult, settings: LensFile, folder: Path, workers: Worke
         image = _with_its_host_tested(image, plan, lens, workers)
     image = with_light_improved(joined(image, others, lens), lens)
 
-    # A detection was sampled with more rays than were used to find it.
-    source = with_twice_the_rays(plan.search_source) if needs_more_rays(image, plan) else plan.search_source
-    source = source.model_copy(update={"cells_per_side": summary["source"].get("cells_per_side")})
+    source = first_grid(image, plan).model_copy(
+        update={key: summary["source"][key] for key in ("cells_per_side", "rays_per_side") if key in summary["source"]}
+    )
     return ReopenedFit(replace(likelihood_of(image, plan, source), guides=(lens,)), plan, lens, sky)

@@ -21,11 +21,13 @@ class SourcePrior(NamedTuple):
         differences: H.
         first: The first non-zero column in each row of R.
         ln_determinant: That of R.
+        precision: The lower triangle of R. It may be left out if H has only a few entries in each row.
     """
 
     differences: Rows
     first: np.ndarray
     ln_determinant: float
+    precision: Rows | None = None
 
 
 class Pixelisation(NamedTuple):
@@ -54,6 +56,8 @@ class SourceModel(ABC):
     """Whether it keeps its number of cells and changes smoothly with the lens, so that a fit can take derivatives."""
     adapts: bool = False
     """Whether `adapted_to` changes it. It must then keep its number of cells."""
+    ray_spacing: float = 0.0
+    """The side of the square for which each ray stands, in arcsec. A perturber's centre is smoothed on that scale."""
 
     def __init__(self, dataset: Dataset, alignment: Alignment | None = None) -> None:
         self.dataset, self.alignment = dataset, alignment
@@ -73,19 +77,30 @@ class SourceModel(ABC):
         Returns:
             A function from positions to where their rays land, both flat arrays of x + iy in arcsec.
         """
-        tracer, alignment = RayTracer(lens), self.alignment
+        tracer, alignment = RayTracer(lens, self.ray_spacing), self.alignment
         return tracer if alignment is None else lambda positions: tracer(alignment.to_lens(positions))
 
     def adapted_to(self, sources: Sequence[np.ndarray]) -> Self:
         """Suits the prior to what earlier fits found.
 
         Args:
-            sources: Its cells' brightness in one fit or more.
+            sources: Its unknowns in one fit or more.
 
         Returns:
             A new source, or this one if it does not adapt.
         """
         return self
+
+    def brightness(self, source: np.ndarray) -> np.ndarray:
+        """Turns the unknowns into what is drawn. By default they are the same.
+
+        Args:
+            source: The unknowns, as in `Inversion.source`.
+
+        Returns:
+            The surface brightness at the middle of each of the `outlines`.
+        """
+        return source
 
     @abstractmethod
     def pixelise(self, lens: Lens) -> Pixelisation | None:

@@ -1,45 +1,28 @@
-"""A source whose evidence is continuous in the lens, and blind to the scale of the source plane."""
+"""A source whose evidence is smooth in the lens, and blind to the scale of the source plane."""
 
+import copy
 import math
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
-from sublens._linalg.sparse import Rows, widen_envelope
+from sublens._linalg.sparse import Rows
 from sublens.data.alignment import Alignment
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix
 from sublens.data.imaging.observation import ray_offsets
 from sublens.errors import InputError
-from sublens.inversion._rays import Tracer
+from sublens.inversion._rays import RayTracer
 from sublens.inversion.settings import Source
-from sublens.inversion.sources._held import brightness_at
-from sublens.inversion.sources._warp import Warp, bilinear_rows, fit_warp, grid_places, node_index, node_outlines
-from sublens.inversion.sources.base import Pixelisation, SourceModel, SourcePrior
+from sublens.inversion.sources._roughness import roughness_prior
+from sublens.inversion.sources._splines import Splines, ray_slopes, spline_rows
+from sublens.inversion.sources._warp import Warp, fit_warp, grid_places, source_positions
+from sublens.inversion.sources.base import Pixelisation, SourceModel
 from sublens.lens.model import Lens
 
 __all__ = ["SmoothSource"]
 
-_GRADIENT_STEP = 0.25
-
-
-def _second_differences(side: int) -> Rows:
-    """Along each axis at each node, with zeros beyond the edges."""
-    j, i = np.divmod(np.arange(side * side), side)
-    steps, zeros = np.array([-1, 0, 1]), np.zeros(3, int)
-    x = np.concatenate([i[:, None] + steps, i[:, None] + zeros])
-    y = np.concatenate([j[:, None] + zeros, j[:, None] + steps])
-    inside = (np.minimum(x, y) >= 0) & (np.maximum(x, y) < side)
-    columns = node_index.py_func(x, y, side)[inside].astype(np.int32)
-    weights = np.broadcast_to([1.0, -2.0, 1.0], inside.shape)[inside]
-    return Rows(np.append(0, np.cumsum(inside.sum(axis=1))), columns, weights)
-
-
-def _curvature_prior(side: int) -> SourcePrior:
-    differences, first = _second_differences(side), np.arange(side**2)
-    widen_envelope(first, differences.start, differences.column)
-    # R is a Kronecker sum of squared second differences, whose eigenvalues are known.
-    eigenvalues = (2 * np.sin(np.pi / 2 * np.arange(1, side + 1) / (side + 1))) ** 4
-    return SourcePrior(differences, first, ln_determinant=float(np.log(eigenvalues + eigenvalues[:, None]).sum()))
+_GRADIENT_STEP_ARCSEC = 1e-6
 
 
 def _default_side(arcs: Arcs) -> int:
@@ -48,7 +31,9 @@ def _default_side(arcs: Arcs) -> int:
 
 
 class SmoothSource(SourceModel):
-    """`grid: smooth`: a fixed number of nodes, on coordinates that follow the traced arcs.
+    """`grid: smooth`: a fixed number of cubic B-splines, on coordinates that follow the traced arcs.
+
+    Its unknowns are the splines' coefficients, and its cells are the patches around their peaks.
 
     Args:
         dataset: The data in which it is seen.
@@ -64,38 +49,64 @@ class SmoothSource(SourceModel):
     ) -> None:
         super().__init__(dataset, alignment)
         self._arcs = arcs or dataset.arcs
+        self._use(settings)
+
+    def _use(self, settings: Source) -> None:
         self.side = settings.cells_per_side or _default_side(self._arcs)
         # `model_copy` does not validate, and the kernels would write beyond their arrays.
         if self.side % 4:
             raise InputError(f"cells_per_side must be a multiple of 4, not {self.side}")
-        self.prior = _curvature_prior(self.side)
-        offsets = ray_offsets(dataset.resolution, settings.rays_per_side)
-        self._rays = (dataset.positions[:, None] + offsets).ravel()
-        self._rays_per_position = offsets.size
+        self._rays = self.dataset.positions[:, None] + ray_offsets(self.dataset.resolution, settings.rays_per_side)
+        # One ray a pixel is a point, as it is in the paper's images.
+        self.ray_spacing = self.dataset.resolution / settings.rays_per_side * (settings.rays_per_side > 1)
+        self._lay_out()
 
-    def _warp(self, tracer: Tracer) -> Warp:
-        return Warp(*fit_warp(tracer(self._arcs.positions), self._arcs.weights))
+    def _lay_out(self) -> None:
+        self.splines = Splines(self.side)
+        self.prior = roughness_prior(self.splines)
+
+    def resampled(self, settings: Source) -> Self:
+        """Gives the same source, with the same prior and the same meaning of λ, on other cells and rays.
+
+        Args:
+            settings: Its `cells_per_side` and `rays_per_side` are used.
+
+        Returns:
+            A new source.
+        """
+        other = copy.copy(self)
+        other._use(settings)
+        return other
+
+    def _warp(self, lens: Lens) -> Warp:
+        return Warp(*fit_warp(self.ray_tracer(lens)(self._arcs.positions), self._arcs.weights))
 
     def pixelise(self, lens: Lens) -> Pixelisation:
         tracer = self.ray_tracer(lens)
-        lit, *rows = bilinear_rows(tracer(self._rays), self._rays_per_position, *self._warp(tracer), self.side)
+        places = grid_places(tracer(self._rays.ravel()), *fit_warp(tracer(self._arcs.positions), self._arcs.weights))
+        lit, *rows = spline_rows(places, self._rays.shape[1], *self.splines.tables)
         return Pixelisation(LensingMatrix(lit, Rows(*rows), cells=self.side**2), self.prior)
 
-    def locator(self, lit: np.ndarray) -> Callable[[Lens], np.ndarray]:
+    def locator(self, lit: np.ndarray, near: Lens | None = None) -> Callable[[Lens], np.ndarray]:
         """Follows some rays across the grid, which costs far less than `pixelise`.
 
         Args:
             lit: Indices into the dataset's `positions`.
+            near: A lens whose deflectors the others mostly share, so that only the rest need be traced.
 
         Returns:
-            A function from a lens to two rows of coordinates, with a column for each of those positions' rays. The
-            nodes lie at 1, 2, … `side`.
+            A function from a lens to two rows of coordinates, with a column for each of those positions' rays. Each
+            runs from 0 to 1 across the grid.
         """
-        rays = self._rays.reshape(-1, self._rays_per_position)[lit].ravel()
+        weights, count = self._arcs.weights, self._arcs.weights.size
+        rays, known = np.append(self._arcs.positions, self._rays[lit]), near and self.ray_tracer(near)
+        landed = known(rays) if known else rays
 
         def locate(lens: Lens) -> np.ndarray:
             tracer = self.ray_tracer(lens)
-            return grid_places(tracer(rays), *self._warp(tracer), self.side)
+            is_related = isinstance(tracer, RayTracer) and isinstance(known, RayTracer)
+            traced = tracer.trace_after(known, rays, landed) if is_related else tracer(rays)  # type: ignore[attr-defined]
+            return grid_places(traced[count:], *fit_warp(traced[:count], weights))
 
         return locate
 
@@ -104,21 +115,29 @@ class SmoothSource(SourceModel):
 
         Args:
             lens: The lens.
-            source: Each cell's brightness, as it was solved for with that lens.
+            source: The unknowns, as they were solved for with that lens.
             lit: Indices into the dataset's `positions`.
 
         Returns:
             For each, the mean over its rays of ∂s/∂βx + i·∂s/∂βy, per arcsec of the source plane.
         """
-        tracer = self.ray_tracer(lens)
-        traced, warp = tracer(self._rays.reshape(-1, self._rays_per_position)[lit].ravel()), self._warp(tracer)
-        # Over a part of a cell, which softens the jumps of a bilinear surface's slope.
-        step = _GRADIENT_STEP * float(np.median(abs(np.diff(node_outlines(warp, self.side)))))
+        traced, warp, tables = self.ray_tracer(lens)(self._rays[lit].ravel()), self._warp(lens), self.splines.tables
+        places, (_, count) = grid_places(traced, *warp), self._rays.shape
+        inside, start, column, _ = spline_rows(places, count, *tables)
+        own = (inside[:, None] * count + np.arange(count)).ravel()
+        slopes = ray_slopes(np.ascontiguousarray(places[:, own]), start, column, source[column], *tables)
+        gradients = np.zeros(lit.size, complex)
+        for axis in (1, 1j):
+            moved = grid_places(traced[own] + axis * _GRADIENT_STEP_ARCSEC, *warp) - places[:, own]
+            gradients[inside] += axis * (slopes * moved).reshape(2, -1, count).sum(axis=(0, 2)) / _GRADIENT_STEP_ARCSEC
+        return gradients
 
-        def brightness(shift: complex) -> np.ndarray:
-            return brightness_at(grid_places(traced + shift, *warp, self.side), source, self._rays_per_position)
-
-        return sum(axis * (brightness(axis * step) - brightness(-axis * step)) for axis in (1, 1j)) / (2 * step)
+    def brightness(self, source: np.ndarray) -> np.ndarray:
+        return self.splines.in_order(self.splines.image(source, *self.splines.middles))
 
     def outlines(self, lens: Lens) -> np.ndarray:
-        return node_outlines(self._warp(self.ray_tracer(lens)), self.side)
+        middles = np.pad(self.splines.middles, ((0, 0), (1, 1)), constant_values=(0, 1))
+        u, v = (middles[:, 1:] + middles[:, :-1]) / 2
+        j, i = np.indices((self.side, self.side))[..., None]
+        corners = u[i + np.array([0, 1, 1, 0])], v[j + np.array([0, 0, 1, 1])]
+        return self.splines.in_order(source_positions(self._warp(lens), *corners))

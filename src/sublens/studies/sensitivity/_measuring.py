@@ -11,7 +11,7 @@ from sublens._util.progress import progress_bar
 from sublens.errors import InputError
 from sublens.fitting.config._bounds import Bounds, Parameter, interval_of
 from sublens.fitting.likelihood._modes import Mode
-from sublens.fitting.perturbers._threshold import ln_occam_factor, threshold_for
+from sublens.fitting.perturbers._threshold import threshold_for
 from sublens.inversion.evidence import Evidence
 from sublens.lens._planes import distance_ratio
 from sublens.lens.distances import Cosmology, Distances, Redshifts
@@ -106,7 +106,7 @@ def _effective_masses(host: Lens, places: np.ndarray, strengths: np.ndarray, dis
 
 
 def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.ndarray, workers: Workers) -> np.ndarray:
-    """As `occam_factor` has them, for the pseudo-Jaffe that is about to be detected at each place.
+    """Returns those of a pseudo-Jaffe that is about to be detected at each place, by Laplace's approximation.
 
     They vary slowly. So they are measured at the places that have no plane, and the rest take their neighbours'.
     """
@@ -130,7 +130,7 @@ def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.nda
         indices = range(places.size)[begin : begin + _PLACES_A_BLOCK]
         products, _ = fit.products(np.hstack([slopes(index) for index in indices]))
         blocks = (products[k : k + 3, k : k + 3] + CUBE_CURVATURE * np.eye(3) for k in range(0, len(products), 3))
-        return [threshold_for(ln_occam_factor(np.linalg.inv(curvature))) for curvature in blocks]
+        return [threshold_for(np.linalg.slogdet(curvature / (2 * np.pi))[1] / 2) for curvature in blocks]
 
     signals = 2 * np.concatenate(workers.map(thresholds, range(0, measured.size, _PLACES_A_BLOCK)))
     points = response.places.view(float).reshape(-1, 2)
