@@ -13,6 +13,7 @@ from sublens.fitting.chains._best_fit import optimise
 from sublens.fitting.chains._posteriors import evidences
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.likelihood._likelihood import likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._checks import Comparison, doubts_of_the_candidate, rival_places
 from sublens.fitting.perturbers._decision import Decision
@@ -149,7 +150,8 @@ def test_a_scan_fits_an_adaptive_scenario_with_its_own_prior(small_mock):
     scenario = Scenario(**written, redshifts={"lens": 0.4, "source": 1.7})
     point = _fit_point(scenario, [Mode(small_mock.model, 10, 0)], evaluations=1, seed=1)
     fit, smooth = (Mode.from_dict(point[key]) for key in ("fit", "smooth"))
-    adapted = set_up_fit(scenario)[0].evidence(scenario.source).adapted_to(smooth.lens)
+    image, plan = set_up_fit(scenario)
+    adapted = likelihood_of(image, plan, plan.search_source, smooth).evidence
     assert adapted.invert(fit.lens, fit.regularization).minus_2_ln_evidence == pytest.approx(fit.cost, abs=0.1)
     assert abs(fit.cost - smooth.cost) > 1
 

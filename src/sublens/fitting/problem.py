@@ -79,7 +79,7 @@ class Problem:
         return -math.inf if inversion is None else log_prior - inversion.minus_2_ln_evidence / 2
 
     def gradient(self, values: np.ndarray) -> np.ndarray:
-        """Differentiates `log_posterior` exactly, at the cost of about three evaluations for any number of parameters.
+        """Differentiates `log_posterior` exactly, at the cost of about four evaluations for any number of parameters.
 
         A dataset with no `response`, and a band with several sources, take two evaluations for each parameter.
 

@@ -11,7 +11,8 @@ from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import refine
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._checks import doubts_of_the_residuals
-from sublens.fitting.perturbers._subhalo_search import SearchResult, at_distinct_places, refitted, search_for_subhalo
+from sublens.fitting.perturbers._descents import at_distinct_places
+from sublens.fitting.perturbers._subhalo_search import SearchResult, refitted, search_for_subhalo
 from sublens.lens.model import Lens
 
 

@@ -14,7 +14,8 @@ from sublens.fitting.config._settings import Search
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._subhalo_search import SearchResult, at_distinct_places, search_for_subhalo
+from sublens.fitting.perturbers._descents import at_distinct_places
+from sublens.fitting.perturbers._subhalo_search import SearchResult, search_for_subhalo
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter

@@ -16,8 +16,9 @@ from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._descents import at_one_place
 from sublens.fitting.perturbers._multi_subhalo_search import in_place_of, is_like_a_trial
-from sublens.fitting.perturbers._subhalo_search import at_one_place, refitted, search_for_subhalo
+from sublens.fitting.perturbers._subhalo_search import refitted, search_for_subhalo
 from sublens.fitting.perturbers._threshold import LN_ODDS
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of

@@ -20,12 +20,14 @@ FINE_REACH = 0.3
 FAINT_DEFLECTION = 2e-4
 """A subhalo's first-order effect is taken from a copy that deflects by this many Einstein radii."""
 
-# Descending from the peaks (`_subhalo_search.py`, `_multi_subhalo_search.py`).
+# Descending from the peaks (`_descents.py`, `_subhalo_search.py`, `_multi_subhalo_search.py`).
 
-FIRST_ITERATIONS = 2
-"""Every start descends for this many iterations,"""
+STRONG_TRIAL = 0.04
+"""A subhalo that is beyond the scan's first order starts with this b_s, in Einstein radii."""
+ITERATIONS_A_STAGE = 2
+"""The starts are compared after every so many iterations."""
 RACE_MARGIN = 8.0
-"""and goes on if its −2 ln E then lies within this of the best one's, plus whatever that one goes on to gain."""
+"""One goes on while two more such stages would bring its −2 ln E within this of the best."""
 MOST_ITERATIONS = 30
 """No descent takes more iterations than this."""
 TOLERANCE = 0.1
