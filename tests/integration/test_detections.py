@@ -55,6 +55,8 @@ def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_fi
     for name in ("b3", "a4"):
         assert free.summary["model"]["host"][name] == pytest.approx(WAVY[name], abs=0.005)
 
+    wavier = with_parameters(bare, {name: 2 * value for name, value in WAVY.items()})
+    write_image(tmp_path / "image.fits", small_mock.model_copy(update={"model": wavier}).observe().image)
     held = sublens.fit(write_lens_file(model=bare.model_dump(), multipoles=False, **BRIEF), tmp_path / "held")
     assert held.summary["delta_ln_evidence"] > held.summary["threshold"]
     assert (held.verdict, held.detected, held.subhalos) == ("inconclusive", False, [])

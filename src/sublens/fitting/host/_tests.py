@@ -12,6 +12,7 @@ from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.host import _tuning as tuning
+from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.problem import Problem
@@ -19,7 +20,6 @@ from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
-from sublens.sampling._descent import local_model
 
 ADVICE_TO_GIVE_POSITIONS = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
 ADVICE_TO_MASK = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
@@ -114,17 +114,16 @@ def misfit_of(image: PreparedImage, evidence: Evidence, mode: Mode) -> Misfit:
     return Misfit(_negative_share(model), share, share * signal)
 
 
+def _pulls_beyond_the_ends(about: Linearisation) -> np.ndarray:
+    """Returns by how many σ each parameter's optimum would lie beyond its interval, if it had none."""
+    covariance, model = about.covariance, about.model
+    optimum = about.point - covariance @ (model.jacobian @ about.residuals + model.slope_of_rest / 2)
+    return np.maximum(-optimum, optimum - 1) / np.sqrt(covariance.diagonal())
+
+
 def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Iterator[str]:
     problem = Problem(evidence, mode.lens, mode.regularization, bounds)
-    point = problem.start_point
-    pull = np.zeros(point.size)
-    if (at_an_end := np.flatnonzero(np.minimum(point, 1 - point) < 1e-3)).size:
-        covariance = np.linalg.inv(local_model(problem.residuals_at, point).curvature)
-        for index in at_an_end:
-            inward = np.copysign(1, 0.5 - point[index]) * covariance[index] / np.sqrt(covariance[index, index])
-            if moved := problem.residuals_at((point + inward / 2).clip(0, 1)):
-                # If the optimum lies n σ beyond the end, then a step of half a σ inward costs n + 1/4.
-                pull[index] = moved[0] - mode.cost - 1 / 4
+    pull = _pulls_beyond_the_ends(Linearisation(problem))
     # A wrong host may strain several priors, and none of them far.
     is_unlikely = chdtrc(max(len(problem.priors.gaussians), 1), mode.prior_penalty) < tuning.LEAST_PRIOR_PROBABILITY
     most_sigmas = tuning.UNLIKELY_HOST_PRIOR_SIGMAS if is_unlikely else tuning.MOST_PRIOR_SIGMAS
