@@ -5,11 +5,10 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import softmax
 
 from sublens._util.memory import keep_freed_memory
 from sublens.data.alignment import Alignment
@@ -17,6 +16,7 @@ from sublens.data.dataset import Dataset
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
+from sublens.inversion._adapting import with_detail_for, with_freedom_for
 from sublens.inversion._foreground import Foreground
 from sublens.inversion._joining import joined_inversions, joined_sources
 from sublens.inversion._size import SAFE_SIDE, too_large
@@ -33,10 +33,6 @@ __all__ = ["Band", "Evidence", "smooth_source"]
 
 # Above the asinh of any finite −2 ln E.
 _COST_OF_A_REJECTED_LENS = 700.0
-_ROUGH_LN_REGULARIZATION = 0.3
-_ADAPTING_ROUNDS = 3
-# As shares of the grid's side. Star-forming clumps favour the first, and a smooth disc the last.
-_FINEST_DETAILS = (0.0, 0.01, 0.02)
 
 
 def smooth_source(dataset: Dataset, settings: Source, alignment: Alignment | None = None) -> SmoothSource:
@@ -100,6 +96,20 @@ class Band:
             return solution and solution.inversion
 
         return invert
+
+    def _best_regularizations(self, lens: Lens, tolerance: float) -> list[float]:
+        invert = self._inverter(lens) if type(self).invert is Band.invert else partial(self.invert, lens)
+        ranges = [np.log(source.regularization_range) for source in self.sources]
+        values = [math.exp(each.mean()) for each in ranges]
+
+        def cost(ln_regularization: float, index: int) -> float:
+            inversion = invert((*values[:index], math.exp(ln_regularization), *values[index + 1 :]))
+            return _COST_OF_A_REJECTED_LENS if inversion is None else math.asinh(inversion.minus_2_ln_evidence)
+
+        for index, limits in enumerate(ranges):
+            best = minimize_scalar(cost, bounds=tuple(limits), args=(index,), options={"xatol": tolerance})
+            values[index] = math.exp(best.x)
+        return values
 
 
 class Evidence:
@@ -197,31 +207,10 @@ class Evidence:
             InputError: As `check_size` does.
         """
         self.check_size(lens)
-        return self._best_fit(lens, tolerance)[0]
-
-    def _best_fit(self, lens: Lens, tolerance: float) -> tuple[Regularization, float]:
-        """Returns the best λ, and the −2 ln E that it gives. Each band has λ's of its own."""
-        found, total = list[float](), 0.0
-        for band in self.bands:
-            invert = band._inverter(lens) if type(band).invert is Band.invert else partial(band.invert, lens)
-            ranges = [np.log(source.regularization_range) for source in band.sources]
-            values = [math.exp(each.mean()) for each in ranges]
-
-            def cost(ln_regularization: float, index: int, invert: Any = invert, values: Any = values) -> float:
-                inversion = invert((*values[:index], math.exp(ln_regularization), *values[index + 1 :]))
-                return _COST_OF_A_REJECTED_LENS if inversion is None else math.asinh(inversion.minus_2_ln_evidence)
-
-            for index, limits in enumerate(ranges):
-                best = minimize_scalar(cost, bounds=tuple(limits), args=(index,), options={"xatol": tolerance})
-                values[index] = math.exp(best.x)
-            found, total = [*found, *values], total + math.sinh(best.fun)
-        return as_regularization(found), total
+        return as_regularization([each for band in self.bands for each in band._best_regularizations(lens, tolerance)])
 
     def adapted_to(self, lens: Lens, *others: Lens) -> "Evidence":
         """Suits each adaptive source's prior to what is found of it behind some lenses.
-
-        Each round fits the sources under the last round's prior, so a knot that the first smooths away sharpens.
-        The evidence then chooses how fine their detail may be.
 
         Args:
             lens: One that fits well.
@@ -230,40 +219,7 @@ class Evidence:
         Returns:
             A new evidence, whose λ has another scale; or this one if no source adapts.
         """
-        return self._with_freedom_for(lens, *others)._with_detail_for(lens, *others)
-
-    def _with_freedom_for(self, lens: Lens, *others: Lens) -> "Evidence":
-        evidence = self
-        for _ in range(_ADAPTING_ROUNDS * any(source.adapts for source in self.sources)):
-            regularization = evidence.best_regularization(lens, tolerance=_ROUGH_LN_REGULARIZATION)
-            fits = [(each, fit) for each in (lens, *others) if (fit := evidence.invert(each, regularization))]
-            if not fits:
-                break
-            by_source = zip(*(evidence._by_source(*fit) for fit in fits), strict=True)
-            evidence = evidence.with_sources(
-                [source.adapted_to(own) for source, own in zip(evidence.sources, by_source, strict=True)]
-            )
-        return evidence
-
-    def _with_detail_for(self, *lenses: Lens) -> "Evidence":
-        evidence = self
-        for index in range(len(self.sources)):
-            evidence = evidence._with_finest_detail(index, lenses)
-        return evidence
-
-    def _with_finest_detail(self, index: int, lenses: Sequence[Lens]) -> "Evidence":
-        """Gives one source, if it is adaptive, the mean of `_FINEST_DETAILS` under the best lens's evidences."""
-        if not isinstance(source := self.sources[index], AdaptiveSource):
-            return self
-
-        def with_length(length: float) -> Evidence:
-            return self.with_sources(
-                [*self.sources[:index], source.with_finest_detail(length), *self.sources[index + 1 :]]
-            )
-
-        trials = [with_length(length) for length in _FINEST_DETAILS]
-        costs = np.min([[each._best_fit(lens, _ROUGH_LN_REGULARIZATION)[1] for each in trials] for lens in lenses], 0)
-        return with_length(float(softmax(-costs / 2) @ _FINEST_DETAILS))
+        return with_detail_for(with_freedom_for(self, (lens, *others)), (lens, *others))
 
     def with_sources(self, sources: Sequence[SourceModel]) -> "Evidence":
         """Gives the same bands, with the same unlensed light, and other sources.
@@ -279,7 +235,16 @@ class Evidence:
             band.sources = tuple(itertools.islice(remaining, len(band.sources)))
         return Evidence(*bands)
 
-    def _by_source(self, lens: Lens, inversion: Inversion) -> list[np.ndarray]:
+    def by_source(self, lens: Lens, inversion: Inversion) -> list[np.ndarray]:
+        """Splits an inversion's unknowns among the sources.
+
+        Args:
+            lens: The lens.
+            inversion: What `invert` gave for it.
+
+        Returns:
+            Each source's part of `Inversion.source`.
+        """
         ends = np.cumsum([len(source.outlines(lens)) for source in self.sources])
         return np.split(inversion.source, ends[:-1])
 
@@ -293,7 +258,7 @@ class Evidence:
         Returns:
             The surface brightness at the middle of each of the `outlines`, in the data's units.
         """
-        each = zip(self.sources, self._by_source(lens, inversion), strict=True)
+        each = zip(self.sources, self.by_source(lens, inversion), strict=True)
         return np.concatenate([source.brightness(unknowns) for source, unknowns in each])
 
     def outlines(self, lens: Lens) -> np.ndarray:

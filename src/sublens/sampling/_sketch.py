@@ -37,6 +37,8 @@ _FIRST_STIFFNESS = 0.7
 _LEAST_STIFFNESS = 0.1
 # So many combinations of the residuals are kept from the first round.
 _COMBINATIONS = 64
+# Of the examples that have no true cost, only so many of the latest are kept, or each round would take longer.
+_LATEST_SKETCHES = 3000
 # The first rounds use the sketch alone, at these temperatures. The later ones have the last, which is above 1 so that
 # the surrogate holds beyond the posterior's bulk.
 _TEMPERATURES = (2.5, 2.0, 1.7, 1.5)
@@ -87,9 +89,8 @@ class _Teacher:
 
     def __init__(self, sketch: Sketch, first: np.ndarray, workers: Workers) -> None:
         self._sketch, self._workers = sketch, workers
-        self._combinations = np.linalg.svd(sketch(first[: 2 * _COMBINATIONS])[0], full_matrices=False)[2][
-            :_COMBINATIONS
-        ]
+        changes, _ = sketch(first[: 2 * _COMBINATIONS])
+        self._combinations = np.linalg.svd(changes, full_matrices=False)[2][:_COMBINATIONS]
         self._points, self._rows = np.zeros((0, first.shape[1])), np.zeros((0, len(self._combinations) + 2))
         self.true_costs = np.zeros(0)
         """These lie above the optimum's, and are NaN where they are not known."""
@@ -100,38 +101,43 @@ class _Teacher:
 
     def add(self, points: np.ndarray, true_costs: list[float]) -> None:
         """Sketches these points. The true costs are those of the first few."""
-        self._rows = np.vstack(
-            [self._rows, *self._workers.map(self._sketched, np.split(points, range(32, len(points), 32)))]
-        )
-        self._points = np.vstack([self._points, points])
-        self.true_costs = np.concatenate([self.true_costs, true_costs, np.full(len(points) - len(true_costs), np.nan)])
+        sketched = self._workers.map(self._sketched, np.split(points, range(32, len(points), 32)))
+        costs = np.concatenate([self.true_costs, true_costs, np.full(len(points) - len(true_costs), np.nan)])
+        kept = np.isfinite(costs) | (np.arange(costs.size) >= costs.size - _LATEST_SKETCHES)
+        self._rows, self._points = np.vstack([self._rows, *sketched])[kept], np.vstack([self._points, points])[kept]
+        self.true_costs = costs[kept]
 
     @property
     def true_examples(self) -> Examples:
         known = np.isfinite(self.true_costs)
         return Examples(self._points[known], self.true_costs[known], self._rows[known, 2:])
 
+    def _correction(self, costs: np.ndarray, leading: np.ndarray, scaled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fits what the true costs add to the sketched `costs`.
+
+        Returns that for every example, and the part of it that is a quadratic form in the `leading` combinations.
+        `scaled` holds the parameters in coordinates of unit covariance, with the loosest first.
+        """
+        known, weights, size = np.isfinite(self.true_costs), nearness(self.true_examples), leading.shape[1]
+        free = _FREE_TERM * np.column_stack([self._rows[:, 1] / size, np.ones(len(scaled)), scaled / 10])
+        bends = _bends(scaled[:, : FULL_FORM.loose], leading[:, : scaled.shape[1]])
+        design = np.hstack([_pairs(leading), free, _PARAMETERS_TERM * _pairs(scaled), bends])
+        fitted = _ridge_regression(design[known] * weights[:, None], (self.true_costs - costs)[known] * weights)
+        upper, count = np.zeros((size, size)), size * (size + 1) // 2
+        upper[np.triu_indices(size)] = fitted[:count]
+        form = (upper + upper.T) / np.where(np.eye(size), 2, np.sqrt(2))
+        return design @ fitted, form + _FREE_TERM * fitted[count] / size * np.eye(size)
+
     def examples(self, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Examples:
         """Returns them all, with the sketch corrected to match the true costs."""
         rest, squares, combinations = self._rows[:, 0], self._rows[:, 1], self._rows[:, 2:]
         plain = Examples(self._points, rest + _FIRST_STIFFNESS * squares, combinations)
         axes = np.linalg.svd(combinations * np.sqrt(nearness(plain))[:, None], full_matrices=False)[2][: OUTPUTS - 2]
-        leading, costs = combinations @ axes.T, plain.costs
-        form = _FIRST_STIFFNESS * np.eye(len(axes))
-        if (known := np.isfinite(self.true_costs)).any():
-            scaled = np.linalg.solve(
-                np.linalg.cholesky(covariance[np.ix_(order, order)]), (self._points - centre)[:, order].T
-            ).T
-            free = _FREE_TERM * np.column_stack([squares / len(axes), np.ones(len(scaled)), scaled / 10])
-            bends = _bends(scaled[:, : FULL_FORM.loose], leading[:, : centre.size])
-            design = np.hstack([_pairs(leading), free, _PARAMETERS_TERM * _pairs(scaled), bends])
-            weights = nearness(self.true_examples)
-            fitted = _ridge_regression(design[known] * weights[:, None], (self.true_costs - costs)[known] * weights)
-            upper, count = np.zeros(form.shape), len(axes) * (len(axes) + 1) // 2
-            upper[np.triu_indices(len(axes))] = fitted[:count]
-            bent = (upper + upper.T) / np.where(np.eye(len(axes)), 2, np.sqrt(2))
-            form += bent + _FREE_TERM * fitted[count] / len(axes) * np.eye(len(axes))
-            costs = costs + design @ fitted
+        leading, costs, form = combinations @ axes.T, plain.costs, _FIRST_STIFFNESS * np.eye(len(axes))
+        if np.isfinite(self.true_costs).any():
+            root = np.linalg.cholesky(covariance[np.ix_(order, order)])
+            added, bent = self._correction(costs, leading, np.linalg.solve(root, (self._points - centre).T[order]).T)
+            costs, form = costs + added, form + bent
         stiffness, turned = np.linalg.eigh(form)
         raised = np.maximum(stiffness, _LEAST_STIFFNESS)
         costs = costs + (leading @ turned) ** 2 @ (raised - stiffness)

@@ -12,6 +12,7 @@ from sublens.fitting.likelihood import _tuning as tuning
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.likelihood._nuisance import in_mask, misalignments, perturber_light, psf_errors
 from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.inversion._adapting import with_detail_for, with_freedom_for
 from sublens.inversion._expansion import solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.result import Regularization, as_regularization
@@ -72,7 +73,7 @@ class Likelihood:
         It has cells and rays of its own, so that the prior and the nuisance are the same whichever are fitted.
         """
         own = {"cells_per_side": tuning.SHAPING_SIDE, "rays_per_side": rays_for(self.image)}
-        evidence = self.image.evidence(self.source.model_copy(update=own))._with_freedom_for(*self.guides)
+        evidence = with_freedom_for(self.image.evidence(self.source.model_copy(update=own)), self.guides)
         return evidence, evidence.best_regularization(self.guides[0], tolerance=tuning.LN_REGULARIZATION_TOLERANCE)
 
     @property
@@ -97,7 +98,7 @@ class Likelihood:
             frames += perturber_light(own_place, self.guides[0].host.b, seen, peak)
         nuisance = in_mask(frames, data.mask) if frames else None
         whole = Evidence(Band(*evidence.sources, foreground=image.corrections, nuisance=nuisance))
-        whole = whole._with_detail_for(*self.guides)
+        whole = with_detail_for(whole, self.guides)
         return whole, whole.best_regularization(self.guides[0], tolerance=tuning.LN_REGULARIZATION_TOLERANCE)
 
     @property

@@ -105,7 +105,8 @@ def occam_factors(evidence: Evidence, no_subhalo: Mode, modes: list[Mode], bound
     stiffness = np.clip((best.cost - no_subhalo.cost) / min(at_best, -1e-9), *tuning.STIFFNESS_RANGE)
 
     def ln_weights() -> tuple[np.ndarray, np.ndarray]:
-        is_near = found[:, 1] < tuning.RIVAL_DISTANCE * best.lens.host.b
+        # A candidate that is too weak to have a place may have no draw near it.
+        is_near = found[:, 1] <= max(tuning.RIVAL_DISTANCE * best.lens.host.b, np.sort(found[:, 1])[:4].max())
         return stiffness * (at_best - found[:, 0]) / 2 - mixture.ln_density(points), is_near
 
     weights, is_near = ln_weights()
