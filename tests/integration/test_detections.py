@@ -174,3 +174,10 @@ def test_a_scan_passes_over_a_mode_that_the_papers_grid_penalises(config):
     )
     assert alone.cost > 2 * stray.cost
     assert with_another.cost < 1.05 * sound.cost
+
+
+def test_a_mass_far_outside_the_ring_is_no_detection(small_mock):
+    near, far = (result_with(with_centre(small_mock.model, 0, place)) for place in (1.2 + 0.9j, 1.5 + 1.3j))
+    assert not [*doubts_of_the_candidate(near)]
+    (doubt,) = doubts_of_the_candidate(far)
+    assert "far outside the ring, at (1.50, 1.30)" in doubt.reason

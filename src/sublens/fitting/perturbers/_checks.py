@@ -126,7 +126,7 @@ def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]
 
 
 def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
-    """Yields the doubts that need no further fit: a reshaped host, or another place that fits as well."""
+    """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another place as good."""
     without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
     if abs(beside / without - 1) >= LARGEST_CHANGE_OF_B:
@@ -134,6 +134,13 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
             f"The candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f}"
             " arcsec. That is too much for a subhalo, so the host's model lacks something.",
             ADVICE_TO_MASK,
+        )
+    best = result.modes[0].lens
+    if abs((place := best.subhalos[-1].centre) - best.host.centre) > tuning.FURTHEST_SUBHALO * best.host.b:
+        yield Doubt(
+            f"The candidate passes the threshold, but lies far outside the ring, at ({place.real:.2f},"
+            f" {place.imag:.2f}). From there it cannot be told from a galaxy or a group nearby.",
+            "Give any massive galaxy nearby in `neighbours`.",
         )
     if rivals := rival_places(result, along_the_ring=True):
         yield Doubt(

@@ -69,6 +69,8 @@ RIVAL_COST_MARGIN = 6.0
 """Another place is an alternative if its −2 ln E is within this of the candidate's, which is odds of 20 to 1."""
 RIVAL_DISTANCE = 0.2
 """It must also lie this many Einstein radii away. It casts doubt only if it is as far away around the ring."""
+FURTHEST_SUBHALO = 2.0
+"""Beyond this many Einstein radii from the host, a mass bends the arcs only as any other tide from outside would."""
 POOR_CHI2_PER_PIXEL = 1.2
 """Residuals are poor if χ² a pixel exceeds this, beyond its own scatter. What a model lacks can pass for a subhalo."""
 POOR_CHI2_SIGMAS = 4
