@@ -35,6 +35,8 @@ Sketch = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _FIRST_STIFFNESS = 0.7
 # No combination of the residuals is taken to be softer than this, or chains could run away along it.
 _LEAST_STIFFNESS = 0.1
+# In units of the noise. A combination that varies less than this is not scaled up any further.
+_LEAST_SPREAD = 0.15
 # So many combinations of the residuals are kept from the first round.
 _COMBINATIONS = 64
 # Of the examples that have no true cost, only so many of the latest are kept, or each round would take longer.
@@ -119,13 +121,16 @@ class _Teacher:
         `scaled` holds the parameters in coordinates of unit covariance, with the loosest first.
         """
         known, weights, size = np.isfinite(self.true_costs), nearness(self.true_examples), leading.shape[1]
-        free = _FREE_TERM * np.column_stack([self._rows[:, 1] / size, np.ones(len(scaled)), scaled / 10])
+        # The slight combinations are those that tell a second lobe from the first, so all are given the same spread.
+        spreads = np.maximum(leading.std(axis=0), _LEAST_SPREAD)
+        even = leading / spreads
+        free = _FREE_TERM * np.column_stack([self._rows[:, 1] / size, np.ones(len(scaled)), scaled / 10, even / 3])
         bends = _bends(scaled[:, : FULL_FORM.loose], leading[:, : scaled.shape[1]])
-        design = np.hstack([_pairs(leading), free, _PARAMETERS_TERM * _pairs(scaled), bends])
+        design = np.hstack([_pairs(even), free, _PARAMETERS_TERM * _pairs(scaled), bends])
         fitted = _ridge_regression(design[known] * weights[:, None], (self.true_costs - costs)[known] * weights)
         upper, count = np.zeros((size, size)), size * (size + 1) // 2
         upper[np.triu_indices(size)] = fitted[:count]
-        form = (upper + upper.T) / np.where(np.eye(size), 2, np.sqrt(2))
+        form = (upper + upper.T) / np.where(np.eye(size), 2, np.sqrt(2)) / np.outer(spreads, spreads)
         return design @ fitted, form + _FREE_TERM * fitted[count] / size * np.eye(size)
 
     def examples(self, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Examples:
@@ -139,8 +144,8 @@ class _Teacher:
             added, bent = self._correction(costs, leading, np.linalg.solve(root, (self._points - centre).T[order]).T)
             costs, form = costs + added, form + bent
         stiffness, turned = np.linalg.eigh(form)
-        raised = np.maximum(stiffness, _LEAST_STIFFNESS)
-        costs = costs + (leading @ turned) ** 2 @ (raised - stiffness)
+        # Whatever a sum of squares cannot hold is left to the surrogate's other terms.
+        raised = stiffness.clip(_LEAST_STIFFNESS)
         # Far beyond the true examples a correction could make up hollows.
         costs = np.maximum(costs, np.minimum(plain.costs, rest + _LEAST_STIFFNESS * squares))
         return Examples(self._points, costs, leading @ turned * np.sqrt(raised))
