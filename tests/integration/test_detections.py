@@ -57,7 +57,10 @@ def test_multipoles_are_fitted_and_fail_the_check_if_they_are_held(write_lens_fi
 
     wavier = with_parameters(bare, {name: 2 * value for name, value in WAVY.items()})
     write_image(tmp_path / "image.fits", small_mock.model_copy(update={"model": wavier}).observe().image)
-    held = sublens.fit(write_lens_file(model=bare.model_dump(), multipoles=False, **BRIEF), tmp_path / "held")
+    # A mass far outside the ring would mimic them best, and would be doubted before any check.
+    near = {"x_s": [-1.25, 1.25], "y_s": [-1.25, 1.25]}
+    path = write_lens_file(model=bare.model_dump(), multipoles=False, priors=near, **BRIEF)
+    held = sublens.fit(path, tmp_path / "held")
     assert held.summary["delta_ln_evidence"] > held.summary["threshold"]
     assert (held.verdict, held.detected, held.subhalos) == ("inconclusive", False, [])
     assert "fails the check `multipoles`" in str(held) and "A subhalo is detected" not in str(held)
