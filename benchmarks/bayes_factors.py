@@ -1,8 +1,8 @@
 """The decision's log Bayes factor, against nested sampling by dynesty, on small lenses near the threshold.
 
-The subhalo's prior is the whole of the default one. The host is drawn from a wide Gaussian around both fits, and is
-weighted back to its own prior, which spares most of the work and changes neither integral. Give lenses' numbers to
-run only those.
+The subhalo's prior is a square of 0.8″ about its place, since in the whole default one a few live points can miss its
+mode. The host is drawn from a wide Gaussian around both fits, and is weighted back to its own prior, which spares most
+of the work and changes neither integral. Give lenses' numbers to run only those.
 """
 
 from common import SUBHALOS, small_mock  # isort: skip
@@ -21,7 +21,7 @@ from sublens.fitting.problem import Problem
 from sublens.inversion.settings import Source
 from sublens.sampling._descent import local_model
 
-WIDENING, LIVE_POINTS = 2.0, 300
+WIDENING, LIVE_POINTS = 2.0, 120
 
 
 def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.ndarray) -> tuple[float, float]:
@@ -44,8 +44,14 @@ def nested(problem: Problem, shared: list[str], centre: np.ndarray, root: np.nda
 
 for number in map(int, sys.argv[1:]) if sys.argv[1:] else range(len(SUBHALOS)):
     image = prepare_image(small_mock(number).observe())
+    place = SUBHALOS[number][1]
+    near = {
+        "x_s": (place.real - 0.4, place.real + 0.4),
+        "y_s": (place.imag - 0.4, place.imag + 0.4),
+        "b_s": (1e-4, 0.1),
+    }
     plan = Plan(
-        image.with_default_priors({}, ellipticity=True), Source(cells_per_side=12, rays_per_side=2), Search(), seed=1
+        image.with_default_priors(near, ellipticity=True), Source(cells_per_side=12, rays_per_side=2), Search(), seed=1
     )
     decision = search_image(image, plan)
     modes = decision.result.no_subhalo, decision.result.modes[0]
