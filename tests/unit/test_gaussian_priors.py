@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import approx_fprime
 
 import sublens
 from sublens._util.checkpoints import Checkpoint, StepCache
@@ -14,7 +15,7 @@ from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._bounds import Gaussian, interval_of
 from sublens.fitting.likelihood._marginal import marginal
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
-from sublens.fitting.priors import Priors
+from sublens.fitting.priors import Priors, SharedGaussian
 from sublens.fitting.problem import Problem
 from sublens.lens.model import Lens
 from sublens.sampling._settings import Sampling
@@ -156,3 +157,20 @@ def test_a_lens_file_and_a_scenario_take_a_gaussian(write_lens_file, small_mock)
 def test_a_bad_gaussian_gets_one_message(write_lens_file, prior, message):
     with pytest.raises(InputError, match=message):
         sublens.load(write_lens_file(priors={"alpha": prior}))
+
+
+def test_a_shared_width_is_the_mean_of_gaussians_over_that_width():
+    shared = dict.fromkeys(("a3", "b3", "a4"), SharedGaussian(mean=0, sigma=0.004, range=(-0.05, 0.05)))
+    priors = Priors(Lens(host={"b": 1.0}), shared | {"alpha": Gaussian(mean=1, sigma=0.1)}, {})
+    values = np.random.default_rng(0).normal([1, 0, 0, 0], [0.1, 0.01, 0.003, 0.006], (5, 4))
+    normals = np.linspace(1e-4, 8, 8000)[:, None, None]
+    mixed = np.sum(
+        stats.norm.pdf(normals[:, 0]) * stats.norm.pdf(values[:, 1:], 0, 0.004 / normals).prod(axis=2), axis=0
+    )
+    expected = -2 * np.log(mixed) + ((values[:, 0] - 1) / 0.1) ** 2
+    assert np.ptp(priors.penalty(values) - expected) < 1e-4
+    in_the_cube = priors.shared_width.costs(priors.to_unit(values)) + ((values[:, 0] - 1) / 0.1) ** 2
+    np.testing.assert_allclose(in_the_cube, priors.penalty(values))
+    np.testing.assert_allclose(
+        priors.gradient(values[0]), approx_fprime(values[0], priors.log_density, 1e-9), rtol=1e-4
+    )

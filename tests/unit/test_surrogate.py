@@ -7,23 +7,25 @@ from scipy import stats
 
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.parallel import Workers
-from sublens.sampling._chains import sample_by_surrogate
+from sublens.sampling._chains import sample_by_guided_twalk
 from sublens.sampling._descent import descend
 from sublens.sampling._diagnostics import effective_size, tail_effective_size
-from sublens.sampling._guided import GuidedWalk
+from sublens.sampling._guided import SurrogateGuide
 from sublens.sampling._settings import Sampling
 from sublens.sampling._surrogate import Examples, fit_surrogate
+from sublens.sampling._twalk import TWalk
 
 
 def run(objective=kinked_objective, size=3, *, seed=1, workers=1, checkpoint=None, **settings):
-    settings = Sampling(**{"sampler": "surrogate", "chains": 4, "burn_in": 100, "max_steps": 40} | settings)
+    settings = Sampling(**{"sampler": "guided_twalk", "chains": 4, "burn_in": 100, "max_steps": 40} | settings)
     optimum = descend(objective, np.full(size, 0.45))
-    return sample_by_surrogate(objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint)
+    return sample_by_guided_twalk(
+        objective, optimum, settings, seed=seed, workers=Workers(workers), checkpoint=checkpoint
+    )
 
 
-@pytest.mark.parametrize(("seed", "sampler"), [(1, "surrogate"), (2, "guided_twalk")])
-def test_a_thin_bent_posterior_with_a_kink(seed, sampler):
-    chains = run(sampler=sampler, burn_in=250, max_steps=6000, effective_samples=1000, seed=seed)
+def test_a_thin_bent_posterior_with_a_kink():
+    chains = run(burn_in=250, max_steps=6000, effective_samples=1000, seed=2)
     assert chains.min_effective_size > 300
     for column in np.apply_along_axis(kinked, 1, chains.points.reshape(-1, 3)).T:
         assert stats.kstest(column, "norm").statistic < 1.8 / chains.min_effective_size**0.5
@@ -40,7 +42,7 @@ def test_the_guided_twalk_gives_a_rough_posterior_its_own_shape():
         return cost + roughness(residuals[0]), residuals
 
     settings = Sampling(sampler="guided_twalk", chains=4, burn_in=150, max_steps=6000, effective_samples=1000)
-    chains = sample_by_surrogate(rough, descend(kinked_objective, np.full(3, 0.45)), settings, seed=1)
+    chains = sample_by_guided_twalk(rough, descend(kinked_objective, np.full(3, 0.45)), settings, seed=1)
     grid = np.linspace(-5, 5, 20001)
     cumulative = np.cumsum(np.exp(-(grid**2 + roughness(grid)) / 2))
     x = np.apply_along_axis(kinked, 1, chains.points.reshape(-1, 3))[:, 0]
@@ -70,8 +72,12 @@ def test_the_walks_correct_for_a_surrogate_that_is_wrong():
     surrogate = fit_surrogate(
         Examples(examples, (shifted**2).sum(axis=1), shifted), np.full(2, 0.5), 0.01 * np.eye(2), np.arange(2)
     )
-    walk = GuidedWalk(lambda point: -0.5 * np.sum(((point - 0.5) / 0.05) ** 2), surrogate, examples)
-    (points,), (densities,) = walk.starts(4, Workers(1))
+
+    def log_density(point):
+        return -0.5 * np.sum(((point - 0.5) / 0.05) ** 2)
+
+    guide = SurrogateGuide(surrogate, examples)
+    walk, ((points,), (densities,)) = TWalk(log_density, guide), guide.starts(log_density, 4, Workers(1))
     path, _ = walk.advance(points, densities, steps=1500, seed=[0], workers=Workers(1))
     np.testing.assert_allclose([path.mean(axis=(0, 1)), path.std(axis=(0, 1))], [[0.5, 0.5], [0.05, 0.05]], atol=0.004)
 

@@ -14,11 +14,23 @@ from sublens.fitting.config._bounds import (
     parameters_to_fit,
 )
 from sublens.lens.model import Lens
+from sublens.sampling._surrogate import StudentPrior
 
-__all__ = ["Gaussian", "Priors", "with_default_priors"]
+__all__ = ["Gaussian", "Priors", "SharedGaussian", "with_default_priors"]
 
 # A profile other than the pseudo-Jaffe has a dimensionless strength, whose prior does not scale with the ring.
 _STRENGTH = (1e-4, 10.0)
+
+
+class SharedGaussian(Gaussian):
+    """A Gaussian whose width is unknown, and is one for all the parameters that have such a prior.
+
+    The width is `sigma` over the size of a unit normal number, and is integrated out. That leaves a Cauchy distribution
+    in n dimensions, which adds (n + 1)·ln[1 + Σ((value − mean)/sigma)²] to −2 ln p.
+
+    Args:
+        mean, sigma, range: As for a `Gaussian`.
+    """
 
 
 def with_default_priors(
@@ -100,6 +112,15 @@ class Priors:
         self._normal = np.array([name in self.gaussians for name in self.names], bool)
         self._means = np.array([prior.mean for prior in self.gaussians.values()])
         self._sigmas = np.array([prior.sigma for prior in self.gaussians.values()])
+        self._shared = np.array([isinstance(prior, SharedGaussian) for prior in self.gaussians.values()], bool)
+
+    @property
+    def shared_width(self) -> StudentPrior:
+        """What any `SharedGaussian` priors add to −2 ln p, as a function in the unit cube."""
+        prior, own = StudentPrior.none(len(self.names)), np.flatnonzero(self._normal)[self._shared]
+        prior.centre[own] = (self._means[self._shared] - self._low[own]) / self._width[own]
+        prior.precision[own] = (self._width[own] / self._sigmas[self._shared]) ** 2
+        return prior._replace(power=own.size + 1.0)
 
     def _linearise(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._logarithmic, np.log(np.maximum(values, 1e-300)), values)
@@ -136,9 +157,14 @@ class Priors:
             values: In the order of `names` along the last axis, in arcsec and degrees.
 
         Returns:
-            (value − mean)/σ for each of `gaussians`, along the last axis.
+            (value − mean)/σ for each of `gaussians`, along the last axis. Those that share a width are scaled so that
+            their squares sum to what they add to −2 ln p.
         """
-        return (values[..., self._normal] - self._means) / self._sigmas
+        residuals = (values[..., self._normal] - self._means) / self._sigmas
+        if count := np.count_nonzero(self._shared):
+            square = np.sum(residuals[..., self._shared] ** 2, axis=-1, keepdims=True) + 1e-100
+            residuals[..., self._shared] *= np.sqrt((count + 1) * np.log1p(square) / square)
+        return residuals
 
     def penalty(self, values: np.ndarray) -> np.ndarray:
         """What the Gaussians add to −2 ln p.
@@ -174,5 +200,7 @@ class Priors:
             The derivative by each of them.
         """
         slopes = np.divide(-1, values, where=self._logarithmic, out=np.zeros(values.size))
-        slopes[self._normal] -= self.residuals(values) / self._sigmas
+        pulls = (values[self._normal] - self._means) / self._sigmas
+        pulls[self._shared] *= (np.count_nonzero(self._shared) + 1) / (1 + np.sum(pulls[self._shared] ** 2))
+        slopes[self._normal] -= pulls / self._sigmas
         return slopes

@@ -15,11 +15,10 @@ from sublens.sampling._convergence import PointwiseMap, diagnose, is_time_to_che
 from sublens.sampling._descent import Objective, Optimum
 from sublens.sampling._diagnostics import effective_size
 from sublens.sampling._emcee import Emcee
-from sublens.sampling._guided import GuidedWalk, SurrogateGuide
+from sublens.sampling._guided import SurrogateGuide
 from sublens.sampling._history import History
 from sublens.sampling._ridge import Ridge, reflected_into_unit_interval
 from sublens.sampling._settings import BLOCK, Sampling
-from sublens.sampling._sketch import Sketch, train_on_a_sketch
 from sublens.sampling._training import train
 from sublens.sampling._twalk import LogDensity, TWalk
 from sublens.sampling._whitening import Whitening, fit_whitening
@@ -173,7 +172,7 @@ def _target_of(objective: Objective) -> _Target:
     return _Target(lambda point: -value[0] / 2 if (value := objective(point)) else -math.inf, ridge=None)
 
 
-def sample_by_surrogate(
+def sample_by_guided_twalk(
     objective: Objective,
     optimum: Optimum,
     settings: Sampling,
@@ -181,7 +180,6 @@ def sample_by_surrogate(
     seed: int,
     narrow: Sequence[int] = (),
     guesses: np.ndarray | None = None,
-    sketch: Sketch | None = None,
     derive: Callable[[np.ndarray], list[float]] = lambda _: [],
     workers: Workers = SERIAL,
     checkpoint: Checkpoint | None = None,
@@ -189,31 +187,28 @@ def sample_by_surrogate(
 ) -> Chains:
     """As `sample`, for a density whose cost is mostly a sum of squares. The burn-in's evaluations train a surrogate.
 
-    Its walks move the chains, alone or among the moves of a `guided_twalk`. Without a `sketch` to train it on,
-    `narrow` and `guesses` are as for `train`.
+    Its walks then make most of the T-Walk's moves. `narrow` and `guesses` are as for `train`.
     """
     identity = settings.model_dump(exclude={"max_steps"})
     checkpoint = (checkpoint or Checkpoint()).part("chain", identity, optimum.point, optimum.covariance, seed)
     target, chains = _target_of(objective), settings.chains
     history = History(checkpoint, steps=_SETTLING + settings.max_steps, chains=chains, dimensions=optimum.point.size)
     with stage_cache(checkpoint, "training") as cache:
-        trainer = (
-            partial(train_on_a_sketch, objective, sketch)
-            if sketch
-            else partial(train, objective, narrow=narrow, guesses=guesses)
-        )
-        surrogate, pool, evaluations, scatter = trainer(
+        surrogate, pool, evaluations = train(
+            objective,
             optimum,
+            narrow=narrow,
+            guesses=guesses,
             evaluations=chains * settings.burn_in,
             seed=seed,
             workers=workers,
             cache=cache,
             label=label and f"{label}: burn-in",
         )
-    walk = GuidedWalk(target, surrogate, pool, scatter)
+    guide = SurrogateGuide(surrogate, pool)
     if history.is_empty:
-        history.append(*walk.starts(chains, workers))
-    mover = TWalk(target, SurrogateGuide(surrogate, pool)) if settings.sampler == "guided_twalk" else walk
+        history.append(*guide.starts(target, chains, workers))
+    mover = TWalk(target, guide)
 
     def advance(history: History) -> None:
         last = history.states[-1], history.log_densities[-1]

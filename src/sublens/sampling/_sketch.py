@@ -6,27 +6,14 @@ and true evaluations are needed only to correct the quadratic form in which the 
 """
 
 from collections.abc import Callable
-from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
-from sublens._util.progress import progress_bar
-from sublens.sampling._descent import Objective, Optimum, inside_cube
-from sublens.sampling._surrogate import FULL_FORM, OUTPUTS, Examples, Surrogate, fit_surrogate, nearness
-from sublens.sampling._training import (
-    POOL,
-    Trained,
-    gaussian_draws,
-    likely,
-    misfits_of,
-    moved,
-    near_the_underrated,
-    scatter_of,
-    scouts,
-)
+from sublens.sampling._descent import Optimum, inside_cube
+from sublens.sampling._surrogate import FULL_FORM, OUTPUTS, Examples, StudentPrior, Surrogate, fit_surrogate, nearness
+from sublens.sampling._training import POOL, gaussian_draws, likely, moved, scouts
 
 Sketch = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From points to a row of changes of the residuals for each, and to all the rest of its cost above the optimum's."""
@@ -41,17 +28,9 @@ _LEAST_SPREAD = 0.15
 _COMBINATIONS = 64
 # Of the examples that have no true cost, only so many of the latest are kept, or each round would take longer.
 _LATEST_SKETCHES = 3000
-# The first rounds use the sketch alone, at these temperatures. The later ones have the last, which is above 1 so that
-# the surrogate holds beyond the posterior's bulk.
-_TEMPERATURES = (2.5, 2.0, 1.7, 1.5)
-_SCOUTS, _EVALUATIONS_A_ROUND, _BATCH = 60, 100, 20
-# So many of a round's evaluations lie near the true examples that the surrogate underrates most, where chains stick.
-_NEAR_THE_UNDERRATED = 15
-# The training ends once a round's true costs were predicted to this scatter in −2 ln p for each thousand evaluations
-# so far. By then more of them would cost more than they saved in the chains.
-_SCATTER_PER_THOUSAND = 2.5
-# It goes on, though, while a likely lens was underrated by more than so many times that.
-_WORST_MISS = 3.0
+# Before any true cost is known, the sketch alone is explored at these temperatures.
+_TEMPERATURES = (2.5, 2.0, 1.7)
+_SCOUTS = 60
 # The prior's σ for a correction's terms, over that for a product of two combinations of the residuals: of those that
 # are free, of a product of two parameters, and of one of those times a combination.
 _FREE_TERM, _PARAMETERS_TERM, _SHIFT_TERM = 30.0, 0.5, 0.7
@@ -86,25 +65,33 @@ def _bends(loose: np.ndarray, combinations: np.ndarray) -> np.ndarray:
     return np.column_stack([*(bounded[:, each].prod(axis=1) for each in terms), shifts.reshape(len(loose), -1)])
 
 
-class _Teacher:
-    """Holds the sketched examples, and the true costs of some of them."""
+class Teacher:
+    """Holds the sketched examples and the true costs of some of them, and fits surrogates to them."""
 
-    def __init__(self, sketch: Sketch, first: np.ndarray, workers: Workers) -> None:
-        self._sketch, self._workers = sketch, workers
+    def __init__(self, sketch: Sketch, optimum: Optimum, prior: StudentPrior, seed: int, workers: Workers) -> None:
+        self._sketch, self._optimum, self._prior, self._workers = sketch, optimum, prior, workers
+        self._random, self.size = np.random.default_rng([seed, 2]), optimum.point.size
+        self._order, self._centre, self._covariance = _by_bending(sketch, optimum), optimum.point, optimum.covariance
+        first = np.vstack([inside_cube(optimum.point), gaussian_draws(optimum, POOL + _SCOUTS, self._random)])
         changes, _ = sketch(first[: 2 * _COMBINATIONS])
         self._combinations = np.linalg.svd(changes, full_matrices=False)[2][:_COMBINATIONS]
         self._points, self._rows = np.zeros((0, first.shape[1])), np.zeros((0, len(self._combinations) + 2))
         self.true_costs = np.zeros(0)
-        """These lie above the optimum's, and are NaN where they are not known."""
+        """These leave out the `prior`, are counted from the optimum's cost, and are NaN where they are not known."""
+        self.add(first, [])
+        for temperature in _TEMPERATURES:
+            self.add(self.surrogate_and_draws(temperature, POOL)[1], [])
 
     def _sketched(self, points: np.ndarray) -> np.ndarray:
         changes, rest = self._sketch(points)
+        rest = rest - self._prior.costs(points)
         return np.column_stack([rest, np.square(changes, dtype=float).sum(axis=1), changes @ self._combinations.T])
 
     def add(self, points: np.ndarray, true_costs: list[float]) -> None:
-        """Sketches these points. The true costs are those of the first few."""
+        """Sketches these points. The true costs are those of the first few, and are infinite for a rejected one."""
         sketched = self._workers.map(self._sketched, np.split(points, range(32, len(points), 32)))
-        costs = np.concatenate([self.true_costs, true_costs, np.full(len(points) - len(true_costs), np.nan)])
+        own = true_costs - self._prior.costs(points[: len(true_costs)]) - self._optimum.cost
+        costs = np.concatenate([self.true_costs, own, np.full(len(points) - len(true_costs), np.nan)])
         kept = np.isfinite(costs) | (np.arange(costs.size) >= costs.size - _LATEST_SKETCHES)
         self._rows, self._points = np.vstack([self._rows, *sketched])[kept], np.vstack([self._points, points])[kept]
         self.true_costs = costs[kept]
@@ -133,8 +120,9 @@ class _Teacher:
         form = (upper + upper.T) / np.where(np.eye(size), 2, np.sqrt(2)) / np.outer(spreads, spreads)
         return design @ fitted, form + _FREE_TERM * fitted[count] / size * np.eye(size)
 
-    def examples(self, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray) -> Examples:
+    def _examples(self) -> Examples:
         """Returns them all, with the sketch corrected to match the true costs."""
+        centre, covariance, order = self._centre, self._covariance, self._order
         rest, squares, combinations = self._rows[:, 0], self._rows[:, 1], self._rows[:, 2:]
         plain = Examples(self._points, rest + _FIRST_STIFFNESS * squares, combinations)
         axes = np.linalg.svd(combinations * np.sqrt(nearness(plain))[:, None], full_matrices=False)[2][: OUTPUTS - 2]
@@ -150,6 +138,18 @@ class _Teacher:
         costs = np.maximum(costs, np.minimum(plain.costs, rest + _LEAST_STIFFNESS * squares))
         return Examples(self._points, costs, leading @ turned * np.sqrt(raised))
 
+    def surrogate_and_draws(self, temperature: float, count: int) -> tuple[Surrogate, np.ndarray]:
+        """Fits a surrogate to all that is known, and draws from it at this temperature."""
+        examples, random = self._examples(), self._random
+        # Starting among the examples keeps the draws out of any far hollow that the last surrogate made up.
+        pool = examples.points[likely(examples, max(count, POOL), random)]
+        if len(examples.points) > 1 + POOL + _SCOUTS:
+            self._centre = pool.mean(axis=0)
+            self._covariance = np.cov(pool.T).reshape(self.size, self.size) + 0.01 * self._optimum.covariance
+        surrogate = fit_surrogate(examples, self._centre, self._covariance, self._order, FULL_FORM, self._prior)
+        self.add(scouts(examples, self._order[:3], _SCOUTS, random), [])
+        return surrogate, moved(pool, surrogate, temperature, [int(random.integers(2**31))], self._workers)[:count]
+
 
 def _by_bending(sketch: Sketch, optimum: Optimum) -> np.ndarray:
     """Orders the parameters by how far the residuals bend as each moves by its σ, with the earlier ones held."""
@@ -163,62 +163,3 @@ def _by_bending(sketch: Sketch, optimum: Optimum) -> np.ndarray:
         order.append(first := left.pop(int(np.linalg.norm(whole - 2 * half, axis=1).argmax())))
         covariance = covariance - np.outer(covariance[first], covariance[first]) / covariance[first, first]
     return np.array(order + left)
-
-
-def _misses(surrogate: Surrogate, points: np.ndarray, costs: np.ndarray) -> tuple[float, float]:
-    """Returns the scatter of the predicted costs, and the most by which that of a likely point was too high."""
-    size = points.shape[1]
-    is_likely = costs < size + 3 * np.sqrt(2 * size)
-    return scatter_of(surrogate, points, costs), -misfits_of(surrogate, points, costs)[is_likely].min(initial=0)
-
-
-def train_on_a_sketch(
-    objective: Objective,
-    sketch: Sketch,
-    optimum: Optimum,
-    *,
-    evaluations: int,
-    seed: int,
-    workers: Workers,
-    cache: StepCache,
-    label: str | None = None,
-) -> Trained:
-    """Takes at most so many `evaluations` of the objective. The sketch must be made about the `optimum`."""
-    random, size = np.random.default_rng([seed, 2]), optimum.point.size
-    order, centre, covariance = _by_bending(sketch, optimum), optimum.point, optimum.covariance
-    points = np.vstack([inside_cube(centre), gaussian_draws(optimum, POOL + _SCOUTS, random)])
-    teacher = _Teacher(sketch, points, workers)
-    teacher.add(points, [])
-
-    def true_costs(batch: np.ndarray) -> list[float]:
-        return [value[0] - optimum.cost if value else np.nan for value in workers.map(objective, batch)]
-
-    def refitted(temperature: float, round_number: int) -> tuple[Surrogate, np.ndarray, Examples]:
-        nonlocal centre, covariance
-        examples = teacher.examples(centre, covariance, order)
-        # Starting among the examples keeps the pool out of any far hollow that the last surrogate made up.
-        pool = examples.points[likely(examples, POOL, random)]
-        if round_number:
-            centre, covariance = pool.mean(axis=0), np.cov(pool.T).reshape(size, size) + 0.01 * optimum.covariance
-        surrogate = fit_surrogate(examples, centre, covariance, order, FULL_FORM)
-        return surrogate, moved(pool, surrogate, temperature, [seed, 3, round_number], workers), examples
-
-    done, scatter, worst, round_number = 0, np.inf, np.inf, 0
-    with progress_bar(label, total=evaluations, unit="lenses") as bar:
-        while done < evaluations and max(scatter, worst / _WORST_MISS) > _SCATTER_PER_THOUSAND * done / 1000:
-            surrogate, pool, examples = refitted(_TEMPERATURES[min(round_number, len(_TEMPERATURES) - 1)], round_number)
-            points = random.permutation(np.vstack([pool, scouts(examples, order[:3], _SCOUTS, random)]))
-            round_number += 1
-            if (true := teacher.true_examples).costs.size:
-                points = np.vstack([near_the_underrated(surrogate, pool, true, _NEAR_THE_UNDERRATED, random), points])
-            count = min(_EVALUATIONS_A_ROUND, evaluations - done) * (round_number >= len(_TEMPERATURES))
-            costs: list[float] = []
-            for batch in np.split(points[:count], range(_BATCH, count, _BATCH)) if count else ():
-                costs += cache.remember(partial(true_costs, batch), batch)
-                bar.update(len(batch))
-            teacher.add(points, costs)
-            if (known := np.flatnonzero(np.isfinite(costs))).size:
-                scatter, worst = _misses(surrogate, points[known], np.array(costs)[known])
-            done += count
-    surrogate, pool, _ = refitted(1.0, round_number)
-    return Trained(surrogate, pool, done, scatter)

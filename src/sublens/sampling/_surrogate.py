@@ -8,7 +8,7 @@ What that still misses is left to `_residual_network`.
 from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,6 +27,21 @@ _LEAPS = 0.03
 # Far from its examples a polynomial has hollows of its own. So the cost rises beyond this mean square of coordinates,
 # by so much for each σ further.
 _TRUSTED, _STEEPNESS = 3.5, 4.0
+
+
+class StudentPrior(NamedTuple):
+    """Adds power·ln(1 + Σ precision·(x − centre)²) to the cost. No polynomial could follow its cusp and its tails."""
+
+    centre: np.ndarray
+    precision: np.ndarray
+    power: float
+
+    @classmethod
+    def none(cls, size: int) -> Self:
+        return cls(np.zeros(size), np.zeros(size), 0.0)
+
+    def costs(self, points: np.ndarray) -> np.ndarray:
+        return self.power * np.log1p((points - self.centre) ** 2 @ self.precision)
 
 
 class Form(NamedTuple):
@@ -65,11 +80,13 @@ def _cost(
     coefficients: np.ndarray,
     limits: np.ndarray,
     network: np.ndarray,
+    prior: np.ndarray,
 ) -> float:
-    size = point.size
+    size, spread = point.size, 0.0
     for i in range(size):
         if not 0 < point[i] < 1:
             return np.inf
+        spread += prior[size + i] * (point[i] - prior[i]) ** 2
     scaled, values, outputs = work[: size + 1], work[size + 1 : -OUTPUTS], work[-OUTPUTS:]
     scaled[size], outputs[:], square = 1, 0, 1.0
     for i in range(size):
@@ -80,7 +97,7 @@ def _cost(
     for term in range(len(terms)):
         values[term] = scaled[terms[term, 0]] * scaled[terms[term, 1]] * scaled[terms[term, 2]] * scaled[terms[term, 3]]
     add_long_rows(outputs, 0, values, 0, coefficients, 0, len(terms))
-    cost, bent = float(outputs[0]), outputs[1]
+    cost, bent = outputs[0] + prior[-1] * np.log1p(spread), outputs[1]
     cost += _STEEPNESS * max(0.0, np.sqrt(square) - np.sqrt(_TRUSTED * (size + 4)))
     for k in range(2, OUTPUTS):
         cost += outputs[k] ** 2
@@ -103,17 +120,18 @@ def _walk(
     coefficients: np.ndarray,
     limits: np.ndarray,
     network: np.ndarray,
+    prior: np.ndarray,
 ) -> np.ndarray:
     """Metropolis steps along differences between points of the `pool` (ter Braak 2006), four `uniforms` for each."""
     point, trial, longest = start.copy(), start.copy(), 2.5 / np.sqrt(start.size)
     work = _work_space(start.size, terms)
-    cost = _cost(point, work, centre, scaling, terms, coefficients, limits, network)
+    cost = _cost(point, work, centre, scaling, terms, coefficients, limits, network, prior)
     for one, other, length, chance in uniforms:
         ahead, behind = pool[int(one * len(pool))], pool[int(other * len(pool))]
         share = 1.0 if length < _LEAPS else longest * np.exp(-2 * length)
         for i in range(point.size):
             trial[i] = point[i] + share * (ahead[i] - behind[i])
-        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits, network)
+        tried = _cost(trial, work, centre, scaling, terms, coefficients, limits, network, prior)
         if tried < cost - 2 * temperature * np.log1p(-chance):
             point, trial, cost = trial, point, tried
     return point
@@ -131,6 +149,11 @@ class Surrogate(NamedTuple):
     """The range of that second column, with the network, over the likely examples. Beyond them these would make up
     hollows and walls."""
     network: np.ndarray
+    prior: np.ndarray
+    """The fields of a `StudentPrior`, end to end."""
+
+    def costs(self, points: np.ndarray) -> np.ndarray:
+        return np.array([self.cost(point) for point in points])
 
     def cost(self, point: np.ndarray) -> float:
         """−2 ln p up to a constant, or infinity outside the cube."""
@@ -222,20 +245,25 @@ def _best_form(scaled: np.ndarray, costs: np.ndarray, residuals: np.ndarray) -> 
 
 
 def fit_surrogate(
-    examples: Examples, centre: np.ndarray, covariance: np.ndarray, order: np.ndarray, form: Form | None = None
+    examples: Examples,
+    centre: np.ndarray,
+    covariance: np.ndarray,
+    order: np.ndarray,
+    form: Form | None = None,
+    prior: StudentPrior | None = None,
 ) -> Surrogate:
     """The posterior has about this `centre` and `covariance`. `order` lists its parameters from the loosest.
 
-    With no `form`, the one is taken that best predicts these examples.
+    With no `form`, the one is taken that best predicts these examples. Any `prior` is added to their costs.
     """
     size, costs = centre.size, examples.costs - examples.costs.min()
     scaling = np.zeros((size, size))
     scaling[:, order] = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(order, order)]))
     scaled = np.column_stack([(examples.points - centre) @ scaling.T, np.ones(costs.size)])
-    terms, coefficients = _polynomials(
-        scaled, costs, examples.residuals, form or _best_form(scaled, costs, examples.residuals)
-    )
+    prior = prior or StudentPrior.none(size)
+    form = form or _best_form(scaled, costs, examples.residuals)
+    terms, coefficients = _polynomials(scaled, costs, examples.residuals, form)
     outputs, excess = _design(scaled, terms) @ coefficients, _excess(costs, size)
     network = fit_network(scaled, _misfits(outputs, costs), nearness(examples))
     limits = np.quantile((outputs[:, 1] + network_at(scaled, network))[excess < 1], [0, 1])
-    return Surrogate(centre, scaling, terms, coefficients, limits, network.astype(np.float32))
+    return Surrogate(centre, scaling, terms, coefficients, limits, network.astype(np.float32), np.hstack(prior))

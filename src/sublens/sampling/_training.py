@@ -165,8 +165,6 @@ class Trained(NamedTuple):
     pool: np.ndarray
     """Draws from it."""
     evaluations: int
-    scatter: float
-    """In −2 ln p: how well the last round's costs were predicted."""
 
 
 def train(
@@ -213,7 +211,7 @@ def train(
             temperature = _temperature(done) if left else 1.0
             pool = moved(pool, surrogate, temperature, [seed, 3, left], workers)
             if not left:
-                return Trained(surrogate, pool, done, scatter)
+                return Trained(surrogate, pool, done)
             points = _next_round(
                 surrogate, pool, examples, order[:LOOSEST], random, most=left, for_tails=knows_the_bulk
             )

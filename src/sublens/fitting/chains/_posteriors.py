@@ -12,6 +12,7 @@ from sublens.fitting.chains._free_profile import best_with_free_profiles, free_p
 from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.config._real_galaxies import with_the_width_fitted
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._confirmation import with_any_light
@@ -47,6 +48,7 @@ class Target:
     def of(cls, decision: Decision, plan: Plan) -> Self:
         """Returns the target with the subhalos that have passed their thresholds and every check, or else with none."""
         plan = plan.for_subhalos(tuple(each.stated[-1] for each in decision.detections))
+        plan = replace(plan, bounds=with_the_width_fitted(plan.bounds, plan.unstated_multipoles))
         if not decision.detected:
             blind = decision.blind or decision
             return cls(blind.likelihood, plan, blind.result.no_subhalo)
@@ -62,6 +64,13 @@ class Target:
         """Returns the evidence that is sampled. The paper's grid has no derivatives, so `guided` finds its optimum."""
         source = self.plan.source
         return self.likelihood.image.evidence(source) if source.grid == "paper" else self.guided.evidence
+
+    def with_free_profiles(self, workers: Workers, checkpoint: Checkpoint | None) -> Self:
+        """Frees the subhalos' inner slopes and truncations."""
+        plan = replace(self.plan, bounds=free_profile_bounds(self.plan.bounds))
+        with stage_cache(checkpoint, "start") as cache:
+            mode = best_with_free_profiles(self.likelihood, self.mode, plan.bounds, workers, cache)
+        return replace(self, plan=plan, mode=mode)
 
     def sample(
         self,
@@ -112,29 +121,20 @@ def sample_about(
     return Target(likelihood, plan, mode).sample(distances, settings, workers, checkpoint, label)
 
 
-def _with_free_profiles(target: Target, workers: Workers, checkpoint: Checkpoint | None) -> Target:
-    """Frees the subhalos' inner slopes and truncations."""
-    plan = replace(target.plan, bounds=free_profile_bounds(target.plan.bounds))
-    with stage_cache(checkpoint, "start") as cache:
-        mode = best_with_free_profiles(target.likelihood, target.mode, plan.bounds, workers, cache)
-    return Target(target.likelihood, plan, mode)
-
-
 def sample_the_lens(
     decision: Decision, plan: Plan, distances: Distances, settings: Sampling, workers: Workers, checkpoint: Checkpoint
 ) -> Outcome:
     """Runs the chains, and those of a detection again with its profile free."""
     target, blind = Target.of(decision, plan), decision.blind or decision
-    plan, image, lens = target.plan, target.likelihood.image, target.mode.lens
-    assert (lens.neighbours or ()) == plan.neighbours
     corrections = potential_map(blind.likelihood, blind.result.no_subhalo, plan.bounds, plan.seed)
+    plan, image, lens = target.plan, target.likelihood.image, target.mode.lens
 
     log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
     posterior, free = target.sample(distances, settings, workers, checkpoint, "sampling"), None
     if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in lens.subhalos):
         log.info("sampling it again, with its inner slope and its truncation free")
         own = checkpoint.part("free_profile")
-        freed = _with_free_profiles(target, workers, own)
+        freed = target.with_free_profiles(workers, own)
         free = freed.sample(distances, settings, workers, own, "sampling the free profile")
     first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
     return Outcome(

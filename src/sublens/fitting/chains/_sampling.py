@@ -26,9 +26,10 @@ from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Evidence
 from sublens.lens.distances import Distances
 from sublens.lens.parameters import subhalo_parameter
-from sublens.sampling._chains import Chains, sample, sample_by_surrogate
+from sublens.sampling._chains import Chains, sample, sample_by_guided_twalk
 from sublens.sampling._cma_es import optimise_by_cma_es
 from sublens.sampling._descent import Optimum, Value
+from sublens.sampling._importance import sample_by_importance
 from sublens.sampling._ridge import Ridge
 from sublens.sampling._settings import Sampling
 
@@ -56,8 +57,11 @@ def _start_and_sampler(
         about = Linearisation(problem)
         optimum = Optimum(about.point, about.cost, about.covariance)
         ridge = Ridge.straight(optimum.point, optimum.covariance)
-        narrow = narrow_parameters(problem)
-        run = partial(sample_by_surrogate, problem.residuals_at, optimum, narrow=narrow, sketch=about.sketch)
+        if settings.sampler == "surrogate" and about.sketch:
+            prior = problem.priors.shared_width
+            run = partial(sample_by_importance, problem.residuals_at, about.sketch, optimum, prior=prior)
+        else:
+            run = partial(sample_by_guided_twalk, problem.residuals_at, optimum, narrow=narrow_parameters(problem))
         return BestFit(problem, optimum.point, mode.minus_2_ln_evidence, ridge), run
     if settings.sampler == "guided_twalk":
         places = along_the_ridge(evidence, search_evidence, mode, bounds, workers, cache)
@@ -66,7 +70,7 @@ def _start_and_sampler(
         covariance = np.atleast_2d(np.cov(guesses.T)) + 1e-12 * np.eye(start.point.size)
         objective, optimum = partial(_with_image_residuals, start.problem), Optimum(start.point, start.cost, covariance)
         return start, partial(
-            sample_by_surrogate, objective, optimum, narrow=narrow_parameters(start.problem), guesses=guesses
+            sample_by_guided_twalk, objective, optimum, narrow=narrow_parameters(start.problem), guesses=guesses
         )
     evaluations = settings.optimiser_evaluations
     start = optimise(

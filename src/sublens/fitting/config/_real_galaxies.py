@@ -6,6 +6,7 @@ import numpy as np
 
 from sublens.data.imaging._galaxy_light import GalaxyLight
 from sublens.fitting.config._bounds import Bound, Bounds, Gaussian, interval_of
+from sublens.fitting.priors import SharedGaussian
 
 SLOPE, SLOPE_SCATTER = 1.08, 0.16
 """These are the mean and σ of α in the SLACS lenses (Auger et al. 2010)."""
@@ -18,7 +19,9 @@ UNSEEN_ELLIPTICITY_SCATTER = 0.12
 CENTRE_SCATTER = 0.04
 """This is the σ of the mass's offset from the light's centre along each axis, in Einstein radii."""
 MULTIPOLE_SCATTER = 0.01
-"""This is the σ of each multipole's coefficient."""
+"""This is the σ of each multipole's coefficient, while a subhalo is sought and judged."""
+MULTIPOLE_SCALE = 0.004
+"""Where that σ is fitted, it is this over the size of a unit normal number. So it is 0.2 to 6 % in nine hosts of ten."""
 UNUSUAL_DISPERSION_KM_S = 350.0
 """This lies 2σ above the mean velocity dispersion of the SLACS lenses (Koopmans et al. 2006)."""
 # Dark matter is rounder than a disc.
@@ -34,6 +37,17 @@ def expected_ellipticity(galaxy: GalaxyLight) -> Callable[[float], complex]:
 
 def multipole_priors(names: Iterable[str], scatter: float = MULTIPOLE_SCATTER) -> dict[str, Bound]:
     return dict.fromkeys(names, Gaussian(mean=0, sigma=scatter))
+
+
+def with_the_width_fitted(bounds: Bounds, names: Iterable[str]) -> dict[str, Bound]:
+    """Lets the data say how large these multipoles are, if they are free.
+
+    A steeper host has a larger source, and so room for larger multipoles. Under a prior that is wider than the host
+    needs, that room would raise α.
+    """
+    reach = 5 * MULTIPOLE_SCATTER
+    prior = SharedGaussian(mean=0, sigma=MULTIPOLE_SCALE, range=(-reach, reach))
+    return {**bounds, **{name: prior for name in names if name in bounds}}
 
 
 def with_real_galaxies_priors(
