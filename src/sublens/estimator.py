@@ -1,6 +1,7 @@
 """The perturbation radius δθc and the effective lensing mass m̃ of Minor, Kaplinghat & Li (2017).
 
 They are found for one lens, or for a whole posterior at once. The paper's closed formulas for δθc are here too.
+All are those of the first source, if the lens has several.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 
-from sublens.lens._samples import chosen_samples, enclosed_mass_of_samples
+from sublens.errors import InputError
+from sublens.lens._samples import chosen_lenses, enclosed_mass_of_samples
 from sublens.lens.arrays import Complex, Real
 from sublens.lens.distances import Distances
 from sublens.lens.formulas import approximate_radius, critical_radius, general_radius, shear_factor, shear_ratio
@@ -205,16 +207,17 @@ def measure_samples(lens: Lens, count: int, distances: Distances) -> dict[str, n
         Arrays of `radius` in arcsec, and of `effective_mass` and `total_mass` in M☉. The first two are NaN where
         there is no δθc.
     """
-    subhalo = lens.perturbers[0]
+    if not lens.has_one_plane:
+        raise InputError("samples can be measured all at once only if every part lies in the host's plane")
+    subhalo, smooth = lens.perturbers[0], lens.with_subhalos()
     centre = np.broadcast_to(subhalo.centre, count)
     direction = _outward_direction(lens.without_subhalo(0), centre)
     enclosed_mass = enclosed_mass_of_samples(subhalo, count)
 
     def condition(radius: Real, which: np.ndarray) -> Real:
-        host, shear = chosen_samples(lens.host, which), chosen_samples(lens.shear, which)
         point = centre[which] + radius * direction[which]
         return _critical_curve_condition(
-            Lens.model_construct(host=host, shear=shear, neighbours=lens.neighbours),
+            chosen_lenses(smooth, which),
             point,
             radius=radius,
             enclosed_mass=enclosed_mass(radius, which),

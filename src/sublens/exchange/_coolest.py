@@ -1,7 +1,7 @@
 """COOLEST (Galan et al. 2023), the standard for exchanging lens models.
 
 It has the power law, the shear and the isothermal sphere, but no truncated profile and no multipoles. Those are
-kept under `meta.sublens`, where other codes will not see them.
+kept under `meta.sublens`, where other codes will not see them, and so are neighbours and further sources.
 """
 
 import cmath
@@ -109,7 +109,7 @@ def _as_lens_file(document: dict[str, Any], chain: Table | None) -> dict[str, An
         "shear": convert("coolest", "shear", shears[0]) if shears else None,
         "subhalos": [convert("coolest", "subhalos", p) for p in subhalos] + extra.get("subhalos", []),
     }
-    return content | {"model": model | ({"neighbours": extra["neighbours"]} if "neighbours" in extra else {})}
+    return content | {"model": model | {key: extra[key] for key in ("neighbours", "further_sources") if key in extra}}
 
 
 def read_coolest(path: Path, chain: Table | None = None) -> dict[str, Any]:
@@ -166,6 +166,9 @@ def write_coolest(model: Model, path: Path) -> None:
     if lens.neighbours:
         # As COOLEST's own isothermal spheres they would be read back as subhalos.
         extra["neighbours"] = [each.model_dump() for each in lens.neighbours]
+    if lens.further_sources:
+        # A distance ratio need not belong to any redshift, and COOLEST cannot tie a mass to where it is seen.
+        extra["further_sources"] = [each.model_dump() for each in lens.further_sources]
     if extra:
         log.warning("COOLEST has no profile for this lens's %s; only sublens will read them", " and ".join(extra))
     document = COOLEST(

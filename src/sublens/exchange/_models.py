@@ -21,6 +21,7 @@ from sublens.fitting.config._lens_file import LensFile
 from sublens.lens._geometry import with_geometry
 from sublens.lens._samples import chosen_lenses
 from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.further_sources import FurtherSource
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 from sublens.lens.user_profiles import file_defining, load_listed
@@ -32,6 +33,8 @@ class _Parts(Settings):
     subhalos: list[Fields] | None = None
     neighbours: tuple[Neighbour, ...] | None = None
     """As a summary has them, whatever the convention."""
+    further_sources: tuple[FurtherSource, ...] | None = None
+    """Likewise. They change no δθc, but are handed on to COOLEST."""
 
 
 class RadiusFile(LensFile, ChainFiles):
@@ -130,6 +133,18 @@ def _naming_the_bad_row(build: Callable[[slice], Lens], chain: Chain) -> Lens:
         raise InputError(f"{chain.where(row)}: {fault_in(np.s_[: row + 1])}") from None
 
 
+def _with_galaxies(lens: Lens, settings: RadiusFile) -> Lens:
+    """Adds the neighbours and the further sources. They are checked without the rest, whose fields may be arrays."""
+    parts: dict[str, Any] = {
+        "neighbours": settings.neighbour_masses or None,
+        "further_sources": settings.model.further_sources,
+    }
+    if any(each.redshift for each in settings.neighbour_masses):
+        parts |= {"redshifts": settings.redshifts, "cosmology": settings.cosmology}
+    validate(Lens, {"host": {"b": 1.0}} | parts, "model")
+    return lens.model_copy(update=parts)
+
+
 def read_model(content: dict[str, Any], path: Path) -> Model:
     """`content` is that of the lens file at `path`."""
     settings = validate(RadiusFile, content, path)
@@ -168,7 +183,9 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
             if entry.get("profile") == "tabulated":
                 table = validate(MassTable, entry, f"model.subhalos.{index}")
                 subhalos.insert(index, table.read(path.parent, context))
-        lens = lens.with_subhalos(*subhalos).model_copy(update={"neighbours": settings.neighbour_masses or None})
+        lens = _with_galaxies(lens.with_subhalos(*subhalos), settings)
+        if chain and any(each.redshift for each in lens.neighbours or ()):
+            raise InputError("neighbours: with a chain, they must lie in the host's plane")
         if chain and len(subhalos) != 1:
             raise InputError(f"model.subhalos: a chain needs exactly one subhalo (got {len(subhalos)})")
         if chain and (not lens.has_one_plane or file_defining(subhalos[0].profile)):

@@ -10,8 +10,9 @@ from sublens._linalg.compiled import kernel
 from sublens.inversion._round_halos import TabulatedHalo, can_tabulate
 from sublens.inversion._vector_math import hypergeometric, inlined
 from sublens.lens import _deflections as formulas
-from sublens.lens._deflectors import Deflector, Ellipsoid, Multipoles, UniformShear
-from sublens.lens._planes import MultiPlaneTracer, Plane
+from sublens.lens._deflectors import Deflector, Ellipsoid, IsothermalSphere, Multipoles, UniformShear
+from sublens.lens._planes import Plane
+from sublens.lens._source_planes import SourceTracer
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 from sublens.lens.subhalos import PseudoJaffe, Subhalo
@@ -27,7 +28,8 @@ for _, _formula in inspect.getmembers(formulas, inspect.isfunction):
 # Short loops over a batch, with real and imaginary parts kept apart, are what the compiler can vectorise.
 _BATCH = 256
 # A subhalo's deflection turns about at its centre, so the evidence would jump as that crossed a ray. It is softened
-# within this many spacings of the rays, which leaves a few per cent of the jump.
+# within this many spacings of the rays, which leaves a few per cent of the jump. So is a neighbour's, and a source's:
+# an isothermal host leaves the rays as far apart along a radius in the source's plane as they are on the sky.
 _CORE = 0.75
 # What the array `work` holds for each ray of a batch.
 _SEEN, _TRACED, _CIRCULAR, _ARGUMENT, _SERIES, _LN_RADIUS = range(6)
@@ -38,9 +40,11 @@ _ELLIPSOID, _MULTIPOLES, _SHEAR, _ISOTHERMAL, _PSEUDO_JAFFE = range(5)
 _ROW_LENGTH = 7
 _ROWS: dict[type, Callable[[Any], tuple[complex, ...]]] = {
     Ellipsoid: lambda each: (_ELLIPSOID, each.centre, each.b, each.alpha, each.q, each.major_axis, 0),
+    IsothermalSphere: lambda each: (_ISOTHERMAL, each.centre, each.b, 0, 0, 0, 0),
     Multipoles: lambda each: (_MULTIPOLES, each.centre, each.b, each.alpha, *each.of_the_potential),
     UniformShear: lambda each: (_SHEAR, each.centre, each.value, 0, 0, 0, 0),
-    Neighbour: lambda each: (_ISOTHERMAL, each.centre, each.b, 0, 0, 0, 0),
+    # The last parameter says that its centre is softened, which the host's is not.
+    Neighbour: lambda each: (*_ROWS[type(profile := each.profile)](profile)[:-1], 1),
     PseudoJaffe: lambda each: (_PSEUDO_JAFFE, each.centre, each.b_s, each.r_t, 0, 0, 0),
 }
 
@@ -63,6 +67,11 @@ def _pseudo_jaffe_deflection(offset: complex, b_s: float, r_t: float, core: floa
 
 
 @inlined
+def _isothermal_deflection(offset: complex, b: float, core: float) -> complex:
+    return formulas.isothermal_deflection(offset, b * formulas.softening(formulas.squared(offset), core))
+
+
+@inlined
 def _bend(work: np.ndarray, count: int, centre: complex, deflection: Any, parameters: tuple[Any, ...]) -> None:
     for i in range(count):
         angle = deflection(_get(work, _SEEN, i) - centre, *parameters)
@@ -71,7 +80,7 @@ def _bend(work: np.ndarray, count: int, centre: complex, deflection: Any, parame
 
 @inlined
 def _bend_by_ellipsoid(
-    work: np.ndarray, count: int, centre: complex, b: float, alpha: float, q: float, major_axis: complex
+    work: np.ndarray, count: int, centre: complex, b: float, alpha: float, q: float, major_axis: complex, core: float
 ) -> None:
     """Its series has a loop of its own, which vectorises only if the loop over the rays lies inside it."""
     for i in range(count):
@@ -81,6 +90,10 @@ def _bend_by_ellipsoid(
     for i in range(count):
         work[_LN_RADIUS, 0, i] = formulas.ln_radius(_get(work, _CIRCULAR, i), b)
     hypergeometric(alpha / 2, 2 - alpha / 2, formulas.flattening(q), work[_ARGUMENT], work[_SERIES], count)
+    if core > 0:
+        for i in range(count):
+            softening = formulas.softening(formulas.squared(_get(work, _CIRCULAR, i)), core)
+            _put(work, _SERIES, i, _get(work, _SERIES, i) * softening)
     for i in range(count):
         circular, series = _get(work, _CIRCULAR, i), _get(work, _SERIES, i)
         angle = formulas.ellipsoid_deflection(circular, work[_LN_RADIUS, 0, i], series, alpha, q, major_axis)
@@ -113,13 +126,13 @@ def _trace(positions: np.ndarray, table: np.ndarray, core: float) -> np.ndarray:
         for row in range(0, table.size, _ROW_LENGTH):
             kind, centre, p = table[row].real, table[row + 1], table[row + 2 :]
             if kind == _ELLIPSOID:
-                _bend_by_ellipsoid(work, count, centre, p[0].real, p[1].real, p[2].real, p[3])
+                _bend_by_ellipsoid(work, count, centre, p[0].real, p[1].real, p[2].real, p[3], p[4].real * core)
             elif kind == _MULTIPOLES:
                 _bend_by_multipoles(work, count, centre, p[0].real, p[1].real, (p[2], p[3], p[4]))
             elif kind == _SHEAR:
                 _bend(work, count, centre, formulas.shear_deflection, (p[0],))
             elif kind == _ISOTHERMAL:
-                _bend(work, count, centre, formulas.isothermal_deflection, (p[0].real,))
+                _bend(work, count, centre, _isothermal_deflection, (p[0].real, core))
             else:
                 _bend(work, count, centre, _pseudo_jaffe_deflection, (p[0].real, p[1].real, core))
         for i in range(count):
@@ -149,27 +162,38 @@ class _CompiledPlane(Plane):
             halo.bend(position, traced)
         for each in self._others:
             softening = formulas.softening(formulas.squared(position - each.centre), self._core)
-            traced -= each.deflection(position) * (softening if isinstance(each, Subhalo) else 1)
+            traced -= each.deflection(position) * (softening if isinstance(each, Subhalo | Neighbour) else 1)
         return traced
 
     def deflection(self, position: np.ndarray) -> np.ndarray:
         return position - self.trace(position)
 
 
-class RayTracer(MultiPlaneTracer):
-    """Maps flat arrays of image positions to the source plane, for one lens.
+class RayTracer(SourceTracer):
+    """Maps flat arrays of image positions to the plane of one `source` of a lens, counted from 0.
 
-    If the rays stand for squares of side `spacing`, in arcsec, each subhalo's centre is smoothed on that scale.
+    If the rays stand for squares of side `spacing`, in arcsec, the centre of each subhalo, neighbour and nearer source
+    is smoothed on that scale.
     """
 
-    def __init__(self, lens: Lens, spacing: float = 0.0) -> None:
+    def __init__(self, lens: Lens, spacing: float = 0.0, source: int = 0) -> None:
         self._core = _CORE * spacing
-        super().__init__(lens.deflectors, lens.depth_of)
+        self._remembered: tuple[np.ndarray, np.ndarray] | None = None
+        super().__init__(lens.deflectors, lens.depth_of, lens.further_sources, source)
 
     def new_plane(self, depth: float, deflectors: Sequence[Deflector]) -> Plane:
         return _CompiledPlane(depth, deflectors, self._core)
 
-    __call__ = MultiPlaneTracer.trace
+    __call__ = SourceTracer.trace
+
+    def _in_the_first_source(self, positions: np.ndarray, landed: np.ndarray) -> np.ndarray:
+        """Where the rays that it took to `landed` met the first source's plane. Many lenses ask about the same rays."""
+        if not self.source:
+            return landed
+        remembered = self._remembered
+        if remembered is None or remembered[0] is not landed:
+            remembered = self._remembered = landed, self.trace(positions, 1.0)
+        return remembered[1]
 
     def trace_after(self, other: "RayTracer", positions: np.ndarray, landed: np.ndarray) -> np.ndarray:
         """Traces positions that `other` has taken to `landed`. If the two share their host, it is not traced again."""
@@ -179,5 +203,5 @@ class RayTracer(MultiPlaneTracer):
         added, removed = [each for each in ours if each not in theirs], [each for each in theirs if each not in ours]
         moved = self.new_plane(0, added).trace(positions)
         moved -= self.new_plane(0, removed).trace(positions) if removed else positions
-        moved += landed
-        return moved
+        moved += other._in_the_first_source(positions, landed)
+        return self.onward(positions, [positions - moved]) if self.source else moved

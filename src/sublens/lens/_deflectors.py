@@ -8,6 +8,7 @@ from scipy.special import hyp2f1
 from sublens.lens._deflections import (
     circularised,
     ellipsoid_deflection,
+    isothermal_deflection,
     ln_radius,
     multipoles_deflection,
     off_centre,
@@ -103,6 +104,25 @@ class Multipoles:
         # The deflection goes as r^(1 − α), but for order 1's constant.
         slope = (1 - self.alpha) * self.deflection(position) + self.b * self.of_the_potential[0].conjugate()
         return _with_shear(self.convergence(position), slope, off_centre(position - self.centre))
+
+
+@dataclass(slots=True)
+class IsothermalSphere:
+    """A round `Neighbour`, or the mass of a source. `b` is its Einstein radius."""
+
+    centre: Complex
+    b: Real
+    redshift: float | None = None
+
+    def deflection(self, position: Complex) -> Complex:
+        return isothermal_deflection(position - self.centre, self.b)
+
+    def convergence(self, position: Complex) -> Real:
+        return self.b / (2 * abs(off_centre(position - self.centre)))
+
+    def derivatives(self, position: Complex) -> tuple[Real, Complex]:
+        offset, convergence = off_centre(position - self.centre), self.convergence(position)
+        return convergence, -convergence * offset / offset.conjugate()
 
 
 @dataclass(slots=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from sublens.lens._deflectors import Deflector
 from sublens.lens.arrays import Complex, Real
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.subhalos import Subhalo
 
 
@@ -63,7 +64,7 @@ class MultiPlaneTracer:
 
     def _placed(self, perturber: Deflector, depth: float) -> Deflector:
         """A perturber with a redshift of its own is stated where it is seen, through whatever lies in front."""
-        assert isinstance(perturber, Subhalo)
+        assert isinstance(perturber, Subhalo | Neighbour)
         (centre,) = self.trace(np.array([perturber.centre]), depth)
         return perturber.model_copy(update={"x": centre.real, "y": centre.imag})
 
@@ -89,6 +90,11 @@ class MultiPlaneTracer:
 
     def derivatives(self, position: Complex) -> tuple[Complex, Complex]:
         """The κ and γ of dα = κ·dθ + γ·dθ*, for the whole deflection. Several planes make κ complex: a rotation."""
+        kappas, gammas = self.derivatives_by_plane(position)
+        return reduce(add, kappas), reduce(add, gammas)
+
+    def derivatives_by_plane(self, position: Complex) -> tuple[list[Complex], list[Complex]]:
+        """The κ and γ of each plane's deflection, for a step dθ on the sky."""
         kappa, gamma = self.planes[0].derivatives(position)
         kappas, gammas, deflections = [kappa], [gamma], self.deflections(position, self.planes[-1].depth)
         for plane in self.planes[1:]:
@@ -97,4 +103,4 @@ class MultiPlaneTracer:
             a, b = self._reached(plane.depth, 1, kappas), self._reached(plane.depth, 0, gammas)
             kappas.append(kappa * a + gamma * b.conjugate())
             gammas.append(kappa * b + gamma * a.conjugate())
-        return reduce(add, kappas), reduce(add, gammas)
+        return kappas, gammas

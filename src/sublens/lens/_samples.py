@@ -23,13 +23,16 @@ EnclosedMass = Callable[[Real, np.ndarray], Real]
 
 
 def chosen_samples(part: Part, which: np.ndarray | slice) -> Part:
-    """A host, shear or subhalo with just these entries of its arrays."""
+    """A part of a lens with just these entries of its arrays."""
     return part.model_copy(update={name: value[which] for name, value in part if isinstance(value, np.ndarray)})
 
 
 def chosen_lenses(lens: Lens, which: np.ndarray | slice) -> Lens:
     """`chosen_samples` of each of its parts."""
-    smooth = {"host": chosen_samples(lens.host, which), "shear": chosen_samples(lens.shear, which)}
+    smooth: dict[str, object] = {"host": chosen_samples(lens.host, which), "shear": chosen_samples(lens.shear, which)}
+    for key in ("neighbours", "further_sources"):
+        if parts := getattr(lens, key):
+            smooth[key] = tuple(chosen_samples(each, which) for each in parts)
     return lens.model_copy(update=smooth).with_subhalos(*(chosen_samples(each, which) for each in lens.subhalos))
 
 

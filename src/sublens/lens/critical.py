@@ -9,7 +9,9 @@ from sublens.lens.model import Lens
 __all__ = ["caustics", "critical_curves"]
 
 
-def critical_curves(lens: Lens, half_width: float, centre: complex = 0j, points: int = 600) -> list[Complex]:
+def critical_curves(
+    lens: Lens, half_width: float, centre: complex = 0j, points: int = 600, source: int = 0
+) -> list[Complex]:
     """The curves of infinite magnification.
 
     Args:
@@ -17,6 +19,7 @@ def critical_curves(lens: Lens, half_width: float, centre: complex = 0j, points:
         half_width: Half the side of the square in the image plane that is searched, in arcsec.
         centre: That square's, as x + iy in arcsec.
         points: Samples along its side.
+        source: Which source, from 0.
 
     Returns:
         Each curve's points, as x + iy in arcsec.
@@ -26,13 +29,13 @@ def critical_curves(lens: Lens, half_width: float, centre: complex = 0j, points:
     # Each eigenvalue is contoured alone: their product has saddles where two curves nearly touch.
     lines = [
         np.asarray(line)
-        for eigenvalue in lens.eigenvalues(x + 1j * y[:, None])
+        for eigenvalue in lens.eigenvalues(x + 1j * y[:, None], source)
         for line in contour_generator(x, y, eigenvalue).lines(0.0)
     ]
     return [line[:, 0] + 1j * line[:, 1] for line in lines]
 
 
-def caustics(lens: Lens, half_width: float, centre: complex = 0j, points: int = 600) -> list[Complex]:
+def caustics(lens: Lens, half_width: float, centre: complex = 0j, points: int = 600, source: int = 0) -> list[Complex]:
     """The source-plane images of the critical curves.
 
     Args:
@@ -40,8 +43,9 @@ def caustics(lens: Lens, half_width: float, centre: complex = 0j, points: int = 
         half_width: Half the side of the square in the image plane that is searched, in arcsec.
         centre: That square's, as x + iy in arcsec.
         points: Samples along its side.
+        source: Which source, from 0.
 
     Returns:
         Each curve's points, as x + iy in arcsec.
     """
-    return [lens.trace(curve) for curve in critical_curves(lens, half_width, centre, points)]
+    return [lens.trace(curve, source) for curve in critical_curves(lens, half_width, centre, points, source)]

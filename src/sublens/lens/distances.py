@@ -8,13 +8,17 @@ from typing import Self
 from pydantic import Field, model_validator
 from scipy import constants
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 from sublens._util.validation import Settings
+from sublens.errors import InputError
 
-__all__ = ["GRAVITY_KPC_KM2_S2_PER_MSUN", "Cosmology", "Distances", "Redshifts"]
+__all__ = ["GRAVITY_KPC_KM2_S2_PER_MSUN", "Cosmology", "Distances", "Redshifts", "distance_ratio_of", "redshift_of"]
 
 _RADIANS_PER_ARCSEC = constants.arcsec
 _LIGHT_KM_S = constants.c / 1e3
+# No light comes from beyond this redshift.
+_LAST_SCATTERING = 1100.0
 GRAVITY_KPC_KM2_S2_PER_MSUN = 1.3271244e20 / (1e3 * constants.parsec) / 1e6
 """Newton's constant, from the IAU's nominal GM☉ = 1.3271244e20 m³/s²."""
 
@@ -116,3 +120,41 @@ class Distances:
     def critical_density_msun_arcsec2(self) -> float:
         """Σcr in M☉/arcsec², which turns a profile's masses into M☉."""
         return self.critical_density_msun_kpc2 * self.kpc_per_arcsec**2
+
+
+def distance_ratio_of(redshifts: Redshifts, further_redshift: float, cosmology: Cosmology | None = None) -> float:
+    """How much more the host deflects the light of another source than that of the first.
+
+    Args:
+        redshifts: Those of the host and the first source.
+        further_redshift: That of the other source, which must lie behind the host.
+        cosmology: By default the paper's.
+
+    Returns:
+        η, the other source's D_ls/D_s over the first's.
+    """
+    if not redshifts.lens < further_redshift < math.inf:
+        raise InputError(f"a source (z = {further_redshift}) must lie behind the lens (z = {redshifts.lens})")
+    comoving = (cosmology or Cosmology()).comoving_distance_kpc
+    to_lens = comoving(redshifts.lens)
+    return (1 - to_lens / comoving(further_redshift)) / (1 - to_lens / comoving(redshifts.source))
+
+
+def redshift_of(redshifts: Redshifts, distance_ratio: float, cosmology: Cosmology | None = None) -> float | None:
+    """Undoes `distance_ratio_of`.
+
+    Args:
+        redshifts: Those of the host and the first source.
+        distance_ratio: η of another source.
+        cosmology: By default the paper's.
+
+    Returns:
+        That source's redshift, or None if none between the host and the microwave background gives this ratio.
+    """
+
+    def excess(redshift: float) -> float:
+        return (distance_ratio_of(redshifts, redshift, cosmology) if redshift > redshifts.lens else 0) - distance_ratio
+
+    if not excess(redshifts.lens) < 0 <= excess(_LAST_SCATTERING):
+        return None
+    return float(brentq(excess, redshifts.lens, _LAST_SCATTERING))

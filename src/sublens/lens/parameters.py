@@ -1,6 +1,7 @@
-"""A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each subhalo's.
+"""A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each neighbour's, further source's and subhalo's.
 
-A subhalo's centre is `x_s`, `y_s`. The names of the second subhalo end in `_2`, and so on. The host's shape may
+A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`, and a further source has `distance_ratio` and `b_source`. A
+subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The host's shape may
 also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
 """
 
@@ -11,13 +12,60 @@ from functools import cache
 from typing import Any, TypeVar
 
 from sublens._util.validation import Settings
+from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import DIPOLE, PowerLaw
 from sublens.lens.model import Lens
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.subhalos import PROFILES, Subhalo
 
-__all__ = ["names_left_to_profiles", "parameters_of", "subhalo_parameter", "with_centre", "with_parameters"]
+__all__ = [
+    "NEIGHBOUR_FIELDS",
+    "SOURCE_FIELDS",
+    "names_left_to_profiles",
+    "neighbour_parameter",
+    "parameters_of",
+    "source_parameter",
+    "subhalo_parameter",
+    "with_centre",
+    "with_parameters",
+]
 
 _Component = TypeVar("_Component", bound=Settings)
+
+NEIGHBOUR_FIELDS = ("b", "x", "y", "q", "theta")
+"""The fields of a `Neighbour` that are parameters."""
+SOURCE_FIELDS = ("distance_ratio", "b")
+"""The fields of a `FurtherSource` that are parameters."""
+
+
+def _numbered(name: str, index: int) -> str:
+    return f"{name}_{index + 1}" if index else name
+
+
+def neighbour_parameter(field: str, index: int) -> str:
+    """Names one neighbour's parameter.
+
+    Args:
+        field: One of `NEIGHBOUR_FIELDS`.
+        index: Which neighbour, from 0.
+
+    Returns:
+        The lens's name for it, such as `b_n` or `x_n_2`.
+    """
+    return _numbered(f"{field}_n", index)
+
+
+def source_parameter(field: str, index: int) -> str:
+    """Names one further source's parameter.
+
+    Args:
+        field: One of `SOURCE_FIELDS`.
+        index: Its place in `Lens.further_sources`, so 0 for the second source.
+
+    Returns:
+        The lens's name for it, such as `distance_ratio` or `b_source_2`.
+    """
+    return _numbered("b_source" if field == "b" else field, index)
 
 
 @cache
@@ -31,7 +79,7 @@ def subhalo_parameter(field: str, index: int) -> str:
     Returns:
         The lens's name for it, such as `x_s_2`.
     """
-    return field + ("_s" if field in ("x", "y") else "") + (f"_{index + 1}" if index else "")
+    return _numbered(field + ("_s" if field in ("x", "y") else ""), index)
 
 
 @cache
@@ -40,6 +88,10 @@ def _names(kind: type[Settings], index: int | None) -> dict[str, str]:
     fields = [field for field in kind.model_fields if field != "profile"]
     if index is None:
         return {field: field for field in fields}
+    if issubclass(kind, Neighbour):
+        return {field: neighbour_parameter(field, index) for field in NEIGHBOUR_FIELDS}
+    if issubclass(kind, FurtherSource):
+        return {field: source_parameter(field, index) for field in SOURCE_FIELDS}
     fields.sort(key=lambda field: field in ("x", "y"))
     return {field: subhalo_parameter(field, index) for field in fields}
 
@@ -81,11 +133,13 @@ def parameters_of(lens: Lens) -> dict[str, Any]:
         lens: The lens.
 
     Returns:
-        Each one's value by its name, in arcsec and degrees. One that follows from others, as `r_t` may, is None.
+        Each one's value by its name, in arcsec and degrees. One that follows from others, as `r_t` may, is None. So
+        are the `q_n` and `theta_n` of a round neighbour.
     """
     values = _values(lens.host) | _ellipticity(lens.host) | _values(lens.shear)
-    for index, subhalo in enumerate(lens.subhalos):
-        values |= _values(subhalo, index)
+    for parts in (lens.neighbours, lens.further_sources, lens.subhalos):
+        for index, part in enumerate(parts or ()):
+            values |= _values(part, index)
     return values
 
 
@@ -106,10 +160,14 @@ def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
 
     def changed(part: _Component, index: int | None = None) -> _Component:
         names = _own_names(part, index)
-        return part.model_copy(update={field: values[name] for field, name in names.items() if name in values})
+        update = {field: values[name] for field, name in names.items() if name in values}
+        return part.model_copy(update=update) if update else part
 
-    subhalos = tuple(changed(subhalo, index) for index, subhalo in enumerate(lens.subhalos))
-    return lens.model_copy(update={"host": changed(lens.host), "shear": changed(lens.shear), "subhalos": subhalos})
+    new: dict[str, Any] = {"host": changed(lens.host), "shear": changed(lens.shear)}
+    for key in ("neighbours", "further_sources", "subhalos"):
+        if parts := getattr(lens, key):
+            new[key] = tuple(changed(part, index) for index, part in enumerate(parts))
+    return lens.model_copy(update=new)
 
 
 def with_centre(lens: Lens, index: int, centre: complex) -> Lens:

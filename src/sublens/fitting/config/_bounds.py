@@ -12,9 +12,19 @@ from pydantic.fields import FieldInfo
 
 from sublens._util.validation import Interval, Settings, validate
 from sublens.errors import InputError
+from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
-from sublens.lens.parameters import parameters_of, subhalo_parameter, with_parameters
+from sublens.lens.neighbours import Neighbour
+from sublens.lens.parameters import (
+    NEIGHBOUR_FIELDS,
+    SOURCE_FIELDS,
+    neighbour_parameter,
+    parameters_of,
+    source_parameter,
+    subhalo_parameter,
+    with_parameters,
+)
 from sublens.lens.subhalos import PROFILES, Subhalo
 
 # A Gaussian with no range is cut this many σ from its mean.
@@ -114,6 +124,14 @@ def _limits_of(field: FieldInfo) -> tuple[float, float]:
 _HOST_LIMITS = {name: _limits_of(field) for name, field in PowerLaw.model_fields.items()} | dict.fromkeys(
     ELLIPTICITY_BOUNDS, (-_LARGEST_ELLIPTICITY, _LARGEST_ELLIPTICITY)
 )
+# By their names in the first neighbour and the first of the further sources.
+_PART_LIMITS = {
+    neighbour_parameter(field, 0): _limits_of(Neighbour.model_fields[field]) for field in NEIGHBOUR_FIELDS
+} | {source_parameter(field, 0): _limits_of(FurtherSource.model_fields[field]) for field in SOURCE_FIELDS}
+
+
+def _unnumbered(name: str) -> str:
+    return re.sub(r"_([2-9]|[1-9]\d+)$", "", name)
 
 
 @dataclass(frozen=True)
@@ -122,10 +140,10 @@ class Parameter:
 
     name: str
     base_name: str
-    """This is the name that it would have in the first subhalo or source."""
+    """This is the name that it would have in the first subhalo or λ. Neighbours and further sources share none."""
     is_strength: bool = False
     limits: tuple[float, float] | None = None
-    """These are the least and greatest values that a subhalo's profile allows."""
+    """These are the least and greatest values that a subhalo's profile, a neighbour or a further source allows."""
 
     @classmethod
     def of_subhalo(cls, profile: type[Subhalo], field: str, index: int) -> Self:
@@ -157,8 +175,8 @@ class Parameter:
                 f"and a mean of {prior.mean:g} is over {_FURTHEST_MEAN:g}σ outside that"
             )
         clearance, reach = _CLEARANCE * min(prior.sigma, 1.0), _DEFAULT_RANGE_SIGMAS * prior.sigma
-        # A round host is allowed, and is where a search starts.
-        highest = most if self.name == "q" else most - clearance
+        # A round galaxy is allowed, and is where a search starts.
+        highest = most if self.name == "q" or _unnumbered(self.name) == "q_n" else most - clearance
         ends = max(prior.mean - reach, least + clearance), min(prior.mean + reach, highest)
         return prior.model_copy(update={"range": ends})
 
@@ -174,7 +192,8 @@ class Parameter:
 
 def parameters_to_fit(lens: Lens, hyperparameters: Iterable[str] = ("regularization",)) -> list[Parameter]:
     """Lists the lens's parameters in the order of `parameters_of`, and then each source's λ."""
-    known = {name: Parameter(name, name) for name in parameters_of(lens.with_subhalos())}
+    smooth = parameters_of(lens.with_subhalos())
+    known = {name: Parameter(name, name, limits=_PART_LIMITS.get(_unnumbered(name))) for name in smooth}
     for index, subhalo in enumerate(lens.subhalos):
         for field in type(subhalo).model_fields:
             parameter = Parameter.of_subhalo(type(subhalo), field, index)
@@ -193,11 +212,11 @@ def with_multipoles(bounds: Bounds, free: bool) -> dict[str, Bound]:
     return {**(MULTIPOLE_BOUNDS if free else {}), **bounds}
 
 
-def _is_subhalo_parameter(name: str) -> bool:
-    """Whether any profile has it. A search adds subhalos, so priors may name those that the lens does not yet have."""
+def _may_be_added(name: str) -> bool:
+    """A fit adds subhalos, neighbours and sources, so priors may name those that the lens does not yet have."""
     fields = {field for kind in PROFILES.values() for field in kind.model_fields} - {"profile"}
-    of_the_first = {subhalo_parameter(field, index=0) for field in fields}
-    return name in of_the_first or re.sub(r"_([2-9]|[1-9]\d+)$", "", name) in of_the_first
+    of_the_first = {subhalo_parameter(field, index=0) for field in fields} | _PART_LIMITS.keys()
+    return name in of_the_first or _unnumbered(name) in of_the_first
 
 
 def _extreme_values(chosen: Mapping[str, Bound], end: int) -> dict[str, float]:
@@ -214,7 +233,7 @@ def _extreme_values(chosen: Mapping[str, Bound], end: int) -> dict[str, float]:
 def check_bounds(lens: Lens, bounds: Bounds, hyperparameters: Iterable[str] = ("regularization",)) -> None:
     """Refuses priors that name no parameter, or that give an invalid lens at either end."""
     parameters = {parameter.name: parameter for parameter in parameters_to_fit(lens, hyperparameters)}
-    if unknown := [name for name in bounds if name not in parameters and not _is_subhalo_parameter(name)]:
+    if unknown := [name for name in bounds if name not in parameters and not _may_be_added(name)]:
         raise InputError(f"priors: unknown parameter {unknown[0]!r}; allowed: {', '.join(parameters)}")
     if {"e1", "e2"} & set(bounds):
         if {"q", "theta"} & set(bounds):

@@ -1,0 +1,27 @@
+"""Sources behind the first one."""
+
+from pydantic import Field
+
+from sublens._util.validation import Settings
+
+__all__ = ["FurtherSource"]
+
+
+class FurtherSource(Settings):
+    """The plane of a source behind the first, and the mass of the source just before it.
+
+    With one lens plane, the ray seen at θ meets the second source's plane at β₂ = θ − η·α(θ) − b·(β₁ − c)/|β₁ − c|.
+    Here β₁ = θ − α(θ) is where it meets the first source's, and c is β₁ of the ray seen at (x, y).
+
+    Args:
+        distance_ratio: η, which is this source's D_ls/D_s over the first source's. `distance_ratio_of` gives it.
+        b: The Einstein radius, for this source, of a singular isothermal sphere in the plane of the source just before
+            it, in arcsec.
+        x, y: A place on the sky where that sphere's centre is seen, in arcsec. Any one image of it will do. The mass
+            then stays on its source when the lens in front changes.
+    """
+
+    distance_ratio: float = Field(ge=1, description="D_ls/D_s over that of the first source")
+    b: float = Field(default=0.0, ge=0, description="Einstein radius of the source before it, arcsec")
+    x: float = 0.0
+    y: float = 0.0
