@@ -48,7 +48,8 @@ def _section(written: Written, key: str) -> Written:
 
 
 def _what_places_the_arcs(written: Written) -> list[Any]:
-    return [*map(_section(written, "model").get, ("host", "shear")), written.get("source_light"), written.get("psf")]
+    lens = map(_section(written, "model").get, ("host", "shear", "neighbours"))
+    return [*lens, *map(written.get, ("source_light", "further_sources", "psf"))]
 
 
 def extended(parent: Written, child: Written) -> Written:

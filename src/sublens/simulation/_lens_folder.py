@@ -17,15 +17,32 @@ from sublens.simulation._scenario import Scenario
 
 
 def truth_of(scenario: Scenario) -> dict[str, Any]:
-    """The lens, and each subhalo's δθc in arcsec and masses in M☉, under the keys that a fit's summary has."""
-    lens, distances = scenario.model, scenario.distances
+    """The lens and its parts, with each subhalo's δθc in arcsec and masses in M☉, under a fit's summary's keys."""
+    lens, distances = scenario.whole_lens(), scenario.distances
     subhalos = [
         {"x": subhalo.x, "y": subhalo.y, "mass_within_1_kpc": estimator.mass_within_1_kpc(lens, distances, index)}
         | vars(estimator.measure(lens, distances, index))
         for index, subhalo in enumerate(lens.subhalos)
     ]
-    written = scenario.model_dump(mode="json", exclude_none=True, exclude={"recipes", "source", "fitted", "priors"})
-    return {"model": written.pop("model"), "subhalos": subhalos, "simulation": written}
+    model = lens.model_dump(mode="json", exclude_none=True)
+    behind = zip(scenario.further_sources, model.get("further_sources", ()), strict=True)
+    left_out = {"model", "recipes", "source", "fitted", "priors"}
+    return {
+        "model": model,
+        "subhalos": subhalos,
+        "neighbours": model.get("neighbours", []),
+        "further_sources": [source.model_dump(exclude={"light"}) | plane for source, plane in behind],
+        "point_images": [vars(image) for image in scenario.point_images()],
+        "simulation": scenario.model_dump(mode="json", exclude_none=True, exclude=left_out),
+    }
+
+
+def _known_geometry(scenario: Scenario) -> dict[str, Any]:
+    """The lens file's keys for the redshifts that an observer has, and for the cosmology."""
+    keys = scenario.model_dump(include={"redshifts", "cosmology"}, mode="json")
+    if known := [source.redshift for source in scenario.further_sources if source.redshift_is_known]:
+        keys["redshifts"]["source"] = [scenario.redshifts.source, *known]
+    return keys
 
 
 def _as_image(scenario: Scenario) -> tuple[dict[str, Any], dict[str, Callable[[Path], None]]]:
@@ -63,7 +80,7 @@ def write_lens(scenario: Scenario, out: Path, settings: dict[str, Any] | None = 
     All is computed before anything is written.
     """
     keys, writers = _as_visibilities(scenario) if scenario.interferometer else _as_image(scenario)
-    lens_file = keys | scenario.model_dump(include={"redshifts", "cosmology"}, mode="json") | (settings or {})
+    lens_file = keys | _known_geometry(scenario) | (settings or {})
     write_json(out / "truth.json", truth_of(scenario), TRUTH)
     for name, write in writers.items():
         write(out / name)

@@ -32,7 +32,9 @@ def visibilities_of(mock: Mock) -> Visibilities:
     if (side := 2 * round(field_of_view(mock) / spacing / 2) + 1) > _MOST_POINTS_PER_SIDE:
         raise InputError("interferometer: its fringes are too fine for so wide a frame; shorten its baselines")
     points = pixel_centres((side, side), spacing)
-    values = array.noiseless(mock.source_brightness(mock._trace(points)), spacing)
+    lens = mock.whole_lens()
+    sky = np.sum([mock._lensed_light(lens, points, source) for source in range(lens.source_count)], axis=0)
+    values = array.noiseless(sky, spacing)
     if not (signal := float(np.linalg.norm(values))) > 0:
         raise InputError("no lensed light falls in the frame; check source_light, shape and pixel_scale")
     sigma = signal / (array.signal_to_noise or float(np.linalg.norm(mock.lensed_image())) / mock.noise)

@@ -82,6 +82,9 @@ class Scenario(Mock):
             raise ValueError("fitted: phase_errors and restored_image need an interferometer")
         return self
 
+    def _geometry(self) -> tuple[Redshifts, Cosmology]:
+        return self.redshifts, self.cosmology
+
     def _room_for_the_source(self) -> dict[str, list[float]]:
         centre = self.model.host.centre
         corners = [complex(c.x, c.y) + side * c.reach * (1 + 1j) for c in self.source_light for side in (-1, 1)]

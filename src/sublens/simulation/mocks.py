@@ -1,7 +1,8 @@
 """Simulated observations."""
 
 import operator
-from typing import Annotated, Any, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
@@ -13,11 +14,14 @@ from sublens.data.imaging._sky_noise import measure_sky_covariance
 from sublens.data.imaging.observation import Observation, pixel_centres, ray_offsets
 from sublens.errors import InputError
 from sublens.lens.arrays import Complex, Real
+from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
 from sublens.simulation._noise import unit_noise
+from sublens.simulation.further_sources import SourceBehind, with_sources_behind
 from sublens.simulation.instrument import AnyPsf, Drizzling, GaussianPsf
 from sublens.simulation.interferometer import Interferometer
 from sublens.simulation.light import AnyClump, GaussianClump
+from sublens.simulation.point_source import PointImage, PointSource
 
 __all__ = ["GaussianClump", "GaussianPsf", "Mock"]
 
@@ -33,8 +37,8 @@ class Mock(Settings):
     """All that decides a simulated image.
 
     Args:
-        model: The true lens.
-        source_light: The source's clumps.
+        model: The true lens, up to the first source.
+        source_light: The first source's clumps.
         shape: Rows and columns.
         pixel_scale: Arcsec a pixel.
         psf: The PSF.
@@ -48,6 +52,8 @@ class Mock(Settings):
         drizzle: By default the noise is independent.
         interferometer: It observes the lens in place of a camera, with brightness in Jy/arcsec². The frame becomes
             square, with odd sides. `psf` and `noise` serve only to give it a signal-to-noise ratio, if it has none.
+        further_sources: The sources behind the first, nearest first. They need `model.redshifts`.
+        point_source: A quasar in the first source's plane.
     """
 
     model: Lens
@@ -63,6 +69,8 @@ class Mock(Settings):
     gain: PositiveFloat | None = Field(default=None, exclude_if=operator.not_)
     drizzle: Drizzling | None = Field(default=None, exclude_if=operator.not_)
     interferometer: Interferometer | None = Field(default=None, exclude_if=operator.not_)
+    further_sources: tuple[SourceBehind, ...] = Field(default=(), exclude_if=operator.not_)
+    point_source: PointSource | None = Field(default=None, exclude_if=operator.not_)
 
     @model_validator(mode="before")
     @classmethod
@@ -76,8 +84,48 @@ class Mock(Settings):
                 return given | {"shape": (max(rows, columns) | 1,) * 2}
         return given
 
+    @model_validator(mode="after")
+    def _can_draw_its_sources(self) -> Self:
+        if self.model.further_sources:
+            raise ValueError("put further_sources beside model and not in it, each with its redshift, light and b")
+        if self.point_source and self.interferometer:
+            raise ValueError("an interferometer cannot observe a point_source; use a small clump in source_light")
+        if self.further_sources:
+            for nearer, further in pairwise([self._geometry()[0].source, *(s.redshift for s in self.further_sources)]):
+                if further <= nearer:
+                    raise ValueError(
+                        f"further_sources: each must lie behind the source before it (got z = {further} after {nearer})"
+                    )
+        return self
+
+    def _geometry(self) -> tuple[Redshifts, Cosmology | None]:
+        if self.model.redshifts is None:
+            raise ValueError("further_sources need the redshifts of the lens and the first source, in model.redshifts")
+        return self.model.redshifts, self.model.cosmology
+
+    @property
+    def _centre_of_the_source(self) -> complex:
+        return complex(self.source_light[0].x, self.source_light[0].y)
+
+    def whole_lens(self) -> Lens:
+        """Adds the planes of the `further_sources` to the `model`.
+
+        Returns:
+            The lens that a perfect fit would find.
+        """
+        if not self.further_sources:
+            return self.model
+        redshifts, cosmology = self._geometry()
+        return with_sources_behind(
+            self.model,
+            self.further_sources,
+            centre=self._centre_of_the_source,
+            redshifts=redshifts,
+            cosmology=cosmology,
+        )
+
     def source_brightness(self, position: Complex) -> Real:
-        """The light of all the clumps.
+        """The light of all the first source's clumps.
 
         Args:
             position: x + iy in the source plane, in arcsec.
@@ -90,32 +138,72 @@ class Mock(Settings):
     def _trace(self, position: Complex) -> Complex:
         return self.model.trace(position)
 
-    def lensed_image(self) -> np.ndarray:
-        """Renders the lensed source.
+    def _lensed_light(self, lens: Lens, position: Complex, source: int) -> Real:
+        """One source's surface brightness on the sky. `lens` is the `whole_lens`, which is slow to work out."""
+        if not source:
+            return self.source_brightness(self._trace(position))
+        landed = lens.trace(position, source)
+        return sum(clump.brightness(landed) for clump in self.further_sources[source - 1].light)
+
+    def arcs(self, source: int = 0) -> np.ndarray:
+        """Renders one lensed source, without any point source.
+
+        Args:
+            source: Which source, from 0.
 
         Returns:
             The mean of each pixel's rays, blurred by the PSF.
         """
         centres = pixel_centres(self.shape, self.pixel_scale)
         offsets = ray_offsets(self.pixel_scale, self.rays_per_side)
-        sharp = sum(self.source_brightness(self._trace(centres + offset)) for offset in offsets) / offsets.size
+        lens = self.whole_lens() if source else self.model
+        sharp = sum(self._lensed_light(lens, centres + offset, source) for offset in offsets) / offsets.size
         return convolve(sharp, self.psf.kernel(self.pixel_scale), mode="constant")
+
+    def lensed_image(self) -> np.ndarray:
+        """Renders the lensed sources, without any point source.
+
+        Returns:
+            The sum of their `arcs`.
+        """
+        return sum((self.arcs(1 + index) for index in range(len(self.further_sources))), self.arcs())
+
+    def point_images(self) -> list[PointImage]:
+        """Finds the point source's images.
+
+        Returns:
+            Each one's place and flux, the most magnified first. There are none without a `point_source`.
+        """
+        return self.point_source.images(self.model, self._centre_of_the_source) if self.point_source else []
+
+    def point_light(self) -> np.ndarray:
+        """Renders the point source.
+
+        Returns:
+            The PSF at each of the `point_images`.
+        """
+        if not self.point_source:
+            return np.zeros(self.shape)
+        return self.point_source.drawn(
+            self.point_images(), self.psf.kernel(self.pixel_scale), self.shape, self.pixel_scale
+        )
 
     def noiseless_image(self) -> np.ndarray:
         """Renders all the light.
 
         Returns:
-            The `lensed_image`, and any unlensed light.
+            The `lensed_image`, the `point_light` and any unlensed light.
         """
+        lensed = self.lensed_image() + self.point_light()
         if not self.lens_light:
-            return self.lensed_image()
+            return lensed
         psf = self.psf.kernel(self.pixel_scale)
         # A galaxy does not end at the frame's edge, and the PSF carries its light inward.
         wider = pixel_centres(tuple(np.add(self.shape, psf.shape) - 1), self.pixel_scale)
         offsets = ray_offsets(self.pixel_scale, self.rays_per_side)
         sharp = sum(clump.brightness(wider + offset) for clump in self.lens_light for offset in offsets) / offsets.size
         inside = tuple(slice(size // 2, size // 2 + side) for size, side in zip(psf.shape, self.shape, strict=True))
-        return self.lensed_image() + convolve(sharp, psf)[inside]
+        return lensed + convolve(sharp, psf)[inside]
 
     def noise_map(self, image: np.ndarray) -> np.ndarray:
         """Adds any shot noise to the sky's.
@@ -165,7 +253,8 @@ class Mock(Settings):
         if not image.max() > (0 if self.interferometer else 1e-3 * self.noise):
             raise InputError("no lensed light falls in the frame; check source_light, shape and pixel_scale")
         margin = max(_MARGIN * self.model.host.b / self.pixel_scale, _LEAST_MARGIN_PIXELS)
-        return distance_transform_edt(image < _FAINTEST_FITTED * image.max()) <= margin
+        # The arcs alone set the level, since a quasar may outshine them a hundred times.
+        return distance_transform_edt(image + self.point_light() < _FAINTEST_FITTED * image.max()) <= margin
 
     def observation_of(self, image: np.ndarray) -> Observation:
         """Makes an image ready to fit.
