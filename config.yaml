@@ -127,6 +127,12 @@ calibration:
   empty: 100  # with no subhalo, half of them with multipoles
   other_host: 30  # more, whose hosts are stars and dark matter
   subhalo: 60
+  satellite: 0  # with a luminous satellite, and no subhalo
+  two_sources: 0  # with a second source, whose redshift is known in half
+  quasar: 0  # with a point source
+  satellite_subhalo: 0  # the same three kinds, each with a subhalo
+  two_sources_subhalo: 0
+  quasar_subhalo: 0
   settings:  # keys of a lens file, for every lens
     sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
 

@@ -13,7 +13,7 @@ from sublens.fitting.perturbers._threshold import is_detected
 from sublens.fitting.posterior import QUANTILES, Posterior
 from sublens.report._tables import write_table
 from sublens.simulation._scenario import Scenario
-from sublens.studies import _answers, _calibration_tables, _trust
+from sublens.studies import _answers, _calibration_hosts, _calibration_tables, _trust
 from sublens.studies._blind_fits import COLUMNS, read_job, row_of_a_job
 from sublens.studies._blind_scans import as_table, recovery
 from sublens.studies._ensemble_tables import recovery_rows, short_against_full
@@ -140,8 +140,11 @@ def tabulate_calibration(statuses: list[Path], output: Path) -> None:
     lenses = pd.DataFrame(map(_calibration_row, statuses))
     write_table(lenses[[*lenses.columns.drop("reasons"), "reasons"]], output)
     write_table(_calibration_tables.detections(lenses), output.with_name("detections.csv"))
-    write_table(_calibration_tables.recovery(lenses), output.with_name("recovery.csv"))
-    write_table(_calibration_tables.recovery_by_looseness(lenses), output.with_name("recovery_by_looseness.csv"))
+    plain = lenses[lenses["kind"] == "subhalo"]
+    write_table(_calibration_tables.recovery(plain), output.with_name("recovery.csv"))
+    write_table(_calibration_tables.recovery_by_looseness(plain), output.with_name("recovery_by_looseness.csv"))
+    write_table(_calibration_tables.recovery_by_kind(lenses), output.with_name("recovery_by_kind.csv"))
+    write_table(_calibration_hosts.hosts(lenses), output.with_name("hosts.csv"))
 
 
 def tabulate_lenses(statuses: list[Path], output: Path) -> None:

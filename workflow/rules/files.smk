@@ -183,7 +183,7 @@ def fits_to_trust(wildcards):
 
 def calibration_fits(wildcards):
     if not SETTINGS.calibration.names:
-        refuse("config: calibration: empty, other_host and subhalo are all 0")
+        refuse("config: calibration: the counts of its kinds of lens are all 0")
     return expand("results/calibration/lenses/{lens}/fitted.json", lens=SETTINGS.calibration.names)
 
 

@@ -76,7 +76,15 @@ use rule tabulate_paper as tabulate_calibration with:
         statuses=calibration_fits,
     output:
         csv="results/calibration/lenses.csv",
-        others=rest_of_the_tables("results/calibration", "lenses", "detections", "recovery", "recovery_by_looseness"),
+        others=rest_of_the_tables(
+            "results/calibration",
+            "lenses",
+            "detections",
+            "recovery",
+            "recovery_by_looseness",
+            "recovery_by_kind",
+            "hosts",
+        ),
     log:
         "results/calibration/logs/tabulate_calibration.log",
     benchmark:

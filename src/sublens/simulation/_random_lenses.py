@@ -11,16 +11,30 @@ from pydantic import Field
 from sublens import estimator
 from sublens._util.validation import Settings
 from sublens.data.imaging.observation import pixel_centres
+from sublens.errors import InputError
 from sublens.lens.arrays import Complex
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.subhalos import PseudoJaffe, TruncatedNFW
 from sublens.simulation._mass_targets import MassTarget, match_targets
+from sublens.simulation._random_parts import with_a_quasar, with_a_satellite, with_a_second_source
 from sublens.simulation._scenario import Scenario
 from sublens.simulation.interferometer import Interferometer
 from sublens.simulation.light import GaussianClump
 
-Kind = Literal["empty", "other_host", "subhalo"]
+# A kind's place here seeds its lenses, so a new one goes at the end.
+Kind = Literal[
+    "empty",
+    "other_host",
+    "subhalo",
+    "satellite",
+    "two_sources",
+    "quasar",
+    "satellite_subhalo",
+    "two_sources_subhalo",
+    "quasar_subhalo",
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+_PLAIN_KINDS = KINDS[:3]
 
 # The sky's noise is 1, and one orbit's shot noise doubles its variance at this brightness.
 _INSTRUMENT = {"shape": (141, 141), "pixel_scale": 0.05, "noise": 1.0, "gain": 20.0, "rays_per_side": 5}
@@ -29,6 +43,10 @@ _REDSHIFTS = {"lens": 0.25, "source": 0.75}
 # between these, in arcsec. Its m̃ is uniform between the last two, in M☉.
 _ON_AN_ARC, _RADII, _EFFECTIVE_MASSES = 0.55, (0.13, 0.28), (5.5e8, 1.4e9)
 _MOST_TRIES = 50
+# A subhalo is put no nearer than this many arcsec to a satellite, so that the two can be told apart.
+_CLEAR_OF_A_SATELLITE = 0.5
+# The PSF's side in pixels. A quasar is so bright that the edge of the smaller would show above the noise.
+_PSF_SIDE, _QUASARS_PSF_SIDE = 15, 25
 # An interferometer's frame, and how far along each axis the lens may lie from its phase centre, in arcsec.
 _RADIO_FRAME, _OFF_CENTRE = (241, 241), 2.0
 
@@ -75,9 +93,9 @@ def _direction(random: np.random.Generator) -> complex:
     return cmath.exp(2j * math.pi * random.random())
 
 
-def _psf(random: np.random.Generator) -> np.ndarray:
+def _psf(random: np.random.Generator, side: int) -> np.ndarray:
     """A slightly flattened core about 0.1 arcsec across, and wings that hold a third of the light."""
-    aligned = pixel_centres((15, 15), 1) * _direction(random)
+    aligned = pixel_centres((side, side), 1) * _direction(random)
     squared = aligned.real**2 + (aligned.imag / random.uniform(0.9, 1)) ** 2
     core, wings = np.exp(-squared / (2 * random.uniform(0.72, 0.88) ** 2)), (1 + abs(aligned) ** 2 / 2.2**2) ** -2.3
     return 2 * core / core.sum() + wings / wings.sum()
@@ -125,8 +143,12 @@ def _with_stars(scenario: Scenario, random: np.random.Generator) -> StarsAndDark
 
 def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generator) -> Scenario | None:
     """It is chosen before any noise is drawn, and whatever it then does to the arc. None if no place will do."""
-    arcs = scenario.lensed_image()
+    arcs = scenario.arcs()
     places = pixel_centres(scenario.shape, scenario.pixel_scale)[arcs > _ON_AN_ARC * arcs.max()]
+    for satellite in scenario.model.neighbours or ():
+        places = places[abs(places - satellite.centre) > _CLEAR_OF_A_SATELLITE]
+    if not places.size:
+        return None
     target = MassTarget(effective_mass=random.uniform(*_EFFECTIVE_MASSES))
     for _ in range(_MOST_TRIES):
         own: dict[str, Any] = {
@@ -145,7 +167,7 @@ def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generato
     return None
 
 
-def _smooth_lens(has_multipoles: bool, random: np.random.Generator) -> Scenario:
+def _smooth_lens(has_multipoles: bool, random: np.random.Generator, psf_side: int = _PSF_SIDE) -> Scenario:
     host = {"b": random.uniform(1.0, 1.5), "alpha": random.uniform(0.85, 1.2), "q": random.uniform(0.65, 0.9)}
     host |= {"theta": random.uniform(-90, 90), **_place(complex(*random.uniform(-0.04, 0.04, 2)))}
     if has_multipoles:
@@ -155,7 +177,7 @@ def _smooth_lens(has_multipoles: bool, random: np.random.Generator) -> Scenario:
         "model": {"host": host, "shear": {"gamma1": shear.real, "gamma2": shear.imag}},
         "source_light": source,
         "lens_light": _galaxy(host, random),
-        "psf": {"values": _psf(random).tolist()},
+        "psf": {"values": _psf(random, psf_side).tolist()},
         "drizzle": {"pixel_scale": 0.05, "pixfrac": random.uniform(0.6, 1), "angle": random.uniform(0, 90)},
         "redshifts": _REDSHIFTS,
         "noise_seed": int(random.integers(2**31)),
@@ -194,14 +216,26 @@ def _seen_by(array: Interferometer, scenario: Scenario, random: np.random.Genera
 def _as_hubble_sees_it(kind: Kind, number: int, random: np.random.Generator) -> Scenario:
     if kind == "other_host":
         return _with_stars(_smooth_lens(False, random), random)
+    part = kind.removesuffix("_subhalo")
     while True:
-        smooth = _smooth_lens(number % 2 == 1, random)
-        if found := smooth if kind == "empty" else _with_a_subhalo(smooth, number // 2 % 2 == 1, random):
-            return found
+        smooth = _smooth_lens(number % 2 == 1, random, _QUASARS_PSF_SIDE if part == "quasar" else _PSF_SIDE)
+        if part == "satellite":
+            smooth = with_a_satellite(smooth, random)
+        if found := _with_a_subhalo(smooth, number // 2 % 2 == 1, random) if kind.endswith("subhalo") else smooth:
+            break
+    # These come after the subhalo, which changes how bright their images are.
+    if part == "two_sources":
+        return with_a_second_source(found, _source(dict(found.model.host), random), number % 4 in (1, 2), random)
+    return with_a_quasar(found, random) if part == "quasar" else found
 
 
 def random_lens(kind: Kind, number: int, seed: int, interferometer: Interferometer | None = None) -> Scenario:
-    """Odd numbers have multipoles, unless the host is of another kind. Every other pair of subhalos is NFW."""
+    """Odd numbers have multipoles, unless the host is of another kind. Every other pair of subhalos is NFW.
+
+    A second source's redshift is known in the middle two of every four, which is half of each of those sorts.
+    """
+    if interferometer and kind not in _PLAIN_KINDS:
+        raise InputError(f"an interferometer observes only the kinds {', '.join(_PLAIN_KINDS)} (got {kind})")
     random = np.random.default_rng([seed, KINDS.index(kind), number])
     scenario = _as_hubble_sees_it(kind, number, random)
     return _seen_by(interferometer, scenario, random) if interferometer else scenario

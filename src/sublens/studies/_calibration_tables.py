@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from sublens._util.intervals import is_loose
+from sublens.studies._calibration_hosts import host_columns
 
 QUANTITIES = ("effective_mass", "radius", "alpha", "total_mass", "mass_within_1_kpc")
 PROFILES = ("free", "pseudo_jaffe")
@@ -29,6 +30,7 @@ def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -
         "verdict": "failed",
     }
     row |= {"profile": truth["model"]["subhalos"][0]["profile"]} if truth["subhalos"] else {}
+    row |= host_columns(truth, summary)
     if summary is None:
         return row | {"found": False}
     row |= {key: summary[key] for key in ("verdict", "delta_ln_evidence", "threshold", "converged", "min_ess")}
@@ -61,6 +63,8 @@ def _counts(label: str, lenses: pd.DataFrame) -> dict[str, Any]:
     low = betaincinv(hits, total - hits + 1, 0.025) if hits else 0.0
     high = betaincinv(hits + 1, total - hits, 0.975) if hits < total else 1.0
     shares = {"share_detected": hits / total, "low": low, "high": high}
+    if "part_found" in lenses and lenses["part_found"].notna().any():
+        shares["part_found"] = int(lenses["part_found"].eq(True).sum())
     return {"set": label, "lenses": total, **row, "found": int(lenses["found"].sum()), **shares}
 
 
@@ -72,7 +76,7 @@ def detections(lenses: pd.DataFrame) -> pd.DataFrame:
         if kind != "other_host":
             for has_them, part in own.groupby("multipoles"):
                 rows.append(_counts(f"{kind}, {'with' if has_them else 'no'} multipoles", part))
-        if kind == "subhalo":
+        if str(kind).endswith("subhalo"):
             rows += [_counts(f"{kind}, {profile}", part) for profile, part in own.groupby("profile")]
     return pd.DataFrame(rows)
 
@@ -81,6 +85,12 @@ def recovery_by_looseness(lenses: pd.DataFrame) -> pd.DataFrame:
     """The rows of m̃ in `recovery`, apart for the fits that warn of a loose interval and for those that do not."""
     is_loose = lenses.reindex(columns=["loose"])["loose"].eq(True)
     table = pd.concat(recovery(lenses[is_loose == loose]).assign(loose=loose) for loose in (False, True))
+    return table[table["quantity"] == "effective_mass"]
+
+
+def recovery_by_kind(lenses: pd.DataFrame) -> pd.DataFrame:
+    """The rows of m̃ in `recovery`, for each kind of lens that has a subhalo."""
+    table = pd.concat(recovery(own).assign(kind=kind) for kind, own in lenses.groupby("kind"))
     return table[table["quantity"] == "effective_mass"]
 
 

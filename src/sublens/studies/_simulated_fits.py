@@ -1,13 +1,17 @@
 """The config's sections for simulated lenses that are each fitted as `sublens fit` would."""
 
-from typing import Annotated, Any
+import operator
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from sublens._util.validation import DROPPABLE, Name, Settings
 from sublens.simulation.interferometer import Interferometer
 
 _SHORTEST_CHAINS = {"sampling": {"burn_in": 20, "max_steps": 20}, "free_profile": False}
+# A count of 0 is left out of a record, which then reads as that of a study which knew no such kind.
+_Count = Annotated[NonNegativeInt, Field(exclude_if=operator.not_)]
+_WITH_A_PART = ("satellite", "two_sources", "quasar", "satellite_subhalo", "two_sources_subhalo", "quasar_subhalo")
 
 
 class SimulatedFits(Settings):
@@ -50,14 +54,26 @@ class Calibration(SimulatedFits):
     empty: NonNegativeInt = Field(default=100, description="lenses with no subhalo, half of them with multipoles")
     other_host: NonNegativeInt = Field(default=30, description="more, whose hosts are stars and dark matter")
     subhalo: NonNegativeInt = Field(default=60, description="lenses with one")
+    satellite: _Count = Field(default=0, description="lenses with a luminous satellite, and no subhalo")
+    two_sources: _Count = Field(default=0, description="with a second source, and no subhalo")
+    quasar: _Count = Field(default=0, description="with a point source, and no subhalo")
+    satellite_subhalo: _Count = Field(default=0, description="with a luminous satellite and a subhalo")
+    two_sources_subhalo: _Count = Field(default=0, description="with a second source and a subhalo")
+    quasar_subhalo: _Count = Field(default=0, description="with a point source and a subhalo")
     interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
+
+    @model_validator(mode="after")
+    def _an_interferometer_has_plain_lenses(self) -> Self:
+        if self.interferometer and (asked := [kind for kind in _WITH_A_PART if getattr(self, kind)]):
+            raise ValueError(f"an interferometer observes only empty, other_host and subhalo; set {asked[0]} to 0")
+        return self
 
     @property
     def names(self) -> list[str]:
         """Each lens's kind, and its number from 0."""
-        counts = {"empty": self.empty, "other_host": self.other_host, "subhalo": self.subhalo}
-        return [f"{kind}-{number}" for kind, count in counts.items() for number in range(count)]
+        kinds = ("empty", "other_host", "subhalo", *_WITH_A_PART)
+        return [f"{kind}-{number}" for kind in kinds for number in range(getattr(self, kind))]
 
     def settings_of(self, name: str) -> dict[str, Any]:
-        """Chains have no part in a verdict, so a lens with no subhalo has the shortest."""
-        return self.settings if name.startswith("subhalo") else self.settings | _SHORTEST_CHAINS
+        """Chains have no part in a verdict, so a lens of which only that is wanted has the shortest."""
+        return self.settings | _SHORTEST_CHAINS if name.startswith(("empty", "other_host")) else self.settings

@@ -118,6 +118,24 @@ def _of_the_survey(table: Path) -> Iterator[str]:
     yield from _of_the_surveys_population(table.with_name("population"))
 
 
+def _of_the_lenses_with_a_part(table: Path) -> Iterator[str]:
+    parts = {"satellite": "a satellite", "two_sources": "a second source", "quasar": "a quasar"}
+    for row in _rows(table):
+        if not (part := parts.get(row["set"].removesuffix("_subhalo"))):
+            continue
+        if row["set"].endswith("_subhalo"):
+            yield f"Subhalos found in lenses with {part}: {row['found']} of {row['lenses']}."
+            continue
+        yield (
+            f"With {part} and no subhalo: {row['not_detected']} of {row['lenses']} not detected, and "
+            f"{row['detected']} falsely detected. That part is found in {float(row['part_found']):.0f}."
+        )
+        own = {each["quantity"]: each for each in _rows(table.with_name("hosts.csv")) if each["set"] == row["set"]}
+        if all(int(own[name]["measured"]) for name in ("b", "alpha")):
+            worst, cover = 100 * float(own["b"]["worst"]), 100 * float(own["alpha"]["cover_95"])
+            yield f"Their worst b is off by {worst:+.1f} %, and {cover:.0f} % of their intervals of α hold."
+
+
 def _of_the_calibration(table: Path) -> Iterator[str]:
     for row in _rows(table):
         if row["set"] == "subhalo":
@@ -129,6 +147,7 @@ def _of_the_calibration(table: Path) -> Iterator[str]:
         if row["quantity"] == "effective_mass":
             bias, rms, cover = (100 * float(row[key]) for key in ("bias", "rms", "cover_95"))
             yield f"Effective mass, {row['fitted']} profile: bias {bias:+.0f} %, rms {rms:.0f} %, {cover:.0f} % held."
+    yield from _of_the_lenses_with_a_part(table)
 
 
 def _of_the_ensemble(tables: Path) -> Iterator[str]:
