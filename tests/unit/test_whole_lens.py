@@ -268,7 +268,7 @@ def test_the_new_parameters_come_before_the_subhalos_and_can_be_changed():
 
 
 def test_only_the_parts_with_priors_of_their_own_are_free():
-    lens = random_lens(1)
+    lens = random_lens(1).with_subhalos()
     bounds = {"b_n": (0.01, 0.4), "b_source_2": (0, 0.3), "q_n_2": Gaussian(mean=0.9, sigma=0.1)}
     free = Priors(lens, bounds, {"regularization": (1, 10)}).names
     assert list(free) == ["b_n", "q_n_2", "b_source_2", "regularization"]

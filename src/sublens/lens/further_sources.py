@@ -10,8 +10,8 @@ __all__ = ["FurtherSource"]
 class FurtherSource(Settings):
     """The plane of a source behind the first, and the mass of the source just before it.
 
-    With one lens plane, the ray seen at θ meets the second source's plane at β₂ = θ − η·α(θ) − b·(β₁ − c)/|β₁ − c|.
-    Here β₁ = θ − α(θ) is where it meets the first source's, and c is β₁ of the ray seen at (x, y).
+    With one lens plane, the ray seen at θ meets the second source's plane at β₂ = θ − η·α(θ) − b·n. Here
+    n is the unit vector from c to β₁ = θ − α(θ), in the first source's plane, and c is β₁ of the ray seen at (x, y).
 
     Args:
         distance_ratio: η, which is this source's D_ls/D_s over the first source's. `distance_ratio_of` gives it.
