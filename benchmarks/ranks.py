@@ -1,7 +1,7 @@
 """Whether the intervals hold: where the truth ranks among converged samples, for fresh lenses of the calibration.
 
-Usage: ranks.py SEED COUNT. Each lens is fitted blind, and a detection is sampled with its profile free, as `sublens fit`
-quotes it. A rank is the share of the samples that lie below the truth, so honest intervals give ranks that are uniform.
+Usage: ranks.py SEED COUNT. Each lens is fitted blind, and a detection is sampled with its profile free, as the fit
+quotes it. A rank is the share of the samples that lie below the truth, so honest intervals give uniform ranks.
 """
 
 import common  # noqa: F401  # isort: skip

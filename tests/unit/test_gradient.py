@@ -12,9 +12,11 @@ from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.priors import Gaussian
 from sublens.fitting.problem import Problem
 from sublens.inversion.evidence import Band, Evidence
+from sublens.inversion.point_images import PointPlaces
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.adaptive import AdaptiveSource
 from sublens.inversion.sources.smooth import SmoothSource
+from sublens.lens._images import point_images
 from sublens.lens.model import Lens
 
 GRID = Source(cells_per_side=16, rays_per_side=2)
@@ -75,3 +77,25 @@ def test_there_is_none_outside_the_priors_or_on_the_papers_grid(small_mock, smal
         smooth.gradient(smooth.start[1:])
     with pytest.raises(InputError, match="no gradient"):
         paper.gradient(paper.start)
+
+
+def test_with_a_second_source_a_neighbour_and_point_images_beside_another_band(small_mock, small_priors):
+    parts = {"neighbours": [{"b": 0.02, "x": 1.0, "y": -0.3}], "further_sources": [{"distance_ratio": 1.2, "b": 0.05}]}
+    lens, data = Lens(**small_mock.model.model_dump() | parts), Imaging(small_mock.observe(), single_precision=False)
+    seen = point_images(lens, 0.06 + 0.04j).positions[:4] + np.array([0.01, -0.02j, 0.015j, 0])
+    sources = SmoothSource(data, GRID), SmoothSource(data, Source(cells_per_side=12, rays_per_side=2), plane=1)
+    both = Band(*sources, point_images=PointPlaces(seen, np.full(4, 0.01)))
+    bounds = {"b_n": (0.001, 0.1), "x_n": (0.9, 1.1), "distance_ratio": (1.1, 1.3), "b_source": (0, 0.1)}
+    evidence = Evidence(both, Band(SmoothSource(data, GRID)))
+    assert_has_its_gradient(Problem(evidence, lens, (5.0, 300.0, 8.0), small_priors | bounds), 1e-3)
+
+
+def test_point_images_miss_by_their_offsets_on_the_sky_whatever_the_source_planes_scale(small_mock):
+    lens = small_mock.model.with_subhalos()
+    seen, errors = point_images(lens, 0.06 + 0.04j).positions[:4], np.full(4, 0.002)
+    assert abs(PointPlaces(seen, errors).misses(lens)).max() < 1e-3
+    noise = np.random.default_rng(0).normal(0, 0.002, (400, 8)).view(complex)
+    # Eight coordinates are measured, and the source takes up two.
+    assert np.mean([np.sum(PointPlaces(seen + each, errors).misses(lens) ** 2) for each in noise]) == pytest.approx(
+        6, abs=0.5
+    )

@@ -81,7 +81,7 @@ class Problem:
     def gradient(self, values: np.ndarray) -> np.ndarray:
         """Differentiates `log_posterior` exactly, at the cost of about four evaluations for any number of parameters.
 
-        A dataset with no `response`, and a band with several sources, take two evaluations for each parameter.
+        A dataset with no `response` takes two evaluations for each parameter.
 
         Args:
             values: One for each of `parameter_names`, in arcsec and degrees.

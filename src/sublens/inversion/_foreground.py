@@ -88,7 +88,11 @@ class Foreground:
         """Those that have a prior, over its σ. They may be a block."""
         return (amplitudes.T * self.stiffness.astype(amplitudes.dtype)).T[self.stiffness > 0]
 
+    def of_components(self, amplitudes: np.ndarray) -> np.ndarray:
+        """Converts amplitudes of `basis` to those of the components as they were given."""
+        return self._mixing @ amplitudes
+
     def image(self, amplitudes: np.ndarray) -> np.ndarray:
         """The light in the data's own shape and units, for amplitudes of `basis`."""
-        each = np.split(self._mixing @ amplitudes, [len(self._components[0])])
+        each = np.split(self.of_components(amplitudes), [len(self._components[0])])
         return np.sum([np.tensordot(own, part, 1) for own, part in zip(each, self._components, strict=False)], axis=0)

@@ -7,45 +7,63 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
-from sublens._linalg.sparse import from_scipy, to_scipy
+from sublens._linalg.sparse import Rows
 from sublens.data.dataset import LensingMatrix
 from sublens.inversion.result import Inversion
 from sublens.inversion.sources.base import Pixelisation, SourcePrior
 
 
 def _joined_lensing(parts: Sequence[LensingMatrix]) -> LensingMatrix:
+    """Each row holds the sources' entries one after another, so each source's entries keep their order."""
     lit = np.unique(np.concatenate([part.lit for part in parts]))
-    blocks = []
-    for part in parts:
-        own = to_scipy(part.rows, part.cells).tocoo()
-        rows = np.searchsorted(lit, part.lit)[own.row]
-        blocks.append(sparse.coo_array((own.data, (rows, own.col)), shape=(lit.size, part.cells)))
-    return LensingMatrix(lit, from_scipy(sparse.hstack(blocks)), cells=sum(part.cells for part in parts))
+    counts = np.zeros((lit.size, len(parts)), np.int64)
+    for own, part in zip(counts.T, parts, strict=True):
+        own[np.searchsorted(lit, part.lit)] = np.diff(part.rows.start)
+    owner, cells = np.repeat(np.tile(np.arange(len(parts), dtype=np.int8), lit.size), counts.ravel()), 0
+    rows = Rows(np.append(0, counts.sum(axis=1).cumsum()), np.empty(owner.size, np.int32), np.empty(owner.size))
+    for index, part in enumerate(parts):
+        is_own = owner == index
+        rows.column[is_own], rows.weight[is_own] = cells + part.rows.column, part.rows.weight
+        cells += part.cells
+    return LensingMatrix(lit, rows, cells)
 
 
-def joined_sources(parts: Sequence[Pixelisation], regularizations: Sequence[float]) -> Pixelisation:
-    """Sources whose light adds in one dataset, as one whose λ is the first's."""
+def _block_diagonal(blocks: Sequence[Rows], firsts: np.ndarray, factors: np.ndarray) -> Rows:
+    """Block k is multiplied by `factors[k]`, and begins at column `firsts[k]`."""
+    return Rows(
+        np.append(0, np.concatenate([np.diff(block.start) for block in blocks]).cumsum()),
+        np.concatenate([block.column + np.int32(first) for block, first in zip(blocks, firsts, strict=True)]),
+        np.concatenate([block.weight * factor for block, factor in zip(blocks, factors, strict=True)]),
+    )
+
+
+def joined_prior(parts: Sequence[Pixelisation], regularizations: Sequence[float]) -> SourcePrior:
+    """The priors of several sources, as one whose λ is the first's."""
+    if len(parts) == 1:
+        return parts[0].prior
+    priors, cells = [part.prior for part in parts], np.array([part.lensing.cells for part in parts])
+    firsts, ratios = cells.cumsum() - cells, np.divide(regularizations, regularizations[0])
+    precisions = [prior.precision for prior in priors if prior.precision]
+    return SourcePrior(
+        _block_diagonal([prior.differences for prior in priors], firsts, np.sqrt(ratios)),
+        np.concatenate([first + prior.first for first, prior in zip(firsts, priors, strict=True)]),
+        sum(prior.ln_determinant for prior in priors) + float(cells @ np.log(ratios)),
+        _block_diagonal(precisions, firsts, ratios) if len(precisions) == len(priors) else None,
+    )
+
+
+def joined_sources(parts: Sequence[Pixelisation]) -> Pixelisation:
+    """Sources whose light adds in one dataset, as one. All have the same λ in its prior."""
     if len(parts) == 1:
         return parts[0]
-    starts = np.cumsum([0, *(part.lensing.cells for part in parts)])
-    differences, precisions, first, ln_determinant = [], [], [], 0.0
-    for part, regularization, start in zip(parts, regularizations, starts, strict=False):
-        ratio = regularization / regularizations[0]
-        differences.append(math.sqrt(ratio) * to_scipy(part.prior.differences, part.lensing.cells))
-        given = part.prior.precision and ratio * to_scipy(part.prior.precision, part.lensing.cells)
-        precisions.append(sparse.tril(differences[-1].T @ differences[-1]) if given is None else given)
-        first.append(start + part.prior.first)
-        ln_determinant += part.prior.ln_determinant + part.lensing.cells * math.log(ratio)
 
     def penalty(source: np.ndarray) -> float:
-        pieces = np.split(source, starts[1:-1])
+        pieces = np.split(source, np.cumsum([part.lensing.cells for part in parts[:-1]]))
         return math.prod(part.penalty(piece) for part, piece in zip(parts, pieces, strict=True) if part.penalty)
 
-    joined, precision = (from_scipy(sparse.block_diag(blocks)) for blocks in (differences, precisions))
-    prior = SourcePrior(joined, np.concatenate(first), ln_determinant, precision)
-    return Pixelisation(_joined_lensing([part.lensing for part in parts]), prior, penalty)
+    lensing = _joined_lensing([part.lensing for part in parts])
+    return Pixelisation(lensing, joined_prior(parts, [1.0] * len(parts)), penalty)
 
 
 def joined_inversions(parts: Sequence[Inversion]) -> Inversion:

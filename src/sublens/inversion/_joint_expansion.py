@@ -26,10 +26,10 @@ class Solved:
     def at(cls, evidence: Evidence, lens: Lens, regularization: Regularization) -> Self | None:
         """None for a lens that is rejected."""
         parts = []
-        for band, own in zip(map(Evidence, evidence.bands), np.ravel(regularization), strict=True):
-            if (solution := solution_for(band, lens, own)) is None:
+        for band, own in evidence.by_band(regularization):
+            if (solution := solution_for(alone := Evidence(band), lens, tuple(own))) is None:
                 return None
-            parts.append((band, solution))
+            parts.append((alone, solution))
         return cls(lens, parts)
 
     @cached_property
@@ -38,22 +38,23 @@ class Solved:
 
     def expansion(self) -> "Expansion | JointExpansion":
         each = [Expansion(band, self.lens, solution) for band, solution in self.parts]
-        return JointExpansion(each, [solution.inversion for _, solution in self.parts]) if each[1:] else each[0]
+        return JointExpansion(each, [solution for _, solution in self.parts]) if each[1:] else each[0]
 
 
 class JointExpansion:
     """It has the methods of `Expansion`."""
 
-    def __init__(self, parts: list[Expansion], inversions: list[Inversion]) -> None:
-        self._parts = parts
+    def __init__(self, parts: list[Expansion], solutions: list[Solution]) -> None:
+        self._parts, inversions = parts, [solution.inversion for solution in solutions]
+        self._sources = np.cumsum([0, *(len(solution.parts) for solution in solutions)])
         self._ends = [np.cumsum([each.residuals.size, each.curvature.size]) for each in inversions]
 
     def held_change(self, lens: Lens) -> np.ndarray:
         return np.concatenate([part.held_change(lens) for part in self._parts])
 
     def _by_band(self, models: Sequence[Model]) -> Iterator[tuple[Expansion, list[Model]]]:
-        for index, part in enumerate(self._parts):
-            yield part, [(lens, np.ravel(regularizations)[index]) for lens, regularizations in models]
+        for part, first, last in zip(self._parts, self._sources, self._sources[1:], strict=False):
+            yield part, [(lens, tuple(np.ravel(regularizations)[first:last])) for lens, regularizations in models]
 
     def rises(self, models: Sequence[Model]) -> np.ndarray:
         return np.sum([part.rises(own) for part, own in self._by_band(models)], axis=0)

@@ -13,8 +13,8 @@ from sublens.data.dataset import Response
 from sublens.inversion._solving import Solution
 
 
-def slopes_of_ln_determinant(solution: Solution, response: Response) -> tuple[np.ndarray, float]:
-    """Returns the derivative by each entry of L, in the order of its `Rows`, and that by ln λ."""
+def slopes_of_ln_determinant(solution: Solution, response: Response) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the derivative by each entry of L, in the order of its `Rows`, and that by each source's ln λ."""
     (lit, rows, cells), prior, _ = solution.pixelisation
     inverse, foreground = inverse_of(solution.factor, solution.unknowns.size), solution.foreground
     weights, slopes = rows.weight.astype(response.precision), np.empty(rows.column.size)
@@ -34,5 +34,6 @@ def slopes_of_ln_determinant(solution: Solution, response: Response) -> tuple[np
     assert prior.precision
     start, column, weight = prior.precision
     row = np.repeat(np.arange(cells), np.diff(start))
-    trace = np.where(row == column, 1, 2) * weight @ inverse[row, column]
-    return slopes, solution.inversion.regularization * solution.unit**2 * trace
+    owner = np.searchsorted(np.cumsum([part.lensing.cells for part in solution.parts]), row, side="right")
+    traces = np.bincount(owner, np.where(row == column, 1, 2) * weight * inverse[row, column])
+    return slopes, solution.inversion.regularization * solution.unit**2 * traces

@@ -1,6 +1,7 @@
 """Solves one dataset's normal equations for its source and its unlensed light."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from sublens._linalg.skyline import Skyline, factorise_and_keep
 from sublens._linalg.sparse import add_gram, add_lower, times
 from sublens.data.dataset import Dataset
 from sublens.inversion._foreground import Foreground, add_couplings
+from sublens.inversion._joining import joined_prior, joined_sources
 from sublens.inversion.result import Inversion
 from sublens.inversion.sources.base import Pixelisation
 
@@ -18,11 +20,15 @@ class Solution(NamedTuple):
 
     inversion: Inversion
     pixelisation: Pixelisation
+    """That of all the sources as one."""
     factor: Skyline
     """C, where C·Cᵀ = F for a source in units of the noise."""
     unit: float
     """The noise's level."""
     foreground: Foreground | None
+    parts: Sequence[Pixelisation]
+    """Each source's own."""
+    regularizations: np.ndarray
 
     @property
     def unknowns(self) -> np.ndarray:
@@ -33,16 +39,21 @@ class Solution(NamedTuple):
 class Equations:
     """One lens's normal equations, for any λ. The unknowns are the cells, then the foreground's amplitudes."""
 
-    def __init__(self, dataset: Dataset, foreground: Foreground | None, pixelisation: Pixelisation) -> None:
-        self._dataset, self._foreground = dataset, foreground
+    def __init__(
+        self, dataset: Dataset, foreground: Foreground | None, parts: Sequence[Pixelisation], misses: np.ndarray
+    ) -> None:
+        """There is one of `parts` for each source. `misses` are further residuals, which the lens alone decides."""
+        self._dataset, self._foreground, self._parts, self._misses = dataset, foreground, parts, misses
+        self._pixelisation = pixelisation = joined_sources(parts)
         first, foreground_data = pixelisation.prior.first.copy(), foreground.data if foreground else np.zeros(0)
         self._equations = dataset.normal_equations(pixelisation.lensing, first)
         # Unlensed light can overlap any cell, so its rows are full.
         self._first = np.append(first, np.zeros(foreground_data.size, int))
         self._right_side = np.append(self._equations.right_side, foreground_data)
 
-    def solve(self, pixelisation: Pixelisation, regularization: float) -> Solution | None:
-        """`pixelisation` is the one that was first given, but its prior may have other weights."""
+    def solve(self, regularizations: Sequence[float]) -> Solution | None:
+        pixelisation = self._pixelisation._replace(prior=joined_prior(self._parts, regularizations))
+        regularization = regularizations[0]
         dataset, foreground, (lensing, prior, penalty) = self._dataset, self._foreground, pixelisation
         # In units of the noise the matrices are of order one, whatever the data's units.
         unit, cells = dataset.noise_level, lensing.cells
@@ -71,7 +82,7 @@ class Equations:
             ln_det_f=ln_det_f + (foreground.ln_determinant if foreground else 0),
             penalty_factor=penalty(source) if penalty else 1.0,
             foreground=amplitudes,
-            strain=foreground.strain(amplitudes) if foreground else amplitudes,
+            strain=np.append(foreground.strain(amplitudes) if foreground else amplitudes, self._misses),
             unreachable_chi2=dataset.unreachable_chi2,
         )
-        return Solution(inversion, pixelisation, factor, unit, foreground)
+        return Solution(inversion, pixelisation, factor, unit, foreground, self._parts, np.array(regularizations))

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Self
 
@@ -12,15 +12,16 @@ from scipy.optimize import minimize_scalar
 
 from sublens._util.memory import keep_freed_memory
 from sublens.data.alignment import Alignment
-from sublens.data.dataset import Dataset
+from sublens.data.dataset import Arcs, Dataset
 from sublens.data.imaging.dataset import Imaging, PaperImaging
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.inversion._adapting import with_detail_for, with_freedom_for
 from sublens.inversion._foreground import Foreground
-from sublens.inversion._joining import joined_inversions, joined_sources
+from sublens.inversion._joining import joined_inversions
 from sublens.inversion._size import SAFE_SIDE, too_large
 from sublens.inversion._solving import Equations
+from sublens.inversion.point_images import PointPlaces
 from sublens.inversion.result import Inversion, Regularization, as_regularization
 from sublens.inversion.settings import Source
 from sublens.inversion.sources.adaptive import AdaptiveSource
@@ -35,18 +36,33 @@ __all__ = ["Band", "Evidence", "smooth_source"]
 _COST_OF_A_REJECTED_LENS = 700.0
 
 
-def smooth_source(dataset: Dataset, settings: Source, alignment: Alignment | None = None) -> SmoothSource:
+def smooth_source(
+    dataset: Dataset,
+    settings: Source,
+    alignment: Alignment | None = None,
+    arcs: Arcs | None = None,
+    plane: int = 0,
+    fineness: float = 1.0,
+) -> SmoothSource:
     """Makes the source of `grid: smooth` or `grid: adaptive`.
 
     Args:
         dataset: The data in which it is seen.
         settings: The `source` section of a lens file.
         alignment: How the data's frame lies in the lens's. By default it is the same.
+        arcs, plane, fineness: As for `SmoothSource`.
 
     Returns:
         The source.
     """
-    return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(dataset, settings, alignment=alignment)
+    return (AdaptiveSource if settings.grid == "adaptive" else SmoothSource)(
+        dataset, settings, arcs, alignment, plane, fineness
+    )
+
+
+def _inversion_of(equations: Equations | None, regularizations: Sequence[float]) -> Inversion | None:
+    solution = equations.solve(regularizations) if equations else None
+    return solution.inversion if solution else None
 
 
 class Band:
@@ -57,15 +73,20 @@ class Band:
         foreground: Components of unlensed light, each in the data's own shape and units. Their amplitudes are
             solved for along with the sources, under flat priors.
         nuisance: More such components, for what may be slightly wrong with the model. Their priors are 0 ± 1.
+        point_images: Their places constrain the lens too. Their light belongs among the `foreground`.
     """
 
     def __init__(
-        self, *sources: SourceModel, foreground: np.ndarray | None = None, nuisance: np.ndarray | None = None
+        self,
+        *sources: SourceModel,
+        foreground: np.ndarray | None = None,
+        nuisance: np.ndarray | None = None,
+        point_images: PointPlaces | None = None,
     ) -> None:
         if len({id(source.dataset) for source in sources}) != 1:
             raise InputError("a band needs one source or more, all made for the same dataset")
         keep_freed_memory()
-        self.sources, self.dataset = sources, sources[0].dataset
+        self.sources, self.dataset, self.point_images = sources, sources[0].dataset, point_images
         is_dark = foreground is None and nuisance is None
         self.foreground = None if is_dark else Foreground(foreground, self.dataset, nuisance)
 
@@ -79,26 +100,19 @@ class Band:
         Returns:
             The best light and its evidence, or None if the lens is rejected.
         """
-        return self._inverter(lens)(regularizations)
+        return _inversion_of(self._equations(lens), regularizations)
 
-    def _inverter(self, lens: Lens) -> Callable[[Sequence[float]], Inversion | None]:
-        """Returns `invert` for one lens, whose rays are traced and whose equations are set up only once."""
+    def _misses(self, lens: Lens) -> np.ndarray:
+        return self.point_images.misses(lens) if self.point_images else np.zeros(0)
+
+    def _equations(self, lens: Lens) -> Equations | None:
         parts = [part for source in self.sources if (part := source.pixelise(lens)) is not None]
-        equations: list[Equations] = []
-
-        def invert(regularizations: Sequence[float]) -> Inversion | None:
-            if len(parts) < len(self.sources):
-                return None
-            joined = joined_sources(parts, regularizations)
-            if not equations:
-                equations.append(Equations(self.dataset, self.foreground, joined))
-            solution = equations[0].solve(joined, regularizations[0])
-            return solution and solution.inversion
-
-        return invert
+        is_whole = len(parts) == len(self.sources)
+        return Equations(self.dataset, self.foreground, parts, self._misses(lens)) if is_whole else None
 
     def _best_regularizations(self, lens: Lens, tolerance: float) -> list[float]:
-        invert = self._inverter(lens) if type(self).invert is Band.invert else partial(self.invert, lens)
+        is_plain = type(self).invert is Band.invert
+        invert = partial(_inversion_of, self._equations(lens)) if is_plain else partial(self.invert, lens)
         ranges = [np.log(source.regularization_range) for source in self.sources]
         values = [math.exp(each.mean()) for each in ranges]
 
@@ -156,6 +170,21 @@ class Evidence:
         """Whether a fit can take its derivatives in the lens's parameters."""
         return all(source.is_continuous for source in self.sources)
 
+    def by_band(self, regularization: Regularization) -> list[tuple[Band, list[float]]]:
+        """Splits the sources' λ among the bands.
+
+        Args:
+            regularization: As `invert` takes it.
+
+        Returns:
+            Each band, with the λ of its own sources.
+        """
+        values = np.ravel(regularization).tolist()
+        if len(values) != len(self.sources):
+            raise InputError(f"regularization: one is needed for each of {len(self.sources)} sources (got {values})")
+        remaining = iter(values)
+        return [(band, list(itertools.islice(remaining, len(band.sources)))) for band in self.bands]
+
     def invert(self, lens: Lens, regularization: Regularization) -> Inversion | None:
         """Solves for the sources and the unlensed light.
 
@@ -167,12 +196,9 @@ class Evidence:
             The best light and the evidence. None if the lens leaves no usable cells, or a matrix that is singular
             or too large.
         """
-        values = np.ravel(regularization).tolist()
-        if len(values) != len(self.sources):
-            raise InputError(f"regularization: one is needed for each of {len(self.sources)} sources (got {values})")
-        remaining, parts = iter(values), []
-        for band in self.bands:
-            if (part := band.invert(lens, list(itertools.islice(remaining, len(band.sources))))) is None:
+        parts = []
+        for band, own in self.by_band(regularization):
+            if (part := band.invert(lens, own)) is None:
                 return None
             parts.append(part)
         return joined_inversions(parts)

@@ -41,7 +41,8 @@ class Inversion:
         ln_det_f: ln det F, where F = AᵀA + λR.
         penalty_factor: What −2 ln E is multiplied by, for a source that would show where it is not seen.
         foreground: The amplitudes of any unlensed light.
-        strain: The amplitudes of any nuisance components, each over its prior's σ.
+        strain: The amplitudes of any nuisance components, each over its prior's σ, and then the `misses` of any
+            point images.
         unreachable_chi2: That of the data that no model can change, which are not among the `residuals`.
     """
 

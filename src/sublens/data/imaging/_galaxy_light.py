@@ -43,6 +43,15 @@ class GalaxyLight:
     def brightness(self, positions: np.ndarray, blur: np.ndarray | float = 0.0) -> np.ndarray:
         return self.amplitudes @ _gaussians(positions - self.centre, blur, self.shapes)
 
+    def flux_within(self, radius: float) -> float:
+        """Returns its light within about this radius in arcsec, in brightness times arcsec²."""
+        areas = 2 * np.pi * self.shapes[:, 0] ** 2 * self.shapes[:, 1]
+        return float(self.amplitudes @ (areas * -np.expm1(-np.pi * radius**2 / areas)))
+
+    def frame(self, observation: Observation) -> np.ndarray:
+        """Returns its light in the whole of that image, blurred by a Gaussian like the PSF's core."""
+        return np.array([self.brightness(row, psf_width(observation) ** 2) for row in observation.positions])
+
     def ellipticity(self, radius: float) -> complex:
         """(1 − q)/(1 + q)·exp 2iφ of the isophote of about this radius, with φ its major axis's angle from x."""
         directions = np.exp(1j * np.linspace(0, np.pi, 24, endpoint=False))
@@ -95,13 +104,14 @@ def _major_axis(bins: Bins, centre: complex) -> float:
     return float(np.angle(light @ np.exp(2j * np.angle(offsets))) / 2)
 
 
-def fit_galaxy_light(bins: Bins, centre: complex, pixel_scale: float) -> GalaxyLight:
+def fit_galaxy_light(bins: Bins, centre: complex, pixel_scale: float, widest: float | None = None) -> GalaxyLight:
     """Concentric Gaussians of many sizes and flattenings, whose major axis may twist.
 
     None is negative, so the model falls outward and cannot take the shape of a ring.
+    By default the `widest` is wider than the bins reach.
     """
     reach, core = float(abs(bins.positions - centre).max()), float(np.sqrt(bins.blur.min()))
-    sizes = np.exp(np.arange(np.log(0.5 * max(core, pixel_scale)), np.log(1.2 * reach), np.log(_SIZE_STEP)))
+    sizes = np.exp(np.arange(np.log(0.5 * max(core, pixel_scale)), np.log(widest or 1.2 * reach), np.log(_SIZE_STEP)))
     size, ratio = (grid.ravel() for grid in np.meshgrid(sizes, _AXIS_RATIOS))
     size, ratio = size[size * ratio > 0.4 * core], ratio[size * ratio > 0.4 * core]
     outward = np.log(size / sizes[0]) / np.log(sizes[-1] / sizes[0])

@@ -1,14 +1,15 @@
 """What is known of a host before any fit: from a lens file's hints, its model and priors, and its redshifts."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from sublens._util.validation import Settings
 from sublens.fitting.config._bounds import Bounds, interval_of
-from sublens.lens.distances import GRAVITY_KPC_KM2_S2_PER_MSUN, Distances
+from sublens.lens.distances import GRAVITY_KPC_KM2_S2_PER_MSUN, Cosmology, Distances, Redshifts
+from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import PowerLaw
 from sublens.lens.neighbours import Neighbour
 
@@ -16,6 +17,10 @@ EINSTEIN_RADII = (0.25, 4.6)
 """The search covers this range by default, in arcsec. It leaves room around Einstein radii of 0.3 and 4."""
 # A rough Einstein radius may be wrong by this factor.
 RADIUS_HINT_FACTOR = 1.35
+SAME_GALAXY_ARCSEC = 0.3
+"""A stated neighbour's place may be wrong by this much."""
+# A neighbour with neither a mass nor a prior starts with this Einstein radius, in arcsec.
+_FIRST_MASS = 0.05
 
 
 def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) -> float:
@@ -25,24 +30,30 @@ def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) ->
 
 
 class NeighbourEntry(Settings):
-    """One of a lens file's `neighbours`, whose mass is given by an Einstein radius or a velocity dispersion."""
+    """One of a lens file's `neighbours`. Its mass is fitted unless an Einstein radius or a dispersion gives it."""
 
     x: float
     y: float
     b: PositiveFloat | None = Field(default=None, description="Einstein radius, arcsec")
     velocity_dispersion: float | None = Field(default=None, ge=10, le=2000, description="km/s")
+    q: float | None = Field(default=None, ge=0.01, le=1, description="minor over major axis")
+    theta: float | None = Field(default=None, description="the major axis, degrees counter-clockwise from y")
+    redshift: PositiveFloat | None = Field(default=None, description="by default the host's")
 
     @model_validator(mode="after")
     def _has_one_mass(self) -> Self:
-        if (self.b is None) == (self.velocity_dispersion is None):
-            raise ValueError("give either b or velocity_dispersion")
+        if self.b and self.velocity_dispersion:
+            raise ValueError("give either b or velocity_dispersion, or neither for a mass that is fitted")
         return self
 
-    def as_neighbour(self, distances: Distances | None) -> Neighbour:
-        if self.b is not None:
-            return Neighbour(b=self.b, x=self.x, y=self.y)
-        assert distances and self.velocity_dispersion
-        return Neighbour(b=einstein_radius_of(self.velocity_dispersion, distances), x=self.x, y=self.y)
+    def as_neighbour(self, redshifts: Redshifts | None, cosmology: Cosmology, start: float | None = None) -> Neighbour:
+        """A mass that is not given begins at `start`, in arcsec."""
+        b = self.b or start or _FIRST_MASS
+        if self.velocity_dispersion:
+            assert redshifts
+            own = Redshifts(lens=self.redshift or redshifts.lens, source=redshifts.source)
+            b = einstein_radius_of(self.velocity_dispersion, Distances.between(own, cosmology))
+        return Neighbour(b=b, **self.model_dump(exclude={"b", "velocity_dispersion"}))
 
 
 @dataclass(frozen=True)
@@ -54,10 +65,19 @@ class Hints:
     images: tuple[complex, ...] = ()
     """These places are images of one part of the source."""
     neighbours: tuple[Neighbour, ...] = ()
+    further_sources: tuple[FurtherSource, ...] = ()
+    geometry: tuple[Redshifts, Cosmology] | None = None
+    """This is given only if a neighbour has a redshift of its own."""
     unusual_radius: float = np.inf
     """Few galaxies have a larger Einstein radius, at these redshifts."""
     guess: "Hints | None" = None
     """These are narrower hints, about the host of a `model`. They are searched too if the best host is outside."""
+
+    @property
+    def surroundings(self) -> dict[str, Any]:
+        """Returns the fields of a `Lens` that every trial host shares."""
+        parts = {"neighbours": self.neighbours or None, "further_sources": self.further_sources or None}
+        return parts | dict(zip(("redshifts", "cosmology"), self.geometry or (), strict=False))
 
     def allow(self, host: PowerLaw) -> bool:
         is_centred = self.centre is None or abs(host.centre - self.centre) < host.b / 2

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -23,10 +23,11 @@ from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging.observation import Observation
 from sublens.data.visibilities._settings import DataFiles
 from sublens.errors import InputError
-from sublens.fitting.config._bounds import BoundEntry, Bounds, with_multipoles
+from sublens.fitting.config._bounds import Bound, BoundEntry, Bounds, Parameter, with_multipoles
 from sublens.fitting.config._hints import (
     EINSTEIN_RADII,
     RADIUS_HINT_FACTOR,
+    SAME_GALAXY_ARCSEC,
     Hints,
     NeighbourEntry,
     centre_within,
@@ -34,12 +35,14 @@ from sublens.fitting.config._hints import (
     radii_within,
 )
 from sublens.fitting.config._real_galaxies import UNUSUAL_DISPERSION_KM_S
+from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.fitting.config._settings import Search
 from sublens.inversion.settings import Source
 from sublens.lens._geometry import with_geometry
-from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.distances import Cosmology, Distances
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
+from sublens.lens.parameters import neighbour_parameter
 from sublens.lens.user_profiles import load_listed
 from sublens.sampling._settings import Sampling
 
@@ -48,7 +51,6 @@ _BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 # Four chains then train a surrogate on up to 6000 lenses. With fewer, a detailed source leaves them stuck in its tails.
 _TRAINING = {"burn_in": 1500}
-_SAME_GALAXY_ARCSEC = 0.3
 
 
 class BandFiles(DataFiles):
@@ -68,13 +70,18 @@ class LensFile(DataFiles):
 
     profiles: tuple[FileName, ...] = Field(default=(), description="Python files that define subhalo profiles")
     bands: dict[_BandName, BandFiles] = Field(default={}, description="positions are in the first one's frame")
-    redshifts: Redshifts | None = None
+    redshifts: LensRedshifts | None = None
     cosmology: Cosmology = Cosmology()
     model: Lens | None = None
     neighbours: tuple[NeighbourEntry, ...] = ()
     einstein_radius: PositiveFloat | None = Field(default=None, description="a rough one, arcsec")
     host_centre: tuple[float, float] | None = Field(default=None, description="a rough one, arcsec")
     image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
+    point_images: tuple[tuple[float, float], ...] = Field(default=(), description="of a point source, roughly")
+    astrometric_error: float = Field(default=0.01, gt=0, le=1, description="of a point image's place, arcsec")
+    seek: tuple[Literal["neighbours", "sources", "points"], ...] = Field(
+        default=("neighbours", "sources", "points"), description="`fit`: the parts that it looks for unasked"
+    )
     source: Source = Source()
     lens_light: bool = True
     psf_error: float = Field(default=0.05, ge=0, le=0.5, description="`fit`: the share by which its shape may be wrong")
@@ -102,7 +109,7 @@ class LensFile(DataFiles):
             _SAMPLING | {"sampler": sampler} | (_TRAINING if sampler in ("surrogate", "guided_twalk") else {}) | given
         )
 
-    @field_validator("image_positions")
+    @field_validator("image_positions", "point_images")
     @classmethod
     def _are_several(cls, given: tuple[tuple[float, float], ...]) -> Any:
         if given and len(set(given)) < 2:
@@ -113,6 +120,20 @@ class LensFile(DataFiles):
     def _dispersions_have_redshifts(self) -> Self:
         if self.redshifts is None and any(each.velocity_dispersion for each in self.neighbours):
             raise ValueError("neighbours: a velocity_dispersion needs redshifts")
+        for redshift in filter(None, (each.redshift for each in self.neighbours)):
+            if self.redshifts is None or redshift >= self.redshifts.source:
+                raise ValueError(
+                    f"neighbours: a redshift needs redshifts, and must be below the source's (got {redshift})"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _parts_need_an_image(self) -> Self:
+        has_an_image = any(band.image for band in self.bands.values()) if self.bands else not self.is_interferometric
+        if not has_an_image or self.source.grid == "paper":
+            for key, stated in (("point_images", self.point_images), ("redshifts.source", self.distance_priors)):
+                if stated:
+                    raise ValueError(f"{key}: points and further sources need an image, and a smooth or adaptive grid")
         return self
 
     @model_validator(mode="after")
@@ -152,6 +173,7 @@ class LensFile(DataFiles):
             "model": None,
             "host_centre": None,
             "image_positions": (),
+            "point_images": (),
             "neighbours": (),
             "priors": {},
         }
@@ -179,17 +201,27 @@ class LensFile(DataFiles):
     @property
     def neighbour_masses(self) -> tuple[Neighbour, ...]:
         """Joins `neighbours` with the `model`'s own. A galaxy that both name counts once, as in `neighbours`."""
-        written = [each.as_neighbour(self._distances) for each in self.neighbours]
+        written = []
+        for index, entry in enumerate(self.neighbours):
+            name = neighbour_parameter("b", index)
+            start = Parameter(name, name).median_of(self.priors[name]) if name in self.priors else None
+            written.append(entry.as_neighbour(self.redshifts, self.cosmology, start and max(start, 1e-4)))
         in_the_model = (self.model and self.model.neighbours) or ()
         others = [
-            each for each in in_the_model if all(abs(each.centre - own.centre) > _SAME_GALAXY_ARCSEC for own in written)
+            each for each in in_the_model if all(abs(each.centre - own.centre) > SAME_GALAXY_ARCSEC for own in written)
         ]
         return (*written, *others)
 
     @property
+    def distance_priors(self) -> list[Bound]:
+        """Returns the prior on the distance ratio of each source that is stated behind the first."""
+        return self.redshifts.ratio_priors(self.cosmology) if self.redshifts else []
+
+    @property
     def lens(self) -> Lens | None:
         """Returns the `model`, with all the neighbours added."""
-        return self.model and self.model.model_copy(update={"neighbours": self.neighbour_masses or None})
+        added = {key: value for key, value in self.hints.surroundings.items() if value}
+        return self.model and self.model.model_copy(update=added)
 
     @property
     def hints(self) -> Hints:
@@ -200,12 +232,13 @@ class LensFile(DataFiles):
             return radii_within(self.priors, (radius / factor, radius * factor) if radius else EINSTEIN_RADII)
 
         centre = complex(*self.host_centre) if self.host_centre else centre_within(self.priors)
-        distances = self._distances
+        distances, has_planes = self._distances, any(each.redshift for each in self.neighbour_masses)
         hints = Hints(
             radii=radii_about(self.einstein_radius),
             centre=centre,
             images=tuple(complex(*position) for position in self.image_positions),
             neighbours=self.neighbour_masses,
+            geometry=(self.redshifts.of_the_first, self.cosmology) if self.redshifts and has_planes else None,
             unusual_radius=einstein_radius_of(UNUSUAL_DISPERSION_KM_S, distances) if distances else math.inf,
         )
         if not self.model:
@@ -228,6 +261,7 @@ class LensFile(DataFiles):
         places = {
             "host_centre": (complex(*self.host_centre),) if self.host_centre else (),
             "image_positions": self.hints.images,
+            "point_images": tuple(complex(*place) for place in self.point_images),
         }
         for key, positions in places.items():
             if outside := [place for place in positions if abs(data.positions - place).min() > data.pixel_scale]:

@@ -5,10 +5,12 @@ from typing import Any, Self
 
 from sublens.fitting.config._bounds import Bounds, check_bounds
 from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._part_priors import neighbours_priors, sources_priors
 from sublens.fitting.config._real_galaxies import multipole_priors, with_real_galaxies_priors
 from sublens.fitting.config._settings import Search
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.settings import Source
+from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import MULTIPOLES, PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
@@ -40,7 +42,8 @@ class Plan:
     start: Lens | None = None
     """This is the user's guess. Its host and its subhalos are tried beside those that are found blind."""
     neighbours: tuple[Neighbour, ...] = ()
-    """Every fitted lens includes these galaxies, whose masses are known."""
+    """Every fitted lens includes these galaxies. Those with no priors are held."""
+    further_sources: tuple[FurtherSource, ...] = ()
     threshold: float | None = None
     """A detection needs this Δ ln E. By default it follows from the candidate's posterior."""
     unstated_multipoles: tuple[str, ...] = ()
@@ -51,21 +54,26 @@ class Plan:
     """Whether a detected pseudo-Jaffe is sampled again, with its inner slope and its truncation free."""
 
     @classmethod
-    def of_lens_file(cls, settings: LensFile, image: PreparedImage) -> Self:
-        """Builds the plan that `sublens fit` follows."""
+    def of_lens_file(cls, settings: LensFile, image: PreparedImage, *other_bands: PreparedImage) -> Self:
+        """Builds the plan that `sublens fit` follows. The bands' rings must have been numbered together."""
         check_priors(settings)
         galaxy = image.first_model.view.galaxy if image.first_model else None
         bounds = with_real_galaxies_priors(
             image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
         )
+        by_plane = {ring.plane: ring for band in (*other_bands, image) for ring in band.parts.rings}
+        rings, neighbours = [by_plane[k] for k in sorted(by_plane)], (*settings.neighbour_masses, *image.parts.masses)
+        bounds = neighbours_priors(settings, image) | sources_priors(settings, rings, image.radius) | bounds
+        parts = {"neighbours": neighbours or None, "further_sources": tuple(ring.source for ring in rings) or None}
         unstated = tuple(name for name in MULTIPOLES if name not in {*settings.bounds, *names_left_to_profiles()})
         return cls(
             bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
             source=settings.source_to_fit,
             search=settings.search,
             seed=settings.seed,
-            start=settings.lens,
-            neighbours=settings.neighbour_masses,
+            start=settings.lens and settings.lens.model_copy(update=parts),
+            neighbours=neighbours,
+            further_sources=tuple(ring.source for ring in rings),
             threshold=settings.detection_threshold,
             unstated_multipoles=unstated,
             free_profile=settings.free_profile and settings.source.grid != "paper",

@@ -21,7 +21,7 @@ CENTRE_SCATTER = 0.04
 MULTIPOLE_SCATTER = 0.01
 """This is the σ of each multipole's coefficient, while a subhalo is sought and judged."""
 MULTIPOLE_SCALE = 0.004
-"""Where that σ is fitted, it is this over the size of a unit normal number. So it is 0.2 to 6 % in nine hosts of ten."""
+"""Where that σ is fitted, it is this over the size of a unit normal number: 0.2 to 6 % in nine hosts of ten."""
 UNUSUAL_DISPERSION_KM_S = 350.0
 """This lies 2σ above the mean velocity dispersion of the SLACS lenses (Koopmans et al. 2006)."""
 # Dark matter is rounder than a disc.

@@ -53,7 +53,7 @@ def _trial_host(prior: HostPrior, b: float, random: np.random.Generator, spread:
     return SimpleFit(prior, np.append(math.log(b), shape))
 
 
-def _best_starts(samples: SkySamples, trials: list[SimpleFit]) -> list[SimpleFit]:
+def best_starts(samples: SkySamples, trials: list[SimpleFit]) -> list[SimpleFit]:
     """Returns the trial host and source that match the data best, by each of the filter's two measures."""
     found, starts = [_best_sources(samples, trial, samples.excess) for trial in trials], []
     for by_one_measure in zip(*found, strict=True):
@@ -77,7 +77,7 @@ def starts_about_a_galaxy(samples: SkySamples, prior: HostPrior, seed: int) -> l
         return _starts_from_images(prior, random)
     radii = np.geomspace(low, high, 2 + int(math.log(high / low) / tuning.LN_RADIUS_STEP))
     for some in np.array_split(radii, math.ceil(radii.size / tuning.RADII_PER_RANGE)):
-        starts += _best_starts(
+        starts += best_starts(
             samples,
             [_trial_host(prior, b, random, spread=k > 0) for b in some for k in range(tuning.HOSTS_PER_RADIUS)],
         )
@@ -116,7 +116,7 @@ def starts_without_a_galaxy(samples: SkySamples, prior: HostPrior, guesses: int,
             _trial_host(replace(prior, centre=centre), b, random, spread=0.3)
             for centre, b in rings[: tuning.HOSTS_PER_GROUP]
         ]
-        starts += _best_starts(samples, trials)
+        starts += best_starts(samples, trials)
     return starts
 
 
@@ -143,7 +143,7 @@ def _starts_near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleF
         trials = [_trial_host(fit.prior, b, random, spread=0.7).vector for _ in range(3 * tuning.HOSTS_PER_RADIUS)]
         for vector in trials:
             vector[1:3] = fit.vector[1:3] + random.normal(0, 0.02, 2)
-        starts += _best_starts(samples, [SimpleFit(fit.prior, vector) for vector in trials])
+        starts += best_starts(samples, [SimpleFit(fit.prior, vector) for vector in trials])
     return starts
 
 

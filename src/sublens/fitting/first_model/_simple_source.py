@@ -40,6 +40,8 @@ class HostPrior:
     hints: Hints
     prior_narrowing: float = 1.0
     """Every prior's σ is divided by this factor."""
+    shear: complex = 0j
+    """This is the mean of the shear's prior."""
 
     @property
     def drift(self) -> complex:
@@ -93,9 +95,7 @@ def isothermal_lens(b: float, centre: complex, ellipticity: complex, shear: comp
     theta = (math.degrees(np.angle(ellipticity)) / 2) % 180 - 90
     host = PowerLaw(b=b, q=(1 - flattening) / (1 + flattening), theta=theta, x=centre.real, y=centre.imag)
     shear = shear / max(1, abs(shear) / 0.5)
-    return Lens(
-        host=host, shear=ExternalShear(gamma1=shear.real, gamma2=shear.imag), neighbours=hints.neighbours or None
-    )
+    return Lens(host=host, shear=ExternalShear(gamma1=shear.real, gamma2=shear.imag), **hints.surroundings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,11 +168,15 @@ class SimpleFit:
     def brightness(self, positions: np.ndarray, blur: np.ndarray) -> np.ndarray:
         return self.amplitudes @ images_of(self.clumps, mapping_of(self.lens, positions, blur), blur)
 
+    @property
+    def fluxes(self) -> np.ndarray:
+        """Returns each clump's, on any scale. The wide Gaussians count for less, since they are the least sure."""
+        return (self.amplitudes.reshape(-1, _WIDTHS.size) @ _WIDTHS) * self.clumps[:, 2]
+
     @cached_property
     def images(self) -> np.ndarray:
         """Returns the images of the brightest clump's centre, as x + iy in arcsec."""
-        fluxes = (self.amplitudes.reshape(-1, _WIDTHS.size) @ _WIDTHS) * self.clumps[:, 2]
-        return image_positions(RayTracer(self.lens), self.lens.host, self.sources[fluxes.argmax()])
+        return image_positions(RayTracer(self.lens), self.lens.host, self.sources[self.fluxes.argmax()])
 
     def surely_lensed(self, widest: float) -> "SimpleFit":
         """Drops the clumps that show only one image, and the Gaussians wider than `widest` arcsec, but never all."""
@@ -200,7 +204,7 @@ class SimpleFit:
         host = [
             centre / prior.centre_scatter,
             (ellipticity - expected) / prior.ellipticity_scatter,
-            shear / prior.shear_scatter,
+            (shear - prior.shear) / prior.shear_scatter,
         ]
         clumps = self.vector[HOST_PARAMETERS:].reshape(-1, _CLUMP_PARAMETERS)
         # Beyond an Einstein radius from the host's centre a source has one image, and says nothing of the host.

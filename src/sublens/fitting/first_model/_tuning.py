@@ -32,8 +32,6 @@ MOST_OTHER_GALAXIES = 3
 """Only this many other galaxies are considered, from the brightest, since each may cost a search."""
 NEAREST_OTHER_GALAXY = 5
 """A peak is a separate galaxy only if it lies this many PSF widths from the first."""
-SAME_NEIGHBOUR_ARCSEC = 0.3
-"""A peak within this distance of one of the user's `neighbours` is taken to be that neighbour."""
 CENTRE_HINT_REACH = 0.4
 """A peak is the lens galaxy if it lies within this share of the largest Einstein radius from the user's centre."""
 CENTRE_HINT_RADIUS_ARCSEC = 1.2
@@ -173,6 +171,16 @@ USUAL_PRIOR_PENALTY = 15.0
 counter-image, so any excess is subtracted from that image's gain."""
 NEIGHBOUR_HALO_SIZES = (0.1, 0.22, 0.45)
 """If an image were a galaxy, its halo would be Gaussians of these σ, over its distance from the host."""
+
+# A second source's ring (`_second_ring.py`).
+
+ONE_SOURCE_REACH = 0.25
+"""Clumps within this many Einstein radii of the first one are taken to be parts of the same source."""
+SECOND_RING_SCATTER = 0.025
+"""The host of the second ring may differ from the first one's by this σ in its centre, ellipticity and shear. That
+allows for a slope that is not isothermal, and for the first source's own mass."""
+SECOND_RING_SIGMAS = 6.0
+"""The fainter side of the second ring must stand out by this many σ."""
 
 # Pairing the images of two knots (`_knots.py`).
 

@@ -29,9 +29,7 @@ def without_light(data: Observation, light: np.ndarray | None) -> Observation:
 
 def neighbours_light(data: Observation, peak: complex, reach: float) -> np.ndarray:
     """Fits the galaxy at `peak` within `reach` arcsec, and returns its light. `data` is without the lens galaxy."""
-    bins = bins_about(data, peak, reach)
-    galaxy, blur = fit_galaxy_light(bins, peak, data.pixel_scale), psf_width(data) ** 2
-    return np.array([galaxy.brightness(row, blur) for row in data.positions])
+    return fit_galaxy_light(bins_about(data, peak, reach), peak, data.pixel_scale).frame(data)
 
 
 @dataclass(frozen=True, eq=False)

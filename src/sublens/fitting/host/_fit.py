@@ -114,6 +114,9 @@ def fit_host_to_bands(bands: list[PreparedImage], plan: Plan, workers: Workers, 
     host = fit_host(first, plan, workers=workers, checkpoint=checkpoint)
     if not (others and host.mode):
         return host
+    lens = host.mode.lens
+    if len(lens.further_sources or ()) < len(plan.further_sources):
+        lens = lens.model_copy(update={"further_sources": plan.further_sources})
     with stage_cache(checkpoint, "alignment") as cache:
-        together = joined(host.image, others, host.mode.lens, cache)
-    return replace(host, image=with_light_improved(together, host.mode.lens))
+        together = joined(host.image, others, lens, cache)
+    return replace(host, image=with_light_improved(together, lens), mode=replace(host.mode, lens=lens))

@@ -20,6 +20,7 @@ from sublens.inversion._rays import RayTracer
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Inversion
 from sublens.lens.model import Lens
+from sublens.lens.parameters import parameters_of
 
 ADVICE_TO_GIVE_POSITIONS = "Give `image_positions` for the images that you can see, or a rough `einstein_radius`."
 ADVICE_TO_MASK = "Leave other galaxies and artefacts out with `mask`, and give any massive one in `neighbours`."
@@ -127,12 +128,14 @@ def _against_their_priors(evidence: Evidence, mode: Mode, bounds: Bounds) -> Ite
     # A wrong host may strain several priors, and none of them far.
     is_unlikely = chdtrc(max(len(problem.priors.gaussians), 1), mode.prior_penalty) < tuning.LEAST_PRIOR_PROBABILITY
     most_sigmas = tuning.UNLIKELY_HOST_PRIOR_SIGMAS if is_unlikely else tuning.MOST_PRIOR_SIGMAS
+    # A neighbour or a source may well have no mass, or none where its light is.
+    own = parameters_of(mode.lens.model_copy(update={"neighbours": None, "further_sources": None}))
     for name, value, strength in zip(problem.parameter_names, problem.start, pull, strict=True):
         prior = problem.priors.gaussians.get(name)
         is_far = prior is not None and abs(value - prior.mean) > most_sigmas * prior.sigma
         is_pulling = strength > (tuning.MOST_RADIUS_PULL_SIGMAS if name == "b" else tuning.MOST_PRIOR_SIGMAS)
         # A round host has q = 1 in earnest.
-        if (is_far or is_pulling) and name not in evidence.hyperparameters and (name, round(value, 2)) != ("q", 1):
+        if (is_far or is_pulling) and name in own and (name, round(value, 2)) != ("q", 1):
             yield f"{name} = {value:.3g}"
 
 

@@ -79,7 +79,7 @@ class Likelihood:
     @property
     def regularization(self) -> Regularization:
         """Returns a λ from which to start. That of another likelihood may have another scale."""
-        return as_regularization(np.ravel([band._whole[1] for band in self._bands]).tolist())
+        return as_regularization(np.hstack([band._whole[1] for band in self._bands]).tolist())
 
     def _with_nuisance(self) -> tuple[Evidence, Regularization]:
         """Adds the nuisance terms, and only then chooses the source's finest detail, which would make up for them."""
@@ -97,7 +97,9 @@ class Likelihood:
             own_place = image.alignment.from_lens(place) if image.alignment else place
             frames += perturber_light(own_place, self.guides[0].host.b, seen, peak)
         nuisance = in_mask(frames, data.mask) if frames else None
-        whole = Evidence(Band(*evidence.sources, foreground=image.corrections, nuisance=nuisance))
+        whole = Evidence(
+            Band(*evidence.sources, foreground=image.corrections, nuisance=nuisance, point_images=image.point_places)
+        )
         whole = with_detail_for(whole, self.guides)
         return whole, whole.best_regularization(self.guides[0], tolerance=tuning.LN_REGULARIZATION_TOLERANCE)
 
@@ -112,9 +114,9 @@ class Likelihood:
         if self.image.other_bands:
             return Evidence(*(band.evidence.bands[0] for band in self._bands))
         shaped, _ = self._whole
-        (source,) = shaped.sources
-        assert isinstance(source, SmoothSource)
-        return shaped.with_sources([source.resampled(self.source)])
+        return shaped.with_sources(
+            [each.resampled(self.source) for each in shaped.sources if isinstance(each, SmoothSource)]
+        )
 
     def start_at(self, mode: Mode) -> Mode:
         """Gives the mode a λ that suits this likelihood. Its cost is not updated."""

@@ -12,6 +12,7 @@ from sublens._linalg.blocks import solve_upper
 from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy_light import GalaxyLight
+from sublens.data.imaging._point_light import derivative
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.likelihood import _tuning as tuning
@@ -19,7 +20,6 @@ from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
 
 _PSF_TERMS = 8
-_DIFFERENCES = {0: [1.0], 1: [-0.5, 0.0, 0.5], 2: [1.0, -2.0, 1.0], 3: [-0.5, 1.0, 0.0, -1.0, 0.5]}
 
 
 def in_mask(frames: Iterable[np.ndarray], mask: np.ndarray) -> np.ndarray:
@@ -35,17 +35,13 @@ def galaxy_departures(galaxy: GalaxyLight, data: Observation) -> Iterable[np.nda
     return (prior * frame for frame, prior in galaxy.components(data) if np.isfinite(prior))
 
 
-def _derivative(frame: np.ndarray, along_x: int, along_y: int) -> np.ndarray:
-    return ndimage.correlate(frame, np.outer(_DIFFERENCES[along_y], _DIFFERENCES[along_x]), mode="constant")
-
-
 def _psf_terms(arcs: np.ndarray, sigma: float) -> np.ndarray:
     """Returns the change in `arcs` per unit error in the PSF's width, flattening, lopsidedness and wings.
 
     `sigma` is the PSF's, in pixels.
     """
-    xx, xy, yy = (sigma**2 * _derivative(arcs, 2 - k, k) for k in range(3))
-    lopsided = [sigma**3 / 2 * _derivative(arcs, 3 - k, k) for k in range(4)]
+    xx, xy, yy = (sigma**2 * derivative(arcs, 2 - k, k) for k in range(3))
+    lopsided = [sigma**3 / 2 * derivative(arcs, 3 - k, k) for k in range(4)]
     wings = ndimage.gaussian_filter(arcs, tuning.PSF_WINGS_WIDTH * sigma, mode="constant") - arcs
     return np.array([xx + yy, xx - yy, 2 * xy, *lopsided, wings])
 
@@ -91,7 +87,7 @@ def psf_errors(evidence: Evidence, solution: Solution, error: float) -> np.ndarr
 
 def misalignments(lensed: np.ndarray) -> list[np.ndarray]:
     """Returns the change in a band's arcs if it is moved by a pixel along each axis."""
-    return [_derivative(lensed, 1, 0), _derivative(lensed, 0, 1)]
+    return [derivative(lensed, 1, 0), derivative(lensed, 0, 1)]
 
 
 def perturber_light(place: complex, einstein_radius: float, data: Observation, peak: float) -> list[np.ndarray]:
@@ -101,4 +97,4 @@ def perturber_light(place: complex, einstein_radius: float, data: Observation, p
         sigma = np.hypot(size * einstein_radius, 0.4 * data.pixel_scale)
         gaussian = ndimage.convolve(np.exp(-0.5 * (abs(offsets) / sigma) ** 2), data.psf, mode="constant")
         frames.append(share * peak * gaussian / (gaussian.max() or 1))
-    return [*frames, _derivative(frames[1], 1, 0), _derivative(frames[1], 0, 1)]
+    return [*frames, derivative(frames[1], 1, 0), derivative(frames[1], 0, 1)]

@@ -14,6 +14,7 @@ from sublens.fitting.first_model._thinning import best_of_each_kind, highest_apa
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._subhalo_scan import lattice
 from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of, with_centre
@@ -88,6 +89,27 @@ class Descents:
         places += highest_apart(dataset.arcs.positions, misfit, count=count, apart=tuning.TRIAL_SPACING * b)
         strong = [PseudoJaffe(b_s=tuning.STRONG_TRIAL * b, x=place.real, y=place.imag) for place in places]
         return self.workers.map(partial(self._planted, mode, kept), found + strong)
+
+    def starts_around(self, host: Mode, best: Mode) -> list[Mode]:
+        """Returns the best starts of a scan in full, on the arcs around the last subhalo of `best`.
+
+        A subhalo that splits an image gains nothing to first order at its own place. The linear scan then finds modes
+        on either side of it, and its own is too narrow to be reached from them.
+        """
+        b, kept, own = host.lens.host.b, len(host.lens.subhalos), best.lens.subhalos[-1].centre
+        places = lattice(self.evidence.dataset, complex(host.lens.host.centre), spacing=tuning.TRIAL_SPACING * b, reach=0)
+        places = places[(abs(places - own) < tuning.FINE_REACH * b) & (abs(places - own) > tuning.SAME_MODE * b)]
+
+        def tried(place: complex) -> Mode:
+            start = self._planted(host, kept, PseudoJaffe(b_s=tuning.SPLITTING_TRIAL * b, x=place.real, y=place.imag))
+            inversion = self.evidence.invert(start.lens, start.regularization)
+            return replace(start, minus_2_ln_evidence=inversion.minus_2_ln_evidence if inversion else np.inf)
+
+        def scanned() -> list[dict[str, Any]]:
+            trials = at_distinct_places(self.workers.map(tried, places), 1.5 * tuning.TRIAL_SPACING)
+            return [each.as_dict() for each in trials[: tuning.SPLITTING_STARTS]]
+
+        return [Mode.from_dict(each) for each in self.cache.remember(scanned, "around", host.as_dict(), best.as_dict())]
 
     def between_other_rays(self, mode: Mode) -> list[Mode]:
         """Descends from beside the last subhalo, if the rays are points, so that its singular centre makes lumps."""

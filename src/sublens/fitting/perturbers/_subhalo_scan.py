@@ -82,14 +82,14 @@ class _Trials:
         return self.like([PseudoJaffe(b_s=strength * self._host.b, x=each.real, y=each.imag) for each in places])
 
 
-def _lattice(dataset: Dataset, centre: complex, *, spacing: float, reach: float) -> np.ndarray:
+def lattice(dataset: Dataset, centre: complex, *, spacing: float, reach: float) -> np.ndarray:
     """Returns places near the arcs. They lie about the host's centre, and so turn with the image."""
-    near = dataset.places_near_arcs(spacing=dataset.resolution, reach=reach, seed=0) - centre
+    near = dataset.places_near_arcs(spacing=dataset.resolution, reach=max(reach, dataset.resolution / 2), seed=0) - centre
     count = int(abs(near).max() / spacing) + 1
     steps = (np.arange(-count, count) + 0.5) * spacing
-    lattice = (steps + 1j * steps[:, None]).reshape(-1, 1)
-    misses, _ = KDTree(near[:, None].view(float)).query(lattice.view(float))
-    return centre + lattice[misses < max(dataset.resolution, spacing / 2), 0]
+    points = (steps + 1j * steps[:, None]).reshape(-1, 1)
+    misses, _ = KDTree(near[:, None].view(float)).query(points.view(float))
+    return centre + points[misses < max(dataset.resolution, spacing / 2), 0]
 
 
 def _peaks(places: np.ndarray, trials: list[_Trial], *, spacing: float, count: int) -> list[_Trial]:
@@ -105,7 +105,7 @@ def _scan(evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, count: int,
     trials, dataset, b = _Trials(evidence, mode, bounds, kept, workers), evidence.dataset, mode.lens.host.b
     maps, peaks = list[tuple[np.ndarray, np.ndarray]](), list[_Trial]()
     for spacing, reach, strength in tuning.LATTICES:
-        places = _lattice(dataset, complex(mode.lens.host.centre), spacing=spacing * b, reach=reach * b)
+        places = lattice(dataset, complex(mode.lens.host.centre), spacing=spacing * b, reach=reach * b)
         if not maps and len(mode.lens.subhalos) > kept:
             places = places[abs(places - mode.lens.subhalos[-1].centre) < tuning.FINE_REACH * b]
         found = trials.at(places := trials.inside_priors(places), strength)

@@ -24,6 +24,10 @@ FAINT_DEFLECTION = 2e-4
 
 STRONG_TRIAL = 0.04
 """A subhalo that is beyond the scan's first order starts with this b_s, in Einstein radii."""
+SPLITTING_DELTA = 10.0
+"""A candidate with this Δ ln E may lie beside a subhalo that splits an image, so the arcs around it are tried in full."""
+SPLITTING_TRIAL, SPLITTING_STARTS = 0.025, 3
+"""Those trials have this b_s, in Einstein radii, and so many of the best descend."""
 ITERATIONS_A_STAGE = 2
 """The starts are compared after every so many iterations."""
 RACE_MARGIN = 8.0

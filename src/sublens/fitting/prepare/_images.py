@@ -16,10 +16,13 @@ from sublens.data.imaging._reading import read_data
 from sublens.data.imaging._sky import Sky, read_sky
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
+from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._lens_choice import find_first_model
 from sublens.fitting.first_model._wide_view import WideView
-from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs
+from sublens.fitting.parts._search import with_its_parts
+from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs, with_the_rings_numbered
+from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_image
 from sublens.fitting.prepare._visibilities import read_prepared_visibilities
 
@@ -33,7 +36,13 @@ def _fits_light(settings: LensFile) -> bool:
 
 
 def prepare_for_a_blind_fit(
-    settings: LensFile, data: Observation, usable: np.ndarray, workers: Workers = SERIAL, cache: StepCache = NO_CACHE
+    settings: LensFile,
+    data: Observation,
+    usable: np.ndarray,
+    workers: Workers = SERIAL,
+    cache: StepCache = NO_CACHE,
+    *,
+    with_parts: bool = True,
 ) -> PreparedImage:
     """Prepares an image by way of a first model of the lens. `data.mask` is the user's own, if `settings` has one."""
     settings.check_hints(data)
@@ -45,28 +54,36 @@ def prepare_for_a_blind_fit(
     if own_mask is not None and (count := np.count_nonzero(hits & own_mask)):
         log.warning("%d pixels of the mask are sharper than the PSF allows, and are left out as cosmic rays", count)
         own_mask = own_mask & ~hits
-    model = find_first_model(
-        replace(frame, mask=usable & ~hits),
-        settings.hints,
-        own_mask=own_mask,
-        fits_light=_fits_light(settings),
-        guesses=settings.search.hosts,
-        seed=settings.seed,
-        workers=workers,
-        cache=cache,
-    )
-    data = model.view.data if own_mask is None else replace(data, mask=own_mask)
-    image = prepare_image(data, model.view, model, propose_mask=own_mask is None)
-    if model.fits:
-        _check_size(image.data.mask)
-    return image
+    frame = replace(frame, mask=usable & ~hits)
+
+    def prepared(parts: Parts, hints: Hints) -> PreparedImage:
+        plain = parts.removed_from(frame, settings.psf_error)
+        model = find_first_model(
+            plain,
+            parts.added_to(hints),
+            own_mask=own_mask,
+            fits_light=_fits_light(settings),
+            guesses=settings.search.hosts,
+            seed=settings.seed,
+            workers=workers,
+            cache=cache,
+        )
+        own = replace(frame, mask=plain.mask if own_mask is None else own_mask & plain.mask)
+        image = prepare_image(own, model.view, model, propose_mask=own_mask is None, parts=parts)
+        if model.fits:
+            _check_size(image.data.mask)
+        return image
+
+    if with_parts and settings.source.grid != "paper":
+        return with_its_parts(frame, settings, prepared)
+    return prepared(Parts(), settings.hints)
 
 
 def read_prepared_image(settings: LensFile, folder: Path) -> PreparedImage:
     """Reads and prepares a lens file's image for any model. A stated mask saves the search for a first model."""
     data, usable = read_data(settings, folder)
     if settings.mask is None:
-        return prepare_for_a_blind_fit(settings, data, usable)
+        return prepare_for_a_blind_fit(settings, data, usable, with_parts=False)
     _check_size(data.mask)
     view = WideView.about_the_arcs(replace(data, mask=usable), data.mask) if _fits_light(settings) else None
     return prepare_image(data, view)
@@ -107,7 +124,7 @@ def read_bands(
         if bands[0].first_model and not bands[0].first_model.shows_a_lens:
             break
     sky = orientations[0].sky
-    return bands, sky if sky and sky.is_placed else None
+    return with_the_rings_numbered(bands), sky if sky and sky.is_placed else None
 
 
 def read_for_a_blind_fit(

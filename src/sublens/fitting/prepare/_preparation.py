@@ -18,6 +18,8 @@ from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.lens.distances import Distances
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, eq=False)
 class PreparedLens:
@@ -36,13 +38,13 @@ class PreparedLens:
 @contextmanager
 def _noting_warnings() -> Iterator[list[str]]:
     """Gives a list that, after the block, holds the warnings logged in it, as sentences."""
-    log, handler, sentences = logging.getLogger("sublens"), logging.handlers.BufferingHandler(1000), list[str]()
+    root, handler, sentences = logging.getLogger("sublens"), logging.handlers.BufferingHandler(1000), list[str]()
     handler.setLevel(logging.WARNING)
-    log.addHandler(handler)
+    root.addHandler(handler)
     try:
         yield sentences
     finally:
-        log.removeHandler(handler)
+        root.removeHandler(handler)
     messages = (record.getMessage() for record in handler.buffer)
     sentences += (f"{message[0].upper()}{message[1:]}." for message in messages)
 
@@ -56,10 +58,12 @@ def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: S
     with _noting_warnings() as warnings:
         read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=global_search)
         bands, sky = read_bands(settings, read)
+        for index in set(range(len(settings.distance_priors))) - {r.stated for b in bands for r in b.parts.rings}:
+            log.warning("no ring is seen of source %d in redshifts.source, so it is left out", index + 2)
     identity = fingerprint(
         [(folder / name).read_bytes().hex() for name in settings.profiles],
         [(band.digest(), str(band.alignment)) for band in bands],
         settings.model_dump(exclude={"sampling"}),
         sorted(settings.source.model_fields_set),
     )
-    return PreparedLens(bands, sky, Plan.of_lens_file(settings, bands[0]), distances, warnings, identity)
+    return PreparedLens(bands, sky, Plan.of_lens_file(settings, *bands), distances, warnings, identity)

@@ -1,14 +1,16 @@
 """An image made ready to invert: its unlensed light estimated, its arcs found, and the pixels to fit chosen."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
 from sublens.data.imaging._arcs import ring_of, significance, unexplained_light
+from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy import light_corrections
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
@@ -17,11 +19,15 @@ from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.first_model._wide_view import WideView
 from sublens.fitting.likelihood._nuisance import galaxy_departures, in_mask
+from sublens.fitting.prepare import _tuning as tuning
 from sublens.fitting.prepare._model_mask import arc_weights_from_model, mask_from_model
+from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence, smooth_source
+from sublens.inversion.point_images import PointPlaces
 from sublens.inversion.result import Inversion, Regularization
 from sublens.inversion.settings import Source
+from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.model import Lens
 
 
@@ -44,7 +50,11 @@ class PreparedImage:
     first_model: FirstModel | None = None
     """This is the model from which the light and the mask come, if they come from one."""
     arc_weights: np.ndarray | None = None
-    """By default they come from the data alone."""
+    """These are the first source's. By default they come from the data alone."""
+    parts: Parts = field(default_factory=Parts)
+    """The `light` includes their unlensed light, and their components lead the `corrections`."""
+    ring_weights: tuple[np.ndarray, ...] = ()
+    """These are the arc weights of each of the parts' rings."""
     has_departures: bool = False
     """Whether the first model's galaxy may depart from `light` in more ways than the `corrections` allow."""
     name: str = ""
@@ -67,10 +77,12 @@ class PreparedImage:
 
     @cached_property
     def rough(self) -> Self:
-        """Returns this band alone, with independent noise. A search is then quicker, and less upset by a poor fit."""
+        """Returns this band alone, with independent noise and no far wings to its PSF, which makes a search quicker."""
         if self.data.covariance is None and not self.has_departures:
             return self.changed(other_bands=()) if self.other_bands else self
-        return replace(self, data=replace(self.data, covariance=None), has_departures=False, other_bands=())
+        psf, reach = self.data.psf, max(7, round(tuning.ROUGH_PSF_WIDTHS * psf_width(self.data) / self.data.pixel_scale))
+        psf = psf[*(np.s_[max(size // 2 - reach, 0) : size // 2 + reach + 1] for size in psf.shape)]
+        return replace(self, data=replace(self.data, psf=psf, covariance=None), has_departures=False, other_bands=())
 
     @cached_property
     def departures(self) -> np.ndarray:
@@ -81,7 +93,8 @@ class PreparedImage:
     @cached_property
     def dataset(self) -> Dataset:
         """Returns the image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
-        return Imaging(replace(self.data, image=self.data.image - self.light), self.arc_weights)
+        weights = np.max([self.arc_weights, *self.ring_weights], axis=0) if self.ring_weights else self.arc_weights
+        return Imaging(replace(self.data, image=self.data.image - self.light), weights)
 
     def digest(self) -> str:
         return self.dataset.digest()
@@ -89,7 +102,38 @@ class PreparedImage:
     def evidence(self, source: Source) -> Evidence:
         if source.grid == "paper":
             return Evidence.of_image(self.data, source)
-        return Evidence(Band(smooth_source(self.dataset, source, self.alignment), foreground=self.corrections))
+        return Evidence(Band(*self._sources(source), foreground=self.corrections, point_images=self.point_places))
+
+    def _sources(self, settings: Source) -> list[SmoothSource]:
+        if not self.ring_weights:
+            return [smooth_source(self.dataset, settings, self.alignment)]
+        assert self.arc_weights is not None
+        mask, scale = self.data.mask, self.data.pixel_scale
+        first, *others = (ArcsInAFrame(mask, scale, each).arcs for each in (self.arc_weights, *self.ring_weights))
+        sources = [smooth_source(self.dataset, settings, self.alignment, first)]
+        for ring, arcs in zip(self.parts.rings, others, strict=True):
+            fineness = np.clip(np.sqrt(arcs.significance / (first.significance + 1)), tuning.LEAST_FINENESS, 1)
+            sources.append(smooth_source(self.dataset, settings, self.alignment, arcs, ring.plane, float(fineness)))
+        return sources
+
+    @property
+    def point_places(self) -> PointPlaces | None:
+        measured = [each for each in self.parts.point_images if np.isfinite(each.error)]
+        places, errors = np.array([each.place for each in measured]), np.array([each.error for each in measured])
+        return PointPlaces(places, errors, self.alignment) if measured else None
+
+    def with_one_source(self) -> Self:
+        """Gives the first source the arcs of all."""
+        weights = np.max([self.arc_weights, *self.ring_weights], axis=0)
+        return self.changed(arc_weights=weights, ring_weights=(), parts=replace(self.parts, rings=()))
+
+    def fitted_parts(self, evidence: Evidence, lens: Lens, regularization: Regularization) -> Parts:
+        """Returns its parts with their light as fitted, for any evidence of this image alone."""
+        inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+        assert inversion is not None
+        if foreground is None or inversion.foreground is None:
+            return self.parts
+        return self.parts.as_fitted(self.data, foreground.of_components(inversion.foreground))
 
     def with_default_priors(self, given: Bounds, *, ellipticity: bool = False) -> dict[str, Bound]:
         return with_default_priors(
@@ -176,7 +220,7 @@ class PreparedImage:
             anywhere = replace(arcs, mask=model.view.data.mask & ~model.foreign)
             data = replace(data, mask=data.mask | mask_from_model(anywhere, fit.lens, lensed))
         weights = np.maximum(self.arc_weights, arc_weights_from_model(replace(arcs, mask=data.mask), lensed))
-        corrections = _corrections(data, model.view, self.radius) if self.has_galaxy else self.corrections
+        corrections = _corrections(data, model.view, self.radius, self.parts) if self.has_galaxy else self.corrections
         return replace(self, data=data, corrections=corrections, arc_weights=weights)
 
     def update_light_and_mask(self, source: Source, lens: Lens, regularization: Regularization) -> Self:
@@ -188,54 +232,81 @@ class PreparedImage:
         data, lensed = self.data, self.data.mask * (self.data.image - light - residuals)
         if (model := self.first_model) and self.has_galaxy:
             outside = model.lensed_light(model.converged if model.best else None)
-            light = model.view.unlensed_light(np.where(data.mask, lensed.clip(0), outside))
+            light = model.view.unlensed_light(np.where(data.mask, lensed.clip(0) - self.parts.rings_light, outside))
+            light += self.parts.unlensed_light(data)
         if self.mask_is_proposed:
             foreign = unexplained_light(replace(data, image=residuals), lensed)
-            data = replace(data, mask=data.mask & ~foreign)
+            data = replace(data, mask=data.mask & ~(foreign & ~self.parts.pixels(data)))
         return replace(self, data=data, light=light)
 
 
-def _corrections(data: Observation, view: WideView, radius: float) -> np.ndarray:
+def _corrections(data: Observation, view: WideView, radius: float, parts: Parts) -> np.ndarray | None:
     """Returns corrections to the unlensed light, for a ring of this radius in arcsec: with no galaxy, a flat sky."""
-    if view.galaxy is None:
-        return np.ones((1, *data.image.shape))
-    return light_corrections(data, view.galaxy.centre, view.galaxy.ellipticity(radius), radius)
+    if view.galaxy:
+        own = light_corrections(data, view.galaxy.centre, view.galaxy.ellipticity(radius), radius)
+    else:
+        own = np.ones((int(view.has_sky), *data.image.shape))
+    own = np.concatenate([frames, own]) if (frames := parts.components(data)) else own
+    return own if len(own) else None
+
+
+def _proposed_mask(arcs: Observation, lens: Lens, lensed: np.ndarray, parts: Parts, foreign: np.ndarray) -> np.ndarray:
+    """`arcs` is the image less all but the first source."""
+    own = replace(arcs, mask=arcs.mask & ~foreign)
+    mask = mask_from_model(own, lens, lensed) | (arcs.mask & parts.pixels(arcs))
+    for ring in parts.rings:
+        rest = replace(own, image=own.image - lensed + ring.light)
+        mask |= mask_from_model(rest, ring.lens, ring.light, ring=tuning.FURTHER_RING_HALF_WIDTH)
+    return mask
+
+
+def _ring_weights(arcs: Observation, lensed: np.ndarray, light: np.ndarray) -> np.ndarray:
+    """The first source's residuals may touch a further ring's `light`, and would pass for more of its arcs."""
+    return arc_weights_from_model(replace(arcs, image=np.where(light > lensed, arcs.image - lensed + light, 0)), light)
 
 
 def prepare_image(
-    data: Observation, view: WideView | None = None, model: FirstModel | None = None, *, propose_mask: bool = False
+    data: Observation,
+    view: WideView | None = None,
+    model: FirstModel | None = None,
+    *,
+    propose_mask: bool = False,
+    parts: Parts | None = None,
 ) -> PreparedImage:
     """Prepares an image for a fit, for a scenario, or for `evidence` and `load`.
 
     `view` gives the unlensed light, and with None there is none. A first `model` that was found in that view says where
-    the arcs are, and can propose which pixels of `data.mask` to fit. Without one, the data alone show the arcs.
+    the arcs are, and can propose which pixels of `data.mask` to fit. Without one, the data alone show the arcs. Any
+    `parts` were removed from the view's image, and are still in `data`.
     """
-    fit = model.converged if model and model.best else None
+    fit, parts = model.converged if model and model.best else None, parts or Parts()
     lensed = model.lensed_light(fit) if model else None
-    galaxy, light = view.galaxy if view else None, np.zeros(data.image.shape)
+    galaxy, light = view.galaxy if view else None, parts.unlensed_light(data)
     if view:
         light += view.unlensed_light(lensed) if galaxy or model else np.median(view.data.image[view.data.mask])
         data = replace(data, noise=view.errors(light))
-    arcs, arc_weights = replace(data, image=data.image - light), None
+    arcs, arc_weights, ring_weights = replace(data, image=data.image - light - parts.rings_light), None, []
     if model and fit and lensed is not None:
         centre, radius = galaxy.centre if galaxy else complex(fit.lens.host.centre), fit.lens.host.b
         if propose_mask:
-            mask = mask_from_model(replace(arcs, mask=data.mask & ~model.foreign), fit.lens, lensed)
+            mask = _proposed_mask(arcs, fit.lens, lensed, parts, model.foreign)
             data, arcs = replace(data, mask=mask), replace(arcs, mask=mask)
         arc_weights = arc_weights_from_model(arcs, lensed)
+        ring_weights = [_ring_weights(arcs, lensed, ring.light) for ring in parts.rings]
     else:
         centre, radius = ring_of(arcs, galaxy.centre if galaxy else None)
-    # If the search has found nothing, the mask may be the whole of a large frame.
-    corrections = _corrections(data, view, radius) if view and view.has_sky and (fit or not model) else None
     return PreparedImage(
         data,
         light,
-        corrections,
+        # If the search has found nothing, the mask may be the whole of a large frame.
+        _corrections(data, view, radius, parts) if view and (fit or not model) else None,
         centre,
         radius,
         has_galaxy=galaxy is not None,
         mask_is_proposed=propose_mask and fit is not None,
         first_model=model,
         arc_weights=arc_weights,
+        parts=parts,
+        ring_weights=tuple(ring_weights),
         has_departures=galaxy is not None and fit is not None,
     )

@@ -16,6 +16,21 @@ RING_HALF_WIDTH = 0.22
 """A ring of this half-width in Einstein radii is always fitted, since an image appears there if the host is wrong."""
 FURTHEST_SOURCE = 1.35
 """The source may reach this many Einstein radii from the host's centre. Light from further out is left out."""
+ROUGH_PSF_WIDTHS = 8.0
+"""The search for the host uses the PSF out to this many of its widths, since its cost grows as that radius squared."""
+
+# Other parts of the lens (`_parts.py`, `_prepared_image.py`).
+
+PART_REACH_ARCSEC = 0.4
+"""The mask holds the pixels within this distance of a small galaxy or a point image, or within four pixels."""
+INTERPOLATION_ERROR = 0.4
+"""This share of the difference between two ways of shifting the PSF joins the noise around a point."""
+STAR_CORE_SIGMAS = 3.0
+"""The pixels in which a star has this many σ are left out, with a margin of two."""
+FURTHER_RING_HALF_WIDTH = 0.1
+"""This is the `RING_HALF_WIDTH` of a further source."""
+LEAST_FINENESS = 0.6
+"""A further source has at least this share of the first one's cells along a side, and more if it is as bright."""
 
 # Aligning further bands (`_bands.py`).
 
@@ -23,6 +38,8 @@ ALIGNMENT_FIRST_STEP = 0.7
 """The search for a band's offset starts with a step of this many pixels."""
 ALIGNMENT_ACCURACY = 0.02
 """It stops at this accuracy, in pixels. The likelihood's nuisance terms take up the rest."""
+SAME_DISTANCE = 0.1
+"""Two bands show the same further source if its distance ratios in them differ by less than this share."""
 
 # The pixels of an interferometer's image (`_visibilities.py`).
 

@@ -20,7 +20,7 @@ class AdaptiveSource(SmoothSource):
     so serves for lenses that fit about as well as those to which it was adapted.
 
     Args:
-        dataset, settings, arcs, alignment: As for `SmoothSource`.
+        dataset, settings, arcs, alignment, plane, fineness: As for `SmoothSource`.
     """
 
     adapts = True

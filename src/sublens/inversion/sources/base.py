@@ -50,6 +50,7 @@ class SourceModel(ABC):
     Args:
         dataset: The data in which it is seen.
         alignment: How their frame lies in the lens's. By default it is the same.
+        plane: Which of the lens's sources it is, from 0 for the nearest.
     """
 
     is_continuous: bool = False
@@ -59,8 +60,8 @@ class SourceModel(ABC):
     ray_spacing: float = 0.0
     """The side of the square for which each ray stands, in arcsec. A perturber's centre is smoothed on that scale."""
 
-    def __init__(self, dataset: Dataset, alignment: Alignment | None = None) -> None:
-        self.dataset, self.alignment = dataset, alignment
+    def __init__(self, dataset: Dataset, alignment: Alignment | None = None, plane: int = 0) -> None:
+        self.dataset, self.alignment, self.plane = dataset, alignment, plane
 
     @property
     def regularization_range(self) -> tuple[float, float]:
@@ -69,7 +70,7 @@ class SourceModel(ABC):
         return 1e-5 / variance, 1e4 / variance
 
     def ray_tracer(self, lens: Lens) -> Tracer:
-        """The way from the sky to this source's plane. A source in another plane overrides it.
+        """The way from the sky to this source's plane.
 
         Args:
             lens: The lens.
@@ -77,7 +78,7 @@ class SourceModel(ABC):
         Returns:
             A function from positions to where their rays land, both flat arrays of x + iy in arcsec.
         """
-        tracer, alignment = RayTracer(lens, self.ray_spacing), self.alignment
+        tracer, alignment = RayTracer(lens, self.ray_spacing, self.plane), self.alignment
         return tracer if alignment is None else lambda positions: tracer(alignment.to_lens(positions))
 
     def adapted_to(self, sources: Sequence[np.ndarray]) -> Self:

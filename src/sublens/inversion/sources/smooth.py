@@ -12,7 +12,7 @@ from sublens.data.alignment import Alignment
 from sublens.data.dataset import Arcs, Dataset, LensingMatrix
 from sublens.data.imaging.observation import ray_offsets
 from sublens.errors import InputError
-from sublens.inversion._rays import RayTracer
+from sublens.inversion._rays import RayTracer, Tracer
 from sublens.inversion.settings import Source
 from sublens.inversion.sources._roughness import roughness_prior
 from sublens.inversion.sources._splines import Splines, ray_slopes, spline_rows
@@ -39,16 +39,23 @@ class SmoothSource(SourceModel):
         dataset: The data in which it is seen.
         settings: Its `cells_per_side` and `rays_per_side` are used.
         arcs: This source's own images, if the dataset's arcs hold another's too.
-        alignment: As for any `SourceModel`.
+        alignment, plane: As for any `SourceModel`.
+        fineness: It has about this share of the `cells_per_side`, since a faint source needs fewer.
     """
 
     is_continuous = True
 
     def __init__(
-        self, dataset: Dataset, settings: Source, arcs: Arcs | None = None, alignment: Alignment | None = None
+        self,
+        dataset: Dataset,
+        settings: Source,
+        arcs: Arcs | None = None,
+        alignment: Alignment | None = None,
+        plane: int = 0,
+        fineness: float = 1.0,
     ) -> None:
-        super().__init__(dataset, alignment)
-        self._arcs = arcs or dataset.arcs
+        super().__init__(dataset, alignment, plane)
+        self._arcs, self._fineness = arcs or dataset.arcs, fineness
         self._use(settings)
 
     def _use(self, settings: Source) -> None:
@@ -56,6 +63,7 @@ class SmoothSource(SourceModel):
         # `model_copy` does not validate, and the kernels would write beyond their arrays.
         if self.side % 4:
             raise InputError(f"cells_per_side must be a multiple of 4, not {self.side}")
+        self.side = min(self.side, max(16, 4 * round(self._fineness * self.side / 4)))
         self._rays = self.dataset.positions[:, None] + ray_offsets(self.dataset.resolution, settings.rays_per_side)
         # One ray a pixel is a point, as it is in the paper's images.
         self.ray_spacing = self.dataset.resolution / settings.rays_per_side * (settings.rays_per_side > 1)
@@ -78,12 +86,12 @@ class SmoothSource(SourceModel):
         other._use(settings)
         return other
 
-    def _warp(self, lens: Lens) -> Warp:
-        return Warp(*fit_warp(self.ray_tracer(lens)(self._arcs.positions), self._arcs.weights))
+    def _warp(self, tracer: Tracer) -> Warp:
+        return Warp(*fit_warp(tracer(self._arcs.positions), self._arcs.weights))
 
     def pixelise(self, lens: Lens) -> Pixelisation:
         tracer = self.ray_tracer(lens)
-        places = grid_places(tracer(self._rays.ravel()), *fit_warp(tracer(self._arcs.positions), self._arcs.weights))
+        places = grid_places(tracer(self._rays.ravel()), *self._warp(tracer))
         lit, *rows = spline_rows(places, self._rays.shape[1], *self.splines.tables)
         return Pixelisation(LensingMatrix(lit, Rows(*rows), cells=self.side**2), self.prior)
 
@@ -121,7 +129,8 @@ class SmoothSource(SourceModel):
         Returns:
             For each, the mean over its rays of ∂s/∂βx + i·∂s/∂βy, per arcsec of the source plane.
         """
-        traced, warp, tables = self.ray_tracer(lens)(self._rays[lit].ravel()), self._warp(lens), self.splines.tables
+        tracer, tables = self.ray_tracer(lens), self.splines.tables
+        traced, warp = tracer(self._rays[lit].ravel()), self._warp(tracer)
         places, (_, count) = grid_places(traced, *warp), self._rays.shape
         inside, start, column, _ = spline_rows(places, count, *tables)
         own = (inside[:, None] * count + np.arange(count)).ravel()
@@ -140,4 +149,4 @@ class SmoothSource(SourceModel):
         u, v = (middles[:, 1:] + middles[:, :-1]) / 2
         j, i = np.indices((self.side, self.side))[..., None]
         corners = u[i + np.array([0, 1, 1, 0])], v[j + np.array([0, 0, 1, 1])]
-        return self.splines.in_order(source_positions(self._warp(lens), *corners))
+        return self.splines.in_order(source_positions(self._warp(self.ray_tracer(lens)), *corners))

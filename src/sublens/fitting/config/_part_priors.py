@@ -1,0 +1,44 @@
+"""The default priors of a lens's neighbours and further sources."""
+
+from sublens.fitting.config._bounds import Bound, Gaussian
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.prepare._parts import Ring
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.lens.parameters import neighbour_parameter, source_parameter
+
+# In Einstein radii of the host: the least σ of a neighbour's own, the least that it may be, and the most that a source
+# may have.
+_LEAST_MASS_SCATTER, _LEAST_MASS, _SOURCE_MASS = 0.03, 1e-4, 0.25
+# A neighbour's mass may lie off its light by this σ, in pixels. That matters only within so many of its Einstein radii
+# of the arcs, and further off its place is held.
+_CENTRE_SCATTER, _NEAR_THE_ARCS = 0.4, 3.0
+
+
+def neighbours_priors(settings: LensFile, image: PreparedImage) -> dict[str, Bound]:
+    """A neighbour that was found has the mass that its light predicts, to within its own size, and may have none."""
+    bounds: dict[str, Bound] = {}
+    least, found = _LEAST_MASS * image.radius, image.parts.masses
+    for index, entry in enumerate(settings.neighbours):
+        if entry.b is None and entry.velocity_dispersion is None:
+            bounds[neighbour_parameter("b", index)] = (least, 2 * image.radius)
+    for index, mass in enumerate(found, start=len(settings.neighbour_masses)):
+        sigma = max(mass.b, _LEAST_MASS_SCATTER * image.radius)
+        ends = least, min(mass.b + 6 * sigma, image.radius)
+        bounds[neighbour_parameter("b", index)] = Gaussian(mean=mass.b, sigma=sigma, range=ends)
+        if abs(image.dataset.arcs.positions - mass.centre).min() < _NEAR_THE_ARCS * mass.b:
+            for axis, value in (("x", mass.x), ("y", mass.y)):
+                scatter = _CENTRE_SCATTER * image.data.pixel_scale
+                bounds[neighbour_parameter(axis, index)] = Gaussian(mean=value, sigma=scatter)
+    return bounds
+
+
+def sources_priors(settings: LensFile, rings: list[Ring], radius: float) -> dict[str, Bound]:
+    """A ring whose redshift is not stated may lie at any distance behind the first source."""
+    bounds: dict[str, Bound] = {}
+    for index, ring in enumerate(rings):
+        assert settings.redshifts
+        unknown = (1.0, settings.redshifts.greatest_ratio(settings.cosmology))
+        stated = None if ring.stated is None else settings.distance_priors[ring.stated]
+        bounds[source_parameter("distance_ratio", index)] = unknown if stated is None else stated
+        bounds[source_parameter("b", index)] = (0.0, _SOURCE_MASS * radius)
+    return bounds

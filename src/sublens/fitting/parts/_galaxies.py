@@ -1,0 +1,112 @@
+"""Finds small galaxies near the ring. One is told from a clump of the source by its lack of a counter-image."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from sublens._linalg.simd import WIDTH
+from sublens.data.imaging._binning import bins_about, psf_width
+from sublens.data.imaging._galaxy_light import fit_galaxy_light
+from sublens.data.imaging._point_light import sharp_peaks
+from sublens.data.imaging.observation import Observation
+from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.parts import _tuning as tuning
+from sublens.fitting.parts._rough_fit import RoughFit
+from sublens.fitting.prepare._parts import Galaxy
+from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.inversion._expansion import Expansion, solution_for
+from sublens.inversion.result import as_regularization
+from sublens.lens.neighbours import Neighbour
+
+
+def _without_the_lens_galaxy(image: PreparedImage) -> Observation:
+    """The galaxies that the first model has only masked are still in it, and the image's `parts` are not."""
+    assert image.first_model
+    view = image.first_model.view
+    others = 0.0 if view.other_light is None else view.other_light
+    left = image.data.image - image.light + others - image.parts.rings_light
+    return replace(view.data, image=left, noise=image.data.noise)
+
+
+def _gaussian(data: Observation, place: complex, sigma: float) -> np.ndarray:
+    return np.exp(-0.5 * (abs(data.positions - place) / math.hypot(sigma, 0.4 * data.pixel_scale)) ** 2)
+
+
+def _share_of(light: np.ndarray, rest: Observation, place: complex, radius: float) -> np.ndarray:
+    """Returns the light in these frames over that of `rest`, in an aperture that suits a ring of this radius."""
+    aperture = rest.mask * _gaussian(rest, place, math.hypot(tuning.BLOB_SIZES[1] * radius, psf_width(rest) / 2))
+    return np.tensordot(light, aperture, 2) / max(np.sum(np.where(rest.mask, rest.image, 0) * aperture), 1e-300)
+
+
+def _may_be_unlensed(fit: RoughFit, rest: Observation, place: complex) -> bool:
+    """Fits light at this place along with the source, and tells whether the data let it be much of the peak."""
+    evidence, lens, radius = fit.evidence, fit.mode.lens, fit.image.radius
+    solution = solution_for(evidence, lens, as_regularization(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
+    assert solution and evidence.dataset.response
+    sharp = [_gaussian(rest, place, size * radius) for size in tuning.BLOB_SIZES]
+    blobs = np.array([ndimage.convolve(each, rest.psf, mode="constant") for each in sharp]) * rest.typical_noise
+    block = np.zeros((evidence.dataset.whitened.size, WIDTH), evidence.dataset.response.precision)
+    block[:, : len(blobs)] = evidence.dataset.whiten(blobs).T
+    left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
+    covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), _share_of(blobs, rest, place, radius)
+    share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
+    return bool(share + 2 * np.sqrt(shares @ covariance @ shares) > tuning.UNLENSED_SHARE)
+
+
+def _is_stated(place: complex, settings: LensFile) -> bool:
+    return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in settings.neighbour_masses)
+
+
+def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings: LensFile) -> Galaxy:
+    """Fits its light in an image that holds no other, and predicts its mass by Faber and Jackson's L ∝ σ⁴ ∝ b²."""
+    assert image.first_model
+    host, reach = image.first_model.view.galaxy, max(0.5 * abs(place - image.centre), 6 * left.pixel_scale)
+    own = fit_galaxy_light(bins_about(left, place, reach), place, left.pixel_scale, widest=reach / 2.5)
+    light = own.frame(left)
+    if _is_stated(place, settings):
+        return Galaxy(own.centre, light, None)
+    share = math.sqrt(own.flux_within(reach) / host.flux_within(3 * image.radius)) if host else tuning.UNKNOWN_MASS
+    b = image.radius * float(np.clip(share, 1e-3, 0.6))
+    return Galaxy(own.centre, light, Neighbour(b=b, x=own.centre.real, y=own.centre.imag))
+
+
+def more_galaxies(fit: RoughFit) -> tuple[Galaxy, ...]:
+    """Returns those that the image's parts lack: the stated neighbours that shine, and any that may be sought."""
+    image, settings, model = fit.image, fit.settings, fit.image.first_model
+    assert model
+    rest, lensed = _without_the_lens_galaxy(image), model.lensed_light(model.converged)
+    distances = abs(rest.positions - image.centre) / image.radius
+    known, found = [each.centre for each in image.parts.galaxies], list[Galaxy]()
+    for peak in sharp_peaks(replace(rest, mask=rest.mask & (distances < 1.15 * tuning.FURTHEST_GALAXY)), 0.05):
+        place = peak.place
+        if (
+            not tuning.NEAREST_GALAXY < abs(place - image.centre) / image.radius < tuning.FURTHEST_GALAXY
+            or peak.significance < tuning.LEAST_GALAXY_SIGMAS
+            or any(abs(place - each) < SAME_GALAXY_ARCSEC for each in known)
+        ):
+            continue
+        if _is_stated(place, settings) or (
+            "neighbours" in settings.seek
+            and len(known) < tuning.MOST_GALAXIES
+            and peak.broadening < tuning.ROUND_BROADENING
+            and _share_of(lensed, rest, place, image.radius) < 1 - tuning.UNLENSED_SHARE
+            and _may_be_unlensed(fit, rest, place)
+        ):
+            left = replace(rest, image=rest.image - lensed - sum(each.light for each in found))
+            found.append(_galaxy_at(place, left, image, settings))
+            known.append(place)
+    return tuple(found)
+
+
+def those_that_still_shine(fit: RoughFit) -> Sequence[Galaxy]:
+    """Returns the image's galaxies whose light outlasts a fit of their masses. A dark mass can make a knot too."""
+    rest, kept = _without_the_lens_galaxy(fit.image), []
+    for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True):
+        whole = replace(rest, image=rest.image + first.light)
+        if not first.mass or _share_of(fitted.light, whole, first.centre, fit.image.radius) > tuning.UNLENSED_SHARE:
+            kept.append(first)
+    return kept

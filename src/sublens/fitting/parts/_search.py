@@ -1,0 +1,93 @@
+"""Seeks a lens's other parts, one kind after another. With each that is found, the first model is found anew."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from sublens.data.imaging.observation import Observation
+from sublens.fitting.config._hints import RADIUS_HINT_FACTOR, Hints
+from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.parts import _points, _rings
+from sublens.fitting.parts._galaxies import more_galaxies, those_that_still_shine
+from sublens.fitting.parts._rough_fit import RoughFit
+from sublens.fitting.prepare._parts import Parts
+from sublens.fitting.prepare._prepared_image import PreparedImage
+
+log = logging.getLogger(__name__)
+
+Prepare = Callable[[Parts, Hints], PreparedImage]
+"""Finds the first model of the image less these parts, and from it the mask and the light."""
+
+
+def _shows_a_lens(image: PreparedImage) -> bool:
+    return image.first_model is not None and image.first_model.shows_a_lens
+
+
+def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tuple[PreparedImage, Hints]:
+    """Returns the image with its point images and its stars, and the hints with which to go on."""
+    hints, parts = settings.hints, _points.stated_points(data, settings)
+    if not parts.point_images:
+        sure, possible = _points.compact_peaks(data, settings) if "points" in settings.seek else ((), ())
+        plain = prepare(Parts(stars=sure), hints)
+        # The host is found from the arcs alone if there are any, since a bright point can pass for the lens galaxy.
+        guide = plain if _shows_a_lens(plain) or not sure else prepare(Parts(), hints)
+        if not (sure and guide.first_model and guide.first_model.best and _shows_a_lens(guide)):
+            return plain, hints
+        if not (parts := _points.sorted_by_the_lens(sure, possible, guide.first_model.converged)).point_images:
+            return guide, hints
+    hints = replace(hints, images=hints.images or tuple(each.place for each in parts.point_images))
+    if not _shows_a_lens(image := prepare(parts, hints)):
+        return image, hints
+    # The arcs under the points have biased their places and fluxes.
+    fit = RoughFit(image, settings)
+    parts = _points.with_the_unseen_images(fit.parts, fit.mode.lens, data)
+    if len(parts.point_images) > len(image.parts.point_images):
+        parts = RoughFit(prepare(parts, hints), settings).parts
+    log.info("a point source has %d images", len(parts.point_images))
+    return prepare(parts, hints), hints
+
+
+def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
+    if not (found := more_galaxies(RoughFit(image, settings))):
+        return image
+    known = image.parts.galaxies
+    richer = prepare(replace(image.parts, galaxies=(*known, *found)), hints)
+    if not _shows_a_lens(richer):
+        return image
+    if (kept := tuple(those_that_still_shine(RoughFit(richer, settings)))) == known:
+        return image
+    if kept != richer.parts.galaxies:
+        richer = prepare(replace(image.parts, galaxies=kept), hints)
+    for galaxy in set(kept) - set(known):
+        log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
+    return richer if _shows_a_lens(richer) else image
+
+
+def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
+    """Seeks the ring of each stated source, or else of any one."""
+    redshifts, cosmology = settings.redshifts, settings.cosmology
+    assert redshifts
+    sought: list[tuple[int | None, tuple[float, float]]] = list(enumerate(redshifts.ratio_ranges(cosmology)))
+    if not sought and "sources" in settings.seek:
+        sought = [(None, (1.0, redshifts.greatest_ratio(cosmology)))]
+    for stated, ratios in sought:
+        inner, ring = image, _rings.ring_in(image, ratios, stated)
+        if ring is None and not image.parts.rings and (radius := _rings.inner_radius(image, ratios[1])):
+            factor = RADIUS_HINT_FACTOR**0.5
+            inner = prepare(image.parts, replace(hints, radii=(radius / factor, radius * factor), guess=None))
+            ring = _rings.ring_in(inner, ratios, stated) if _shows_a_lens(inner) else None
+        if ring is None:
+            continue
+        richer = prepare(replace(image.parts, rings=(*image.parts.rings, ring)), hints)
+        if _shows_a_lens(richer) and (stated is not None or _rings.is_needed(richer, settings)):
+            log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
+            image = richer
+    return image
+
+
+def with_its_parts(data: Observation, settings: LensFile, prepare: Prepare) -> PreparedImage:
+    """Prepares the image `data`, whose mask holds all its usable pixels, with every part that it shows."""
+    image, hints = _with_points(data, settings, prepare)
+    if not _shows_a_lens(image):
+        return image
+    return _with_rings(_with_galaxies(image, settings, hints, prepare), settings, hints, prepare)

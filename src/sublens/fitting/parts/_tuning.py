@@ -1,0 +1,52 @@
+"""The tuned constants of the search for point images, neighbours and further sources."""
+
+# Point images (`_points.py`). A peak's broadening is its excess variance over the PSF's own, and its contrast is its
+# height over that of the light under it.
+
+UNRESOLVED_BROADENING, UNRESOLVED_CONTRAST = 0.4, 3.0
+"""A peak within these limits is a point. Galaxies' cusps and lensed knots have a broadening of 0.5 and more."""
+COMPACT_BROADENING = 0.7
+"""A point that lies on a bright arc can seem this broad. Such a peak is taken for an image if the lens says so."""
+SPECK_CONTRAST = 20.0
+"""So compact a peak with this contrast is no galaxy, but a star or a cosmic ray that was resampled."""
+LEAST_POINT_SIGMAS = 7.0
+"""A point's flux must stand out by this many σ."""
+SAME_SOURCE = 0.12
+"""Images of one point land within this many Einstein radii of each other, under the first model's host."""
+WITHIN_ITS_GALAXY = 0.2
+"""That point lies within this many Einstein radii of a clump of the extended source."""
+GREATEST_FLUX_ANOMALY = 10.0
+"""Microlensing, dust and variability change an image's flux by less than this factor."""
+FAINTEST_IMAGE = 0.01
+"""An image that was not seen is fitted too, if the lens gives it this share of the brightest one's flux."""
+
+# Neighbours (`_galaxies.py`). Distances are from the host's centre, in Einstein radii.
+
+NEAREST_GALAXY, FURTHEST_GALAXY = 0.35, 2.3
+"""Further in, a peak is a residual of the lens galaxy. Further out, a galaxy's pull is much like the shear."""
+ROUND_BROADENING, LEAST_GALAXY_SIGMAS = 1.0, 6.5
+"""A galaxy's core is narrower than this, which a knot on an arc seldom is, and stands out by this many σ."""
+UNLENSED_SHARE = 0.5
+"""A peak is a galaxy if this share of its light is not the source's."""
+WEAK_PRIOR = 1 / 30
+"""λ is multiplied by this while that share is measured, so that only a counter-image can speak for the source."""
+BLOB_SIZES = (0.025, 0.06, 0.13)
+"""That light is made of Gaussians with these σ, in Einstein radii. The middle one is also the aperture."""
+MOST_GALAXIES = 3
+"""Only so many are fitted, from the brightest, since each adds parameters."""
+UNKNOWN_MASS = 0.1
+"""Beside a host with no light, a galaxy's Einstein radius is expected to be this share of the host's."""
+
+# Further sources (`_rings.py`).
+
+LEAST_RADIUS_RATIO = 1.14
+"""A ring that is closer than this to the first cannot be told from it."""
+RADIUS_ALLOWANCE = 1.2
+"""A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
+RING_LN_EVIDENCE = 25.0
+"""A ring that nobody stated must raise ln E by this much, over one source with the arcs of both."""
+INNER_RING_SIGMAS, INNER_RING_SHARE = 12.0, 0.3
+"""A ring inside the first one found is the nearer source's if its fainter side has this many σ, and it gains this share
+of the other's χ². Fainter rings there are more often the lens galaxy's own."""
+SOURCE_MASS = 0.04
+"""A source's own Einstein radius starts at this share of the host's."""
