@@ -48,6 +48,7 @@
     ),
     caption: [
       The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo).
+      #if subhalo.flux != none [It has light of its own, with a flux of #significant(subhalo.flux).]
       #if plain != none [Its inner slope and its tidal radius are free.] Quote $tilde(m)$ with $delta theta_c$, as Minor,
       Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One arcsec is
       #fixed(fit.kpc_per_arcsec, 2) kpc.
@@ -87,7 +88,40 @@
 #let prior(name) = {
   let limits = quoted.priors.at(name).map(significant).join(" to ")
   let gaussian = fit.gaussian_priors.at(name, default: none)
-  if gaussian == none { limits } else [Gaussian, #significant(gaussian.mean) ± #significant(gaussian.sigma), in #limits]
+  if gaussian == none { limits } else if "shared" in gaussian [Gaussian of a fitted width, in #limits] else [
+    Gaussian, #significant(gaussian.mean) ± #significant(gaussian.sigma), in #limits
+  ]
+}
+
+#let whole-lens() = {
+  let spread(value, digits) = {
+    let (median, low, high) = ends(value, digits)
+    if value.low == value.high { median } else [#median (#low to #high)]
+  }
+  let place(row) = [(#fixed(row.x, 3), #fixed(row.y, 3))]
+  let flux(row) = if row.flux == none [–] else { significant(row.flux) }
+  let source((number, row)) = (
+    [source #number], [], spread(row.einstein_radius, 3), spread(row.magnification, 1), [],
+    if "redshift" in row { spread(row.redshift, 2) } else [],
+  )
+  let neighbour(row) = (if row.stated [stated neighbour] else [neighbour], place(row), spread(row.b, 3), [], flux(row), [])
+  let point(row) = ([point image], place(row), [], [], flux(row), [])
+  figure(
+    ruled(
+      ([], [place], [Einstein radius], [magnification], [flux], [redshift]),
+      fit.sources.enumerate(start: 1).map(source) + fit.neighbours.map(neighbour) + fit.point_images.map(point),
+    ),
+    caption: [
+      The parts of the lens, in arcsec, with 95~% intervals. Fluxes are summed over the image's pixels. All masses, #dtc and
+      #mt are those for the first source.
+    ],
+  )
+  if fit.sources.len() > 1 or fit.point_images != () or fit.neighbours.any(row => row.flux != none) {
+    plot("parts", width: if fit.sources.len() > 1 { 100% } else { 60% })[
+      The data with the parts that are fitted, and any further sources. In the first figure, the light of neighbours and
+      point images is taken off with the galaxy's.
+    ]
+  }
 }
 
 #let sensitivity(map) = [
@@ -122,6 +156,8 @@
     The best fit to #quality A ring marks the
     first candidate, and any other detection. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
+
+  #if fit.sources != () { whole-lens() }
 
   #if "bands" in fit {
     plot("bands")[

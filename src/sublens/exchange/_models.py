@@ -17,6 +17,7 @@ from sublens.exchange._conventions import Convention, convert
 from sublens.exchange._fields import Context, Fields, QLensVersion
 from sublens.exchange._qlens import version_by_names
 from sublens.exchange._tabulated import MassTable
+from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.fitting.config._lens_file import LensFile
 from sublens.lens._geometry import with_geometry
 from sublens.lens._samples import chosen_lenses
@@ -41,7 +42,7 @@ class RadiusFile(LensFile, ChainFiles):
     """A lens file whose model may be another code's, and may name the columns of a `chain`."""
 
     model: _Parts  # type: ignore[assignment]
-    redshifts: Redshifts
+    redshifts: LensRedshifts
     convention: Convention = "sublens"
     qlens_version: QLensVersion | None = None
 
@@ -140,7 +141,7 @@ def _with_galaxies(lens: Lens, settings: RadiusFile) -> Lens:
         "further_sources": settings.model.further_sources,
     }
     if any(each.redshift for each in settings.neighbour_masses):
-        parts |= {"redshifts": settings.redshifts, "cosmology": settings.cosmology}
+        parts |= {"redshifts": settings.redshifts.of_the_first, "cosmology": settings.cosmology}
     validate(Lens, {"host": {"b": 1.0}} | parts, "model")
     return lens.model_copy(update=parts)
 

@@ -53,6 +53,8 @@ def _of_a_lens_file(path: Path) -> LoadedLens:
     settings = read_lens_file(path)
     if (lens := settings.lens) is None:
         raise InputError("model: required to evaluate the evidence")
+    if lens.further_sources or settings.distance_priors or settings.point_images:
+        raise InputError("only `fit` models further sources and point images; run it, and then load its folder")
     (first, *others), _ = read_bands(
         settings, partial(read_for_any_model, folder=path.parent, with_sky=bool(settings.bands))
     )

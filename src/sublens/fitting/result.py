@@ -26,8 +26,20 @@ def _lines_of_subhalo(subhalo: dict[str, Any]) -> Iterator[str]:
         yield "It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo)
     if (mass := subhalo["effective_mass"])["median"] is not None:
         yield "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
+    if subhalo["flux"] is not None:
+        yield "It has light of its own, with a flux of {flux:.3g} summed over the pixels.".format(**subhalo)
     if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
         yield "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)
+
+
+def _lines_of_the_other_parts(summary: dict[str, Any]) -> Iterator[str]:
+    for each in summary["neighbours"]:
+        if not each["stated"]:
+            yield "A galaxy at ({x:.2f}, {y:.2f}) is fitted too, with b = {b[median]:.3f} arcsec.".format(**each)
+    for each in summary["sources"][1:]:
+        yield "A further source is fitted too, at a distance ratio of {distance_ratio[median]:.3f}.".format(**each)
+    if points := summary["point_images"]:
+        yield f"The {len(points)} images of a point source are fitted too, with free fluxes."
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,9 +124,8 @@ class FitResult:
         return lines
 
     def __str__(self) -> str:
-        return "\n".join(
-            [*self._verdict_lines(), f"See {self.folder / 'report.pdf'} and {self.folder / 'summary.json'}."]
-        )
+        files = f"See {self.folder / 'report.pdf'} and {self.folder / 'summary.json'}."
+        return "\n".join([*self._verdict_lines(), *_lines_of_the_other_parts(self.summary), files])
 
     __repr__ = __str__
 

@@ -56,7 +56,7 @@ class Foreground:
     """
 
     def __init__(self, components: np.ndarray | None, dataset: Dataset, nuisance: np.ndarray | None = None) -> None:
-        self._components = [part for part in (components, nuisance) if part is not None]
+        self.components = [part for part in (components, nuisance) if part is not None]
         none = np.zeros((0, dataset.whitened.size))
         free, bound = (none if part is None else dataset.whiten(part) for part in (components, nuisance))
         free_mixing = _free_combinations(free)
@@ -94,5 +94,5 @@ class Foreground:
 
     def image(self, amplitudes: np.ndarray) -> np.ndarray:
         """The light in the data's own shape and units, for amplitudes of `basis`."""
-        each = np.split(self.of_components(amplitudes), [len(self._components[0])])
-        return np.sum([np.tensordot(own, part, 1) for own, part in zip(each, self._components, strict=False)], axis=0)
+        each = np.split(self.of_components(amplitudes), [len(self.components[0])])
+        return np.sum([np.tensordot(own, part, 1) for own, part in zip(each, self.components, strict=False)], axis=0)

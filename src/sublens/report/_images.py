@@ -28,10 +28,10 @@ def show_image(axes: Any, image: np.ndarray, pixel_scale: float, centre: complex
     return shown
 
 
-def show_curves(axes: Any, curves: list[np.ndarray]) -> np.ndarray:
+def show_curves(axes: Any, curves: list[np.ndarray], **style: Any) -> np.ndarray:
     """Returns their points as x + iy, with a NaN after each curve."""
     points = np.concatenate([np.append(curve, complex(np.nan, np.nan)) for curve in curves] or [np.zeros(0, complex)])
-    axes.plot(points.real, points.imag, color=SKY, linewidth=0.6, scalex=False, scaley=False)
+    axes.plot(points.real, points.imag, color=SKY, linewidth=0.6, scalex=False, scaley=False, **style)
     return points.astype(np.complex64)
 
 

@@ -12,7 +12,14 @@ from sublens._util.formats import RECORD, SUMMARY
 from sublens._util.storage import read_json, write_json
 from sublens.errors import InputError
 from sublens.fitting.result import FitResult
-from sublens.report._overview import other_bands, overview_of_hosts, overview_of_search, potential_corrections
+from sublens.report._overview import (
+    has_other_parts,
+    other_bands,
+    other_parts,
+    overview_of_hosts,
+    overview_of_search,
+    potential_corrections,
+)
 from sublens.report._posteriors import corner_plot, draw_mass_profile
 from sublens.report._sensitivity import sensitivity_map
 from sublens.report._style import COLUMN, mark_if_unconverged, panels, use_style, write_picture
@@ -29,6 +36,8 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
     figures = {"overview": overview_of_search(folder, summary, result.posterior), "corner": corner_plot(quoted, {})[0]}
     if "bands" in summary:
         figures["bands"] = other_bands(folder, summary, result.posterior)
+    if has_other_parts(summary):
+        figures["parts"] = other_parts(folder, summary, result.posterior)
     if summary["potential_corrections"]:
         figures["corrections"] = potential_corrections(folder, summary)
     if summary["detected"]:

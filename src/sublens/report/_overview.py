@@ -1,5 +1,6 @@
 """`overview.png`: a search for a subhalo, or else the hosts between which the fit could not choose."""
 
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from sublens.fitting.posterior import Posterior
+from sublens.lens.critical import critical_curves
 from sublens.lens.model import Lens
 from sublens.report._colour_bars import add_colour_bar
 from sublens.report._fit_images import BLANK, FitImages
-from sublens.report._images import BRIGHTNESS, show_cells, zoom
+from sublens.report._images import BRIGHTNESS, show_cells, show_curves, zoom
 from sublens.report._style import MARK, PAGE, panels
 
 # As shares of the panel's side.
@@ -50,12 +52,18 @@ def _draw_model(model: Any, residuals: Any, images: FitImages, lens: Lens) -> No
     residuals.set_title(r"residuals [$\sigma$]")
 
 
-def _draw_source(axes: Any, posterior: Posterior, summary: dict[str, Any], *, band: int) -> None:
-    """Every band's has as many cells."""
+def _cells_of(summary: dict[str, Any], posterior: Posterior) -> list[dict[str, int]]:
+    """A summary that does not list them has one source in each band, and as many cells in all."""
     count = len(summary.get("bands", [None]))
-    outlines, source = (np.split(each, count)[band] for each in (posterior.outlines, posterior.source))
-    add_colour_bar(axes, show_cells(axes, outlines, source), BRIGHTNESS)
-    axes.set_title("source")
+    alike = [{"band": band, "plane": 0, "cells": posterior.source.size // count} for band in range(count)]
+    return summary["source_cells"] or alike
+
+
+def _draw_source(axes: Any, posterior: Posterior, summary: dict[str, Any], *, band: int, plane: int = 0) -> None:
+    runs = _cells_of(summary, posterior)
+    is_own = np.repeat([(run["band"], run["plane"]) == (band, plane) for run in runs], [run["cells"] for run in runs])
+    add_colour_bar(axes, show_cells(axes, posterior.outlines[is_own], posterior.source[is_own]), BRIGHTNESS)
+    axes.set_title(f"source {plane + 1}" if summary["sources"][1:] else "source")
 
 
 def _draw_map(axes: Any, places: pd.DataFrame, values: pd.Series, images: FitImages, title: str, **style: Any) -> None:
@@ -77,6 +85,33 @@ def _mark_subhalos(axes: Any, summary: dict[str, Any]) -> None:
     """Those that are detected, or else the best candidate."""
     for each in summary["verdicts"][: max(1, len(summary["subhalos"]))]:
         axes.plot(each["x"], each["y"], "o", **MARK)
+
+
+def has_other_parts(summary: dict[str, Any]) -> bool:
+    shines = any(each["flux"] is not None for each in summary["neighbours"])
+    return shines or bool(summary["point_images"] or summary["sources"][1:])
+
+
+def other_parts(folder: Path, summary: dict[str, Any], posterior: Posterior) -> Figure:
+    """The data with the neighbours, the point images and each source's critical curves, and each further source."""
+    images, lens = FitImages.read(folder, summary), posterior.lens
+    bands = {run["plane"]: run["band"] for run in reversed(summary["source_cells"]) if run["plane"]}
+    figure, (data, *sources) = panels(
+        1 + len(bands), columns=2 if bands else 1, width=PAGE if bands else 0.6 * PAGE, row_height=2.9
+    )
+    add_colour_bar(data, images.show_data(data))
+    for plane, style in zip(range(lens.source_count), cycle(("-", "--", ":")), strict=False):
+        curves = critical_curves(lens, images.reach, images.centre, points=400, source=plane)
+        show_curves(data, curves, linestyle=style, label=f"critical, for source {plane + 1}")
+    for key, marker, label in (("neighbours", "s", "neighbour"), ("point_images", "D", "point image")):
+        if entries := summary[key]:
+            data.plot([each["x"] for each in entries], [each["y"] for each in entries], marker, label=label, **MARK)
+    zoom(data, images.centre, images.reach)
+    data.legend(loc="upper left", fontsize="x-small", frameon=True, framealpha=0.85)
+    data.set_title("the parts of the lens")
+    for axes, (plane, band) in zip(sources, sorted(bands.items()), strict=False):
+        _draw_source(axes, posterior, summary, band=band, plane=plane)
+    return figure
 
 
 def potential_corrections(folder: Path, summary: dict[str, Any]) -> Figure:

@@ -9,8 +9,10 @@ from sublens.fitting.perturbers._potential_map import PotentialMap
 from sublens.fitting.perturbers._subhalo_search import SearchResult
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.prepare._bands import BandFit
+from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.priors import Priors
+from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 
 
@@ -25,6 +27,12 @@ class Outcome:
     posterior: Posterior
     light: np.ndarray
     """The unlensed light of the best fit."""
+    evidence: Evidence
+    """This is the evidence that was sampled."""
+    parts: Parts
+    """These are the first band's, with their light as in the best fit."""
+    fluxes: tuple[float, ...]
+    """These are the best fit's fluxes of the luminous subhalos, summed over the first band's pixels."""
     priors: Priors | None = None
     free_profile: Posterior | None = None
     """This is the posterior of the detected subhalos, with their inner slopes and their truncations free."""

@@ -15,6 +15,7 @@ from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._real_galaxies import with_the_width_fitted
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
+from sublens.fitting.likelihood._nuisance import perturbers_fluxes
 from sublens.fitting.perturbers._confirmation import with_any_light
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._potential_map import potential_map
@@ -137,12 +138,17 @@ def sample_the_lens(
         freed = target.with_free_profiles(workers, own)
         free = freed.sample(distances, settings, workers, own, "sampling the free profile")
     first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
+    (band, strengths), *_ = target.evidence.by_band(posterior.regularization)
+    best = Evidence(band), posterior.lens, tuple(strengths)
     return Outcome(
         image=image,
         source=plan.source if plan.source.grid == "paper" else target.likelihood.source,
         decision=decision,
         posterior=posterior,
         light=first.light,
+        evidence=target.evidence,
+        parts=image.fitted_parts(*best),
+        fluxes=perturbers_fluxes(*best, count=len(target.likelihood.lit_places)),
         priors=Priors(posterior.lens, plan.bounds, target.evidence.hyperparameters),
         free_profile=free,
         corrections=corrections,

@@ -51,6 +51,8 @@ _BandName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][\w.+-]{0,39}
 _SAMPLING = {"chains": 4, "burn_in": 800, "max_steps": 10000}
 # Four chains then train a surrogate on up to 6000 lenses. With fewer, a detailed source leaves them stuck in its tails.
 _TRAINING = {"burn_in": 1500}
+# With no redshifts to say, a further source's distance ratio is at most this.
+_GREATEST_DISTANCE_RATIO = 2.0
 
 
 class BandFiles(DataFiles):
@@ -216,6 +218,16 @@ class LensFile(DataFiles):
     def distance_priors(self) -> list[Bound]:
         """Returns the prior on the distance ratio of each source that is stated behind the first."""
         return self.redshifts.ratio_priors(self.cosmology) if self.redshifts else []
+
+    @property
+    def distance_ranges(self) -> list[tuple[float, float]]:
+        """Returns the least and the greatest distance ratio that each of those priors allows."""
+        return self.redshifts.ratio_ranges(self.cosmology) if self.redshifts else []
+
+    @property
+    def any_distance(self) -> tuple[float, float]:
+        """Returns the range of the distance ratio of a further source whose redshift is not known."""
+        return 1.0, self.redshifts.greatest_ratio(self.cosmology) if self.redshifts else _GREATEST_DISTANCE_RATIO
 
     @property
     def lens(self) -> Lens | None:

@@ -36,9 +36,7 @@ def sources_priors(settings: LensFile, rings: list[Ring], radius: float) -> dict
     """A ring whose redshift is not stated may lie at any distance behind the first source."""
     bounds: dict[str, Bound] = {}
     for index, ring in enumerate(rings):
-        assert settings.redshifts
-        unknown = (1.0, settings.redshifts.greatest_ratio(settings.cosmology))
-        stated = None if ring.stated is None else settings.distance_priors[ring.stated]
-        bounds[source_parameter("distance_ratio", index)] = unknown if stated is None else stated
+        prior = settings.any_distance if ring.stated is None else settings.distance_priors[ring.stated]
+        bounds[source_parameter("distance_ratio", index)] = prior
         bounds[source_parameter("b", index)] = (0.0, _SOURCE_MASS * radius)
     return bounds

@@ -190,6 +190,16 @@ def _lies_apart(model: FirstModel, galaxy: Peak) -> bool:
     )
 
 
+def _does_without(dark: FirstModel, lit: FirstModel) -> bool:
+    """Tells whether a lens about the galaxy explains the image as fully as a dark one that takes it for an image.
+
+    The dark one's score counts the galaxy's own light, and so would win wherever the arcs are fainter than that.
+    """
+    if not (lit.shows_a_lens and lit.best and dark.best):
+        return False
+    return lit.best.counter_image > tuning.LEAST_COUNTER_IMAGE_SIGMAS and lit.best.explained >= dark.best.explained
+
+
 def _has_a_decisive_model(models: list[FirstModel]) -> bool:
     return any(model.selection_score > tuning.DECISIVE_SELECTION_SCORE for model in models)
 
@@ -310,7 +320,8 @@ def _best_model(search: _Search, fits_light: bool) -> FirstModel:
         if _has_a_second_image(bare):
             models.append(bare)
     if likeness > tuning.PROBABLE_GALAXY_SHARE or not _has_a_decisive_model(models):
-        models += _models_with_galaxy(search, galaxy)
+        lit = _models_with_galaxy(search, galaxy)
+        models = [*(dark for dark in models if not any(_does_without(dark, model) for model in lit)), *lit]
     has_a_twin = any(
         peak.flux > tuning.TWIN_FLUX_SHARE * galaxy.flux and peak.share > tuning.PROBABLE_GALAXY_SHARE
         for peak in galaxies[1:]

@@ -6,6 +6,7 @@ in turn, each with the other's Gaussians among the light that is projected out.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_descent import fit_simple_source
 from sublens.fitting.first_model._simple_source import HOST_PARAMETERS, SimpleFit, images_of, mapping_of
 from sublens.fitting.first_model._sky_samples import SkySamples
+from sublens.fitting.first_model._thinning import best_of_each_kind
 
 
 def _beside(samples: SkySamples, fit: SimpleFit, clumps: np.ndarray) -> SkySamples:
@@ -43,11 +45,14 @@ def _scaled(fit: SimpleFit, ratio: float, ratios: tuple[float, float]) -> Simple
     return SimpleFit(prior, np.append(math.log(ratio * host.b), np.array([0, ellipticity, prior.shear]).view(float)))
 
 
-def second_ring(
-    model: FirstModel, ratios: tuple[float, float], least_sigmas: float = tuning.SECOND_RING_SIGMAS
-) -> tuple[SimpleFit, SimpleFit] | None:
-    """Returns the first source's fit and the second's, if one is seen on both sides with a radius in these `ratios`."""
-    first, whole = model.converged, model.view.samples(model.foreign)
+class Rings(NamedTuple):
+    first: SimpleFit
+    second: SimpleFit
+    gain: float
+    """The two together lower χ² by this much."""
+
+
+def _rings_from(whole: SkySamples, first: SimpleFit, ratios: tuple[float, float]) -> Rings | None:
     # A clump that lies far from the first one may be drawing the outer side of the second ring.
     is_near = abs(first.sources - first.sources[0]) < tuning.ONE_SOURCE_REACH * first.lens.host.b
     samples = _beside(whole, first, first.clumps[is_near])
@@ -58,9 +63,27 @@ def second_ring(
     ]
     fits = [fit_simple_source(samples, start, tuning.SHORT_DESCENT_EVALUATIONS) for start in starts]
     second = max(fits, key=lambda fit: fit.counter_image)
-    if second.counter_image < 0.7 * least_sigmas:
+    if second.counter_image < 0.7 * tuning.SECOND_RING_SIGMAS:
         return None
     first = converged(_beside(whole, second, second.clumps), first)
     samples = _beside(whole, first, first.clumps)
     second = with_another_clump(samples, fit_simple_source(samples, second, tuning.LONG_DESCENT_EVALUATIONS))
-    return (first, second) if second.counter_image > least_sigmas else None
+    gain = second.gain + float(whole.excess @ whole.excess - samples.excess @ samples.excess)
+    return Rings(first, second, gain) if second.counter_image > tuning.SECOND_RING_SIGMAS else None
+
+
+def two_rings(model: FirstModel, ratios: tuple[float, float]) -> Rings | None:
+    """Returns the fits of two sources, if a second is seen on both sides, at these `ratios` of the first's radius.
+
+    The model's best host may draw the outer ring, or pair the near side of one ring with the far side of the other. So
+    its good hosts of smaller radii are tried as the first ring too.
+    """
+    whole, best = model.view.samples(model.foreign), model.converged
+
+    def are_alike(one: SimpleFit, other: SimpleFit) -> bool:
+        return abs(math.log(one.lens.host.b / other.lens.host.b)) < 3 * tuning.LN_RADIUS_STEP
+
+    good = [fit for fit in model.fits if fit.score > tuning.FIRST_RING_SCORE_SHARE * model.fits[0].score]
+    _, *others = best_of_each_kind([best, *(fit for fit in good if fit.lens.host.b < best.lens.host.b)], are_alike)
+    found = [_rings_from(whole, fit, ratios) for fit in (best, *others[:2])]
+    return max((each for each in found if each and each.gain > best.gain), key=lambda each: each.gain, default=None)

@@ -72,6 +72,8 @@ FAINT_LENS_SCORE_SHARE = 0.5
 
 LEAST_LENS_SCORE = 60.0
 """A fit shows a lens if its score, in χ², exceeds this. A lower value admits fainter lenses, and more false ones."""
+LEAST_COUNTER_IMAGE_SIGMAS = 4.5
+"""The counter-image must stand out by this many σ, or the light may not be lensed at all."""
 WIDEST_ARC_GAUSSIAN = 0.2
 """A Gaussian wider than this many Einstein radii is too like the galaxy's own light to say where the arcs are."""
 DECISIVE_SELECTION_SCORE = 300.0
@@ -176,6 +178,8 @@ NEIGHBOUR_HALO_SIZES = (0.1, 0.22, 0.45)
 
 ONE_SOURCE_REACH = 0.25
 """Clumps within this many Einstein radii of the first one are taken to be parts of the same source."""
+FIRST_RING_SCORE_SHARE = 0.4
+"""A host with this share of the best score may be that of the first ring."""
 SECOND_RING_SCATTER = 0.025
 """The host of the second ring may differ from the first one's by this σ in its centre, ellipticity and shear. That
 allows for a slope that is not isothermal, and for the first source's own mass."""

@@ -11,6 +11,7 @@ from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
+from sublens.fitting.first_model._tuning import LEAST_COUNTER_IMAGE_SIGMAS
 from sublens.fitting.host import _tuning as tuning
 from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._modes import Mode
@@ -50,7 +51,7 @@ def doubts_of_the_first_model(model: FirstModel) -> Iterator[Doubt]:
     first = model.fits[0]
     if first.prior.hints.images:
         return
-    if first.counter_image < tuning.LEAST_COUNTER_IMAGE_SIGMAS:
+    if first.counter_image < LEAST_COUNTER_IMAGE_SIGMAS:
         yield Doubt(
             f"No counter-image is seen: the best host's stands out by only {first.counter_image:.1f} sigma, so the"
             " light may not be lensed at all.",

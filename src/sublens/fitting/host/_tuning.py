@@ -11,11 +11,6 @@ MOST_STARTS = 5
 DESCENT_TOLERANCE = 0.3
 """The host's descents stop at this change in −2 ln E. The search for subhalos fits the host again."""
 
-# Tests of the first model (`_tests.py`). A stricter test passes fewer wrong hosts, and leaves more fits inconclusive.
-
-LEAST_COUNTER_IMAGE_SIGMAS = 4.5
-"""The counter-image must stand out by this many σ, or the light may not be lensed at all."""
-
 # Other hosts (`_rivals.py`).
 
 DISTINCT_HOSTS = 0.12

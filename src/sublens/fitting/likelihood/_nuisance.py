@@ -18,6 +18,8 @@ from sublens.data.imaging.observation import Observation
 from sublens.fitting.likelihood import _tuning as tuning
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
+from sublens.inversion.result import Regularization
+from sublens.lens.model import Lens
 
 _PSF_TERMS = 8
 
@@ -98,3 +100,14 @@ def perturber_light(place: complex, einstein_radius: float, data: Observation, p
         gaussian = ndimage.convolve(np.exp(-0.5 * (abs(offsets) / sigma) ** 2), data.psf, mode="constant")
         frames.append(share * peak * gaussian / (gaussian.max() or 1))
     return [*frames, derivative(frames[1], 1, 0), derivative(frames[1], 0, 1)]
+
+
+def perturbers_fluxes(evidence: Evidence, lens: Lens, regularization: Regularization, count: int) -> tuple[float, ...]:
+    """Returns the fitted flux of each `perturber_light`. So many of them end this band's nuisance components."""
+    if not count:
+        return ()
+    inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
+    assert inversion and foreground and inversion.foreground is not None
+    own = np.s_[-count * (len(tuning.PERTURBER_LIGHT) + 2) :]
+    fluxes = foreground.of_components(inversion.foreground)[own] * foreground.components[-1][own].sum(axis=(1, 2))
+    return tuple(fluxes.reshape(count, -1).sum(axis=1).tolist())

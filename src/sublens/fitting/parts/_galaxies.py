@@ -1,7 +1,6 @@
 """Finds small galaxies near the ring. One is told from a clump of the source by its lack of a counter-image."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +18,9 @@ from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Galaxy
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion._expansion import Expansion, solution_for
-from sublens.inversion.result import as_regularization
 from sublens.lens.neighbours import Neighbour
+
+_CENTRING_STEPS = 8
 
 
 def _without_the_lens_galaxy(image: PreparedImage) -> Observation:
@@ -45,7 +45,7 @@ def _share_of(light: np.ndarray, rest: Observation, place: complex, radius: floa
 def _may_be_unlensed(fit: RoughFit, rest: Observation, place: complex) -> bool:
     """Fits light at this place along with the source, and tells whether the data let it be much of the peak."""
     evidence, lens, radius = fit.evidence, fit.mode.lens, fit.image.radius
-    solution = solution_for(evidence, lens, as_regularization(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
+    solution = solution_for(evidence, lens, tuple(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
     assert solution and evidence.dataset.response
     sharp = [_gaussian(rest, place, size * radius) for size in tuning.BLOB_SIZES]
     blobs = np.array([ndimage.convolve(each, rest.psf, mode="constant") for each in sharp]) * rest.typical_noise
@@ -54,7 +54,7 @@ def _may_be_unlensed(fit: RoughFit, rest: Observation, place: complex) -> bool:
     left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
     covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), _share_of(blobs, rest, place, radius)
     share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return bool(share + 2 * np.sqrt(shares @ covariance @ shares) > tuning.UNLENSED_SHARE)
+    return bool(share + 2 * np.sqrt(shares @ covariance @ shares) > tuning.POSSIBLE_SHARE)
 
 
 def _is_stated(place: complex, settings: LensFile) -> bool:
@@ -74,39 +74,51 @@ def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings
     return Galaxy(own.centre, light, Neighbour(b=b, x=own.centre.real, y=own.centre.imag))
 
 
-def more_galaxies(fit: RoughFit) -> tuple[Galaxy, ...]:
-    """Returns those that the image's parts lack: the stated neighbours that shine, and any that may be sought."""
+def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
+    """Returns the stated neighbours that shine, and any other galaxies that may be sought."""
     image, settings, model = fit.image, fit.settings, fit.image.first_model
     assert model
     rest, lensed = _without_the_lens_galaxy(image), model.lensed_light(model.converged)
     distances = abs(rest.positions - image.centre) / image.radius
-    known, found = [each.centre for each in image.parts.galaxies], list[Galaxy]()
+    found = list[Galaxy]()
     for peak in sharp_peaks(replace(rest, mask=rest.mask & (distances < 1.15 * tuning.FURTHEST_GALAXY)), 0.05):
         place = peak.place
         if (
             not tuning.NEAREST_GALAXY < abs(place - image.centre) / image.radius < tuning.FURTHEST_GALAXY
             or peak.significance < tuning.LEAST_GALAXY_SIGMAS
-            or any(abs(place - each) < SAME_GALAXY_ARCSEC for each in known)
+            or any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found)
         ):
             continue
         if _is_stated(place, settings) or (
             "neighbours" in settings.seek
-            and len(known) < tuning.MOST_GALAXIES
+            and len(found) < tuning.MOST_GALAXIES
             and peak.broadening < tuning.ROUND_BROADENING
             and _share_of(lensed, rest, place, image.radius) < 1 - tuning.UNLENSED_SHARE
             and _may_be_unlensed(fit, rest, place)
         ):
             left = replace(rest, image=rest.image - lensed - sum(each.light for each in found))
             found.append(_galaxy_at(place, left, image, settings))
-            known.append(place)
     return tuple(found)
 
 
-def those_that_still_shine(fit: RoughFit) -> Sequence[Galaxy]:
+def with_the_masses_centred(fit: RoughFit) -> PreparedImage:
+    """Moves each galaxy's mass onto its fitted light, since the arcs beside it have biased the first estimate."""
+    image, galaxies = fit.image, []
+    for first, fitted in zip(image.parts.galaxies, fit.parts.galaxies, strict=True):
+        centre = first.centre
+        for _ in range(_CENTRING_STEPS):
+            weights = fitted.light.clip(0) * _gaussian(image.data, centre, 1.5 * psf_width(image.data)) + 1e-300
+            centre = complex(np.average(image.data.positions, weights=weights)) if fitted.light.max() > 0 else centre
+        mass = first.mass and first.mass.model_copy(update={"x": centre.real, "y": centre.imag})
+        galaxies.append(replace(first, mass=mass))
+    return image.changed(parts=replace(image.parts, galaxies=tuple(galaxies)))
+
+
+def those_that_still_shine(fit: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the image's galaxies whose light outlasts a fit of their masses. A dark mass can make a knot too."""
     rest, kept = _without_the_lens_galaxy(fit.image), []
     for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True):
         whole = replace(rest, image=rest.image + first.light)
         if not first.mass or _share_of(fitted.light, whole, first.centre, fit.image.radius) > tuning.UNLENSED_SHARE:
             kept.append(first)
-    return kept
+    return tuple(kept)

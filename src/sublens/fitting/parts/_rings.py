@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from sublens.fitting.config._lens_file import LensFile
-from sublens.fitting.first_model._second_ring import second_ring
+from sublens.fitting.first_model._second_ring import two_rings
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
@@ -31,9 +31,9 @@ def ring_in(image: PreparedImage, ratios: tuple[float, float], stated: int | Non
     nearer = image.parts.rings[-1] if image.parts.rings else None
     least = tuning.LEAST_RADIUS_RATIO * (nearer.lens.host.b / image.radius if nearer else 1)
     radii = max(least, ratios[0] / tuning.RADIUS_ALLOWANCE), ratios[1] * tuning.RADIUS_ALLOWANCE
-    if radii[0] >= radii[1] or not (found := second_ring(image.first_model, radii)):
+    if radii[0] >= radii[1] or not (found := two_rings(image.first_model, radii)):
         return None
-    first, second = found
+    first, second, _ = found
     b, seen = first.lens.host.b, second.lens.host.b / first.lens.host.b
     if stated is None and seen < 1.01 * least:  # It is pressing toward the first ring, and so is part of that source.
         return None
@@ -43,17 +43,6 @@ def ring_in(image: PreparedImage, ratios: tuple[float, float], stated: int | Non
     source = FurtherSource(distance_ratio=ratio, b=mass, x=place.real, y=place.imag)
     lens, light = second.lens.model_copy(update={"further_sources": None}), image.first_model.lensed_light(second)
     return Ring(source, lens, light, _seen_at(second), stated, plane=len(image.parts.rings) + 1)
-
-
-def inner_radius(image: PreparedImage, greatest_ratio: float) -> float | None:
-    """Returns the radius of a ring inside the image's own that is about as bright, and so is the nearer source's."""
-    assert image.first_model
-    radii = 1 / (greatest_ratio * tuning.RADIUS_ALLOWANCE), 1 / tuning.LEAST_RADIUS_RATIO
-    if radii[0] >= radii[1] or not (found := second_ring(image.first_model, radii, tuning.INNER_RING_SIGMAS)):
-        return None
-    first, second = found
-    is_apart = second.lens.host.b < 0.98 * radii[1] * first.lens.host.b
-    return second.lens.host.b if is_apart and second.gain > tuning.INNER_RING_SHARE * first.gain else None
 
 
 def is_needed(image: PreparedImage, settings: LensFile) -> bool:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._hints import RADIUS_HINT_FACTOR, Hints
+from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _points, _rings
-from sublens.fitting.parts._galaxies import more_galaxies, those_that_still_shine
+from sublens.fitting.parts import _tuning as tuning
+from sublens.fitting.parts._galaxies import galaxies_in, those_that_still_shine, with_the_masses_centred
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -48,38 +49,27 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 
 
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
-    if not (found := more_galaxies(RoughFit(image, settings))):
-        return image
-    known = image.parts.galaxies
-    richer = prepare(replace(image.parts, galaxies=(*known, *found)), hints)
-    if not _shows_a_lens(richer):
-        return image
-    if (kept := tuple(those_that_still_shine(RoughFit(richer, settings)))) == known:
-        return image
-    if kept != richer.parts.galaxies:
-        richer = prepare(replace(image.parts, galaxies=kept), hints)
-    for galaxy in set(kept) - set(known):
-        log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
-    return richer if _shows_a_lens(richer) else image
+    found = galaxies_in(RoughFit(image, settings))
+    while found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints)):
+        if (kept := those_that_still_shine(fit := RoughFit(richer, settings))) == found:
+            for galaxy in found:
+                log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
+            return with_the_masses_centred(fit)
+        found = kept
+    return image
 
 
 def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
     """Seeks the ring of each stated source, or else of any one."""
-    redshifts, cosmology = settings.redshifts, settings.cosmology
-    assert redshifts
-    sought: list[tuple[int | None, tuple[float, float]]] = list(enumerate(redshifts.ratio_ranges(cosmology)))
+    sought: list[tuple[int | None, tuple[float, float]]] = list(enumerate(settings.distance_ranges))
     if not sought and "sources" in settings.seek:
-        sought = [(None, (1.0, redshifts.greatest_ratio(cosmology)))]
+        sought = [(None, settings.any_distance)]
     for stated, ratios in sought:
-        inner, ring = image, _rings.ring_in(image, ratios, stated)
-        if ring is None and not image.parts.rings and (radius := _rings.inner_radius(image, ratios[1])):
-            factor = RADIUS_HINT_FACTOR**0.5
-            inner = prepare(image.parts, replace(hints, radii=(radius / factor, radius * factor), guess=None))
-            ring = _rings.ring_in(inner, ratios, stated) if _shows_a_lens(inner) else None
-        if ring is None:
+        if (ring := _rings.ring_in(image, ratios, stated)) is None:
             continue
         richer = prepare(replace(image.parts, rings=(*image.parts.rings, ring)), hints)
-        if _shows_a_lens(richer) and (stated is not None or _rings.is_needed(richer, settings)):
+        is_behind = _shows_a_lens(richer) and ring.lens.host.b > (1 + tuning.LEAST_RADIUS_RATIO) / 2 * richer.radius
+        if is_behind and (stated is not None or _rings.is_needed(richer, settings)):
             log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
             image = richer
     return image

@@ -28,6 +28,8 @@ ROUND_BROADENING, LEAST_GALAXY_SIGMAS = 1.0, 6.5
 """A galaxy's core is narrower than this, which a knot on an arc seldom is, and stands out by this many σ."""
 UNLENSED_SHARE = 0.5
 """A peak is a galaxy if this share of its light is not the source's."""
+POSSIBLE_SHARE = 0.2
+"""Until its mass is fitted the lens is wrong just there, so this share is enough for a galaxy to be tried."""
 WEAK_PRIOR = 1 / 30
 """λ is multiplied by this while that share is measured, so that only a counter-image can speak for the source."""
 BLOB_SIZES = (0.025, 0.06, 0.13)
@@ -45,8 +47,5 @@ RADIUS_ALLOWANCE = 1.2
 """A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
 RING_LN_EVIDENCE = 25.0
 """A ring that nobody stated must raise ln E by this much, over one source with the arcs of both."""
-INNER_RING_SIGMAS, INNER_RING_SHARE = 12.0, 0.3
-"""A ring inside the first one found is the nearer source's if its fainter side has this many σ, and it gains this share
-of the other's χ². Fainter rings there are more often the lens galaxy's own."""
 SOURCE_MASS = 0.04
 """A source's own Einstein radius starts at this share of the host's."""

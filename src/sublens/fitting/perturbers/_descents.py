@@ -97,7 +97,9 @@ class Descents:
         on either side of it, and its own is too narrow to be reached from them.
         """
         b, kept, own = host.lens.host.b, len(host.lens.subhalos), best.lens.subhalos[-1].centre
-        places = lattice(self.evidence.dataset, complex(host.lens.host.centre), spacing=tuning.TRIAL_SPACING * b, reach=0)
+        places = lattice(
+            self.evidence.dataset, complex(host.lens.host.centre), spacing=tuning.TRIAL_SPACING * b, reach=0
+        )
         places = places[(abs(places - own) < tuning.FINE_REACH * b) & (abs(places - own) > tuning.SAME_MODE * b)]
 
         def tried(place: complex) -> Mode:

@@ -84,7 +84,9 @@ class _Trials:
 
 def lattice(dataset: Dataset, centre: complex, *, spacing: float, reach: float) -> np.ndarray:
     """Returns places near the arcs. They lie about the host's centre, and so turn with the image."""
-    near = dataset.places_near_arcs(spacing=dataset.resolution, reach=max(reach, dataset.resolution / 2), seed=0) - centre
+    near = (
+        dataset.places_near_arcs(spacing=dataset.resolution, reach=max(reach, dataset.resolution / 2), seed=0) - centre
+    )
     count = int(abs(near).max() / spacing) + 1
     steps = (np.arange(-count, count) + 0.5) * spacing
     points = (steps + 1j * steps[:, None]).reshape(-1, 1)

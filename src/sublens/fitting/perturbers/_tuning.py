@@ -25,7 +25,7 @@ FAINT_DEFLECTION = 2e-4
 STRONG_TRIAL = 0.04
 """A subhalo that is beyond the scan's first order starts with this b_s, in Einstein radii."""
 SPLITTING_DELTA = 10.0
-"""A candidate with this Δ ln E may lie beside a subhalo that splits an image, so the arcs around it are tried in full."""
+"""A candidate with this Δ ln E may lie beside a subhalo that splits an image, so the arcs near it are tried."""
 SPLITTING_TRIAL, SPLITTING_STARTS = 0.025, 3
 """Those trials have this b_s, in Einstein radii, and so many of the best descend."""
 ITERATIONS_A_STAGE = 2

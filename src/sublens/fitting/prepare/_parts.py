@@ -20,6 +20,7 @@ class Galaxy:
     """A small galaxy beside the lens galaxy, or on an arc."""
 
     centre: complex
+    """Its components lie about this place."""
     light: np.ndarray
     """This is a first estimate, as a frame."""
     mass: Neighbour | None

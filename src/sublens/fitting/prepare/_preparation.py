@@ -16,7 +16,7 @@ from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan, check_priors
 from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.lens.distances import Distances
+from sublens.lens.distances import Cosmology, Distances, Redshifts
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +28,16 @@ class PreparedLens:
     sky: Sky | None
     """Where that frame lies on the sky."""
     plan: Plan
-    distances: Distances
+    redshifts: Redshifts
+    cosmology: Cosmology
     warnings: list[str]
     """These are the warnings that reading the data gave, as sentences."""
     identity: str
     """It changes with the data and the settings, save those of the chains, which a larger budget only extends."""
+
+    @property
+    def distances(self) -> Distances:
+        return Distances.between(self.redshifts, self.cosmology)
 
 
 @contextmanager
@@ -53,7 +58,6 @@ def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: S
     """Reads the files in `folder`. The mask and the light follow from a first model, which a global search finds."""
     if settings.redshifts is None:
         raise InputError("redshifts: required to give masses")
-    distances = Distances.between(settings.redshifts, settings.cosmology)
     check_priors(settings)
     with _noting_warnings() as warnings:
         read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=global_search)
@@ -66,4 +70,12 @@ def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: S
         settings.model_dump(exclude={"sampling"}),
         sorted(settings.source.model_fields_set),
     )
-    return PreparedLens(bands, sky, Plan.of_lens_file(settings, *bands), distances, warnings, identity)
+    return PreparedLens(
+        bands,
+        sky,
+        Plan.of_lens_file(settings, *bands),
+        settings.redshifts.of_the_first,
+        settings.cosmology,
+        warnings,
+        identity,
+    )

@@ -80,7 +80,10 @@ class PreparedImage:
         """Returns this band alone, with independent noise and no far wings to its PSF, which makes a search quicker."""
         if self.data.covariance is None and not self.has_departures:
             return self.changed(other_bands=()) if self.other_bands else self
-        psf, reach = self.data.psf, max(7, round(tuning.ROUGH_PSF_WIDTHS * psf_width(self.data) / self.data.pixel_scale))
+        psf, reach = (
+            self.data.psf,
+            max(7, round(tuning.ROUGH_PSF_WIDTHS * psf_width(self.data) / self.data.pixel_scale)),
+        )
         psf = psf[*(np.s_[max(size // 2 - reach, 0) : size // 2 + reach + 1] for size in psf.shape)]
         return replace(self, data=replace(self.data, psf=psf, covariance=None), has_departures=False, other_bands=())
 
@@ -93,8 +96,11 @@ class PreparedImage:
     @cached_property
     def dataset(self) -> Dataset:
         """Returns the image less the unlensed light. Every smooth grid shares it, and so its PSF's matrices."""
-        weights = np.max([self.arc_weights, *self.ring_weights], axis=0) if self.ring_weights else self.arc_weights
-        return Imaging(replace(self.data, image=self.data.image - self.light), weights)
+        return Imaging(replace(self.data, image=self.data.image - self.light), self._weights_of_all_arcs)
+
+    @property
+    def _weights_of_all_arcs(self) -> np.ndarray | None:
+        return None if self.arc_weights is None else np.max([self.arc_weights, *self.ring_weights], axis=0)
 
     def digest(self) -> str:
         return self.dataset.digest()
@@ -124,8 +130,7 @@ class PreparedImage:
 
     def with_one_source(self) -> Self:
         """Gives the first source the arcs of all."""
-        weights = np.max([self.arc_weights, *self.ring_weights], axis=0)
-        return self.changed(arc_weights=weights, ring_weights=(), parts=replace(self.parts, rings=()))
+        return self.changed(arc_weights=self._weights_of_all_arcs, ring_weights=(), parts=replace(self.parts, rings=()))
 
     def fitted_parts(self, evidence: Evidence, lens: Lens, regularization: Regularization) -> Parts:
         """Returns its parts with their light as fitted, for any evidence of this image alone."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -83,6 +84,11 @@ def _with_its_host_tested(image: PreparedImage, plan: Plan, lens: Lens, workers:
     return host.image
 
 
+def _parts_to_seek(summary: dict[str, Any], settings: LensFile) -> tuple[str, ...]:
+    """A fit that lists no sources was made before any parts were sought, and is mapped as it was fitted."""
+    return settings.seek if summary["sources"] else ()
+
+
 @dataclass(frozen=True, eq=False)
 class ReopenedFit:
     likelihood: Likelihood
@@ -99,13 +105,15 @@ def reopened(result: FitResult, settings: LensFile, folder: Path, workers: Worke
         check_matches_record(record, settings, folder)
     cache = cache_of_the_global_search(result.folder)
     read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=cache)
-    (image, *others), sky = read_bands(settings, read)
+    (image, *others), sky = read_bands(settings.model_copy(update={"seek": _parts_to_seek(summary, settings)}), read)
     if "sha256" not in (record or ()):
         _check_against_the_results(result, image, settings, folder)
     cache.save()
     # Each detected subhalo keeps the priors under which it was fitted.
     stated = tuple(each["stated"] and each["stated"] - 1 for each in result.verdicts[: len(lens.subhalos)])
-    plan = Plan.of_lens_file(settings, image)
+    plan = Plan.of_lens_file(settings, image, *others)
+    if (len(plan.neighbours), len(plan.further_sources)) != (len(lens.neighbours or ()), lens.source_count - 1):
+        raise InputError("the fit's neighbours or sources are not those that are found now; fit it again")
     plan = plan.for_subhalos(stated) if stated and len(stated) == len(lens.subhalos) else plan
     if summary["hosts"]:
         grid = coarse_grid(image)

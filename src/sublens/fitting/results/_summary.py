@@ -19,9 +19,10 @@ from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.prepare._bands import BandFit
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.fitting.priors import Priors
+from sublens.fitting.priors import Priors, SharedGaussian
 from sublens.fitting.results import _tuning as tuning
-from sublens.lens.distances import Distances
+from sublens.fitting.results._whole_lens import cells_of, neighbours_of, point_images_of, sources_of
+from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter
 from sublens.sampling._convergence import diagnose
@@ -53,7 +54,9 @@ def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any
     """Returns a subhalo's entry, from the free profile if that was sampled, with the pseudo-Jaffe's beside it."""
     own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
     decision = outcome.decision.detections[index]
-    about = {"luminous": decision.is_luminous} | _gain(decision)
+    earlier = sum(each.is_luminous for each in outcome.decision.detections[:index])
+    flux = outcome.fluxes[earlier] if decision.is_luminous else None
+    about = {"luminous": decision.is_luminous, "flux": flux} | _gain(decision)
     if free is None:
         return own | about
     quoted = _subhalo(free, index, distances, inner_slope="gamma", tidal_radius="r_t")
@@ -97,9 +100,10 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
     if name.startswith("regularization"):  # It spans decades, so this linear measure says nothing.
         return False
     (lowest, highest), (low, *_, high) = posterior.bounds[name], posterior.quantiles(name)
-    # A round host has q = 1 in earnest.
+    # A host may be round in earnest, and a neighbour or a source may have no mass.
+    room_below = np.inf if name.startswith(("b_n", "b_source")) and lowest < 1e-3 * highest else low - lowest
     room_above = np.inf if (name, highest) == ("q", 1) else highest - high
-    return bool(min(low - lowest, room_above) < tuning.PRIOR_EDGE_SHARE * (high - low))
+    return bool(min(room_below, room_above) < tuning.PRIOR_EDGE_SHARE * (high - low))
 
 
 def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
@@ -192,7 +196,8 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
         **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "max_rhat", "min_ess")),
         **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections")),
         **image.summary_of_the_data(host.light_and_residuals[1] if mode else None),
-        **{key: [] for key in ("hosts", "subhalos", "candidates", "verdicts")},
+        **{key: [] for key in ("hosts", "subhalos", "candidates", "verdicts", "sources", "source_cells", "neighbours")},
+        "point_images": point_images_of(image.parts),
         **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
         "kpc_per_arcsec": distances.kpc_per_arcsec,
         "warnings": earlier_warnings,
@@ -210,7 +215,11 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
 
 
 def _gaussians(priors: Priors) -> dict[str, dict[str, float]]:
-    return {name: {"mean": prior.mean, "sigma": prior.sigma} for name, prior in priors.gaussians.items()}
+    return {
+        name: {"mean": prior.mean, "sigma": prior.sigma}
+        | ({"shared": True} if isinstance(prior, SharedGaussian) else {})
+        for name, prior in priors.gaussians.items()
+    }
 
 
 def _reasons(decision: Decision) -> list[str]:
@@ -250,7 +259,10 @@ def _decided(decision: Decision) -> dict[str, Any]:
     return {"verdict": decision.verdict, "reasons": ["The host passes every test.", *_reasons(decision)], "advice": []}
 
 
-def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
+def summarise(
+    outcome: Outcome, redshifts: Redshifts, cosmology: Cosmology, earlier_warnings: list[str]
+) -> dict[str, Any]:
+    distances = Distances.between(redshifts, cosmology)
     posterior, search, decision = outcome.posterior, outcome.search, outcome.decision
     free, bands = outcome.free_profile, _bands(outcome)
     convergence = _convergence(posterior, *([free] if free else []))
@@ -265,6 +277,10 @@ def summarise(outcome: Outcome, distances: Distances, earlier_warnings: list[str
         "free_profile": free and _fit(free),
         "hosts": _rivals(outcome.image),
         "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
+        "sources": sources_of(outcome, redshifts, cosmology),
+        "source_cells": cells_of(outcome),
+        "neighbours": neighbours_of(posterior, outcome.parts),
+        "point_images": point_images_of(outcome.parts),
         "potential_corrections": outcome.corrections and outcome.corrections.peak,
         **outcome.image.summary_of_the_data(posterior.residuals),
         **({"bands": {band.image.name: band.summary(posterior.lens) for band in bands}} if bands[1:] else {}),

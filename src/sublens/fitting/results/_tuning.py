@@ -6,6 +6,10 @@ PRIOR_EDGE_SHARE = 0.03
 """A warning is given if a 95 % interval comes within this share of its own width of the prior's edge."""
 DERIVED_DRAWS = 2000
 """Quantities that the chains do not store are computed for this many samples. More would take longer."""
+RADIUS_DRAWS, MAGNIFICATION_DRAWS = 400, 30
+"""The sources' Einstein radii, and their magnifications, are computed for this many samples."""
+SOURCE_EDGE = 0.02
+"""A magnification is that of the light whose surface brightness exceeds this share of the peak."""
 MOST_LISTED_HOSTS = 4
 """The summary lists up to this many of the first model's hosts."""
 

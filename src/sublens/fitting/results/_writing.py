@@ -22,7 +22,7 @@ log = logging.getLogger("sublens")
 def summary_of(lens: PreparedLens, host: Host, outcome: Outcome | None, *, code: str) -> dict[str, Any]:
     """Returns the content of `summary.json`, and logs those of its warnings that reading the data has not logged."""
     if outcome:
-        summary = summarise(outcome, lens.distances, lens.warnings)
+        summary = summarise(outcome, lens.redshifts, lens.cosmology, lens.warnings)
     else:
         summary = summarise_host(host, lens.plan, lens.distances, lens.warnings)
     for warning in summary["warnings"][len(lens.warnings) :]:

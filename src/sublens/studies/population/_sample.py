@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from astropy.coordinates import angular_separation
@@ -85,6 +85,11 @@ def _why_it_cannot_count(fit: FitResult) -> str | None:
     return f"It is inconclusive. Its subhalo is below the threshold in the check `{failed[0]}`." if failed else None
 
 
+def _is_a_galaxy(subhalo: dict[str, Any]) -> bool:
+    """A negative flux is dust, or an error of the model, and says nothing against a dark halo."""
+    return bool(subhalo.get("luminous")) and (subhalo["flux"] is None or subhalo["flux"] > 0)
+
+
 def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None) -> Sample:
     """Each lens counts once."""
     sample, seen = Sample(left_out=dict(left_out or {})), dict[str, str]()
@@ -108,7 +113,10 @@ def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None)
             if shared := own.shared_with(theirs):
                 raise InputError(f"{earlier} and {name} {shared}, so one lens would count twice; name one of the fits")
         marks[name] = own
-        sample.lenses.append(SampledLens(name, known, [subhalo["effective_mass"] for subhalo in fit.subhalos]))
+        dark = [subhalo["effective_mass"] for subhalo in fit.subhalos if not _is_a_galaxy(subhalo)]
+        sample.lenses.append(SampledLens(name, known, dark))
+        if len(dark) < len(fit.subhalos):
+            sample.warnings.append(f"A perturber of {name} has light of its own, and is not counted as a dark halo.")
         if not fit.summary["hosts"]:
             sample.warnings.append(f"An earlier release decided {name}, by a looser rule than its map's. Fit it again.")
         if fit.detected and not fit.summary["converged"]:

@@ -18,6 +18,7 @@ from sublens.inversion._expansion import Expansion
 from sublens.inversion._joint_expansion import Solved
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
+from sublens.inversion.sources.base import SourceModel
 from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens.arrays import Complex
 from sublens.lens.model import Lens
@@ -31,34 +32,53 @@ _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class _Band:
-    expansion: Expansion
-    evidence: Evidence
-    lit: np.ndarray
+class _Arcs:
+    """Those of one source, in one band."""
+
+    plane: int
+    ratio: float
+    """This is its distance ratio, by which the host plane's deflections are multiplied."""
+    rows: np.ndarray
+    """Where its positions lie among those that any of the band's sources lights."""
     positions: np.ndarray
     """In the lens's frame."""
     gradients: np.ndarray
-    """∇s in the source plane, in units of the noise."""
+    """∇s in the source plane, in units of the noise, times the `ratio`."""
 
     @classmethod
-    def of(cls, evidence: Evidence, lens: Lens, solution: Solution) -> "_Band":
-        (source,), dataset, lit = evidence.sources, evidence.dataset, solution.pixelisation.lensing.lit
+    def of(cls, source: SourceModel, lens: Lens, unknowns: np.ndarray, lit: np.ndarray) -> "_Arcs":
         assert isinstance(source, SmoothSource)
-        gradients = source.gradients(lens, solution.inversion.source / dataset.noise_level, lit)
+        gradients = source.gradients(lens, unknowns / source.dataset.noise_level, lit)
         order = np.argsort(power := abs(gradients) ** 2)
         kept = np.sort(order[np.cumsum(power[order]) > _NEGLIGIBLE * power.sum()])
-        positions = dataset.positions[lit[kept]]
+        positions = source.dataset.positions[lit[kept]]
         positions = source.alignment.to_lens(positions) if source.alignment else positions
-        return cls(Expansion(evidence, lens, solution), evidence, lit[kept], positions, gradients[kept])
+        ratio = [1.0, *(each.distance_ratio for each in lens.further_sources or ())][source.plane]
+        return cls(source.plane, ratio, kept, positions, ratio * gradients[kept])
+
+    def landing(self, lens: Lens) -> np.ndarray:
+        """Returns where its rays land, over the `ratio`."""
+        return lens.trace(self.positions, self.plane) / self.ratio
+
+
+class _Band:
+    def __init__(self, evidence: Evidence, lens: Lens, solution: Solution) -> None:
+        self._expansion, self.dataset = Expansion(evidence, lens, solution), evidence.dataset
+        self._lit = solution.pixelisation.lensing.lit
+        each = zip(evidence.sources, evidence.by_source(lens, solution.inversion), strict=True)
+        self.arcs = [_Arcs.of(source, lens, unknowns, self._lit) for source, unknowns in each]
+        self.ends = np.cumsum([each.rows.size for each in self.arcs])
 
     def left_of(self, skies: np.ndarray) -> np.ndarray:
-        response = self.evidence.dataset.response
+        """`skies` has the rows of each source's arcs in turn."""
+        response = self.dataset.response
         assert response is not None
         parts = []
         for begin in range(0, skies.shape[1], WIDTH):
-            some, block = skies[:, begin : begin + WIDTH], np.zeros((self.lit.size, WIDTH), response.precision)
-            block[:, : some.shape[1]] = some
-            parts.append(self.expansion.left_of(response.forward(self.lit, block))[:, : some.shape[1]])
+            some, block = skies[:, begin : begin + WIDTH], np.zeros((self._lit.size, WIDTH), response.precision)
+            for arcs, own in zip(self.arcs, np.split(some, self.ends[:-1]), strict=True):
+                block[arcs.rows, : some.shape[1]] += own
+            parts.append(self._expansion.left_of(response.forward(self._lit, block))[:, : some.shape[1]])
         return np.hstack(parts)
 
 
@@ -74,14 +94,14 @@ class Linearised:
         if (solved := Solved.at(evidence, mode.lens, mode.regularization)) is None:
             raise InputError("the fitted lens cannot be inverted on these data")
         self.lens = mode.lens
-        self._bands = [_Band.of(band, mode.lens, solution) for band, solution in solved.parts]
-        self._ends = np.cumsum([band.lit.size for band in self._bands])
-        self.positions = np.concatenate([band.positions for band in self._bands])
-        """Those that a deflection can change, of all bands."""
-        self.gradients = np.concatenate([band.gradients for band in self._bands])
-        self.pixel_scales = np.concatenate(
-            [np.full(band.lit.size, band.evidence.dataset.resolution) for band in self._bands]
-        )
+        self._bands = [_Band(band, mode.lens, solution) for band, solution in solved.parts]
+        self._arcs = [arcs for band in self._bands for arcs in band.arcs]
+        sizes = [band.ends[-1] for band in self._bands]
+        self._ends = np.cumsum(sizes)
+        self.positions = np.concatenate([arcs.positions for arcs in self._arcs])
+        """Those that a deflection can change, of all bands and sources."""
+        self.gradients = np.concatenate([arcs.gradients for arcs in self._arcs])
+        self.pixel_scales = np.repeat([band.dataset.resolution for band in self._bands], sizes)
         self.landing = mode.lens.trace(self.positions)
 
         skies, strains, growths = self._changes_of_the_host(Problem(evidence, mode.lens, mode.regularization, bounds))
@@ -94,14 +114,18 @@ class Linearised:
         self._followed = axes[:, kept]
         self._growth = (np.pad(growths, (0, free.shape[1])) / norms) @ mixing[kept].T / strengths[kept]
 
+    def _own_landing(self, lens: Lens) -> np.ndarray:
+        """Each ray goes to its own source's plane, while `landing` is in the first one's."""
+        return np.concatenate([arcs.landing(lens) for arcs in self._arcs])
+
     def _changes_of_the_host(self, problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A column for each parameter: the slopes of the sky and of the priors' residuals, and that of ln b."""
         priors, point, own = problem.priors, problem.start_point, parameters_of(self.lens.with_subhalos())
         axes = np.eye(point.size)[[name in own for name in priors.names]]
         moved = point + turned_inward(point, _STEP * axes)
         start, lenses = problem.model_at(point)[0], [problem.model_at(each)[0] for each in moved]
-        landing = start.trace(self.positions)
-        skies = np.array([along(self.gradients, lens.trace(self.positions) - landing) for lens in lenses])
+        landing = self._own_landing(start)
+        skies = np.array([along(self.gradients, self._own_landing(lens) - landing) for lens in lenses])
         strains = priors.residuals(priors.from_unit(moved)) - priors.residuals(priors.from_unit(point))
         strains = np.hstack([strains, CUBE_CURVATURE**0.5 * (moved - point)])
         growths = np.log([lens.host.b / start.host.b for lens in lenses])
@@ -109,10 +133,11 @@ class Linearised:
 
     def _changes_of_the_grids(self) -> np.ndarray:
         """A source's grid moves and stretches with the rays, so its prior asks nothing for that."""
-        offsets = self.landing - np.average(self.landing, weights=abs(self.gradients) ** 2)
+        landing = self._own_landing(self.lens)
+        offsets = landing - np.average(landing, weights=abs(self.gradients) ** 2)
         shifts = (1, 1j, offsets, offsets.conj(), 1j * offsets.conj())
-        band = np.searchsorted(self._ends, np.arange(offsets.size), side="right")
-        return np.transpose([(band == k) * along(self.gradients, each) for k in np.unique(band) for each in shifts])
+        grid = np.repeat(np.arange(len(self._arcs)), [arcs.rows.size for arcs in self._arcs])
+        return np.transpose([(grid == k) * along(self.gradients, each) for k in np.unique(grid) for each in shifts])
 
     def _left_by_the_light(self, skies: np.ndarray) -> np.ndarray:
         each = np.split(skies, self._ends[:-1])
@@ -129,5 +154,5 @@ class Linearised:
 
     def signal_of(self, lens: Lens) -> float:
         """That of any lens near the fitted one."""
-        sky = along(self.gradients, lens.trace(self.positions) - self.landing)
+        sky = along(self.gradients, self._own_landing(lens) - self._own_landing(self.lens))
         return float(self.products(sky[:, None])[0].item())

@@ -151,7 +151,9 @@ def measure_response(
     label: str | None = None,
 ) -> tuple[Response, np.ndarray]:
     """With the signal at which half of the subhalos at each place are detected. `threshold` is a `Plan`'s."""
-    host, priors, fit = mode.lens.with_subhalos(), _priors(bounds), Linearised(evidence, mode, bounds)
+    priors, fit = _priors(bounds), Linearised(evidence, mode, bounds)
+    # The host serves only to measure δθc and m̃, which are those of the first source, in the host's plane.
+    host = mode.lens.with_subhalos().host_plane.model_copy(update={"further_sources": None})
     b, spacing = host.host.b, spacing or _SPACING * host.host.b
     places, planes = _places(host, evidence.dataset.arcs.positions, priors, spacing)
     depth = cosmology.comoving_distance_kpc(redshifts.lens) / cosmology.comoving_distance_kpc(redshifts.source)
