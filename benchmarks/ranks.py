@@ -7,33 +7,23 @@ quotes it. A rank is the share of the samples that lie below the truth, so hones
 import common  # noqa: F401  # isort: skip
 
 import argparse
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from stages import decided_blind
 
 from sublens import estimator
-from sublens._util.checkpoints import NO_CACHE
 from sublens._util.parallel import SERIAL
 from sublens.fitting.chains._posteriors import Target
-from sublens.fitting.config._lens_file import read_lens_file
-from sublens.fitting.host._fit import fit_host
-from sublens.fitting.perturbers._search import decide
-from sublens.fitting.prepare._preparation import prepare
-from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._random_lenses import random_lens
 
 QUANTITIES = ("alpha", "radius", "effective_mass")
 
 
-def ranked(number: int, seed: int, folder: Path) -> dict[str, object]:
+def ranked(number: int, seed: int) -> dict[str, object]:
     scenario = random_lens("subhalo", number, seed)
-    write_lens(scenario, folder, {})
-    settings = read_lens_file(folder / "lens.yaml")
-    lens = prepare(settings, folder, SERIAL, NO_CACHE)
-    decision = decide(fit_host(lens.bands[0], lens.plan), lens.plan)
+    settings, lens, decision = decided_blind(scenario)
     row: dict[str, object] = {"lens": number, "verdict": decision.verdict if decision else "inconclusive"}
     if not (decision and decision.detected):
         return row
@@ -56,8 +46,7 @@ def main() -> None:
     parser.add_argument("count", type=int)
     options, rows = parser.parse_args(), []
     for number in range(options.count):
-        with tempfile.TemporaryDirectory() as folder:
-            rows.append(ranked(number, options.seed, Path(folder)))
+        rows.append(ranked(number, options.seed))
         print(rows[-1], flush=True)
     found = pd.DataFrame(rows).query("verdict == 'detected'")
     print(f"{len(found)} of {len(rows)} are detected, and the chains of {found['converged'].sum()} have converged")

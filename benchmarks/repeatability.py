@@ -14,19 +14,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from stages import decided
 
 from sublens._util.checkpoints import NO_CACHE
 from sublens._util.parallel import SERIAL
 from sublens.data.imaging.files import read_image, write_image
 from sublens.fitting.config._lens_file import read_lens_file
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.host._fit import fit_host
 from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._grid_choice import with_twice_the_cells
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._search import decide
 from sublens.fitting.perturbers._subhalo_search import refitted
-from sublens.fitting.prepare._preparation import prepare
 from sublens.fitting.problem import Problem
 from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._random_lenses import random_lens
@@ -35,13 +33,13 @@ from sublens.simulation._random_lenses import random_lens
 TURNS = (0, 5, 2, 7, 4, 1, 6, 3)
 
 
-def decided(path: Path, turn: int, seed: int, scratch: Path) -> tuple[Decision | None, Plan]:
+def decided_when_turned(path: Path, turn: int, seed: int, scratch: Path) -> tuple[Decision | None, Plan]:
     settings, names = read_lens_file(path), {key: f"{key}.fits" for key in ("image", "noise", "psf")}
     for key, name in names.items():
         turned = np.rot90(read_image(path.parent / getattr(settings, key)), turn)
         write_image(scratch / name, np.fliplr(turned) if turn > 3 else turned)
-    lens = prepare(settings.model_copy(update=names | {"seed": seed}), scratch, SERIAL, NO_CACHE)
-    return decide(fit_host(lens.bands[0], lens.plan), lens.plan), lens.plan
+    lens, decision = decided(settings.model_copy(update=names | {"seed": seed}), scratch)
+    return decision, lens.plan
 
 
 def with_more_cells(decision: Decision, plan: Plan) -> float:
@@ -77,7 +75,7 @@ def main() -> None:
                 path = scratch / "mock" / "lens.yaml"
             for index in range(options.fits):
                 began = time.process_time()
-                decision, plan = decided(path, TURNS[index % 8], 1 + index % 3, scratch)
+                decision, plan = decided_when_turned(path, TURNS[index % 8], 1 + index % 3, scratch)
                 if decision is None:
                     line.append("host in doubt")
                     continue

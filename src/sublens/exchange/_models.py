@@ -17,8 +17,8 @@ from sublens.exchange._conventions import Convention, convert
 from sublens.exchange._fields import Context, Fields, QLensVersion
 from sublens.exchange._qlens import version_by_names
 from sublens.exchange._tabulated import MassTable
-from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.lens._geometry import with_geometry
 from sublens.lens._samples import chosen_lenses
 from sublens.lens.distances import Cosmology, Distances, Redshifts

@@ -4,6 +4,7 @@ from sublens.fitting.config._bounds import Bound, Gaussian
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.prepare._parts import Ring
 from sublens.fitting.prepare._prepared_image import PreparedImage
+from sublens.lens.neighbours import Neighbour
 from sublens.lens.parameters import neighbour_parameter, source_parameter
 
 # In Einstein radii of the host: the least σ of a neighbour's own, the least that it may be, and the most that a source
@@ -14,10 +15,10 @@ _LEAST_MASS_SCATTER, _LEAST_MASS, _SOURCE_MASS = 0.03, 1e-4, 0.25
 _CENTRE_SCATTER, _NEAR_THE_ARCS = 0.4, 3.0
 
 
-def neighbours_priors(settings: LensFile, image: PreparedImage) -> dict[str, Bound]:
+def neighbours_priors(settings: LensFile, image: PreparedImage, found: list[Neighbour]) -> dict[str, Bound]:
     """A neighbour that was found has the mass that its light predicts, to within its own size, and may have none."""
     bounds: dict[str, Bound] = {}
-    least, found = _LEAST_MASS * image.radius, image.parts.masses
+    least = _LEAST_MASS * image.radius
     for index, entry in enumerate(settings.neighbours):
         if entry.b is None and entry.velocity_dispersion is None:
             bounds[neighbour_parameter("b", index)] = (least, 2 * image.radius)

@@ -55,15 +55,16 @@ class Plan:
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage, *other_bands: PreparedImage) -> Self:
-        """Builds the plan that `sublens fit` follows. The bands' rings must have been numbered together."""
+        """Builds the plan that `sublens fit` follows. The bands' parts must have been shared."""
         check_priors(settings)
         galaxy = image.first_model.view.galaxy if image.first_model else None
         bounds = with_real_galaxies_priors(
             image.with_default_priors(settings.bounds, ellipticity=True), settings.bounds, galaxy, image.radius
         )
         by_plane = {ring.plane: ring for band in (*other_bands, image) for ring in band.parts.rings}
-        rings, neighbours = [by_plane[k] for k in sorted(by_plane)], (*settings.neighbour_masses, *image.parts.masses)
-        bounds = neighbours_priors(settings, image) | sources_priors(settings, rings, image.radius) | bounds
+        found = [mass for band in (image, *other_bands) for mass in band.parts.masses]
+        rings, neighbours = [by_plane[k] for k in sorted(by_plane)], (*settings.neighbour_masses, *found)
+        bounds = neighbours_priors(settings, image, found) | sources_priors(settings, rings, image.radius) | bounds
         parts = {"neighbours": neighbours or None, "further_sources": tuple(ring.source for ring in rings) or None}
         unstated = tuple(name for name in MULTIPOLES if name not in {*settings.bounds, *names_left_to_profiles()})
         return cls(

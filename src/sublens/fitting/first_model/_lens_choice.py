@@ -319,7 +319,11 @@ def _best_model(search: _Search, fits_light: bool) -> FirstModel:
         # Without a second image, it is only a way to draw the galaxy.
         if _has_a_second_image(bare):
             models.append(bare)
-    if likeness > tuning.PROBABLE_GALAXY_SHARE or not _has_a_decisive_model(models):
+    if (
+        likeness > tuning.PROBABLE_GALAXY_SHARE
+        or not _has_a_decisive_model(models)
+        or _does_without(models[0], search.with_galaxy(WideView.of_galaxy(search.data, galaxy.position)))
+    ):
         lit = _models_with_galaxy(search, galaxy)
         models = [*(dark for dark in models if not any(_does_without(dark, model) for model in lit)), *lit]
     has_a_twin = any(

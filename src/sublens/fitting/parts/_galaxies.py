@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -15,7 +16,7 @@ from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
-from sublens.fitting.prepare._parts import Galaxy
+from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion._expansion import Expansion, solution_for
 from sublens.lens.neighbours import Neighbour
@@ -74,6 +75,12 @@ def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings
     return Galaxy(own.centre, light, Neighbour(b=b, x=own.centre.real, y=own.centre.imag))
 
 
+def _matters(image: PreparedImage, galaxy: Galaxy) -> bool:
+    """A faint galaxy outside the mask has no part in the fit."""
+    is_fitted = image.data.mask.flat[abs(image.data.positions - galaxy.centre).argmin()]
+    return bool(is_fitted or not galaxy.mass or galaxy.mass.b > tuning.NEGLIGIBLE_MASS * image.radius)
+
+
 def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the stated neighbours that shine, and any other galaxies that may be sought."""
     image, settings, model = fit.image, fit.settings, fit.image.first_model
@@ -97,7 +104,7 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
             and _may_be_unlensed(fit, rest, place)
         ):
             left = replace(rest, image=rest.image - lensed - sum(each.light for each in found))
-            found.append(_galaxy_at(place, left, image, settings))
+            found += filter(partial(_matters, image), [_galaxy_at(place, left, image, settings)])
     return tuple(found)
 
 
@@ -114,11 +121,21 @@ def with_the_masses_centred(fit: RoughFit) -> PreparedImage:
     return image.changed(parts=replace(image.parts, galaxies=tuple(galaxies)))
 
 
-def those_that_still_shine(fit: RoughFit) -> tuple[Galaxy, ...]:
+def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
+    """A cluster of cosmic rays, or an artefact, leaves residuals that no small galaxy would."""
+    data = fit.image.rough.data
+    inversion = fit.evidence.invert(fit.mode.lens, fit.mode.regularization)
+    assert inversion
+    is_own = Parts(galaxies=(galaxy,)).pixels(data)[data.mask]
+    excess = np.sum(inversion.residuals[is_own] ** 2 - tuning.MOST_CHI2_PER_PIXEL)
+    return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
+
+
+def those_that_are_galaxies(fit: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the image's galaxies whose light outlasts a fit of their masses. A dark mass can make a knot too."""
     rest, kept = _without_the_lens_galaxy(fit.image), []
     for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True):
-        whole = replace(rest, image=rest.image + first.light)
-        if not first.mass or _share_of(fitted.light, whole, first.centre, fit.image.radius) > tuning.UNLENSED_SHARE:
+        share = _share_of(fitted.light, replace(rest, image=rest.image + first.light), first.centre, fit.image.radius)
+        if not first.mass or (share > tuning.UNLENSED_SHARE and _is_fitted_well(fit, fitted)):
             kept.append(first)
     return tuple(kept)

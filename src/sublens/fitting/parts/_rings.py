@@ -45,8 +45,15 @@ def ring_in(image: PreparedImage, ratios: tuple[float, float], stated: int | Non
     return Ring(source, lens, light, _seen_at(second), stated, plane=len(image.parts.rings) + 1)
 
 
-def is_needed(image: PreparedImage, settings: LensFile) -> bool:
-    """Tells whether the image's ring is another source's, by comparison with one source that has the arcs of both."""
-    gain = (RoughFit(image.with_one_source(), settings).mode.cost - RoughFit(image, settings).mode.cost) / 2
+def is_needed(image: PreparedImage, without: PreparedImage, settings: LensFile) -> bool:
+    """Tells whether the image's ring is another source's, by comparison with one source that has the arcs of both.
+
+    That one may do best with either host: the image's own, or that which was found `without` the ring.
+    """
+    assert without.first_model
+    alone = min(
+        RoughFit(image.with_one_source(), settings, start).mode.cost for start in (None, without.first_model.best)
+    )
+    gain = (alone - RoughFit(image, settings).mode.cost) / 2
     log.debug("a second source raises ln E by %.0f", gain)
     return gain > tuning.RING_LN_EVIDENCE

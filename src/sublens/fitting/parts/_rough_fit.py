@@ -6,6 +6,7 @@ from functools import cached_property
 from sublens.fitting.config._bounds import with_slope_held
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.host._search import descend
 from sublens.fitting.likelihood._grid_choice import coarse_grid
 from sublens.fitting.likelihood._modes import Mode
@@ -18,6 +19,8 @@ from sublens.inversion.evidence import Evidence
 class RoughFit:
     image: PreparedImage
     settings: LensFile
+    start: SimpleFit | None = None
+    """By default it is the best of the image's first model."""
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -27,7 +30,7 @@ class RoughFit:
     def mode(self) -> Mode:
         """The slope is held, since a part that the model lacks would drive it to the end of its prior."""
         assert self.image.first_model
-        best = self.image.first_model.fits[0]
+        best = self.start or self.image.first_model.fits[0]
         plan = Plan.of_lens_file(self.settings, self.image).with_plain_host()
         return descend(self.image, self.evidence, best.lens, best, replace(plan, bounds=with_slope_held(plan.bounds)))
 

@@ -9,7 +9,7 @@ from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _points, _rings
 from sublens.fitting.parts import _tuning as tuning
-from sublens.fitting.parts._galaxies import galaxies_in, those_that_still_shine, with_the_masses_centred
+from sublens.fitting.parts._galaxies import galaxies_in, those_that_are_galaxies, with_the_masses_centred
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -51,7 +51,7 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
     found = galaxies_in(RoughFit(image, settings))
     while found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints)):
-        if (kept := those_that_still_shine(fit := RoughFit(richer, settings))) == found:
+        if (kept := those_that_are_galaxies(fit := RoughFit(richer, settings))) == found:
             for galaxy in found:
                 log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
             return with_the_masses_centred(fit)
@@ -69,7 +69,7 @@ def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare:
             continue
         richer = prepare(replace(image.parts, rings=(*image.parts.rings, ring)), hints)
         is_behind = _shows_a_lens(richer) and ring.lens.host.b > (1 + tuning.LEAST_RADIUS_RATIO) / 2 * richer.radius
-        if is_behind and (stated is not None or _rings.is_needed(richer, settings)):
+        if is_behind and (stated is not None or _rings.is_needed(richer, image, settings)):
             log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
             image = richer
     return image

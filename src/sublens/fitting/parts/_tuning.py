@@ -34,8 +34,12 @@ WEAK_PRIOR = 1 / 30
 """λ is multiplied by this while that share is measured, so that only a counter-image can speak for the source."""
 BLOB_SIZES = (0.025, 0.06, 0.13)
 """That light is made of Gaussians with these σ, in Einstein radii. The middle one is also the aperture."""
+MOST_CHI2_PER_PIXEL, MOST_MISFIT_SHARE = 2.0, 0.03
+"""Near a galaxy the residuals may have this χ² a pixel, and beyond that this share of the χ² of its light."""
 MOST_GALAXIES = 3
 """Only so many are fitted, from the brightest, since each adds parameters."""
+NEGLIGIBLE_MASS = 0.04
+"""A galaxy outside the mask is left out if its light predicts an Einstein radius below this share of the host's."""
 UNKNOWN_MASS = 0.1
 """Beside a host with no light, a galaxy's Einstein radius is expected to be this share of the host's."""
 
@@ -47,5 +51,7 @@ RADIUS_ALLOWANCE = 1.2
 """A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
 RING_LN_EVIDENCE = 25.0
 """A ring that nobody stated must raise ln E by this much, over one source with the arcs of both."""
+SAME_DISTANCE = 0.1
+"""Two bands show the same further source if its distance ratios in them differ by less than this share."""
 SOURCE_MASS = 0.04
 """A source's own Einstein radius starts at this share of the host's."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,31 +49,6 @@ def alignment_from_wcs(own: Orientation, first: Orientation) -> Alignment:
     if not np.isfinite([alignment.origin, alignment.along_x, alignment.along_y]).all():
         raise InputError("its WCS puts it far from the first band")
     return alignment
-
-
-def with_the_rings_numbered(bands: list[PreparedImage]) -> list[PreparedImage]:
-    """Gives each band's rings their planes in the whole lens, since the bands need not show the same sources.
-
-    A source that only a later band shows needs a place in the first one's frame for the mass in front of it.
-    """
-    ratios: list[float] = []
-    for ratio in (ring.source.distance_ratio for band in bands for ring in band.parts.rings):
-        ratios += [] if any(abs(ratio / other - 1) < tuning.SAME_DISTANCE for other in ratios) else [ratio]
-
-    def numbered(band: PreparedImage) -> PreparedImage:
-        rings = []
-        for ring in band.parts.rings:
-            plane, source = 1 + int(abs(np.sort(ratios) - ring.source.distance_ratio).argmin()), ring.source
-            if band.alignment:
-                place = (
-                    bands[0].centre
-                    + np.diff(band.alignment.to_lens(np.array([band.centre, source.x + 1j * source.y])))[0]
-                )
-                source = source.model_copy(update={"x": float(place.real), "y": float(place.imag)})
-            rings.append(replace(ring, source=source, plane=plane))
-        return replace(band, parts=replace(band.parts, rings=tuple(rings))) if rings else band
-
-    return [numbered(band) for band in bands]
 
 
 def _best_offset(band: PreparedImage, lens: Lens) -> list[float]:

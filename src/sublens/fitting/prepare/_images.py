@@ -20,8 +20,9 @@ from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._lens_choice import find_first_model
 from sublens.fitting.first_model._wide_view import WideView
+from sublens.fitting.parts._across_bands import with_their_parts_shared
 from sublens.fitting.parts._search import with_its_parts
-from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs, with_the_rings_numbered
+from sublens.fitting.prepare._bands import Orientation, alignment_from_wcs
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage, prepare_image
 from sublens.fitting.prepare._visibilities import read_prepared_visibilities
@@ -124,7 +125,7 @@ def read_bands(
         if bands[0].first_model and not bands[0].first_model.shows_a_lens:
             break
     sky = orientations[0].sky
-    return with_the_rings_numbered(bands), sky if sky and sky.is_placed else None
+    return with_their_parts_shared(bands, settings), sky if sky and sky.is_placed else None
 
 
 def read_for_a_blind_fit(

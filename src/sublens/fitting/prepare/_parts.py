@@ -24,7 +24,7 @@ class Galaxy:
     light: np.ndarray
     """This is a first estimate, as a frame."""
     mass: Neighbour | None
-    """This is the mass that its light predicts, or None if the lens file states this neighbour."""
+    """This is the mass that its light predicts, or None if the lens file or an earlier band has given it one."""
 
 
 @dataclass(frozen=True)

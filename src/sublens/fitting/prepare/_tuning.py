@@ -38,8 +38,6 @@ ALIGNMENT_FIRST_STEP = 0.7
 """The search for a band's offset starts with a step of this many pixels."""
 ALIGNMENT_ACCURACY = 0.02
 """It stops at this accuracy, in pixels. The likelihood's nuisance terms take up the rest."""
-SAME_DISTANCE = 0.1
-"""Two bands show the same further source if its distance ratios in them differ by less than this share."""
 
 # The pixels of an interferometer's image (`_visibilities.py`).
 

@@ -279,7 +279,7 @@ def summarise(
         "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
         "sources": sources_of(outcome, redshifts, cosmology),
         "source_cells": cells_of(outcome),
-        "neighbours": neighbours_of(posterior, outcome.parts),
+        "neighbours": neighbours_of(outcome),
         "point_images": point_images_of(outcome.parts),
         "potential_corrections": outcome.corrections and outcome.corrections.peak,
         **outcome.image.summary_of_the_data(posterior.residuals),

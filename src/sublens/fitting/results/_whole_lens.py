@@ -95,9 +95,10 @@ def point_images_of(parts: Parts) -> list[dict[str, float]]:
     return [{"x": each.place.real, "y": each.place.imag, "flux": each.flux} for each in parts.point_images]
 
 
-def neighbours_of(posterior: Posterior, parts: Parts) -> list[dict[str, Any]]:
-    """Returns each neighbour's place, the interval of its Einstein radius, and any flux that was fitted."""
-    everyone, entries = posterior.lens.neighbours or (), []
+def neighbours_of(outcome: Outcome) -> list[dict[str, Any]]:
+    """Returns each neighbour's place, the interval of its Einstein radius, and any flux in the first band."""
+    posterior, parts, entries = outcome.posterior, outcome.parts, []
+    everyone, found = posterior.lens.neighbours or (), sum(len(band.parts.masses) for band in outcome.image.bands)
     for index, each in enumerate(everyone):
         lights = [galaxy.light for galaxy in parts.galaxies if abs(galaxy.centre - each.centre) < SAME_GALAXY_ARCSEC]
         radii = posterior.samples.get(neighbour_parameter("b", index), np.array([each.b]))
@@ -107,7 +108,7 @@ def neighbours_of(posterior: Posterior, parts: Parts) -> list[dict[str, Any]]:
                 "y": each.y,
                 "b": interval(radii),
                 "flux": float(lights[0].sum()) if lights else None,
-                "stated": index < len(everyone) - len(parts.masses),
+                "stated": index < len(everyone) - found,
             }
         )
     return entries

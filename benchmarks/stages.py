@@ -1,0 +1,31 @@
+"""The stages of `sublens fit` up to the verdict, with no files or report, for benchmarks that fit many lenses."""
+
+import common  # noqa: F401  # isort: skip
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from sublens._util.checkpoints import NO_CACHE
+from sublens._util.parallel import SERIAL
+from sublens.fitting.config._lens_file import LensFile, read_lens_file
+from sublens.fitting.host._fit import fit_host
+from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._search import decide
+from sublens.fitting.prepare._preparation import PreparedLens, prepare
+from sublens.simulation._lens_folder import write_lens
+from sublens.simulation._scenario import Scenario
+
+
+def decided(settings: LensFile, folder: Path) -> tuple[PreparedLens, Decision | None]:
+    """The decision is None if the host is in doubt."""
+    lens = prepare(settings, folder, SERIAL, NO_CACHE)
+    return lens, decide(fit_host(lens.bands[0], lens.plan), lens.plan)
+
+
+def decided_blind(scenario: Scenario, **keys: Any) -> tuple[LensFile, PreparedLens, Decision | None]:
+    """Fits a simulated lens from the files that `sublens simulate` writes, with any further keys in its lens file."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_lens(scenario, Path(folder), keys)
+        settings = read_lens_file(Path(folder, "lens.yaml"))
+        return settings, *decided(settings, Path(folder))
