@@ -19,6 +19,7 @@ from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion._expansion import Expansion, solution_for
+from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 
 _CENTRING_STEPS = 8
@@ -43,9 +44,9 @@ def _share_of(light: np.ndarray, rest: Observation, place: complex, radius: floa
     return np.tensordot(light, aperture, 2) / max(np.sum(np.where(rest.mask, rest.image, 0) * aperture), 1e-300)
 
 
-def _may_be_unlensed(fit: RoughFit, rest: Observation, place: complex) -> bool:
-    """Fits light at this place along with the source, and tells whether the data let it be much of the peak."""
-    evidence, lens, radius = fit.evidence, fit.mode.lens, fit.image.radius
+def _most_unlensed_share(fit: RoughFit, lens: Lens, place: complex) -> float:
+    """Fits a small galaxy's light along with the source, and returns the most of the peak that the data let it be."""
+    evidence, rest, radius = fit.evidence, _without_the_lens_galaxy(fit.image), fit.image.radius
     solution = solution_for(evidence, lens, tuple(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
     assert solution and evidence.dataset.response
     sharp = [_gaussian(rest, place, size * radius) for size in tuning.BLOB_SIZES]
@@ -55,7 +56,7 @@ def _may_be_unlensed(fit: RoughFit, rest: Observation, place: complex) -> bool:
     left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
     covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), _share_of(blobs, rest, place, radius)
     share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return bool(share + 2 * np.sqrt(shares @ covariance @ shares) > tuning.POSSIBLE_SHARE)
+    return float(share + 2 * np.sqrt(shares @ covariance @ shares))
 
 
 def _is_stated(place: complex, settings: LensFile) -> bool:
@@ -100,8 +101,8 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
             "neighbours" in settings.seek
             and len(found) < tuning.MOST_GALAXIES
             and peak.broadening < tuning.ROUND_BROADENING
-            and _share_of(lensed, rest, place, image.radius) < 1 - tuning.UNLENSED_SHARE
-            and _may_be_unlensed(fit, rest, place)
+            and _share_of(lensed, rest, place, image.radius) < tuning.SIMPLY_LENSED_SHARE
+            and _most_unlensed_share(fit, fit.mode.lens, place) > tuning.POSSIBLE_SHARE
         ):
             left = replace(rest, image=rest.image - lensed - sum(each.light for each in found))
             found += filter(partial(_matters, image), [_galaxy_at(place, left, image, settings)])
@@ -131,11 +132,17 @@ def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
     return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
 
 
-def those_that_are_galaxies(fit: RoughFit) -> tuple[Galaxy, ...]:
-    """Returns the image's galaxies whose light outlasts a fit of their masses. A dark mass can make a knot too."""
-    rest, kept = _without_the_lens_galaxy(fit.image), []
-    for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True):
-        share = _share_of(fitted.light, replace(rest, image=rest.image + first.light), first.centre, fit.image.radius)
-        if not first.mass or (share > tuning.UNLENSED_SHARE and _is_fitted_well(fit, fitted)):
-            kept.append(first)
-    return tuple(kept)
+def those_that_are_galaxies(fit: RoughFit, without: RoughFit) -> tuple[Galaxy, ...]:
+    """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
+
+    A dark mass can make a knot too. `without` is the fit of the same image with no galaxies.
+    """
+    return tuple(
+        first
+        for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True)
+        if not first.mass
+        or (
+            _most_unlensed_share(without, fit.mode.lens, first.centre) > tuning.UNLENSED_SHARE
+            and _is_fitted_well(fit, fitted)
+        )
+    )

@@ -49,9 +49,9 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 
 
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
-    found = galaxies_in(RoughFit(image, settings))
+    found = galaxies_in(without := RoughFit(image, settings))
     while found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints)):
-        if (kept := those_that_are_galaxies(fit := RoughFit(richer, settings))) == found:
+        if (kept := those_that_are_galaxies(fit := RoughFit(richer, settings), without)) == found:
             for galaxy in found:
                 log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
             return with_the_masses_centred(fit)

@@ -26,8 +26,10 @@ NEAREST_GALAXY, FURTHEST_GALAXY = 0.35, 2.3
 """Further in, a peak is a residual of the lens galaxy. Further out, a galaxy's pull is much like the shear."""
 ROUND_BROADENING, LEAST_GALAXY_SIGMAS = 1.0, 6.5
 """A galaxy's core is narrower than this, which a knot on an arc seldom is, and stands out by this many σ."""
-UNLENSED_SHARE = 0.5
-"""A peak is a galaxy if this share of its light is not the source's."""
+SIMPLY_LENSED_SHARE = 0.5
+"""A peak is the source's if the first model draws this share of it."""
+UNLENSED_SHARE = 0.6
+"""It is a galaxy if the data let this share of it be unlensed light, at 2σ. Simulated satellites give 0.8 and more."""
 POSSIBLE_SHARE = 0.2
 """Until its mass is fitted the lens is wrong just there, so this share is enough for a galaxy to be tried."""
 WEAK_PRIOR = 1 / 30
@@ -49,8 +51,9 @@ LEAST_RADIUS_RATIO = 1.14
 """A ring that is closer than this to the first cannot be told from it."""
 RADIUS_ALLOWANCE = 1.2
 """A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
-RING_LN_EVIDENCE = 25.0
-"""A ring that nobody stated must raise ln E by this much, over one source with the arcs of both."""
+RING_LN_EVIDENCE = 100.0
+"""A ring that nobody stated must raise ln E by this much, over one source with the arcs of both. A second grid gains
+up to about 70 in real lenses merely by drawing a spiral source, or the galaxy's residuals."""
 SAME_DISTANCE = 0.1
 """Two bands show the same further source if its distance ratios in them differ by less than this share."""
 SOURCE_MASS = 0.04
