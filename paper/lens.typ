@@ -48,7 +48,7 @@
     ),
     caption: [
       The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo).
-      #if subhalo.flux != none [It has light of its own, with a flux of #significant(subhalo.flux).]
+      #if subhalo.at("flux", default: none) != none [It has light of its own, with a flux of #significant(subhalo.flux).]
       #if plain != none [Its inner slope and its tidal radius are free.] Quote $tilde(m)$ with $delta theta_c$, as Minor,
       Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One arcsec is
       #fixed(fit.kpc_per_arcsec, 2) kpc.

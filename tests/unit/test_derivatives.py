@@ -142,10 +142,9 @@ def test_other_evidences_take_the_plain_path(small_mock):
     source = SmoothSource(Imaging(observation), settings)
     others = [
         PlainEvidence(Band(source)),
-        Evidence(Band(source, source)),
         Evidence(Band(OwnCells(source.dataset, settings))),
         Evidence(Band(SmoothSource(PaperImaging(observation), settings))),
         Evidence(Band(SmoothSource(FourierSamples(small_mock), settings))),
     ]
-    assert can_expand(Evidence(Band(source))) and can_expand(Evidence(Band(source), Band(source)))
+    assert can_expand(Evidence(Band(source, source))) and can_expand(Evidence(Band(source), Band(source)))
     assert not any(map(can_expand, others))

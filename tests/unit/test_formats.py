@@ -51,7 +51,7 @@ def test_raising_one_kinds_version_leaves_the_others_alone(tmp_path, monkeypatch
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format_version": 99}', "format version 99, but this sublens reads a summary only up to version 3"),
+        ('{"format_version": 99}', "format version 99, but this sublens reads a summary only up to version 4"),
         ('{"format_version": 0}', "not a sublens summary"),
         ('{"format_version": "1"}', "not a sublens summary"),
         ("[]", "not a sublens summary"),

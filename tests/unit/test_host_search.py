@@ -97,7 +97,10 @@ def test_a_neighbours_dispersion_gives_its_einstein_radius_and_survives_export(w
         ({"host_centre": [37, 42]}, "host_centre: (37, 42) lies outside the frame"),
         ({"einstein_radius": -1}, "einstein_radius: Input should be greater than 0"),
         ({"einstein_radius": 21}, "einstein_radius: a ring of 21 arcsec does not fit"),
-        ({"neighbours": [{"x": 1, "y": 2}]}, "give either b or velocity_dispersion"),
+        (
+            {"neighbours": [{"x": 1, "y": 2, "b": 0.1, "velocity_dispersion": 90}]},
+            "give either b or velocity_dispersion",
+        ),
     ],
 )
 def test_a_bad_hint_is_refused_before_any_work(write_lens_file, tmp_path, capsys, keys, message):

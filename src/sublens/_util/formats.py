@@ -75,12 +75,7 @@ def _with_each_verdict(summary: Content) -> Content:
 
 def _with_the_whole_lens(summary: Content) -> Content:
     """Version 3 fitted no point images and no neighbours, and measured nothing of its one source."""
-    subhalos = [{"flux": None} | each for each in summary.get("subhalos", [])]
-    return (
-        {key: [] for key in ("sources", "source_cells", "neighbours", "point_images")}
-        | summary
-        | {"subhalos": subhalos}
-    )
+    return {key: [] for key in ("sources", "source_cells", "neighbours", "point_images")} | summary
 
 
 SUMMARY = Format("summary", migrations=(_with_a_verdict, _with_each_verdict, _with_the_whole_lens))

@@ -26,7 +26,7 @@ def _lines_of_subhalo(subhalo: dict[str, Any]) -> Iterator[str]:
         yield "It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo)
     if (mass := subhalo["effective_mass"])["median"] is not None:
         yield "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
-    if subhalo["flux"] is not None:
+    if subhalo.get("flux") is not None:
         yield "It has light of its own, with a flux of {flux:.3g} summed over the pixels.".format(**subhalo)
     if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
         yield "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)

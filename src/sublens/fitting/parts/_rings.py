@@ -1,21 +1,21 @@
 """Finds the arcs of further sources, and tests them with pixelised ones."""
 
-import logging
-
 import numpy as np
 
+from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._second_ring import two_rings
 from sublens.fitting.first_model._simple_source import SimpleFit
+from sublens.fitting.likelihood._grid_choice import coarse_grid
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Ring
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.inversion._rays import RayTracer
+from sublens.inversion._rays import RayTracer, Tracer
+from sublens.inversion.sources.smooth import SmoothSource
 from sublens.lens._images import image_positions
 from sublens.lens.further_sources import FurtherSource
-
-log = logging.getLogger(__name__)
+from sublens.lens.model import Lens
 
 
 def _seen_at(fit: SimpleFit) -> complex:
@@ -45,15 +45,27 @@ def ring_in(image: PreparedImage, ratios: tuple[float, float], stated: int | Non
     return Ring(source, lens, light, _seen_at(second), stated, plane=len(image.parts.rings) + 1)
 
 
-def is_needed(image: PreparedImage, without: PreparedImage, settings: LensFile) -> bool:
-    """Tells whether the image's ring is another source's, by comparison with one source that has the arcs of both.
+class _Unlensed(SmoothSource):
+    """Smooth light that lies in front of the lens, such as the galaxy's spiral arms."""
 
-    That one may do best with either host: the image's own, or that which was found `without` the ring.
+    def ray_tracer(self, lens: Lens) -> Tracer:
+        return lambda positions: positions
+
+
+def _cost_if_unlensed(fit: RoughFit) -> float:
+    image, lens, (first, _) = fit.image, fit.mode.lens, fit.evidence.sources
+    arcs = ArcsInAFrame(image.data.mask, image.data.pixel_scale, image.ring_weights[0]).arcs
+    evidence = fit.evidence.with_sources([first, _Unlensed(first.dataset, coarse_grid(image), arcs)])
+    inversion = evidence.invert(lens, evidence.best_regularization(lens, tolerance=0.3))
+    return inversion.minus_2_ln_evidence + fit.mode.prior_penalty if inversion else np.inf
+
+
+def is_needed(image: PreparedImage, without: PreparedImage, settings: LensFile) -> bool:
+    """Tells whether the image's ring is another source's, and is neither unlensed light nor more of the first source.
+
+    One source may do best with either host: the image's own, or that which was found `without` the ring.
     """
     assert without.first_model
-    alone = min(
-        RoughFit(image.with_one_source(), settings, start).mode.cost for start in (None, without.first_model.best)
-    )
-    gain = (alone - RoughFit(image, settings).mode.cost) / 2
-    log.debug("a second source raises ln E by %.0f", gain)
-    return gain > tuning.RING_LN_EVIDENCE
+    both, alone = RoughFit(image, settings), image.with_one_source()
+    needed, starts = both.mode.cost + 2 * tuning.RING_LN_EVIDENCE, (None, without.first_model.best)
+    return _cost_if_unlensed(both) > needed and all(RoughFit(alone, settings, s).mode.cost > needed for s in starts)

@@ -51,9 +51,9 @@ LEAST_RADIUS_RATIO = 1.14
 """A ring that is closer than this to the first cannot be told from it."""
 RADIUS_ALLOWANCE = 1.2
 """A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
-RING_LN_EVIDENCE = 100.0
-"""A ring that nobody stated must raise ln E by this much, over one source with the arcs of both. A second grid gains
-up to about 70 in real lenses merely by drawing a spiral source, or the galaxy's residuals."""
+RING_LN_EVIDENCE = 50.0
+"""A ring that nobody stated must raise ln E by this much, over unlensed light and over one source with the arcs of
+both. The spiral arms and the large sources of real lenses reach about 15, and J0946+1006's second ring 130."""
 SAME_DISTANCE = 0.1
 """Two bands show the same further source if its distance ratios in them differ by less than this share."""
 SOURCE_MASS = 0.04

@@ -87,7 +87,7 @@ def _why_it_cannot_count(fit: FitResult) -> str | None:
 
 def _is_a_galaxy(subhalo: dict[str, Any]) -> bool:
     """A negative flux is dust, or an error of the model, and says nothing against a dark halo."""
-    return bool(subhalo.get("luminous")) and (subhalo["flux"] is None or subhalo["flux"] > 0)
+    return bool(subhalo.get("luminous")) and (subhalo.get("flux") is None or subhalo["flux"] > 0)
 
 
 def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None) -> Sample:
