@@ -1,8 +1,8 @@
 """A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each neighbour's, further source's and subhalo's.
 
 A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`, and a further source has `distance_ratio` and `b_source`. A
-subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The host's shape may
-also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
+subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The shape of the
+host or a neighbour may also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
 """
 
 import cmath
@@ -46,7 +46,7 @@ def neighbour_parameter(field: str, index: int) -> str:
     """Names one neighbour's parameter.
 
     Args:
-        field: One of `NEIGHBOUR_FIELDS`.
+        field: One of `NEIGHBOUR_FIELDS`, or `e1` or `e2`.
         index: Which neighbour, from 0.
 
     Returns:
@@ -121,9 +121,20 @@ def _values(part: Settings, index: int | None = None) -> dict[str, Any]:
     return {name: getattr(part, field) for field, name in _own_names(part, index).items()}
 
 
-def _ellipticity(host: PowerLaw) -> dict[str, float]:
-    ellipticity = cmath.rect((1 - host.q) / (1 + host.q), math.radians(2 * host.theta))
-    return {"e1": ellipticity.real, "e2": ellipticity.imag}
+def _ellipticity(q: float | None, theta: float | None) -> tuple[float, float]:
+    ellipticity = cmath.rect((1 - (q or 1)) / (1 + (q or 1)), math.radians(2 * (theta or 0)))
+    return ellipticity.real, ellipticity.imag
+
+
+@cache
+def _shape_names(index: int | None) -> tuple[str, ...]:
+    """Those of e1, e2, q and θ, for a neighbour or else the host."""
+    return tuple(field if index is None else neighbour_parameter(field, index) for field in ("e1", "e2", "q", "theta"))
+
+
+def _galaxies(lens: Lens) -> list[tuple[tuple[str, ...], PowerLaw | Neighbour]]:
+    neighbours = ((_shape_names(index), each) for index, each in enumerate(lens.neighbours or ()))
+    return [(_shape_names(None), lens.host), *neighbours]
 
 
 def parameters_of(lens: Lens) -> dict[str, Any]:
@@ -136,10 +147,11 @@ def parameters_of(lens: Lens) -> dict[str, Any]:
         Each one's value by its name, in arcsec and degrees. One that follows from others, as `r_t` may, is None. So
         are the `q_n` and `theta_n` of a round neighbour.
     """
-    values = _values(lens.host) | _ellipticity(lens.host) | _values(lens.shear)
+    host, *others = (dict(zip(names, _ellipticity(own.q, own.theta), strict=False)) for names, own in _galaxies(lens))
+    values = _values(lens.host) | host | _values(lens.shear)
     for parts in (lens.neighbours, lens.further_sources, lens.subhalos):
         for index, part in enumerate(parts or ()):
-            values |= _values(part, index)
+            values |= _values(part, index) | (others[index] if isinstance(part, Neighbour) else {})
     return values
 
 
@@ -153,10 +165,11 @@ def with_parameters(lens: Lens, values: Mapping[str, float]) -> Lens:
     Returns:
         A new lens.
     """
-    if "e1" in values or "e2" in values:
-        shape = _ellipticity(lens.host) | dict(values)
-        flattening, twice_angle = cmath.polar(complex(shape["e1"], shape["e2"]))
-        values = {**values, "q": (1 - flattening) / (1 + flattening), "theta": math.degrees(twice_angle / 2)}
+    for (e1, e2, q, theta), galaxy in _galaxies(lens):
+        if e1 in values or e2 in values:
+            first, second = _ellipticity(galaxy.q, galaxy.theta)
+            flattening, twice_angle = cmath.polar(complex(values.get(e1, first), values.get(e2, second)))
+            values = {**values, q: (1 - flattening) / (1 + flattening), theta: math.degrees(twice_angle / 2)}
 
     def changed(part: _Component, index: int | None = None) -> _Component:
         names = _own_names(part, index)

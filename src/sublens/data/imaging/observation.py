@@ -82,6 +82,17 @@ class Observation:
         """x + iy of every pixel, in arcsec from the frame's centre."""
         return pixel_centres(self.image.shape, self.pixel_scale)
 
+    def pixel_at(self, place: complex) -> tuple[int, int]:
+        """Finds the pixel nearest to a place.
+
+        Args:
+            place: x + iy, in arcsec.
+
+        Returns:
+            Its row and its column.
+        """
+        return divmod(int(abs(self.positions - place).argmin()), self.image.shape[1])
+
     @cached_property
     def typical_noise(self) -> float:
         """The median σ of the fitted pixels."""

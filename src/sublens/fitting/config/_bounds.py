@@ -128,6 +128,7 @@ _HOST_LIMITS = {name: _limits_of(field) for name, field in PowerLaw.model_fields
 _PART_LIMITS = {
     neighbour_parameter(field, 0): _limits_of(Neighbour.model_fields[field]) for field in NEIGHBOUR_FIELDS
 } | {source_parameter(field, 0): _limits_of(FurtherSource.model_fields[field]) for field in SOURCE_FIELDS}
+_PART_LIMITS |= {neighbour_parameter(field, 0): _HOST_LIMITS[field] for field in ELLIPTICITY_BOUNDS}
 
 
 def _unnumbered(name: str) -> str:
@@ -239,6 +240,9 @@ def check_bounds(lens: Lens, bounds: Bounds, hyperparameters: Iterable[str] = ("
         if {"q", "theta"} & set(bounds):
             raise InputError("priors: give e1 and e2, or q and theta, and not both kinds")
         bounds = {**ELLIPTICITY_BOUNDS, **bounds}
+    for name in bounds:
+        if _unnumbered(name) in ("e1_n", "e2_n") and {f"q{name[2:]}", f"theta{name[2:]}"} & set(bounds):
+            raise InputError(f"priors: give a neighbour's e1_n and e2_n, or its q_n and theta_n, and not both ({name})")
     chosen = {name: bound for name, each in parameters.items() if (bound := each.bound_in(bounds)) is not None}
     for end in (0, 1):
         values = _extreme_values(chosen, end)

@@ -11,8 +11,8 @@ from sublens.lens.parameters import neighbour_parameter, source_parameter
 # may have.
 _LEAST_MASS_SCATTER, _LEAST_MASS, _SOURCE_MASS = 0.03, 1e-4, 0.25
 # A neighbour's mass may lie off its light by this σ, in pixels. That matters only within so many of its Einstein radii
-# of the arcs, and further off its place is held.
-_CENTRE_SCATTER, _NEAR_THE_ARCS = 0.4, 3.0
+# of the arcs, and further off its place and its shape are held.
+_CENTRE_SCATTER, _ELLIPTICITY_SCATTER, _NEAR_THE_ARCS = 0.4, 0.1, 3.0
 
 
 def neighbours_priors(settings: LensFile, image: PreparedImage, found: list[Neighbour]) -> dict[str, Bound]:
@@ -30,6 +30,9 @@ def neighbours_priors(settings: LensFile, image: PreparedImage, found: list[Neig
             for axis, value in (("x", mass.x), ("y", mass.y)):
                 scatter = _CENTRE_SCATTER * image.data.pixel_scale
                 bounds[neighbour_parameter(axis, index)] = Gaussian(mean=value, sigma=scatter)
+            if not {neighbour_parameter(field, index) for field in ("q", "theta")} & set(settings.priors):
+                shape = Gaussian(mean=0, sigma=_ELLIPTICITY_SCATTER)
+                bounds |= {neighbour_parameter(field, index): shape for field in ("e1", "e2")}
     return bounds
 
 

@@ -35,7 +35,7 @@ from sublens.fitting.first_model._wide_view import WideView, neighbours_light, w
 
 
 def _value_at(frame: np.ndarray, data: Observation, place: complex) -> float:
-    return float(frame.flat[abs(data.positions - place).argmin()])
+    return float(frame[data.pixel_at(place)])
 
 
 def _is_stated_neighbour(peak: Peak, hints: Hints) -> bool:

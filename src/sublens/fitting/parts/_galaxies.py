@@ -1,13 +1,16 @@
 """Finds small galaxies near the ring. One is told from a clump of the source by its lack of a counter-image."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from sublens._linalg.simd import WIDTH
+from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._binning import bins_about, psf_width
 from sublens.data.imaging._galaxy_light import fit_galaxy_light
 from sublens.data.imaging._point_light import sharp_peaks
@@ -44,8 +47,23 @@ def _share_of(light: np.ndarray, rest: Observation, place: complex, radius: floa
     return np.tensordot(light, aperture, 2) / max(np.sum(np.where(rest.mask, rest.image, 0) * aperture), 1e-300)
 
 
-def _most_unlensed_share(fit: RoughFit, lens: Lens, place: complex) -> float:
-    """Fits a small galaxy's light along with the source, and returns the most of the peak that the data let it be."""
+class _Unlensed(NamedTuple):
+    """The share of a peak that is not the source's."""
+
+    share: float
+    sigma: float
+
+    @property
+    def most(self) -> float:
+        return self.share + 2 * self.sigma
+
+    @property
+    def is_sure(self) -> bool:
+        return self.share > max(tuning.POSSIBLE_SHARE, tuning.SURE_SIGMAS * self.sigma)
+
+
+def _unlensed(fit: RoughFit, lens: Lens, place: complex) -> _Unlensed:
+    """Fits a small galaxy's light at this place along with the source, behind this lens."""
     evidence, rest, radius = fit.evidence, _without_the_lens_galaxy(fit.image), fit.image.radius
     solution = solution_for(evidence, lens, tuple(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
     assert solution and evidence.dataset.response
@@ -56,7 +74,15 @@ def _most_unlensed_share(fit: RoughFit, lens: Lens, place: complex) -> float:
     left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
     covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), _share_of(blobs, rest, place, radius)
     share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return float(share + 2 * np.sqrt(shares @ covariance @ shares))
+    return _Unlensed(float(share), float(np.sqrt(shares @ covariance @ shares)))
+
+
+def _is_worth_a_fit(fit: RoughFit, place: complex, simply_lensed: float) -> bool:
+    """The first model draws the share `simply_lensed` of this peak."""
+    if simply_lensed > 1 - tuning.POSSIBLE_SHARE:
+        return False
+    own = _unlensed(fit, fit.mode.lens, place)
+    return own.is_sure or (simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE)
 
 
 def _is_stated(place: complex, settings: LensFile) -> bool:
@@ -69,7 +95,7 @@ def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings
     host, reach = image.first_model.view.galaxy, max(0.5 * abs(place - image.centre), 6 * left.pixel_scale)
     own = fit_galaxy_light(bins_about(left, place, reach), place, left.pixel_scale, widest=reach / 2.5)
     light = own.frame(left)
-    if _is_stated(place, settings):
+    if _is_stated(own.centre, settings):
         return Galaxy(own.centre, light, None)
     share = math.sqrt(own.flux_within(reach) / host.flux_within(3 * image.radius)) if host else tuning.UNKNOWN_MASS
     b = image.radius * float(np.clip(share, 1e-3, 0.6))
@@ -78,48 +104,60 @@ def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings
 
 def _matters(image: PreparedImage, galaxy: Galaxy) -> bool:
     """A faint galaxy outside the mask has no part in the fit."""
-    is_fitted = image.data.mask.flat[abs(image.data.positions - galaxy.centre).argmin()]
+    is_fitted = image.data.mask[image.data.pixel_at(galaxy.centre)]
     return bool(is_fitted or not galaxy.mass or galaxy.mass.b > tuning.NEGLIGIBLE_MASS * image.radius)
+
+
+def _is_near(image: PreparedImage, rest: Observation, allowance: float = 1.0) -> np.ndarray:
+    distances = abs(rest.positions - image.centre) / image.radius
+    return (
+        rest.mask & (distances * allowance > tuning.NEAREST_GALAXY) & (distances < allowance * tuning.FURTHEST_GALAXY)
+    )
+
+
+def _round_peaks(fit: RoughFit, rest: Observation) -> Iterator[complex]:
+    is_near = _is_near(fit.image, rest)
+    for peak in sharp_peaks(replace(rest, mask=_is_near(fit.image, rest, allowance=1.3)), 0.05):
+        is_round = peak.broadening < tuning.ROUND_BROADENING or _is_stated(peak.place, fit.settings)
+        if is_round and peak.significance > tuning.LEAST_GALAXY_SIGMAS and is_near[rest.pixel_at(peak.place)]:
+            yield peak.place
+
+
+def _worst_excess(fit: RoughFit, left: Observation) -> Iterator[complex]:
+    """A diffuse galaxy makes no sharp peak, and on an arc no peak at all. But the first model cannot draw it."""
+    excess = significance(replace(left, mask=_is_near(fit.image, left)))
+    if excess.max() > tuning.LEAST_EXCESS_SIGMAS:
+        yield complex(left.positions.flat[excess.argmax()])
 
 
 def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the stated neighbours that shine, and any other galaxies that may be sought."""
     image, settings, model = fit.image, fit.settings, fit.image.first_model
     assert model
-    rest, lensed = _without_the_lens_galaxy(image), model.lensed_light(model.converged)
-    distances = abs(rest.positions - image.centre) / image.radius
-    found = list[Galaxy]()
-    for peak in sharp_peaks(replace(rest, mask=rest.mask & (distances < 1.15 * tuning.FURTHEST_GALAXY)), 0.05):
-        place = peak.place
-        if (
-            not tuning.NEAREST_GALAXY < abs(place - image.centre) / image.radius < tuning.FURTHEST_GALAXY
-            or peak.significance < tuning.LEAST_GALAXY_SIGMAS
-            or any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found)
-        ):
-            continue
-        if _is_stated(place, settings) or (
-            "neighbours" in settings.seek
-            and len(found) < tuning.MOST_GALAXIES
-            and peak.broadening < tuning.ROUND_BROADENING
-            and _share_of(lensed, rest, place, image.radius) < tuning.SIMPLY_LENSED_SHARE
-            and _most_unlensed_share(fit, fit.mode.lens, place) > tuning.POSSIBLE_SHARE
-        ):
-            left = replace(rest, image=rest.image - lensed - sum(each.light for each in found))
-            found += filter(partial(_matters, image), [_galaxy_at(place, left, image, settings)])
+    rest, lensed, found = _without_the_lens_galaxy(image), model.lensed_light(model.converged), list[Galaxy]()
+    left = replace(rest, image=rest.image - lensed)
+    for places in (_round_peaks(fit, rest), _worst_excess(fit, left)):
+        # A galaxy that is not yet fitted spoils the arcs beside it, and that excess is no second galaxy.
+        for place in () if found else places:
+            if any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found):
+                continue
+            if _is_stated(place, settings) or (
+                "neighbours" in settings.seek
+                and len(found) < tuning.MOST_GALAXIES
+                and _is_worth_a_fit(fit, place, float(_share_of(lensed, rest, place, image.radius)))
+            ):
+                alone = replace(left, image=left.image - sum(each.light for each in found))
+                found += filter(partial(_matters, image), [_galaxy_at(place, alone, image, settings)])
     return tuple(found)
 
 
-def with_the_masses_centred(fit: RoughFit) -> PreparedImage:
-    """Moves each galaxy's mass onto its fitted light, since the arcs beside it have biased the first estimate."""
-    image, galaxies = fit.image, []
-    for first, fitted in zip(image.parts.galaxies, fit.parts.galaxies, strict=True):
-        centre = first.centre
-        for _ in range(_CENTRING_STEPS):
-            weights = fitted.light.clip(0) * _gaussian(image.data, centre, 1.5 * psf_width(image.data)) + 1e-300
-            centre = complex(np.average(image.data.positions, weights=weights)) if fitted.light.max() > 0 else centre
-        mass = first.mass and first.mass.model_copy(update={"x": centre.real, "y": centre.imag})
-        galaxies.append(replace(first, mass=mass))
-    return image.changed(parts=replace(image.parts, galaxies=tuple(galaxies)))
+def _centre_of(galaxy: Galaxy, data: Observation) -> complex:
+    """Climbs to the peak of its light."""
+    centre = galaxy.centre
+    for _ in range(_CENTRING_STEPS * bool(galaxy.light.max() > 0)):
+        weights = galaxy.light.clip(0) * _gaussian(data, centre, 1.5 * psf_width(data)) + 1e-300
+        centre = complex(np.average(data.positions, weights=weights))
+    return centre
 
 
 def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
@@ -132,17 +170,16 @@ def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
     return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
 
 
-def those_that_are_galaxies(fit: RoughFit, without: RoughFit) -> tuple[Galaxy, ...]:
+def confirmed(fit: RoughFit, without: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
-    A dark mass can make a knot too. `without` is the fit of the same image with no galaxies.
+    A dark mass can make a knot too. `without` is the fit of the same image with no galaxies. The arcs beside a galaxy
+    have biased its first estimate, so each is estimated anew from its fitted light.
     """
-    return tuple(
-        first
-        for first, fitted in zip(fit.image.parts.galaxies, fit.parts.galaxies, strict=True)
-        if not first.mass
-        or (
-            _most_unlensed_share(without, fit.mode.lens, first.centre) > tuning.UNLENSED_SHARE
-            and _is_fitted_well(fit, fitted)
-        )
-    )
+    rest, kept = _without_the_lens_galaxy(fit.image), []
+    for galaxy in fit.parts.galaxies:
+        centre = _centre_of(galaxy, rest)
+        own = _unlensed(without, fit.mode.lens, centre)
+        if not galaxy.mass or ((own.is_sure or own.most > tuning.UNLENSED_SHARE) and _is_fitted_well(fit, galaxy)):
+            kept.append(_galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings))
+    return tuple(kept)

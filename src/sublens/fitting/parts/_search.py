@@ -9,7 +9,7 @@ from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _points, _rings
 from sublens.fitting.parts import _tuning as tuning
-from sublens.fitting.parts._galaxies import galaxies_in, those_that_are_galaxies, with_the_masses_centred
+from sublens.fitting.parts._galaxies import confirmed, galaxies_in
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -50,11 +50,17 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
     found = galaxies_in(without := RoughFit(image, settings))
-    while found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints)):
-        if (kept := those_that_are_galaxies(fit := RoughFit(richer, settings), without)) == found:
-            for galaxy in found:
+    for tries_left in reversed(range(tuning.GALAXY_ROUNDS)):
+        if not (found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints))):
+            break
+        kept = confirmed(RoughFit(richer, settings), without)
+        moves = [abs(new.centre - old.centre) / image.data.pixel_scale for new, old in zip(kept, found, strict=False)]
+        if len(kept) == len(found) and (max(moves) < tuning.SETTLED_PIXELS or not tries_left):
+            for galaxy in kept:
                 log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
-            return with_the_masses_centred(fit)
+            # The image's components still suit the first estimates, so only the masses change.
+            galaxies = tuple(replace(old, mass=old.mass and new.mass) for old, new in zip(found, kept, strict=True))
+            return richer.changed(parts=replace(richer.parts, galaxies=galaxies))
         found = kept
     return image
 
@@ -80,4 +86,4 @@ def with_its_parts(data: Observation, settings: LensFile, prepare: Prepare) -> P
     image, hints = _with_points(data, settings, prepare)
     if not _shows_a_lens(image):
         return image
-    return _with_rings(_with_galaxies(image, settings, hints, prepare), settings, hints, prepare)
+    return _with_galaxies(_with_rings(image, settings, hints, prepare), settings, hints, prepare)

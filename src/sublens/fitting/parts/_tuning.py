@@ -26,18 +26,22 @@ NEAREST_GALAXY, FURTHEST_GALAXY = 0.35, 2.3
 """Further in, a peak is a residual of the lens galaxy. Further out, a galaxy's pull is much like the shear."""
 ROUND_BROADENING, LEAST_GALAXY_SIGMAS = 1.0, 6.5
 """A galaxy's core is narrower than this, which a knot on an arc seldom is, and stands out by this many σ."""
-SIMPLY_LENSED_SHARE = 0.5
-"""A peak is the source's if the first model draws this share of it."""
+LEAST_EXCESS_SIGMAS = 20.0
+"""The greatest excess of light over the first model is tried too, whatever its shape, if it has this many σ."""
+POSSIBLE_SHARE, SURE_SIGMAS = 0.2, 15.0
+"""A peak is a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
 UNLENSED_SHARE = 0.6
-"""It is a galaxy if the data let this share of it be unlensed light, at 2σ. Simulated satellites give 0.8 and more."""
-POSSIBLE_SHARE = 0.2
-"""Until its mass is fitted the lens is wrong just there, so this share is enough for a galaxy to be tried."""
+"""It is one too if the data let this share be unlensed, at 2σ, as they do wherever no counter-image is to be seen."""
+SIMPLY_LENSED_SHARE = 0.5
+"""The source has the benefit of that doubt if the first model draws this share of the peak."""
 WEAK_PRIOR = 1 / 30
 """λ is multiplied by this while that share is measured, so that only a counter-image can speak for the source."""
 BLOB_SIZES = (0.025, 0.06, 0.13)
 """That light is made of Gaussians with these σ, in Einstein radii. The middle one is also the aperture."""
 MOST_CHI2_PER_PIXEL, MOST_MISFIT_SHARE = 2.0, 0.03
 """Near a galaxy the residuals may have this χ² a pixel, and beyond that this share of the χ² of its light."""
+GALAXY_ROUNDS, SETTLED_PIXELS = 3, 0.5
+"""The galaxies are fitted up to this many times, until none is dropped or moves by this many pixels."""
 MOST_GALAXIES = 3
 """Only so many are fitted, from the brightest, since each adds parameters."""
 NEGLIGIBLE_MASS = 0.04
