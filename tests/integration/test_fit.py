@@ -40,7 +40,8 @@ def test_the_tutorial_on_images(tmp_path):
     for quoted, tolerance in ((subhalo["pseudo_jaffe"], 0.04), (subhalo, 0.06)):
         assert (quoted["x"]["median"], quoted["y"]["median"]) == pytest.approx((0.9, 0.75), abs=tolerance)
     assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
-    assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)
+    assert subhalo["effective_mass"]["low"] < truth["effective_mass"] < subhalo["effective_mass"]["high"]
+    assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)  # Twice that width.
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
     assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
     result = sublens.FitResult.read(tmp_path / "fit")
@@ -120,7 +121,8 @@ def test_python_gives_the_releases_fit_and_shows_it_in_a_notebook(tmp_path):
     assert result.detected and result.summary["priors"].keys() == then.summary["priors"].keys() | set(MULTIPOLES)
     assert {*then.summary["checks"]["multipoles"], "threshold"} == set(result.summary["checks"]["multipoles"])
     assert (then.verdict, result.verdict) == ("detected", "detected") and set(then.summary) == set(result.summary)
-    # The mask, the priors and the source's prior have changed since. The last lets a smooth lens fit far better.
+    # That release had another mask, other priors and another source prior, so its posterior is not this one. Today's
+    # source prior lets a smooth lens fit far better, which lowers Δ ln E.
     for key in ("x", "y", "radius", "effective_mass"):
         assert result.summary["candidates"][0][key] == pytest.approx(then.summary["candidates"][0][key], rel=0.06)
     assert 0.4 < result.summary["delta_ln_evidence"] / then.summary["delta_ln_evidence"] < 1.05

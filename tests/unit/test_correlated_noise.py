@@ -153,7 +153,7 @@ def test_a_map_with_a_floor_is_lowered_only_beneath_it(read, tmp_path):
     write_image(tmp_path / "floored.fits", np.maximum(sigma, 0.04))
     data = read(light + sigma * np.random.default_rng(0).standard_normal(light.shape), noise="floored.fits")
     for pixels in (light < 0.03, (light > 0.1) & (light < 0.4), sigma > 0.04):
-        assert np.median(data.noise[pixels] / sigma[pixels]) == pytest.approx(1, abs=0.12)
+        assert np.median(data.noise[pixels] / sigma[pixels]) == pytest.approx(1, abs=0.04)
 
 
 @pytest.mark.parametrize("wrong", [0.1, 300])

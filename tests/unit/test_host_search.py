@@ -208,7 +208,7 @@ def test_matching_rays_finds_the_lens_that_they_came_from(small_mock, small_prio
     held = {"alpha", "b_s", "x_s", "y_s"}
     found = matched_to(truth, moved, Arcs(ring, np.full(90, 1 / 90), 1), small_priors, held=held)
     for name in ("b", "q", "x", "gamma2"):
-        assert parameters_of(found)[name] == pytest.approx(parameters_of(truth)[name], abs=0.006)
+        assert parameters_of(found)[name] == pytest.approx(parameters_of(truth)[name], abs=0.003)
 
 
 def test_the_coupling_is_the_same_across_its_bands_of_rows():

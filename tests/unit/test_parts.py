@@ -65,7 +65,7 @@ def test_a_satellite_is_found_and_gets_its_mass_and_its_light():
     assert counts(fit.image) == [0, 1, 0] and abs(galaxy.mass.centre - (1.1 + 0.55j)) < 0.02
     assert fitted["b_n"] == pytest.approx(0.12, abs=0.025) and fitted["b"] == pytest.approx(1.03, rel=0.02)
     light = scenario.observe().image - Scenario(**PLAIN | {"model": SATELLITE["model"]}).observe().image
-    assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.2)
+    assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize("source", [0.7, [0.7, 2.4]])

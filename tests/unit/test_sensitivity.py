@@ -60,17 +60,18 @@ def real_gain(truth, start, **fixed):
 
 
 @pytest.mark.parametrize(
-    "halo",
+    ("halo", "tolerance"),
     [
-        PseudoJaffe(b_s=0.02, r_t=0.13, x=0, y=0),
-        TruncatedNFW(kappa_s=0.05, r_s=0.3, r_t=4, x=0, y=0),
-        CuspyHalo(kappa0=0.1, gamma=1.0, r_t=0.2, x=0, y=0),
+        # Nearly all of its mass lies within the few narrowest Gaussians, so their sum ripples by 3 % about it.
+        (PseudoJaffe(b_s=0.02, r_t=0.13, x=0, y=0), 0.04),
+        (TruncatedNFW(kappa_s=0.05, r_s=0.3, r_t=4, x=0, y=0), 0.005),
+        (CuspyHalo(kappa0=0.1, gamma=1.0, r_t=0.2, x=0, y=0), 0.005),
     ],
 )
-def test_the_gaussians_deflect_as_the_halo_does(halo):
+def test_the_gaussians_deflect_as_the_halo_does(halo, tolerance):
     basis, radii = ring_map().response.basis, np.geomspace(0.04, 2, 30)
     summed = gaussians_within(radii, basis.widths) @ basis.amplitudes(halo.enclosed_mass(basis.radii))
-    assert summed == pytest.approx(halo.enclosed_mass(radii), rel=0.04)
+    assert summed == pytest.approx(halo.enclosed_mass(radii), rel=tolerance)
 
 
 def test_a_subhalo_at_the_limit_gives_the_gain_that_a_detection_needs():
@@ -113,11 +114,12 @@ def test_a_halo_before_or_behind_the_host_gives_the_gain_of_a_whole_trace():
         halo, match = halo_of_a_gain(30.0, index)
         shifts = [lens.with_subhalos(each).trace(fit.positions) - fit.landing for each in (halo, match)]
         products, _ = fit.products(along(fit.gradients, np.array(shifts)).T)
-        assert 2 * products[0, 1] - products[1, 1] == pytest.approx(30, rel=0.15)
+        # The map interpolates between its masses and strengths, and sums Gaussians in place of the halo.
+        assert 2 * products[0, 1] - products[1, 1] == pytest.approx(30, rel=0.07)
         # The map, too, holds the pseudo-Jaffe where the halo is seen.
         real_gains.append(real_gain(halo, match, x_s=halo.x, y_s=halo.y))
     # So wide a halo moves the host beyond first order, which scatters them.
-    assert np.exp(np.log(real_gains).mean()) == pytest.approx(30, rel=0.3)
+    assert np.exp(np.log(real_gains).mean()) == pytest.approx(30, rel=0.15)
 
 
 def test_a_host_that_cannot_follow_makes_the_map_too_hopeful():
@@ -154,7 +156,7 @@ def test_figure_8_is_reproduced(config):
 
     limit = np.interp(11, masses["linear"], masses["total_true"])
     first = masses["total_true"][masses["delta_ln_evidence_smooth"] > 11].min()
-    assert limit == pytest.approx(first, rel=0.2)
+    assert limit == pytest.approx(first, rel=0.2)  # Noise moves the first point that passes by a step or two.
     # A heavier subhalo is beyond first order, and Figure 8's fits misplace one that lies nearer the host.
     for own in (masses[masses["linear"] < 400], distances[distances["value"] > 1.3]):
         assert len(own) > 15 and np.mean(own["miss"] ** 2) ** 0.5 < 2

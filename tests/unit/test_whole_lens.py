@@ -260,7 +260,7 @@ def test_the_new_parameters_come_before_the_subhalos_and_can_be_changed():
     lens = random_lens(1)
     names = list(parameters_of(lens))
     own = names[names.index("gamma2") + 1 : len(parameters_of(lens.with_subhalos()))]
-    assert own[:7] == ["b_n", "x_n", "y_n", "q_n", "theta_n", "b_n_2", "x_n_2"]
+    assert own[:9] == ["b_n", "x_n", "y_n", "q_n", "theta_n", "e1_n", "e2_n", "b_n_2", "x_n_2"]
     assert own[10:14] == ["distance_ratio", "b_source", "distance_ratio_2", "b_source_2"]
     for name in own:
         assert parameters_of(with_parameters(lens, {name: 0.77})) == parameters_of(lens) | {name: 0.77}

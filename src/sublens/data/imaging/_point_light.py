@@ -100,7 +100,8 @@ def peak_near(data: Observation, place: complex, error: float) -> SharpPeak:
     near = np.where(data.mask & (abs(data.positions - place) < 2.5 * data.pixel_scale), data.image, -np.inf)
     if not np.isfinite(near).any():
         raise InputError(f"point_images: no usable pixel lies at ({place.real:g}, {place.imag:g})")
-    return _fitted(data, *divmod(int(near.argmax()), near.shape[1]), error)
+    row, column = divmod(int(near.argmax()), near.shape[1])
+    return _fitted(data, row, column, error)
 
 
 def sharp_peaks(data: Observation, error: float) -> list[SharpPeak]:
