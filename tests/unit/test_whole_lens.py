@@ -146,7 +146,7 @@ def test_the_fast_tracer_and_the_magnification_follow_the_plain_tracer(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("name", ["b", "b_n", "theta_n", "x_n_2", "b_s", "distance_ratio", "b_source", "b_source_2"])
+@pytest.mark.parametrize("name", ["b", "b_n", "theta_n", "x_n_2", "b_s", "distance_ratio", "b_source", "dy_source"])
 def test_tracing_after_another_lens_changes_nothing(seed, name):
     lens = random_lens(seed, planes=seed > 3)
     changed = with_parameters(lens, {name: parameters_of(lens)[name] + 0.031})
@@ -256,14 +256,24 @@ def test_a_further_sources_caustic_is_where_two_images_appear():
     assert counts == [4, 2]
 
 
+def test_a_sources_mass_may_be_offset_in_its_own_plane():
+    elsewhere = whole_lens(further_sources=[FURTHER[0] | {"x": 1.3, "y": 0.5}])
+    offset = elsewhere.trace(1.3 + 0.5j) - elsewhere.trace(1.1 + 0.7j)
+    moved = whole_lens(further_sources=[FURTHER[0] | {"dx": offset.real, "dy": offset.imag}])
+    assert abs(offset) > 0.05 and moved.trace(POINTS, 1) == pytest.approx(elsewhere.trace(POINTS, 1), abs=1e-9)
+
+
 def test_the_new_parameters_come_before_the_subhalos_and_can_be_changed():
     lens = random_lens(1)
     names = list(parameters_of(lens))
     own = names[names.index("gamma2") + 1 : len(parameters_of(lens.with_subhalos()))]
     assert own[:9] == ["b_n", "x_n", "y_n", "q_n", "theta_n", "e1_n", "e2_n", "b_n_2", "x_n_2"]
-    assert own[10:14] == ["distance_ratio", "b_source", "distance_ratio_2", "b_source_2"]
+    assert own[14:20] == ["distance_ratio", "b_source", "dx_source", "dy_source", "distance_ratio_2", "b_source_2"]
     for name in own:
-        assert parameters_of(with_parameters(lens, {name: 0.77})) == parameters_of(lens) | {name: 0.77}
+        changed = parameters_of(with_parameters(lens, {name: 0.77}))
+        others = {key for key, value in parameters_of(lens).items() if key != name and value != changed[key]}
+        # A neighbour's shape has two pairs of names.
+        assert changed[name] == pytest.approx(0.77) and all(key.startswith(("q_", "theta_", "e")) for key in others)
     assert with_parameters(lens, {"b_source_2": 0.5}).further_sources[1].b == 0.5
 
 

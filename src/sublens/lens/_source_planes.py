@@ -57,7 +57,7 @@ class SourceTracer(MultiPlaneTracer):
             if each.b:
                 seen = np.array([complex(each.x, each.y)])
                 (centre,) = self.onward(seen, self.deflections(seen))
-                sphere = self.new_plane(1.0, [IsothermalSphere(centre, each.b)])
+                sphere = self.new_plane(1.0, [IsothermalSphere(centre + complex(each.dx, each.dy), each.b)])
             self._spheres.append(sphere)
 
     def _at(self, source: int, start: Complex, changes: Sequence[Complex | None]) -> Complex:

@@ -11,7 +11,8 @@ class FurtherSource(Settings):
     """The plane of a source behind the first, and the mass of the source just before it.
 
     With one lens plane, the ray seen at θ meets the second source's plane at β₂ = θ − η·α(θ) − b·n. Here
-    n is the unit vector from c to β₁ = θ − α(θ), in the first source's plane, and c is β₁ of the ray seen at (x, y).
+    n is the unit vector from c to β₁ = θ − α(θ), in the first source's plane, and c is β₁ of the ray seen at (x, y),
+    moved by (dx, dy).
 
     Args:
         distance_ratio: η, which is this source's D_ls/D_s over the first source's. `distance_ratio_of` gives it.
@@ -19,9 +20,13 @@ class FurtherSource(Settings):
             it, in arcsec.
         x, y: A place on the sky where that sphere's centre is seen, in arcsec. Any one image of it will do. The mass
             then stays on its source when the lens in front changes.
+        dx, dy: The sphere's offset from that point, in arcsec in its own plane. A galaxy's mass need not lie at the
+            middle of its light.
     """
 
     distance_ratio: float = Field(ge=1, description="D_ls/D_s over that of the first source")
     b: float = Field(default=0.0, ge=0, description="Einstein radius of the source before it, arcsec")
     x: float = 0.0
     y: float = 0.0
+    dx: float = 0.0
+    dy: float = 0.0

@@ -1,8 +1,8 @@
 """A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each neighbour's, further source's and subhalo's.
 
-A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`, and a further source has `distance_ratio` and `b_source`. A
-subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The shape of the
-host or a neighbour may also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
+A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`. A further source has `distance_ratio`, `b_source`, `dx_source`
+and `dy_source`. A subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The
+shape of the host or a neighbour may also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
 """
 
 import cmath
@@ -34,7 +34,7 @@ _Component = TypeVar("_Component", bound=Settings)
 
 NEIGHBOUR_FIELDS = ("b", "x", "y", "q", "theta")
 """The fields of a `Neighbour` that are parameters."""
-SOURCE_FIELDS = ("distance_ratio", "b")
+SOURCE_FIELDS = ("distance_ratio", "b", "dx", "dy")
 """The fields of a `FurtherSource` that are parameters."""
 
 
@@ -65,7 +65,7 @@ def source_parameter(field: str, index: int) -> str:
     Returns:
         The lens's name for it, such as `distance_ratio` or `b_source_2`.
     """
-    return _numbered("b_source" if field == "b" else field, index)
+    return _numbered(field if field == "distance_ratio" else f"{field}_source", index)
 
 
 @cache

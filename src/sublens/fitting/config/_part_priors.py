@@ -13,6 +13,8 @@ _LEAST_MASS_SCATTER, _LEAST_MASS, _SOURCE_MASS = 0.03, 1e-4, 0.25
 # A neighbour's mass may lie off its light by this σ, in pixels. That matters only within so many of its Einstein radii
 # of the arcs, and further off its place and its shape are held.
 _CENTRE_SCATTER, _ELLIPTICITY_SCATTER, _NEAR_THE_ARCS = 0.4, 0.1, 3.0
+# A source's mass may lie off the middle of its clumpy light by this σ, in Einstein radii of the host: under 1 kpc.
+_SOURCE_OFFSET = 0.08
 
 
 def neighbours_priors(settings: LensFile, image: PreparedImage, found: list[Neighbour]) -> dict[str, Bound]:
@@ -43,4 +45,6 @@ def sources_priors(settings: LensFile, rings: list[Ring], radius: float) -> dict
         prior = settings.any_distance if ring.stated is None else settings.distance_priors[ring.stated]
         bounds[source_parameter("distance_ratio", index)] = prior
         bounds[source_parameter("b", index)] = (0.0, _SOURCE_MASS * radius)
+        offset = Gaussian(mean=0, sigma=_SOURCE_OFFSET * radius)
+        bounds |= {source_parameter(field, index): offset for field in ("dx", "dy")}
     return bounds
