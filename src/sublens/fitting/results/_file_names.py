@@ -9,7 +9,7 @@ SUMMARY = "summary.json"
 """This file is written last, so a folder that has it holds a whole fit."""
 RECORD = "lens_file.json"
 MAP_FILES = tuple(f"sensitivity.{ending}" for ending in ("csv", "fits", "json", "npz", "png"))
-_FIGURES = ("overview", "corner", "bands", "corrections", "profile", "sensitivity")
+_FIGURES = ("overview", "corner", "bands", "parts", "corrections", "profile", "sensitivity")
 REPORT_FILES = ("report.pdf", "overview.png", "figures/drawn.json", *(f"figures/{name}.pdf" for name in _FIGURES))
 
 
