@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
-from sublens.fitting.chains._free_profile import free_profile_bounds, with_free_profiles
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.perturbers._free_profile import free_profile_bounds, with_free_profiles
 from sublens.fitting.prepare._prepared_image import prepare_image
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Cosmology, Distances, Redshifts

@@ -30,12 +30,13 @@ from sublens.fitting.perturbers._search import decide
 from sublens.fitting.prepare._images import read_for_a_blind_fit
 from sublens.fitting.result import FitResult
 from sublens.lens.model import Lens
+from sublens.lens.nfw import nfw_halos
 from sublens.lens.subhalos import PseudoJaffe, Subhalo, TruncatedNFW
 from sublens.report._style import BLUE, COLUMN, RED, panels
 from sublens.sampling._settings import Sampling
 from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._random_lenses import random_lens
-from sublens.studies.sensitivity._limits import nfw_halos, nfw_limits, pseudo_jaffe_limits
+from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._response import completeness
 from sublens.studies.sensitivity._stored import SUMMARY, SensitivityMap
 from sublens.workflow._sensitivity import map_into

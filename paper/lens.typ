@@ -56,6 +56,49 @@
   )
 }
 
+#let nature-table(subhalo) = {
+  let spread(value, digits, scale: 1) = if value == none [–] else {
+    let (median, low, high) = ends(value, digits, scale: scale)
+    if value.low == value.high { median } else [#median (#low to #high)]
+  }
+  let odds(reading) = if reading == none [–] else { fixed(reading.ln_bayes_factor, 1) }
+  let (nfw, flux) = (subhalo.nfw, subhalo.light.flux)
+  figure(
+    ruled(
+      ([reading], [quantity], [median, with 95~%], [$ln B$], [against]),
+      (
+        ([free profile], [#mt [#msun]], spread(subhalo.effective_mass, 2, scale: 1e-9), odds(subhalo.free_profile), [a pseudo-Jaffe]),
+        ([], [#dtc [arcsec]], spread(subhalo.radius, 3), [], []),
+        ([], [inner slope $gamma$], spread(subhalo.inner_slope, 2), [], []),
+        ([in any plane], [redshift], spread(subhalo.redshift, 3), odds(subhalo.line_of_sight), [the host's plane]),
+        ([NFW halo], [$M_200$ [#msun]], spread(nfw.m200, 1, scale: 1e-9), odds(nfw), [a pseudo-Jaffe]),
+        ([], [concentration], spread(nfw.concentration, 0), [], []),
+        ([], [$sigma$ above cold dark matter's], spread(nfw.sigmas_above_cdm, 1), [], []),
+        ([], [redshift], spread(nfw.redshift, 3), [], []),
+        ([luminous], [flux], [#significant(flux.median) (#significant(flux.low) to #significant(flux.high))], odds(subhalo.light), [no light]),
+      ),
+    ),
+    caption: [
+      Readings of the subhalo at (#fixed(subhalo.x.median, 2), #fixed(subhalo.y.median, 2)) arcsec. $B$ is the Bayes factor for
+      each, against the reading in the last column. A $ln B$ of 3 is odds of 20 to 1, and a negative one favours the other
+      reading. The flux is summed over the image's pixels.
+    ],
+  )
+}
+
+#let nature() = [
+  #pagebreak(weak: true)
+  = What the perturber is
+
+  #fit.subhalos.map(nature-table).join()
+
+  #plot("nature")[
+    The inner slope in the host's plane, and the redshift with the profile free, each across its whole prior; and samples of
+    the NFW halo. Cold dark matter's relation is that of halos in the field (Diemer & Joyce 2019). A subhalo that the host
+    has stripped is expected to lie up to about 3$sigma$ above it.
+  ]
+]
+
 #let candidate-row(label, row) = (
   label, fixed(row.x, 3), fixed(row.y, 3), fixed(row.delta_ln_evidence, 1),
   fixed(row.at("threshold", default: none), 1), fixed(row.radius, 3),
@@ -190,6 +233,8 @@
   #if fit.detected {
     plot("profile", width: 58%)[Each subhalo's projected mass over the host's slope.]
   }
+
+  #if fit.nfw != none { nature() }
 
   #if fit.sensitivity != none { sensitivity(fit.sensitivity) }
 

@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 from scipy import constants, ndimage
 
+from sublens.lens._cold_dark_matter import median_concentrations
 from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.nfw import nfw_halos
 from sublens.lens.subhalos import TruncatedNFW
 from sublens.studies.population import _halos
 from sublens.studies.population._counts import expected_counts, redshifts_of_the_planes
 from sublens.studies.population._inference import SYSTEMATIC, PopulationPosterior, half_mode_masses_of
 from sublens.studies.population._sample import read_sample
 from sublens.studies.population._settings import Population
-from sublens.studies.sensitivity._limits import nfw_halos
 from sublens.studies.sensitivity._response import DEPTHS
 
 # The fit's own σ in ln m̃.
@@ -47,7 +48,7 @@ class Sightline:
             self.planes.append(
                 (plane, redshift, volume * width * _halos.field_halos(masses, redshift, cosmology, settings))
             )
-        self.medians = [_halos.median_concentrations(masses, z, cosmology, settings.sigma8) for _, z, _ in self.planes]
+        self.medians = [median_concentrations(masses, z, cosmology, settings.sigma8) for _, z, _ in self.planes]
 
     def _matched(self, masses, concentrations, places, plane, redshift):
         response = self.known.response

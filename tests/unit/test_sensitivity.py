@@ -20,10 +20,11 @@ from sublens.data.imaging.files import read_image, write_image
 from sublens.errors import InputError
 from sublens.fitting.likelihood._modes import refine
 from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.nfw import nfw_halos
 from sublens.lens.subhalos import CuspyHalo, PseudoJaffe, TruncatedNFW
 from sublens.simulation._variation import varied
 from sublens.studies.population._counts import redshifts_of_the_planes
-from sublens.studies.sensitivity._limits import nfw_halos, nfw_limits, pseudo_jaffe_limits
+from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._linearised import Linearised, along
 from sublens.studies.sensitivity._response import crossing, gaussians_within
 from sublens.studies.sensitivity._stored import SensitivityMap, write_map

@@ -8,7 +8,8 @@ import pytest
 from conftest import ROOT
 
 import sublens
-from sublens.fitting.results._summary import _loose_mass_warnings, _pressed_priors, _subhalo, missing_radius_warnings
+from sublens.fitting.results._perturbers import _masses
+from sublens.fitting.results._summary import _loose_mass_warnings, _pressed_priors, missing_radius_warnings
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
@@ -43,7 +44,7 @@ def test_the_mass_within_1_kpc_takes_each_samples_own_distances(far_from_its_bes
     own = Distances.between(Redshifts(lens=0.9, source=2.0))
     radius = 1 / own.kpc_per_arcsec
     expected = np.pi * 0.03 * (radius + 0.4 - np.hypot(radius, 0.4)) * own.critical_density_msun_arcsec2
-    assert _subhalo(far_from_its_best_fit, 0, DISTANCES)["mass_within_1_kpc"]["median"] == pytest.approx(expected)
+    assert _masses(far_from_its_best_fit, 0, DISTANCES)["mass_within_1_kpc"]["median"] == pytest.approx(expected)
 
 
 def test_mass_profiles_in_other_planes_are_drawn_in_one_unit(far_from_its_best_fit):
@@ -55,11 +56,11 @@ def test_mass_profiles_in_other_planes_are_drawn_in_one_unit(far_from_its_best_f
 
 def test_samples_with_no_radius_are_counted(stored, config):
     whole = stored.posterior
-    assert (list(missing_radius_warnings(whole)), _subhalo(whole, 0, DISTANCES)["share_without_radius"]) == ([], 0)
+    assert (list(missing_radius_warnings(whole)), _masses(whole, 0, DISTANCES)["share_without_radius"]) == ([], 0)
     first_chain = np.arange(4) == 0
     gaps = {name: np.where(first_chain, np.nan, whole.samples[name]) for name in ("radius", "effective_mass")}
     posterior = replace(whole, samples=whole.samples | gaps)
-    assert _subhalo(posterior, 0, DISTANCES)["share_without_radius"] == 0.25
+    assert _masses(posterior, 0, DISTANCES)["share_without_radius"] == 0.25
     assert "no perturbation radius in 25 % of the samples" in next(missing_radius_warnings(posterior))
     assert Recovery("sim1", "smooth", config.scenarios["sim1"], posterior).row([], [])["share_without_radius"] == 0.25
 

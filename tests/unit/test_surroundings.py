@@ -27,7 +27,7 @@ def test_the_default_threads_are_the_cores_that_the_job_is_bound_to():
 def test_concentrations_write_nothing_in_the_home_folder(tmp_path):
     code = (
         "import numpy as np; from sublens.lens.distances import Cosmology;"
-        "from sublens.studies.population._halos import ludlow_concentration, median_concentrations;"
+        "from sublens.lens._cold_dark_matter import ludlow_concentration, median_concentrations;"
         "mass = np.array([1e10]);"
         "print(*median_concentrations(mass, 0, Cosmology(), 0.81), *ludlow_concentration(mass, 0))"
     )

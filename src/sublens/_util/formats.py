@@ -74,8 +74,9 @@ def _with_each_verdict(summary: Content) -> Content:
 
 
 def _with_the_whole_lens(summary: Content) -> Content:
-    """Version 3 fitted no point images and no neighbours, and measured nothing of its one source."""
-    return {key: [] for key in ("sources", "source_cells", "neighbours", "point_images")} | summary
+    """Version 3 fitted no point images, neighbours or further sources, and one reading of a subhalo."""
+    lists: Content = {key: [] for key in ("sources", "source_cells", "neighbours", "point_images")}
+    return lists | dict.fromkeys(("line_of_sight", "nfw")) | summary
 
 
 SUMMARY = Format("summary", migrations=(_with_a_verdict, _with_each_verdict, _with_the_whole_lens))

@@ -48,7 +48,7 @@ def _duffy(m200: Real, redshift: float) -> Real:
 
 
 def _ludlow(m200: Real, redshift: float) -> Real:
-    from sublens.studies.population._halos import ludlow_concentration  # It brings in colossus.
+    from sublens.lens._cold_dark_matter import ludlow_concentration  # It brings in colossus.
 
     return ludlow_concentration(np.ravel(m200) * _PLANCK15.h, redshift).reshape(np.shape(m200))
 

@@ -9,6 +9,7 @@ import numpy as np
 from sublens.errors import InputError
 from sublens.lens.arrays import Real
 from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.nfw import nfw_halos
 
 Fields = dict[str, Any]
 Profiles = dict[str, dict[str, Callable[..., Fields]]]
@@ -67,8 +68,6 @@ def nfw_of_mass(
     m200: Real, concentration: Real, redshifts: Redshifts, cosmology: Cosmology, x: Real, y: Real
 ) -> Fields:
     """Truncated nowhere. M200 is in M☉, and at 200 times the critical density."""
-    from sublens.studies.sensitivity._limits import nfw_halos  # It brings in the whole inversion.
-
     halo = nfw_halos(
         np.asarray(m200), concentration, redshifts.lens, cosmology, Distances.between(redshifts, cosmology)
     )

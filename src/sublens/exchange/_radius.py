@@ -15,6 +15,8 @@ from sublens.exchange._models import Model
 from sublens.lens._samples import chosen_lenses
 from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.model import Lens
+from sublens.lens.nfw import mass_and_concentration
+from sublens.lens.subhalos import TruncatedNFW
 
 _SAMPLES_AT_ONCE = 25_000
 _NO_RADIUS = "no perturbation radius: no critical curve passes on the far side from the host"
@@ -39,6 +41,15 @@ def _is_truncated(model: Model, index: int) -> bool:
     return r_t is None or bool(np.all(r_t < UNTRUNCATED_ARCSEC))
 
 
+def _as_nfw(model: Model, lens: Lens, index: int) -> dict[str, Any]:
+    """An NFW halo's M200 and concentration, or nothing for another profile."""
+    if not isinstance(halo := lens.perturbers[index], TruncatedNFW):
+        return {}
+    return dict(
+        zip(("m200", "concentration"), mass_and_concentration(halo, model.redshifts, model.cosmology), strict=True)
+    )
+
+
 def describe(model: Model) -> dict[str, Any]:
     """Each subhalo of one model."""
     lens, subhalos = model.lens, []
@@ -50,6 +61,7 @@ def describe(model: Model) -> dict[str, Any]:
         }
         total = measured.total_mass if _is_truncated(model, index) else None
         subhalos.append(vars(measured) | {"radius": {"numerical": measured.radius} | formulas, "total_mass": total})
+        subhalos[-1] |= {name: float(value) for name, value in _as_nfw(model, lens, index).items()}
     return {"subhalos": subhalos}
 
 
@@ -88,6 +100,8 @@ def describe_samples(values: dict[str, np.ndarray], model: Model) -> dict[str, A
     # Equal weights become exactly 1, so that their rounding cannot move a quantile to the next sample.
     weights = model.weights / model.weights.max()
     subhalo: dict[str, Any] = {name: interval(draws, weights) for name, draws in values.items()}
+    for name, draws in _as_nfw(model, model.lens, index=0).items():
+        subhalo[name] = interval(np.broadcast_to(draws, weights.shape), weights)
     subhalo["share_without_radius"] = share_missing(values["radius"], weights)
     return model.chain.summary() | {"subhalos": [subhalo]}
 
@@ -128,4 +142,7 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: list[float]) -> str:
         total = subhalo["total_mass"]
         total_text = f"{shown(total, '.4g')} Msun" if exists(total) else "none: it is not truncated"
         lines.append(f"  total mass         {total_text}")
+        if "m200" in subhalo:
+            lines.append(f"  M200               {shown(subhalo['m200'], '.4g')} Msun")
+            lines.append(f"  concentration      {shown(subhalo['concentration'], '.3g')}")
     return "\n".join(lines) or "The model has no subhalo."

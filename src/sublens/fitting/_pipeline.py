@@ -3,7 +3,7 @@
 1. `prepare` reads the data, and finds a first model, which gives the mask and the galaxy's light.
 2. `fit_host_to_bands` fits the host with a pixelised source, and tests whether it can be trusted.
 3. `decide` searches for subhalos, compares the best with a threshold, and checks it.
-4. `sample_the_lens` runs the chains, with any detected subhalo.
+4. `sample_the_lens` runs the chains, with any detected subhalo, and says what that is.
 5. `write_results` sums up, and the folder takes the whole fit at once.
 
 Scenarios, ensembles and questions bring a `Plan` of their own, and call `search_image` and `sample_about`.
@@ -19,7 +19,8 @@ from sublens._util.checkpoints import Checkpoint, fingerprint
 from sublens._util.code_hash import code_hash
 from sublens._util.messages import unwrapping_interrupts
 from sublens._util.parallel import SERIAL, Workers
-from sublens.fitting.chains._posteriors import Target, sample_the_lens
+from sublens.fitting.chains._outcome import sample_the_lens
+from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._lens_choice import cache_of_the_global_search
 from sublens.fitting.host._fit import Host, fit_host_to_bands
@@ -61,9 +62,7 @@ def fit_into(
         global_search.save()
         checkpoint = _checkpoint(out, lens)
         host, decision = _host_and_decision(lens, workers, checkpoint)
-        outcome = None
-        if decision:
-            outcome = sample_the_lens(decision, lens.plan, lens.distances, settings.sampling, workers, checkpoint)
+        outcome = sample_the_lens(decision, lens, settings.sampling, workers, checkpoint) if decision else None
         summary = summary_of(lens, host, outcome, code=code_hash(Path(__file__)))
         destination.store(summary, lambda new: write_results(new, host, outcome), report)
     return summary

@@ -18,9 +18,6 @@ from sublens.sampling._surrogate import StudentPrior
 
 __all__ = ["Gaussian", "Priors", "SharedGaussian", "with_default_priors"]
 
-# A profile other than the pseudo-Jaffe has a dimensionless strength, whose prior does not scale with the ring.
-_STRENGTH = (1e-4, 10.0)
-
 
 class SharedGaussian(Gaussian):
     """A Gaussian whose width is unknown, and is one for all the parameters that have such a prior.
@@ -94,7 +91,7 @@ class Priors:
         for parameter in parameters_to_fit(lens, hyperparameters):
             bound = parameter.bound_in(bounds)
             if bound is None:
-                bound = _STRENGTH if parameter.is_strength else hyperparameters.get(parameter.name)
+                bound = parameter.strengths or hyperparameters.get(parameter.name)
             if isinstance(bound, Gaussian):
                 self.gaussians[parameter.name] = bound
             if bound is not None and (interval := interval_of(bound)):

@@ -14,10 +14,12 @@ from sublens._util.storage import read_json
 from sublens.errors import InputError
 from sublens.fitting.posterior import Posterior
 
-__all__ = ["FREE_PROFILE_CHAINS", "FitResult"]
+__all__ = ["FREE_PROFILE_CHAINS", "READINGS", "FitResult"]
 
 FREE_PROFILE_CHAINS = "chains_free_profile.npz"
 """The file, in a fit's folder, from which a detected subhalo's intervals come."""
+READINGS = {"free_profile": FREE_PROFILE_CHAINS, "line_of_sight": "chains_line_of_sight.npz", "nfw": "chains_nfw.npz"}
+"""The file of chains for each reading of a detected subhalo, besides the pseudo-Jaffe."""
 _GAIN = "delta ln E is {delta_ln_evidence:.1f}, and the threshold {threshold:.1f}."
 
 
@@ -30,6 +32,16 @@ def _lines_of_subhalo(subhalo: dict[str, Any]) -> Iterator[str]:
         yield "It has light of its own, with a flux of {flux:.3g} summed over the pixels.".format(**subhalo)
     if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
         yield "As a pseudo-Jaffe it would be {median:.3g}, between {low:.3g} and {high:.3g}.".format(**mass)
+    if subhalo.get("line_of_sight"):
+        yield (
+            "In any plane, its redshift would be {redshift[low]:.3f} to {redshift[high]:.3f}. The log Bayes factor"
+            " for that, over the host's plane, is {line_of_sight[ln_bayes_factor]:.1f}."
+        ).format(**subhalo)
+    if subhalo.get("nfw"):
+        yield (
+            "As an NFW halo it has M200 = {m200[low]:.2g} to {m200[high]:.2g} Msun, and a concentration of"
+            " {concentration[low]:.0f} to {concentration[high]:.0f}."
+        ).format(**subhalo["nfw"])
 
 
 def _lines_of_the_other_parts(summary: dict[str, Any]) -> Iterator[str]:
@@ -101,7 +113,20 @@ class FitResult:
     @cached_property
     def free_profile(self) -> Posterior | None:
         """The chains with the subhalo's inner slope and truncation free, if any. `subhalos` come from them."""
-        return Posterior.read(self.folder / FREE_PROFILE_CHAINS) if self.summary.get("free_profile") else None
+        return self._reading("free_profile")
+
+    @cached_property
+    def line_of_sight(self) -> Posterior | None:
+        """The chains with its redshift free too, if any."""
+        return self._reading("line_of_sight")
+
+    @cached_property
+    def nfw(self) -> Posterior | None:
+        """The chains in which it is an NFW halo, if any."""
+        return self._reading("nfw")
+
+    def _reading(self, name: str) -> Posterior | None:
+        return Posterior.read(self.folder / READINGS[name]) if self.summary.get(name) else None
 
     def _verdict_lines(self) -> list[str]:
         verdicts, subhalos = self.verdicts, self.subhalos

@@ -44,8 +44,7 @@ def _subtract(positions: np.ndarray, centre: complex, cubics: np.ndarray, traced
 
 
 def can_tabulate(deflector: Deflector) -> TypeGuard[Subhalo]:
-    """A halo in another plane keeps its exact deflection."""
-    return type(deflector) in _SMOOTH_AND_ROUND and deflector.redshift is None
+    return type(deflector) in _SMOOTH_AND_ROUND
 
 
 class TabulatedHalo:

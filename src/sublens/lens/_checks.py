@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.integrate import quad
 
+from sublens.lens.distances import Redshifts
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.subhalos import PROFILES, SphericalHalo, Subhalo
 
 _RADII = np.array([1e-5, 0.15, 4.0])
-_HOST = PowerLaw(b=1.0)
+_LENS = Lens(host=PowerLaw(b=1.0), redshifts=Redshifts(lens=0.3, source=1.5))
 
 
 def _agree(found: object, expected: object, rtol: float = 1e-6, atol: float = 0.0) -> bool:
@@ -60,7 +61,7 @@ def _the_mass_is_proportional_to_the_first_field(halo: Subhalo) -> bool:
 
 
 def _it_reads_back_from_a_stored_result(halo: Subhalo) -> bool:
-    lens = Lens(host=_HOST, subhalos=(halo,))
+    lens = _LENS.with_subhalos(halo)
     return Lens.model_validate_json(lens.model_dump_json(exclude_none=True)) == lens
 
 
@@ -85,7 +86,7 @@ def failed_checks(profile: str) -> Iterator[str]:
         for check in _BATTERY:
             claim = check.__name__.strip("_").replace("_", " ")
             try:
-                if not check(kind.model_validate({"x": 0.3, "y": -0.2} | example).truncated_by(_HOST)):
+                if not check(_LENS.as_perturber(kind.model_validate({"x": 0.3, "y": -0.2} | example))):
                     yield f"with {example}, it is not true that {claim}"
             except Exception as error:
                 yield f"with {example}, {type(error).__name__}: {' '.join(str(error).split())}"

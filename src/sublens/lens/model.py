@@ -15,6 +15,7 @@ from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import ExternalShear, PowerLaw
 from sublens.lens.neighbours import Neighbour
+from sublens.lens.nfw import NFW200
 from sublens.lens.subhalos import AnySubhalo, Subhalo
 
 __all__ = ["Lens"]
@@ -34,7 +35,7 @@ class Lens(Settings):
         subhalos: Any number of perturbers.
         neighbours: Other galaxies, such as the host's satellites.
         further_sources: The sources behind the first, nearest first.
-        redshifts, cosmology: Needed only if a subhalo or a neighbour has a `redshift` of its own.
+        redshifts, cosmology: Needed only if a subhalo or a neighbour has a `redshift` of its own, or is an `NFW200`.
     """
 
     host: PowerLaw
@@ -61,6 +62,12 @@ class Lens(Settings):
                 raise ValueError(
                     f"a {kind}'s redshift must be below the source's, {self.redshifts.source} (got {redshift})"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _masses_have_distances(self) -> Self:
+        if self.redshifts is None and any(isinstance(each, NFW200) for each in self.subhalos):
+            raise ValueError("a subhalo that is given by its m200 needs the lens's and the source's redshifts")
         return self
 
     @model_validator(mode="after")
@@ -93,8 +100,19 @@ class Lens(Settings):
 
     @property
     def perturbers(self) -> list[Subhalo]:
-        """The subhalos, each with its tidal radius filled in."""
-        return [subhalo.truncated_by(self.host) for subhalo in self.subhalos]
+        """The subhalos, each `as_perturber`."""
+        return [self.as_perturber(subhalo) for subhalo in self.subhalos]
+
+    def as_perturber(self, subhalo: Subhalo) -> Subhalo:
+        """Works out what a subhalo leaves to its lens.
+
+        Args:
+            subhalo: Any subhalo.
+
+        Returns:
+            It in arcsec and Σcr, with its tidal radius filled in.
+        """
+        return subhalo.in_angles(self.redshifts, self.cosmology or _DEFAULT_COSMOLOGY).truncated_by(self.host)
 
     @property
     def deflectors(self) -> list[Deflector]:

@@ -14,6 +14,7 @@ from sublens._util.validation import Settings
 from sublens.lens._deflections import pseudo_jaffe_angle
 from sublens.lens._projection import Projection
 from sublens.lens.arrays import Complex, Real
+from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.host import TINY_ARCSEC, PowerLaw
 
 __all__ = [
@@ -48,6 +49,8 @@ class Subhalo(Settings):
 
     examples: ClassVar[tuple[dict[str, float], ...]] = ()
     """Values of the subclass's fields, at which `sublens profiles` tests it."""
+    strengths: ClassVar[tuple[float, float]] = (1e-4, 10.0)
+    """The default prior of its strength, which is uniform in the logarithm."""
 
     x: float
     y: float
@@ -98,6 +101,17 @@ class Subhalo(Settings):
         Returns:
             The mass in Σcr·arcsec².
         """
+
+    def in_angles(self, redshifts: Redshifts | None, cosmology: Cosmology) -> "Subhalo":
+        """Converts a profile that is given in M☉ or kpc.
+
+        Args:
+            redshifts, cosmology: Those of its lens.
+
+        Returns:
+            The same halo in arcsec and Σcr. Most profiles are so already.
+        """
+        return self
 
     def truncated_by(self, host: PowerLaw) -> Self:
         """Works out `r_t`, where the profile has a rule for it.

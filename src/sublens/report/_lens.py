@@ -12,6 +12,7 @@ from sublens._util.formats import RECORD, SUMMARY
 from sublens._util.storage import read_json, write_json
 from sublens.errors import InputError
 from sublens.fitting.result import FitResult
+from sublens.report._nature import nature
 from sublens.report._overview import (
     has_other_parts,
     other_bands,
@@ -46,6 +47,8 @@ def _figures_of_search(folder: Path, summary: dict[str, Any]) -> dict[str, Figur
         for index, axes in enumerate(each):
             draw_mass_profile(axes, mass_profile(quoted, index=index))
             axes.legend(loc="lower right", title=f"subhalo {index + 1}" if count > 1 else None)
+    if result.nfw:
+        figures["nature"] = nature(result)
     return figures
 
 

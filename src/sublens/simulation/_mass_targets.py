@@ -12,11 +12,12 @@ from sublens._util.validation import Settings
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter, with_parameters
-from sublens.lens.subhalos import TruncatedNFW, nfw_mass, profile_of
+from sublens.lens.subhalos import PROFILES, TruncatedNFW, nfw_mass, profile_of
 
 TARGETS = {"total_mass": "total_mass", "effective_mass": "effective_mass", "perturbation_radius": "radius"}
 """From each key to the field of `estimator.Measurement` that it is to match."""
-_FIRST_GUESS, _STRIDE, _MOST_STRIDES, _MOST_ROUNDS = 0.01, math.log(3), 20, 30
+# The first guess is in units of the least strength of the profile's prior.
+_FIRST_GUESS, _STRIDE, _MOST_STRIDES, _MOST_ROUNDS = 100, math.log(3), 20, 30
 
 
 class MassTarget(Settings):
@@ -26,6 +27,12 @@ class MassTarget(Settings):
     effective_mass: PositiveFloat | None = None
     perturbation_radius: PositiveFloat | None = None
     concentration: PositiveFloat | None = None
+
+    @classmethod
+    def keys_in(cls, entry: dict[str, Any]) -> list[str]:
+        """Those that a subhalo's entry has. A profile may have a `concentration` of its own."""
+        own = PROFILES[name].model_fields if (name := str(entry.get("profile"))) in PROFILES else {}
+        return [key for key in cls.model_fields if key in entry and key not in own]
 
     @property
     def target(self) -> tuple[str, float] | None:
@@ -48,8 +55,8 @@ def with_placeholders(entry: dict[str, Any], wanted: MassTarget) -> dict[str, An
     for field in wanted.replaces(entry):
         if entry.get(field) is not None:
             raise ValueError(f"{field} follows from {' and '.join(wanted.model_dump(exclude_none=True))}; drop one")
-    own = {key: value for key, value in entry.items() if key not in MassTarget.model_fields}
-    return own | dict.fromkeys(wanted.replaces(entry), _FIRST_GUESS)
+    own = {key: value for key, value in entry.items() if key not in MassTarget.keys_in(entry)}
+    return own | dict.fromkeys(wanted.replaces(entry), _FIRST_GUESS * profile_of(entry).strengths[0])
 
 
 def _nfw_strength(

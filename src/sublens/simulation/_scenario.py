@@ -29,7 +29,7 @@ def _with_targets_matched(given: dict[str, Any]) -> dict[str, Any]:
     entries = list(entries) if isinstance(entries, list | tuple) else []
     targets = {}
     for index, entry in enumerate(entries):
-        if isinstance(entry, dict) and (keys := {key: entry[key] for key in MassTarget.model_fields if key in entry}):
+        if isinstance(entry, dict) and (keys := {key: entry[key] for key in MassTarget.keys_in(entry)}):
             targets[index] = validate(MassTarget, keys, f"model.subhalos.{index}")
             try:
                 entries[index] = with_placeholders(entry, targets[index])

@@ -38,7 +38,7 @@ def _of_subhalo(scenario: Scenario, index: int, field: str) -> Any:
         return abs(subhalo.centre)
     if field in TARGETS:
         return getattr(estimator.measure(scenario.model, scenario.distances, index), TARGETS[field])
-    if field == "concentration":
+    if field == "concentration" and field not in vars(scenario.model.subhalos[index]):
         return scenario.recipes.get(index, MassTarget()).concentration
     stated = getattr(scenario.model.subhalos[index], field)
     implied = {"r_t": subhalo.r_t, "redshift": scenario.redshifts.lens}

@@ -1,19 +1,29 @@
-"""What the chains give, with the decision that led to them."""
+"""The fourth stage: samples the lens on which the search has decided, and measures any detected perturber."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from sublens._util.checkpoints import Checkpoint
+from sublens._util.parallel import Workers
+from sublens.fitting.chains._nature import Light, Reading, light_of, readings_of
+from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._potential_map import PotentialMap
+from sublens.fitting.perturbers._potential_map import PotentialMap, potential_map
 from sublens.fitting.perturbers._subhalo_search import SearchResult
 from sublens.fitting.posterior import Posterior
-from sublens.fitting.prepare._bands import BandFit
+from sublens.fitting.prepare._bands import BandFit, fits_of_the_bands
 from sublens.fitting.prepare._parts import Parts
+from sublens.fitting.prepare._preparation import PreparedLens
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
+from sublens.lens.subhalos import PseudoJaffe
+from sublens.sampling._settings import Sampling
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +41,17 @@ class Outcome:
     """This is the evidence that was sampled."""
     parts: Parts
     """These are the first band's, with their light as in the best fit."""
-    fluxes: tuple[float, ...]
-    """These are the best fit's fluxes of the luminous subhalos, summed over the first band's pixels."""
+    lights: tuple[Light, ...]
+    """Each detected subhalo has one."""
     priors: Priors | None = None
-    free_profile: Posterior | None = None
-    """This is the posterior of the detected subhalos, with their inner slopes and their truncations free."""
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """These are the posteriors of the detected subhalos under other assumptions, as `readings_of` names them."""
     corrections: PotentialMap | None = None
     other_bands: tuple[BandFit, ...] = ()
+
+    @property
+    def free_profile(self) -> Posterior | None:
+        return self.readings["free_profile"].posterior if self.readings else None
 
     @property
     def search(self) -> SearchResult:
@@ -47,3 +61,33 @@ class Outcome:
     def detected(self) -> bool:
         """Tells whether a subhalo is detected. Only then are subhalos sampled."""
         return bool(self.posterior.lens.subhalos)
+
+
+def sample_the_lens(
+    decision: Decision, lens: PreparedLens, settings: Sampling, workers: Workers, checkpoint: Checkpoint
+) -> Outcome:
+    """Runs the chains, and those of a detection again under each other reading."""
+    target, blind = Target.of(decision, lens.plan), decision.blind or decision
+    corrections = potential_map(blind.likelihood, blind.result.no_subhalo, lens.plan.bounds, lens.plan.seed)
+    plan, image, subhalos = target.plan, target.likelihood.image, target.mode.lens.subhalos
+
+    log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
+    posterior, readings = target.sample(lens.distances, settings, workers, checkpoint, "sampling"), {}
+    if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in subhalos):
+        readings = readings_of(decision, target, lens, settings, workers, checkpoint)
+    first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
+    (band, strengths), *_ = target.evidence.by_band(posterior.regularization)
+    return Outcome(
+        image=image,
+        source=plan.source if plan.source.grid == "paper" else target.likelihood.source,
+        decision=decision,
+        posterior=posterior,
+        light=first.light,
+        evidence=target.evidence,
+        parts=image.fitted_parts(Evidence(band), posterior.lens, tuple(strengths)),
+        lights=tuple(map(light_of, decision.detections)),
+        priors=Priors(posterior.lens, plan.bounds, target.evidence.hyperparameters),
+        readings=readings,
+        corrections=corrections,
+        other_bands=tuple(others),
+    )

@@ -1,6 +1,5 @@
-"""The fourth stage: samples the lens on which the search has decided."""
+"""The posterior of the lens on which the search has decided, and its chains."""
 
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -8,27 +7,18 @@ from typing import Self
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.chains import _tuning as tuning
-from sublens.fitting.chains._free_profile import best_with_free_profiles, free_profile_bounds
-from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.chains._sampling import sample_posterior
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._real_galaxies import with_the_width_fitted
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
-from sublens.fitting.likelihood._nuisance import perturbers_fluxes
 from sublens.fitting.perturbers._confirmation import with_any_light
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._potential_map import potential_map
 from sublens.fitting.posterior import Posterior
-from sublens.fitting.prepare._bands import fits_of_the_bands
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.fitting.priors import Priors
 from sublens.inversion.evidence import Evidence
 from sublens.lens.distances import Distances
-from sublens.lens.subhalos import PseudoJaffe
 from sublens.sampling._settings import Sampling
-
-log = logging.getLogger(__name__)
 
 
 def _last_subhalo_first(mode: Mode) -> Mode:
@@ -65,13 +55,6 @@ class Target:
         """Returns the evidence that is sampled. The paper's grid has no derivatives, so `guided` finds its optimum."""
         source = self.plan.source
         return self.likelihood.image.evidence(source) if source.grid == "paper" else self.guided.evidence
-
-    def with_free_profiles(self, workers: Workers, checkpoint: Checkpoint | None) -> Self:
-        """Frees the subhalos' inner slopes and truncations."""
-        plan = replace(self.plan, bounds=free_profile_bounds(self.plan.bounds))
-        with stage_cache(checkpoint, "start") as cache:
-            mode = best_with_free_profiles(self.likelihood, self.mode, plan.bounds, workers, cache)
-        return replace(self, plan=plan, mode=mode)
 
     def sample(
         self,
@@ -120,37 +103,3 @@ def sample_about(
     """Samples the posterior around a mode, on the plan's own cells and rays."""
     likelihood = likelihood_of(image, plan, plan.search_source, mode)
     return Target(likelihood, plan, mode).sample(distances, settings, workers, checkpoint, label)
-
-
-def sample_the_lens(
-    decision: Decision, plan: Plan, distances: Distances, settings: Sampling, workers: Workers, checkpoint: Checkpoint
-) -> Outcome:
-    """Runs the chains, and those of a detection again with its profile free."""
-    target, blind = Target.of(decision, plan), decision.blind or decision
-    corrections = potential_map(blind.likelihood, blind.result.no_subhalo, plan.bounds, plan.seed)
-    plan, image, lens = target.plan, target.likelihood.image, target.mode.lens
-
-    log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
-    posterior, free = target.sample(distances, settings, workers, checkpoint, "sampling"), None
-    if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in lens.subhalos):
-        log.info("sampling it again, with its inner slope and its truncation free")
-        own = checkpoint.part("free_profile")
-        freed = target.with_free_profiles(workers, own)
-        free = freed.sample(distances, settings, workers, own, "sampling the free profile")
-    first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
-    (band, strengths), *_ = target.evidence.by_band(posterior.regularization)
-    best = Evidence(band), posterior.lens, tuple(strengths)
-    return Outcome(
-        image=image,
-        source=plan.source if plan.source.grid == "paper" else target.likelihood.source,
-        decision=decision,
-        posterior=posterior,
-        light=first.light,
-        evidence=target.evidence,
-        parts=image.fitted_parts(*best),
-        fluxes=perturbers_fluxes(*best, count=len(target.likelihood.lit_places)),
-        priors=Priors(posterior.lens, plan.bounds, target.evidence.hyperparameters),
-        free_profile=free,
-        corrections=corrections,
-        other_bands=tuple(others),
-    )

@@ -1,6 +1,6 @@
 """The tuned constants of the sampling of the posterior."""
 
-# Finding where the chains start (`_posteriors.py`, `_best_fit.py`, `_free_profile.py`).
+# Finding where the chains start (`_posteriors.py`, `_best_fit.py`).
 
 START_TOLERANCE = 0.1
 """The descent to the chains' start stops at this change in −2 ln E. The best sample is polished afterwards."""
@@ -12,10 +12,13 @@ LN_REGULARIZATION_TOLERANCE = 0.1
 """The first ln λ is found to this accuracy. It is a third of the σ of ln λ, which is near enough for a start."""
 RIDGE_GUESSES = 2000
 """This many points are drawn about the ridge, to show the sampler where the posterior lies."""
-OTHER_PROFILE_START = {"gamma": 1.5, "extent": 0.6}
-"""A free profile also starts with this dimensionless shape, since a wider halo may fit as well from further off."""
-OTHER_PROFILE_RADIAL_STEPS = (-0.08, 0.0, 0.08)
-"""Those starts lie this many Einstein radii further from the host. Each costs a descent."""
+
+# Other readings of a detection (`_nature.py`).
+
+LN_ODDS_OF_ANOTHER_PLANE = 3.0
+"""If a free plane is favoured by this log Bayes factor, the NFW halo's is free too. Otherwise it is the host's."""
+ODDS_DRAWS = 256
+"""These Bayes factors have up to six parameters, and so take more draws a round than the decision's."""
 
 # After the chains (`_sampling.py`).
 

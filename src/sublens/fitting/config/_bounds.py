@@ -16,6 +16,7 @@ from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
+from sublens.lens.nfw import NFW200
 from sublens.lens.parameters import (
     NEIGHBOUR_FIELDS,
     SOURCE_FIELDS,
@@ -142,24 +143,27 @@ class Parameter:
     name: str
     base_name: str
     """This is the name that it would have in the first subhalo or λ. Neighbours and further sources share none."""
-    is_strength: bool = False
+    strengths: tuple[float, float] | None = None
+    """This is its default prior, if it is a subhalo's strength."""
     limits: tuple[float, float] | None = None
     """These are the least and greatest values that a subhalo's profile, a neighbour or a further source allows."""
+    is_concentration: bool = False
 
     @classmethod
     def of_subhalo(cls, profile: type[Subhalo], field: str, index: int) -> Self:
         return cls(
             subhalo_parameter(field, index),
             subhalo_parameter(field, index=0),
-            is_strength=field == profile.strength_field(),
+            strengths=profile.strengths if field == profile.strength_field() else None,
             limits=_limits_of(profile.model_fields[field]),
+            is_concentration=(profile, field) == (NFW200, "concentration"),
         )
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether an interval is uniform in the logarithm: λ, radii, and every strength but the paper's b_s."""
+        """Whether an interval is uniform in the logarithm: λ, radii, a concentration, and every strength but b_s."""
         is_scale = self.base_name in ("regularization", "r0") or self.base_name.startswith("r_")
-        return is_scale or (self.is_strength and self.base_name != "b_s")
+        return is_scale or self.is_concentration or (bool(self.strengths) and self.base_name != "b_s")
 
     def bound_in(self, bounds: Bounds) -> Bound | None:
         """Returns its prior, with any Gaussian's range filled in. A later subhalo may share the first one's."""

@@ -10,6 +10,7 @@ from sublens.fitting.config._real_galaxies import multipole_priors, with_real_ga
 from sublens.fitting.config._settings import Search
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.settings import Source
+from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import MULTIPOLES, PowerLaw
 from sublens.lens.model import Lens
@@ -51,7 +52,9 @@ class Plan:
     psf_error: float = 0.0
     """The PSF's width and shape may be wrong by this fraction."""
     free_profile: bool = False
-    """Whether a detected pseudo-Jaffe is sampled again, with its inner slope and its truncation free."""
+    """Whether a detected pseudo-Jaffe is sampled again, with other profiles and in other planes."""
+    redshifts: Redshifts | None = None
+    cosmology: Cosmology | None = None
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage, *other_bands: PreparedImage) -> Self:
@@ -78,8 +81,14 @@ class Plan:
             threshold=settings.detection_threshold,
             unstated_multipoles=unstated,
             free_profile=settings.free_profile and settings.source.grid != "paper",
+            redshifts=settings.redshifts and settings.redshifts.of_the_first,
+            cosmology=settings.cosmology,
             psf_error=0.0 if settings.source.grid == "paper" else settings.psf_error,
         )
+
+    def with_distances(self, lens: Lens) -> Lens:
+        """Lets the lens have subhalos in other planes, or ones that are given by their masses."""
+        return lens.model_copy(update={"redshifts": self.redshifts, "cosmology": self.cosmology})
 
     def with_plain_host(self) -> Self:
         """Drops the default multipoles, which would mimic a subhalo while the host is fitted without one."""

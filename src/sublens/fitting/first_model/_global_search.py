@@ -120,7 +120,7 @@ def starts_without_a_galaxy(samples: SkySamples, prior: HostPrior, guesses: int,
     return starts
 
 
-def _are_alike(one: SimpleFit, other: SimpleFit) -> bool:
+def are_alike(one: SimpleFit, other: SimpleFit) -> bool:
     apart = tuning.DISTINCT_HOSTS * one.lens.host.b
     return bool(
         abs(other.lens.host.b - one.lens.host.b) <= apart
@@ -130,7 +130,7 @@ def _are_alike(one: SimpleFit, other: SimpleFit) -> bool:
 
 
 def _distinct(fits: list[SimpleFit]) -> list[SimpleFit]:
-    return best_of_each_kind(sorted(fits, key=lambda fit: -fit.score), _are_alike)
+    return best_of_each_kind(sorted(fits, key=lambda fit: -fit.score), are_alike)
 
 
 def _starts_near(samples: SkySamples, fit: SimpleFit, seed: int) -> list[SimpleFit]:

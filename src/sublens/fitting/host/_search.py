@@ -9,9 +9,11 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.config._hints import Hints, centre_within, radii_within
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.first_model._global_search import are_alike
 from sublens.fitting.first_model._lens_choice import find_first_model
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
+from sublens.fitting.first_model._thinning import best_of_each_kind
 from sublens.fitting.host import _tuning as tuning
 from sublens.fitting.host._tests import step_filter
 from sublens.fitting.likelihood._modes import Mode, refine
@@ -42,14 +44,16 @@ def first_model_of(image: PreparedImage, plan: Plan, workers: Workers) -> FirstM
     )
 
 
-def _close_to_the_best(fits: list[SimpleFit]) -> list[SimpleFit]:
+def _close_to_the_best(model: FirstModel) -> list[SimpleFit]:
+    """The converged fit comes first, since it alone does not depend on the global search's random draws."""
+    fits = model.fits
     close = [
         fit
         for fit in fits
         if fit.score >= (1 - tuning.START_SCORE_SHORTFALL) * fits[0].score
         and abs(fit.lens.host.b / fits[0].lens.host.b - 1) < tuning.START_RADIUS_DIFFERENCE
     ]
-    return close[: tuning.MOST_STARTS]
+    return best_of_each_kind([model.converged, *close], are_alike)[: tuning.MOST_STARTS] if fits else []
 
 
 def descend(
@@ -86,7 +90,7 @@ def find_hosts(
     ring = Lens(
         host=PowerLaw(b=image.radius, x=image.centre.real, y=image.centre.imag), neighbours=plan.neighbours or None
     )
-    starts: list[tuple[Lens, SimpleFit | None]] = [(fit.lens, fit) for fit in _close_to_the_best(model.fits)]
+    starts: list[tuple[Lens, SimpleFit | None]] = [(fit.lens, fit) for fit in _close_to_the_best(model)]
     found = [
         Found(descend(image, evidence, lens, fit, plan, workers, cache), fit) for lens, fit in starts or [(ring, None)]
     ]

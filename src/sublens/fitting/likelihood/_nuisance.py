@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import ndimage
 
-from sublens._linalg.blocks import solve_upper
+from sublens._linalg.blocks import solve_lower, solve_upper
 from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy_light import GalaxyLight
@@ -16,6 +16,7 @@ from sublens.data.imaging._point_light import derivative
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.likelihood import _tuning as tuning
+from sublens.inversion._expansion import solution_for
 from sublens.inversion._solving import Solution
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.result import Regularization
@@ -102,12 +103,14 @@ def perturber_light(place: complex, einstein_radius: float, data: Observation, p
     return [*frames, derivative(frames[1], 1, 0), derivative(frames[1], 0, 1)]
 
 
-def perturbers_fluxes(evidence: Evidence, lens: Lens, regularization: Regularization, count: int) -> tuple[float, ...]:
-    """Returns the fitted flux of each `perturber_light`. So many of them end this band's nuisance components."""
-    if not count:
-        return ()
-    inversion, foreground = evidence.invert(lens, regularization), evidence.bands[0].foreground
-    assert inversion and foreground and inversion.foreground is not None
-    own = np.s_[-count * (len(tuning.PERTURBER_LIGHT) + 2) :]
-    fluxes = foreground.of_components(inversion.foreground)[own] * foreground.components[-1][own].sum(axis=(1, 2))
-    return tuple(fluxes.reshape(count, -1).sum(axis=1).tolist())
+def perturbers_flux(evidence: Evidence, lens: Lens, regularization: Regularization) -> tuple[float, float]:
+    """Returns the flux of the `perturber_light` that ends this band's nuisance components, and its σ in this lens."""
+    solution = solution_for(evidence, lens, regularization)
+    assert solution and solution.foreground
+    foreground = solution.foreground
+    own, count = np.s_[-(len(tuning.PERTURBER_LIGHT) + 2) :], len(foreground.basis)
+    fluxes = foreground.components[-1][own].sum(axis=(1, 2)) @ foreground.of_components(np.eye(count))[own]
+    block = np.zeros((solution.unknowns.size, WIDTH))
+    block[-count:, 0] = fluxes
+    # The unknowns' covariance is F⁻¹ = C⁻ᵀ·C⁻¹.
+    return float(fluxes @ solution.unknowns[-count:]), float(np.linalg.norm(solve_lower(*solution.factor, block)))

@@ -20,7 +20,7 @@ class RoughFit:
     image: PreparedImage
     settings: LensFile
     start: SimpleFit | None = None
-    """By default it is the best of the image's first model."""
+    """By default it is the converged fit of the image's first model."""
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -30,7 +30,7 @@ class RoughFit:
     def mode(self) -> Mode:
         """The slope is held, since a part that the model lacks would drive it to the end of its prior."""
         assert self.image.first_model
-        best = self.start or self.image.first_model.fits[0]
+        best = self.start or self.image.first_model.converged
         plan = Plan.of_lens_file(self.settings, self.image).with_plain_host()
         return descend(self.image, self.evidence, best.lens, best, replace(plan, bounds=with_slope_held(plan.bounds)))
 

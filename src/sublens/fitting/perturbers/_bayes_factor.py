@@ -71,7 +71,9 @@ def _ln_volume_of_gaussians(priors: Priors, is_own: np.ndarray) -> float:
     return total
 
 
-def occam_factors(evidence: Evidence, no_subhalo: Mode, modes: list[Mode], bounds: Bounds) -> OccamFactors:
+def occam_factors(
+    evidence: Evidence, no_subhalo: Mode, modes: list[Mode], bounds: Bounds, count: int = tuning.DRAWS
+) -> OccamFactors:
     """Integrates over the subhalos that the first of `modes` has beyond those of `no_subhalo`."""
     best, kept = modes[0], len(no_subhalo.lens.subhalos)
     fit = LinearFit(evidence, best, bounds, kept)
@@ -90,7 +92,7 @@ def occam_factors(evidence: Evidence, no_subhalo: Mode, modes: list[Mode], bound
             rows += zip(rises, [abs(each[-1].centre - best.lens.subhalos[-1].centre) for each in trials], strict=True)
         return np.array(rows)
 
-    mixture, covariance, count = _Mixture(own.sum()), fit.about.covariance[np.ix_(own, own)], tuning.DRAWS
+    mixture, covariance = _Mixture(own.sum()), fit.about.covariance[np.ix_(own, own)]
     draws = [mixture.uniform(count), mixture.around(start[own], covariance, count)]
     for mode in modes:
         other = Problem(evidence, mode.lens, mode.regularization, bounds)

@@ -94,7 +94,7 @@ def check_candidate(
     with stage_cache(checkpoint, "light") as cache:
         lit = refitted(with_light_at(likelihood, result.modes[0]), result, plan.bounds, workers, cache)
     # The candidate may be dark or lit. Light with no mass could have been anywhere, and must pay for its place too.
-    lit = replace(lit, modes=ranked([*result.modes, *lit.modes])[:1])
+    lit = replace(lit, modes=ranked([*result.modes, *lit.modes]))
     threshold = max(min(LN_ODDS, found.threshold), found.threshold - tuning.LN_PLACES_FOR_LIGHT)
     return checks | {"light": Comparison(lit, threshold)}
 

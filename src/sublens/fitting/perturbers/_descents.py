@@ -67,7 +67,7 @@ class Descents:
             gains = [then.cost - now.cost for then, now in zip(before, running, strict=True)]
         return at_distinct_places([*stopped, *running], tuning.SAME_MODE)
 
-    def _planted(self, mode: Mode, kept: int, subhalo: Subhalo) -> Mode:
+    def planted(self, mode: Mode, kept: int, subhalo: Subhalo) -> Mode:
         """Puts a subhalo after the first `kept`, in place of any others, and adjusts the host to make up for that."""
         rest = mode.lens.with_subhalos(*mode.lens.subhalos[:kept])
         lens = rest.with_subhalos(*rest.subhalos, subhalo)
@@ -88,7 +88,7 @@ class Descents:
         places = [each.centre for each in found]
         places += highest_apart(dataset.arcs.positions, misfit, count=count, apart=tuning.TRIAL_SPACING * b)
         strong = [PseudoJaffe(b_s=tuning.STRONG_TRIAL * b, x=place.real, y=place.imag) for place in places]
-        return self.workers.map(partial(self._planted, mode, kept), found + strong)
+        return self.workers.map(partial(self.planted, mode, kept), found + strong)
 
     def starts_around(self, host: Mode, best: Mode) -> list[Mode]:
         """Returns the best starts of a scan in full, on the arcs around the last subhalo of `best`.
@@ -103,7 +103,7 @@ class Descents:
         places = places[(abs(places - own) < tuning.FINE_REACH * b) & (abs(places - own) > tuning.SAME_MODE * b)]
 
         def tried(place: complex) -> Mode:
-            start = self._planted(host, kept, PseudoJaffe(b_s=tuning.SPLITTING_TRIAL * b, x=place.real, y=place.imag))
+            start = self.planted(host, kept, PseudoJaffe(b_s=tuning.SPLITTING_TRIAL * b, x=place.real, y=place.imag))
             inversion = self.evidence.invert(start.lens, start.regularization)
             return replace(start, minus_2_ln_evidence=inversion.minus_2_ln_evidence if inversion else np.inf)
 

@@ -23,7 +23,7 @@ from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 
 def in_place_of(wanted: Subhalo, found: Lens, index: int) -> Subhalo:
-    """Moves `wanted` to the pseudo-Jaffe's place, and scales it to the same mass within that one's δθc."""
+    """Moves `wanted` to the place of a subhalo of `found`, and scales it to the same mass within that one's δθc."""
     trial = found.perturbers[index]
     radius = estimator.numerical_radius(found, index) or trial.tidal_radius
 
@@ -31,12 +31,13 @@ def in_place_of(wanted: Subhalo, found: Lens, index: int) -> Subhalo:
         return wanted.model_copy(update={"x": trial.x, "y": trial.y, wanted.strength_field(): math.exp(ln_strength)})
 
     def excess(ln_strength: float) -> float:
-        return math.log(sized(ln_strength).truncated_by(found.host).enclosed_mass(radius) / trial.enclosed_mass(radius))
+        return math.log(found.as_perturber(sized(ln_strength)).enclosed_mass(radius) / trial.enclosed_mass(radius))
 
-    low, high = tuning.LN_STRENGTH_BRACKET
+    least, most = map(math.log, wanted.strengths)
+    low, high = least - tuning.LN_STRENGTH_ALLOWANCE, most + tuning.LN_STRENGTH_ALLOWANCE
     if excess(low) < 0 < excess(high):
         return sized(brentq(excess, low, high, xtol=1e-3))
-    return sized(math.log(tuning.FALLBACK_STRENGTH))
+    return sized((least + most) / 2)
 
 
 def _trial_bounds(template: Lens, bounds: Bounds) -> Bounds:
@@ -86,10 +87,9 @@ def search_for_subhalos(
         return found
 
     def with_own_profiles(mode: Mode) -> Mode:
-        subhalos = [in_place_of(wanted, mode.lens, index) for index, wanted in enumerate(template.subhalos)]
-        lens = mode.lens.model_copy(
-            update={"redshifts": template.redshifts, "cosmology": template.cosmology}
-        ).with_subhalos(*subhalos)
+        lens = mode.lens.model_copy(update={"redshifts": template.redshifts, "cosmology": template.cosmology})
+        subhalos = [in_place_of(wanted, lens, index) for index, wanted in enumerate(template.subhalos)]
+        lens = lens.with_subhalos(*subhalos)
         places = {subhalo_parameter(axis, index) for axis in "xy" for index in range(len(subhalos))}
         starts = [lens, matched_to(mode.lens, lens, evidence.dataset.arcs, bounds, held={"alpha", *places})]
         best = ranked(

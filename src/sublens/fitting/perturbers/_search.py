@@ -10,9 +10,11 @@ from sublens.fitting.host._fit import Host, doubts_of
 from sublens.fitting.likelihood._grid_choice import coarse_grid, first_grid
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import ranked, refine
+from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._comparison import compared_fairly, may_have_misled_the_host, search_in_full
-from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._descents import at_one_place
+from sublens.fitting.perturbers._further_subhalos import with_further_subhalos
 from sublens.fitting.perturbers._multi_subhalo_search import search_for_subhalos
 from sublens.fitting.perturbers._search_starts import starts_for_the_search
 from sublens.fitting.perturbers._stated_subhalos import with_stated_subhalos
@@ -60,9 +62,10 @@ def _about_a_tested_host(
         found = search_in_full(likelihood, host, (), plan, workers, cache)
     if may_have_misled_the_host(likelihood, found):
         rough = _search_roughly(image, coarse_grid(image), plan, host, workers, checkpoint).modes[0]
-        likelihood, guesses = likelihood.guided_by(found.modes[0], rough), (found.modes[0].lens, rough.lens)
-        with stage_cache(checkpoint, "in_full_again") as cache:
-            found = search_in_full(likelihood, found.no_subhalo.lens, guesses, plan, workers, cache)
+        if not at_one_place(rough.lens, found.modes[0].lens, tuning.SAME_MODE):
+            likelihood, guesses = likelihood.guided_by(found.modes[0], rough), (found.modes[0].lens, rough.lens)
+            with stage_cache(checkpoint, "in_full_again") as cache:
+                found = search_in_full(likelihood, found.no_subhalo.lens, guesses, plan, workers, cache)
     with stage_cache(checkpoint, "compare") as cache:
         return compared_fairly(likelihood, found, plan, workers, cache, converge=True)
 
@@ -132,7 +135,7 @@ def decide(
         log.info("fitting the subhalos of `model`")
         decision = with_stated_subhalos(decision, plan, workers, checkpoint)
     else:
-        (decision,) = run_checks([decision], plan, workers, checkpoint)
+        decision = with_further_subhalos(decision, plan, workers, checkpoint)
     if not host.doubts:
         return decision
     if not decision.detected:

@@ -26,7 +26,9 @@ from sublens.lens.subhalos import Subhalo
 
 
 @dataclass(frozen=True, eq=False)
-class _Judge:
+class Judge:
+    """Decides on each of several subhalos in one lens."""
+
     blind: Decision
     guess: Lens
     plan: Plan
@@ -64,7 +66,7 @@ class _Judge:
         for index in sorted(range(len(guesses)), key=lambda k: abs(guesses[k].centre - found.subhalos[0].centre)):
             alone = self.together({index: guesses[index]}, smooth, cache)
             if at_one_place(found, alone.lens) or at_one_place(found, found.with_subhalos(guesses[index])):
-                moved = self.together({index: in_place_of(guesses[index], found, 0)}, found, cache)
+                moved = self.together({index: in_place_of(guesses[index], self._with_planes(found), 0)}, found, cache)
                 return index, ranked([alone, moved])[0]
         return None
 
@@ -127,7 +129,7 @@ def _rank(decision: Decision) -> tuple[bool, bool, float]:
 def with_stated_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpoint: Checkpoint | None) -> Decision:
     """Decides on the plan's subhalos together with the unchecked `blind` candidate, and runs the checks."""
     assert plan.start
-    judge, found = _Judge(blind, plan.start, plan, workers, checkpoint), blind.result.modes[0]
+    judge, found = Judge(blind, plan.start, plan, workers, checkpoint), blind.result.modes[0]
     subhalos: dict[int | None, Subhalo] = {None: found.lens.subhalos[0]} if blind.passes else {}
     subhalos |= enumerate(plan.start.subhalos)
     near, rejected = found.lens if blind.passes else blind.result.no_subhalo.lens, []

@@ -88,7 +88,7 @@ def search_for_subhalo(
             starts += [other] if has_one else descents.starts_in(other, kept, scanned(other).peaks, count)
         bar.update()
         modes = descents.race(starts)
-        if host.cost - modes[0].cost > 2 * tuning.SPLITTING_DELTA:
+        if host.cost - modes[0].cost > 2 * tuning.STRONG_DELTA:
             modes = descents.race(descents.starts_around(host, modes[0]), known=modes)
         bar.update()
         for _ in range(tuning.MOST_SCANS):

@@ -24,8 +24,9 @@ FAINT_DEFLECTION = 2e-4
 
 STRONG_TRIAL = 0.04
 """A subhalo that is beyond the scan's first order starts with this b_s, in Einstein radii."""
-SPLITTING_DELTA = 10.0
-"""A candidate with this Δ ln E may lie beside a subhalo that splits an image, so the arcs near it are tried."""
+STRONG_DELTA = 10.0
+"""A candidate with this Δ ln E may be only a side effect of a far stronger subhalo. That may split an image, so the
+arcs near it are tried in full. It may also have misled the host, so other hosts are searched."""
 SPLITTING_TRIAL, SPLITTING_STARTS = 0.025, 3
 """Those trials have this b_s, in Einstein radii, and so many of the best descend."""
 ITERATIONS_A_STAGE = 2
@@ -42,8 +43,6 @@ DISTINCT_CANDIDATES = 0.12
 """Of candidates within this many Einstein radii of each other only the best is kept, so that the few lie far apart."""
 WEAK_DELTA = 5.0
 """A subhalo with less Δ ln E than this has not distorted the host, so the first scan has seen all that there is."""
-STRONG_DELTA = 50.0
-"""One with more than this may have made that host pair the images wrongly, so other hosts are searched too."""
 SMALL_MOVE = 0.6
 """With one ray a pixel, the evidence has a mode between each few rays. So the best subhalo is also moved by this many
 pixels, in four directions."""
@@ -51,10 +50,23 @@ ANOTHER_SCAN_GAIN = 4.0
 """The scan about the best lens is repeated if it has lowered −2 ln E by this much,"""
 MOST_SCANS = 5
 """and up to this many times."""
-LN_STRENGTH_BRACKET = (-16.0, 10.0)
-"""The logarithm of the strength at which another profile matches a pseudo-Jaffe's mass is sought in this range."""
-FALLBACK_STRENGTH = 0.01
-"""If none matches, the descent starts at this strength, in the profile's own units."""
+LN_STRENGTH_ALLOWANCE = 7.0
+"""The strength at which another profile has a subhalo's mass is sought this far beyond its prior, in the logarithm."""
+MOST_SUBHALOS = 3
+"""So many are sought blind, one after another."""
+
+# Other profiles and planes (`_free_profile.py`, `_readings.py`).
+
+OTHER_PROFILE_START = {"gamma": 1.5, "extent": 0.6}
+"""A free profile also starts with this dimensionless shape, since a wider halo may fit as well from further off."""
+OTHER_PROFILE_RADIAL_STEPS = (-0.08, 0.0, 0.08)
+"""Those starts lie this many Einstein radii further from the host. Each costs a descent."""
+PLANE_STARTS = (-0.5, -0.05, 0.05, 0.3)
+"""A free redshift starts at these shares of the way from the host's to the observer's, at −1, or the source's, at 1."""
+SECOND_STEPS = (-0.05, 0.05)
+"""The best halo in a free plane, or the best NFW halo, starts again this many Einstein radii further from the host."""
+CONCENTRATION_STARTS = (15.0, 100.0)
+"""An NFW halo starts as cold dark matter's would be, and as a far denser one."""
 
 # The Bayes factor (`_bayes_factor.py`).
 

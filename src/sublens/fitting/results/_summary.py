@@ -8,7 +8,6 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import interval, is_loose
 from sublens.data.imaging._sky import Sky
-from sublens.fitting.chains._free_profile import SHAPE
 from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._fit import Host
@@ -16,11 +15,14 @@ from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.perturbers._checks import Comparison, poor_residuals, rival_places
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._free_profile import SHAPE
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.prepare._bands import BandFit
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.priors import Priors, SharedGaussian
+from sublens.fitting.result import READINGS
 from sublens.fitting.results import _tuning as tuning
+from sublens.fitting.results._perturbers import subhalo_entry
 from sublens.fitting.results._whole_lens import cells_of, neighbours_of, point_images_of, sources_of
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
@@ -28,39 +30,8 @@ from sublens.lens.parameters import subhalo_parameter
 from sublens.sampling._convergence import diagnose
 
 
-def _subhalo(posterior: Posterior, index: int, distances: Distances, **fields: str) -> dict[str, Any]:
-    """Returns one subhalo's intervals. `fields` maps further keys to the profile's own parameters."""
-    best = posterior.lens.subhalos[index]
-    # A position that the priors fix has no samples.
-    values: dict[str, Any] = {
-        axis: posterior.samples.get(subhalo_parameter(axis, index), getattr(best, axis)) for axis in "xy"
-    }
-    values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
-    drawn = [
-        [estimator.mass_within_1_kpc(lens, distances, index)]
-        + [getattr(lens.perturbers[index], field) for field in fields.values()]
-        for lens, _ in posterior.draws(tuning.DERIVED_DRAWS)
-    ]
-    values |= zip(["mass_within_1_kpc", *fields], np.transpose(drawn), strict=True)
-    intervals = {name: interval(draws) for name, draws in values.items()}
-    return intervals | {"share_without_radius": posterior.share_without_radius(index)}
-
-
 def _gain(comparison: Comparison) -> dict[str, float]:
     return {"delta_ln_evidence": comparison.result.delta_ln_evidence, "threshold": comparison.threshold}
-
-
-def _quoted(outcome: Outcome, index: int, distances: Distances) -> dict[str, Any]:
-    """Returns a subhalo's entry, from the free profile if that was sampled, with the pseudo-Jaffe's beside it."""
-    own, free = _subhalo(outcome.posterior, index, distances), outcome.free_profile
-    decision = outcome.decision.detections[index]
-    earlier = sum(each.is_luminous for each in outcome.decision.detections[:index])
-    flux = outcome.fluxes[earlier] if decision.is_luminous else None
-    about = {"luminous": decision.is_luminous, "flux": flux} | _gain(decision)
-    if free is None:
-        return own | about
-    quoted = _subhalo(free, index, distances, inner_slope="gamma", tidal_radius="r_t")
-    return quoted | about | {"pseudo_jaffe": own}
 
 
 def _fit(posterior: Posterior) -> dict[str, Any]:
@@ -194,7 +165,7 @@ def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warning
         "converged": False,
         "detected": False,
         **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "max_rhat", "min_ess")),
-        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", "free_profile", "potential_corrections")),
+        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", *READINGS, "potential_corrections")),
         **image.summary_of_the_data(host.light_and_residuals[1] if mode else None),
         **{key: [] for key in ("hosts", "subhalos", "candidates", "verdicts", "sources", "source_cells", "neighbours")},
         "point_images": point_images_of(image.parts),
@@ -264,8 +235,8 @@ def summarise(
 ) -> dict[str, Any]:
     distances = Distances.between(redshifts, cosmology)
     posterior, search, decision = outcome.posterior, outcome.search, outcome.decision
-    free, bands = outcome.free_profile, _bands(outcome)
-    convergence = _convergence(posterior, *([free] if free else []))
+    bands = _bands(outcome)
+    convergence = _convergence(posterior, *(each.posterior for each in outcome.readings.values()))
     return {
         **_decided(decision),
         **convergence,
@@ -274,9 +245,10 @@ def summarise(
         "ln_bayes_factor": decision.ln_bayes_factor,
         "verdicts": [_verdict_on(each) for each in (decision, *decision.companions, *decision.rejected)],
         **_fit(posterior),
-        "free_profile": free and _fit(free),
+        **dict.fromkeys(READINGS),
+        **{name: _fit(each.posterior) for name, each in outcome.readings.items()},
         "hosts": _rivals(outcome.image),
-        "subhalos": [_quoted(outcome, index, distances) for index in range(len(posterior.lens.subhalos))],
+        "subhalos": [subhalo_entry(outcome, k, redshifts, cosmology) for k in range(len(posterior.lens.subhalos))],
         "sources": sources_of(outcome, redshifts, cosmology),
         "source_cells": cells_of(outcome),
         "neighbours": neighbours_of(outcome),

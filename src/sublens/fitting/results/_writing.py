@@ -13,7 +13,7 @@ from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.host._fit import Host
 from sublens.fitting.prepare._preparation import PreparedLens
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.fitting.result import FREE_PROFILE_CHAINS
+from sublens.fitting.result import READINGS
 from sublens.fitting.results._summary import summarise, summarise_host, with_sky
 
 log = logging.getLogger("sublens")
@@ -51,8 +51,8 @@ def write_results(out: Path, host: Host, outcome: Outcome | None) -> None:
     for band in outcome.other_bands:
         _write_images(out / "bands" / band.image.name, band.image, band.light, band.residuals)
     outcome.posterior.save(out / "chains.npz")
-    if outcome.free_profile:
-        outcome.free_profile.save(out / FREE_PROFILE_CHAINS)
+    for name, reading in outcome.readings.items():
+        reading.posterior.save(out / READINGS[name])
     _write_map(out / "scan.csv", outcome.search.trial_positions, delta_ln_evidence=outcome.search.trial_gains)
     if found := outcome.corrections:
         _write_map(

@@ -14,12 +14,12 @@ from sublens.errors import InputError
 from sublens.lens.arrays import Real
 from sublens.lens.critical import critical_curves
 from sublens.lens.distances import Cosmology
+from sublens.lens.nfw import nfw_in_kpc
 from sublens.lens.subhalos import Subhalo
 from sublens.studies.population._catalogue_files import has_identities, identities_of, read_rows
 from sublens.studies.population._catalogue_profiles import LN_RADII, TABLES, layout_of, of_profiles, of_tables
 from sublens.studies.population._detections import detection_areas
 from sublens.studies.population._quantities import Epoch, Quantities
-from sublens.studies.sensitivity._limits import nfw_in_kpc
 from sublens.studies.sensitivity._response import Response
 from sublens.studies.sensitivity._stored import SensitivityMap
 

@@ -6,10 +6,10 @@ import pandas as pd
 from sublens.errors import InputError
 from sublens.lens._samples import enclosed_mass_of_samples
 from sublens.lens.arrays import Real
+from sublens.lens.nfw import nfw_in_kpc
 from sublens.lens.subhalos import CuspyHalo, Subhalo, TruncatedNFW
 from sublens.lens.tides import nfw_of_velocity
 from sublens.studies.population._quantities import Quantities
-from sublens.studies.sensitivity._limits import nfw_in_kpc
 
 LN_RADII = np.linspace(np.log(1e-3), np.log(1e3), 140)
 """In kpc. Every profile is held as its projected masses within them."""

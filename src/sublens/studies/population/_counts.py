@@ -8,13 +8,14 @@ import numpy as np
 from scipy import constants
 from scipy.optimize import brentq
 
+from sublens.lens._cold_dark_matter import median_concentrations
 from sublens.lens._samples import EnclosedMass, enclosed_mass_of_samples
 from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.nfw import nfw_halos
 from sublens.lens.subhalos import TruncatedNFW
 from sublens.studies.population import _halos as halos
 from sublens.studies.population._detections import BINS, detection_areas
 from sublens.studies.population._settings import Population
-from sublens.studies.sensitivity._limits import nfw_halos
 from sublens.studies.sensitivity._response import DEPTHS, Response, pseudo_jaffes
 from sublens.studies.sensitivity._stored import SensitivityMap
 
@@ -68,7 +69,7 @@ def _of_nfw_halos(
     """`numbers` are those in each cell of mass, per arcsec²."""
     masses, _ = halos.mass_cells(settings)
     shown, areas = detection_areas(known, _nfw_profiles(known.response, masses, redshift), plane=plane)
-    medians = halos.median_concentrations(masses, redshift, known.response.cosmology, settings.sigma8)
+    medians = median_concentrations(masses, redshift, known.response.cosmology, settings.sigma8)
     medians = halos.warm_concentrations(medians, masses, half_mode_masses)
     boost = settings.concentration_boost if plane is None else 1
     shares = halos.concentration_shares(boost * medians, settings.concentration_scatter)

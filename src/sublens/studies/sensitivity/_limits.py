@@ -4,30 +4,14 @@ import numpy as np
 
 from sublens import estimator
 from sublens.lens._samples import enclosed_mass_of_samples
-from sublens.lens.arrays import Real
-from sublens.lens.distances import Cosmology, Distances
-from sublens.lens.subhalos import Subhalo, TruncatedNFW, nfw_mass
+from sublens.lens.nfw import nfw_halos
+from sublens.lens.subhalos import Subhalo, TruncatedNFW
 from sublens.studies.sensitivity._response import Response, crossing, pseudo_jaffes
 
 Limits = dict[str, np.ndarray]
 """Columns with an entry for each place, in arcsec and M☉. They are NaN where none would be detected."""
 
 _NFW_MASSES = np.geomspace(1e5, 1e13, 81)
-
-
-def nfw_in_kpc(m200: np.ndarray, concentration: Real, critical_density: float) -> tuple[np.ndarray, np.ndarray]:
-    """r_s in kpc, and ρs·r_s in M☉/kpc², in a universe of this density in M☉/kpc³."""
-    r_s = np.cbrt(3 * m200 / (800 * np.pi * critical_density)) / concentration
-    return r_s, m200 / (4 * np.pi * r_s**2 * nfw_mass(concentration))
-
-
-def nfw_halos(
-    m200: np.ndarray, concentration: Real, redshift: float, cosmology: Cosmology, distances: Distances
-) -> TruncatedNFW:
-    """Truncated at r200, with arrays for fields."""
-    r_s, density = nfw_in_kpc(m200, concentration, cosmology.critical_density_msun_kpc3(redshift))
-    r_s, kappa_s = r_s / distances.kpc_per_arcsec, density / distances.critical_density_msun_kpc2
-    return TruncatedNFW.model_construct(kappa_s=kappa_s, r_s=r_s, r_t=concentration * r_s, x=0.0, y=0.0)
 
 
 def _measured(response: Response, subhalos: Subhalo, found: np.ndarray) -> Limits:

@@ -7,11 +7,11 @@ import numpy as np
 from sublens import estimator
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
-from sublens.fitting.chains import _tuning as tuning
 from sublens.fitting.config._bounds import Bound, Bounds
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
+from sublens.fitting.perturbers import _tuning as tuning
 from sublens.lens.model import Lens
 from sublens.lens.parameters import with_centre, with_parameters
 from sublens.lens.subhalos import ApertureCusp
@@ -45,17 +45,21 @@ def free_profile_bounds(bounds: Bounds) -> dict[str, Bound]:
     return {"gamma": _INNER_SLOPES, **({} if has_own_truncation else {"extent": (0.0, 1.0)}), **bounds}
 
 
+def moved_out(lens: Lens, step: float) -> Lens:
+    """Moves the first subhalo away from the host, by so many Einstein radii."""
+    host, centre = lens.host, lens.subhalos[0].centre
+    return with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
+
+
 def best_with_free_profiles(
     likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> Mode:
     """Frees the profiles of `mode`'s subhalos, and descends. A wider halo is also tried, nearer and further off."""
     evidence, lens = likelihood.evidence, with_free_profiles(mode.lens, bounds)
-    host, centre = lens.host, lens.subhalos[0].centre
     shape = {name: value for name, value in tuning.OTHER_PROFILE_START.items() if name in bounds}
     starts = [lens]
     for step in tuning.OTHER_PROFILE_RADIAL_STEPS:
-        moved = with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
-        moved = with_parameters(moved, shape)
+        moved = with_parameters(moved_out(lens, step), shape)
         starts.append(matched_to(mode.lens, moved, evidence.dataset.arcs, bounds, held=_HELD))
 
     def descended(start: Lens) -> Mode:

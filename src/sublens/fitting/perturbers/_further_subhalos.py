@@ -1,0 +1,65 @@
+"""The blind search for a second subhalo, and a third, once the first has passed its threshold."""
+
+import logging
+from dataclasses import replace
+
+from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
+from sublens._util.parallel import Workers
+from sublens.fitting.config._plan import Plan
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._checks import Comparison, threshold_of
+from sublens.fitting.perturbers._confirmation import run_checks
+from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._descents import Descents
+from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
+from sublens.fitting.perturbers._readings import best_in_any_plane, with_free_planes
+from sublens.fitting.perturbers._stated_subhalos import Judge
+from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
+
+log = logging.getLogger(__name__)
+
+
+def _is_more_than_a_misfit(
+    likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, cache: StepCache
+) -> bool:
+    """Tells whether the candidate still passes when the other subhalos may have any profile, and lie in any plane.
+
+    A strong halo that is no pseudo-Jaffe in the host's plane leaves residuals, and a second pseudo-Jaffe can fit those.
+    """
+    bounds, count = free_profile_bounds(plan.bounds), len(found.result.no_subhalo.lens.subhalos)
+    without = best_with_free_profiles(likelihood, found.result.no_subhalo, bounds, workers, cache)
+    if plan.redshifts:
+        bounds = with_free_planes(bounds, plan.redshifts, range(count), count + 1)
+        without = replace(without, lens=plan.with_distances(without.lens))
+        without = best_in_any_plane(likelihood, without, bounds, workers, cache, range(count))
+    descents = Descents(likelihood.evidence, bounds, workers, cache)
+    beside = descents.one(descents.planted(without, count, found.result.modes[0].lens.subhalos[-1]))
+    return replace(found, result=replace(found.result, no_subhalo=without, modes=[beside])).passes
+
+
+def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpoint: Checkpoint | None) -> Decision:
+    """Adds subhalos to the unchecked `blind` candidate while all of them are detected, and runs the checks.
+
+    The first is checked alone only if no second is detected, since a second would spoil its residuals.
+    """
+    likelihood, mode = blind.likelihood, blind.result.modes[0]
+    kept, rejected = list[Decision](), list[Decision]()
+    for count in range(2, tuning.MOST_SUBHALOS + 1) if blind.passes else ():
+        log.info("searching for subhalo %d", count)
+        with stage_cache(checkpoint, f"subhalo_{count}_search") as cache:
+            result = search_for_subhalo(
+                likelihood.evidence, mode, plan.bounds, plan.search, workers=workers, cache=cache
+            )
+            found = Comparison(result, threshold_of(result, likelihood.evidence, plan))
+            if not (found.passes and _is_more_than_a_misfit(likelihood, found, plan, workers, cache)):
+                break
+        mode = result.modes[0]
+        decisions = Judge(blind, mode.lens, plan, workers, checkpoint).decisions(mode, (None,) * count)
+        if all(each.detected for each in decisions):
+            kept, rejected = decisions, []
+        else:
+            # One more subhalo may explain what has cast doubt on these.
+            rejected = rejected or [each for each in decisions[-1:] if each.verdict == "inconclusive"]
+    first, *others = kept or run_checks([blind], plan, workers, checkpoint)
+    return replace(first, companions=tuple(others), rejected=tuple(rejected), blind=blind if others else None)

@@ -1,0 +1,79 @@
+"""Other readings of a detected subhalo: as a halo in another plane, and as an NFW halo."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sublens._util.checkpoints import StepCache
+from sublens._util.parallel import Workers
+from sublens.fitting.config._bounds import Bound, Bounds
+from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._modes import Mode, ranked, refine
+from sublens.fitting.likelihood._ray_matching import matched_to
+from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._free_profile import moved_out
+from sublens.fitting.perturbers._multi_subhalo_search import in_place_of
+from sublens.lens.distances import Redshifts
+from sublens.lens.model import Lens
+from sublens.lens.nfw import NFW200
+from sublens.lens.parameters import subhalo_parameter, with_parameters
+
+# From well below cold dark matter's, at any mass that can be seen, to those of a collapsed core.
+_CONCENTRATIONS = (3.0, 1000.0)
+# A plane has at least this share of the source's redshift between it and either end of the line of sight.
+_CLEARANCE = 0.02
+
+
+def nfw_bounds(bounds: Bounds) -> dict[str, Bound]:
+    """The halos are truncated at r200, whatever the priors say of a pseudo-Jaffe's tidal radius."""
+    return {"concentration": _CONCENTRATIONS} | {name: each for name, each in bounds.items() if name[:3] != "r_t"}
+
+
+def with_free_planes(bounds: Bounds, redshifts: Redshifts, which: Collection[int], count: int) -> dict[str, Any]:
+    """Frees the redshifts of some of `count` subhalos. The others keep any priors of their own."""
+    anywhere = _CLEARANCE * redshifts.source, (1 - _CLEARANCE) * redshifts.source
+    names = [subhalo_parameter("redshift", index) for index in range(count)]
+    own = {name: anywhere if k in which else bounds.get(name, bounds.get("redshift")) for k, name in enumerate(names)}
+    return {**bounds, **own}
+
+
+def _best_of(
+    likelihood: Likelihood, mode: Mode, starts: list[Lens], bounds: Bounds, workers: Workers, cache: StepCache
+) -> Mode:
+    """Descends from each start, once its host and its subhalos' strengths bend the rays as those of `mode` do.
+
+    A halo can fit as well from either side of an arc's middle, so the best is then moved in and out too.
+    """
+    evidence, shapes = likelihood.evidence, ("x", "y", "gamma", "extent", "r_t", "concentration", "redshift")
+    held = {"alpha", *(subhalo_parameter(field, k) for field in shapes for k in range(len(mode.lens.subhalos)))}
+
+    def descended(start: Lens) -> Mode:
+        start = matched_to(mode.lens, start, evidence.dataset.arcs, bounds, held=held)
+        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
+
+    best = ranked(workers.map(descended, starts))[0]
+    return ranked([best, *workers.map(descended, [moved_out(best.lens, step) for step in tuning.SECOND_STEPS])])[0]
+
+
+def best_in_any_plane(
+    likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache, which: Collection[int]
+) -> Mode:
+    """The cost has a kink at the host's redshift, and can have a mode on either side of it. So both are tried."""
+    redshifts = mode.lens.redshifts
+    assert redshifts
+    names = [subhalo_parameter("redshift", index) for index in which]
+    planes = np.interp(tuning.PLANE_STARTS, [-1, 0, 1], [0, redshifts.lens, redshifts.source])
+    starts = [with_parameters(mode.lens, dict.fromkeys(names, float(each))) for each in planes]
+    return _best_of(likelihood, mode, starts, bounds, workers, cache)
+
+
+def best_as_nfw_halos(likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache) -> Mode:
+    def start(concentration: float) -> Lens:
+        shapes = (
+            NFW200(m200=1, concentration=concentration, x=0, y=0, redshift=s.redshift) for s in mode.lens.subhalos
+        )
+        return mode.lens.with_subhalos(*(in_place_of(each, mode.lens, k) for k, each in enumerate(shapes)))
+
+    starts = list(map(start, tuning.CONCENTRATION_STARTS))
+    return _best_of(likelihood, mode, starts, bounds, workers, cache)

@@ -1,0 +1,89 @@
+"""The summary's entry for each detected subhalo: its masses, and what it is."""
+
+from typing import Any
+
+import numpy as np
+
+from sublens import estimator
+from sublens._util.intervals import interval
+from sublens.fitting.chains._nature import Light
+from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.posterior import MEASURED, Posterior
+from sublens.fitting.results import _tuning as tuning
+from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.nfw import mass_and_concentration
+from sublens.lens.parameters import subhalo_parameter
+from sublens.lens.subhalos import TruncatedNFW
+
+_SIGMAS_OF_95_PER_CENT = 1.96
+
+
+def _sampled(posterior: Posterior, field: str, index: int) -> Any:
+    """Returns a subhalo's samples, or its one value if the priors fix that."""
+    return posterior.samples.get(subhalo_parameter(field, index), getattr(posterior.lens.subhalos[index], field))
+
+
+def _masses(posterior: Posterior, index: int, distances: Distances, **fields: str) -> dict[str, Any]:
+    """Returns one subhalo's intervals. `fields` maps further keys to the profile's own parameters."""
+    values = {axis: _sampled(posterior, axis, index) for axis in "xy"}
+    values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
+    drawn = [
+        [estimator.mass_within_1_kpc(lens, distances, index)]
+        + [getattr(lens.perturbers[index], field) for field in fields.values()]
+        for lens, _ in posterior.draws(tuning.DERIVED_DRAWS)
+    ]
+    values |= zip(["mass_within_1_kpc", *fields], np.transpose(drawn), strict=True)
+    intervals = {name: interval(draws) for name, draws in values.items()}
+    return intervals | {"share_without_radius": posterior.share_without_radius(index)}
+
+
+def _as_nfw(posterior: Posterior, index: int, redshifts: Redshifts, cosmology: Cosmology) -> dict[str, Any] | None:
+    """Returns None for any other profile."""
+    from sublens.lens import _cold_dark_matter as cold  # It brings in colossus, which few fits need.
+
+    drawn = (lens.perturbers[index] for lens, _ in posterior.draws(tuning.DERIVED_DRAWS))
+    if not (halos := [each for each in drawn if isinstance(each, TruncatedNFW)]):
+        return None
+    masses, concentrations = np.transpose([mass_and_concentration(each, redshifts, cosmology) for each in halos])
+    planes, sigmas = [each.redshift or redshifts.lens for each in halos], np.full(1, np.nan)
+    if cold.has_halos(cosmology):
+        expected = cold.median_concentrations(masses, float(np.median(planes)), cosmology)
+        sigmas = np.log10(concentrations / expected) / cold.CONCENTRATION_SCATTER_DEX
+    values = {"m200": masses, "concentration": concentrations, "sigmas_above_cdm": sigmas, "redshift": planes}
+    return {name: interval(draws) for name, draws in values.items()}
+
+
+def _light(light: Light) -> dict[str, Any]:
+    reach = _SIGMAS_OF_95_PER_CENT * light.sigma
+    flux = {"median": light.flux, "low": light.flux - reach, "high": light.flux + reach}
+    return {"flux": flux, "ln_bayes_factor": light.ln_bayes_factor}
+
+
+def _nature(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmology) -> dict[str, Any]:
+    """Takes each quantity from the reading that frees it, or else from the lens as it was stated."""
+    own = {name: each for name, each in outcome.readings.items() if index in each.ln_bayes_factors}
+    odds = {name: {"ln_bayes_factor": each.ln_bayes_factors[index]} for name, each in own.items()}
+    of_planes, of_nfw = (own[name].posterior if name in own else outcome.posterior for name in ("line_of_sight", "nfw"))
+    planes, nfw = _sampled(of_planes, "redshift", index), _as_nfw(of_nfw, index, redshifts, cosmology)
+    return {
+        "redshift": None if planes is None else interval(planes),
+        "free_profile": odds.get("free_profile"),
+        "line_of_sight": odds.get("line_of_sight"),
+        "nfw": nfw and nfw | odds.get("nfw", {"ln_bayes_factor": None}),
+        "light": _light(outcome.lights[index]),
+    }
+
+
+def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmology) -> dict[str, Any]:
+    """Quotes the free profile if that was sampled, with the pseudo-Jaffe's intervals beside it."""
+    distances, decision = Distances.between(redshifts, cosmology), outcome.decision.detections[index]
+    own, free = _masses(outcome.posterior, index, distances), outcome.free_profile
+    about = {
+        "luminous": decision.is_luminous,
+        "flux": outcome.lights[index].flux if decision.is_luminous else None,
+        "delta_ln_evidence": decision.result.delta_ln_evidence,
+        "threshold": decision.threshold,
+    } | _nature(outcome, index, redshifts, cosmology)
+    if free is None:
+        return own | about
+    return _masses(free, index, distances, inner_slope="gamma", tidal_radius="r_t") | about | {"pseudo_jaffe": own}
