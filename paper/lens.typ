@@ -95,7 +95,7 @@
   #plot("nature")[
     The inner slope in the host's plane, and the redshift with the profile free, each across its whole prior; and samples of
     the NFW halo. Cold dark matter's relation is that of halos in the field (Diemer & Joyce 2019). A subhalo that the host
-    has stripped is expected to lie up to about 3$sigma$ above it.
+    has stripped lies above it.
   ]
 ]
 

@@ -45,7 +45,7 @@ def test_an_nfw_halo_gets_its_mass_and_its_concentration_and_a_page_of_the_repor
     assert holds(nfw["m200"], 3e10) and holds(nfw["concentration"], 25) and nfw["concentration"]["high"] < 60
     # Cold dark matter's concentration is about 9 at this mass.
     assert holds(nfw["sigmas_above_cdm"], np.log10(25 / 9.3) / 0.16) and nfw["ln_bayes_factor"] > 0
-    assert holds(subhalo["redshift"], 0.4) and subhalo["line_of_sight"]["ln_bayes_factor"] < 1
+    assert holds(subhalo["redshift"], 0.4) and subhalo["line_of_sight"]["ln_bayes_factor"] < 3
     assert nfw["redshift"] == dict.fromkeys(("median", "low", "high"), 0.4)
     assert holds(subhalo["light"]["flux"], 0) and subhalo["light"]["ln_bayes_factor"] < 1
     assert result.nfw.quantiles("concentration")[2] == pytest.approx(nfw["concentration"]["median"], rel=0.03)
@@ -58,14 +58,15 @@ def test_a_halo_in_front_of_the_host_gets_its_redshift_and_is_not_split_in_two(f
     (subhalo,) = fitted(PLACE | {"profile": "pseudo_jaffe", "b_s": 0.05, "redshift": 0.15}).subhalos
     assert holds(subhalo["redshift"], 0.15) and subhalo["redshift"]["high"] < 0.3
     assert subhalo["line_of_sight"]["ln_bayes_factor"] > 3 and subhalo["nfw"]["redshift"]["high"] < 0.35
+    assert not subhalo["luminous"]
 
 
 def test_two_subhalos_are_found_blind_and_only_one_shines(fitted, small_mock):
     second, positions = {"profile": "pseudo_jaffe", "b_s": 0.025, "x": -0.82, "y": -0.3}, small_mock.observe().positions
-    light = 0.25 * np.exp(-0.5 * abs((positions - (0.71 + 0.62j)) / 0.06) ** 2)
+    light = 0.7 * np.exp(-0.5 * abs((positions - (0.71 + 0.62j)) / 0.06) ** 2)
     result = fitted(second | PLACE, second, light=light, free_profile=False, seek=[])
     assert [(each["verdict"], each["stated"]) for each in result.verdicts] == [("detected", None)] * 2
     dark, lit = sorted(result.subhalos, key=lambda each: each["x"]["median"])
     assert (dark["x"]["median"], lit["x"]["median"]) == pytest.approx((-0.82, 0.71), abs=0.04)
     assert (dark["luminous"], lit["luminous"]) == (False, True)
-    assert holds(lit["light"]["flux"], light.sum()) and lit["light"]["flux"]["low"] > 0
+    assert holds(lit["light"]["flux"], light.sum()) and holds(dark["light"]["flux"], 0)

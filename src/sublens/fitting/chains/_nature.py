@@ -1,4 +1,4 @@
-"""What a detected perturber is: its posteriors under other readings, the odds between those, and its light."""
+"""What a detected perturber is: its posteriors under other readings, and the odds between those."""
 
 import logging
 from collections.abc import Callable
@@ -12,9 +12,7 @@ from sublens.fitting.chains import _tuning as tuning
 from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.likelihood._modes import Mode, refine
-from sublens.fitting.likelihood._nuisance import perturbers_flux
 from sublens.fitting.perturbers._bayes_factor import occam_factors
-from sublens.fitting.perturbers._checks import with_light_at
 from sublens.fitting.perturbers._confirmation import with_any_light
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
@@ -22,7 +20,6 @@ from sublens.fitting.perturbers._multi_subhalo_search import in_place_of
 from sublens.fitting.perturbers._readings import best_as_nfw_halos, best_in_any_plane, nfw_bounds, with_free_planes
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.prepare._preparation import PreparedLens
-from sublens.inversion.evidence import Evidence
 from sublens.lens.model import Lens
 from sublens.sampling._settings import Sampling
 
@@ -33,22 +30,6 @@ _IN_WORDS = {
     "line_of_sight": "with its redshift free too",
     "nfw": "as an NFW halo",
 }
-
-
-class Light(NamedTuple):
-    flux: float
-    """This is summed over the first band's pixels. Dust makes it negative."""
-    sigma: float
-    ln_bayes_factor: float
-    """This compares the subhalo with light and without."""
-
-
-def light_of(decision: Decision) -> Light:
-    """Measures the light that the check `light` has allowed at a detected subhalo."""
-    dark = decision.result.modes[0]
-    (lit,) = (mode for mode in decision.checks["light"].result.modes if mode is not dark)
-    (band, strengths), *_ = with_light_at(decision.likelihood, dark).evidence.by_band(lit.regularization)
-    return Light(*perturbers_flux(Evidence(band), lit.lens, tuple(strengths)), (dark.cost - lit.cost) / 2)
 
 
 class Reading(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.parallel import Workers
-from sublens.fitting.chains._nature import Light, Reading, light_of, readings_of
+from sublens.fitting.chains._nature import Reading, readings_of
 from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._potential_map import PotentialMap, potential_map
@@ -41,8 +41,6 @@ class Outcome:
     """This is the evidence that was sampled."""
     parts: Parts
     """These are the first band's, with their light as in the best fit."""
-    lights: tuple[Light, ...]
-    """Each detected subhalo has one."""
     priors: Priors | None = None
     readings: dict[str, Reading] = field(default_factory=dict)
     """These are the posteriors of the detected subhalos under other assumptions, as `readings_of` names them."""
@@ -85,7 +83,6 @@ def sample_the_lens(
         light=first.light,
         evidence=target.evidence,
         parts=image.fitted_parts(Evidence(band), posterior.lens, tuple(strengths)),
-        lights=tuple(map(light_of, decision.detections)),
         priors=Priors(posterior.lens, plan.bounds, target.evidence.hyperparameters),
         readings=readings,
         corrections=corrections,

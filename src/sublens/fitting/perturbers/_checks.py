@@ -104,11 +104,6 @@ def with_light_at(likelihood: Likelihood, *candidates: Mode) -> Likelihood:
     return replace(likelihood, lit_places=places) if places else likelihood
 
 
-def is_luminous(candidate: Mode, checks: dict[str, Comparison]) -> bool:
-    """Tells whether the candidate fits better with light of its own, whose omission would bias its place and mass."""
-    return "light" in checks and candidate.cost - checks["light"].result.modes[0].cost > 2 * tuning.LN_ODDS_OF_LIGHT
-
-
 def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]:
     """Returns where another subhalo fits about as well: elsewhere along the ring, or else only further in or out.
 

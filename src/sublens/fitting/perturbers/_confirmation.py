@@ -5,17 +5,44 @@ from dataclasses import replace
 
 from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
+from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._grid_choice import with_twice_the_rays
 from sublens.fitting.likelihood._likelihood import Likelihood
-from sublens.fitting.likelihood._modes import refine
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._checks import check_candidate, doubts_of_the_residuals, with_light_at
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._own_light import light_of
+from sublens.fitting.perturbers._readings import freest
+from sublens.lens.model import Lens
 
 
 def with_any_light(decisions: Sequence[Decision]) -> Likelihood:
     """Returns the first decision's likelihood, with light at each subhalo that its check has found to be luminous."""
     return with_light_at(decisions[0].likelihood, *(each.result.modes[0] for each in decisions if each.is_luminous))
+
+
+def _misfit_of(
+    decisions: Sequence[Decision], plan: Plan, workers: Workers, checkpoint: Checkpoint | None
+) -> tuple[Doubt, ...]:
+    """Tests the residuals with twice the rays. Poor ones count only if no other profile or plane mends them."""
+    first, likelihood = decisions[0], with_any_light(decisions)
+    candidate, plan = first.checks["more_rays"].result.modes[0], plan.for_subhalos(first.stated)
+    traced_finely = replace(likelihood, source=with_twice_the_rays(likelihood.source))
+
+    def finely(lens: Lens, bounds: Bounds) -> Mode:
+        with stage_cache(checkpoint, "finely") as cache:
+            return refine(traced_finely.evidence, lens, candidate.regularization, bounds, tolerance=0.3, cache=cache)
+
+    if first.is_luminous:
+        # Fitted as dark, the subhalo has moved to make up for its light.
+        candidate = finely(first.checks["light"].result.modes[0].lens, plan.bounds)
+    if not any(doubts_of_the_residuals(traced_finely, candidate)):
+        return ()
+    with stage_cache(checkpoint, "misfit") as cache:
+        free, bounds = freest(likelihood, candidate, plan, workers, cache)
+    return tuple(doubts_of_the_residuals(traced_finely, finely(free.lens, bounds)))
 
 
 def run_checks(
@@ -30,19 +57,13 @@ def run_checks(
 
     def with_checks(index: int, decision: Decision) -> Decision:
         own = checkpoint.part(f"subhalo_{index + 1}") if checkpoint and index else checkpoint
-        checks = check_candidate(decision.likelihood, decision, plan.for_subhalos(decision.stated), workers, own)
-        return replace(decision, checks=checks)
+        likelihood, ordered = decision.likelihood, plan.for_subhalos(decision.stated)
+        checks = check_candidate(likelihood, decision, ordered, workers, own)
+        if not (decision := replace(decision, checks=checks)).detected:
+            return decision
+        light = light_of(likelihood, decision.result.modes[0], checks["light"], ordered, workers, own)
+        return replace(decision, light=light)
 
     decisions = [with_checks(index, each) for index, each in enumerate(decisions)]
-    first, likelihood = decisions[0], with_any_light(decisions)
-    candidate = first.checks["more_rays"].result.modes[0]
-    traced_finely = replace(likelihood, source=with_twice_the_rays(likelihood.source))
-    if likelihood.lit_places:
-        # Fitted as dark, the subhalo has moved to make up for its light.
-        lens, bounds = first.checks["light"].result.modes[0].lens, plan.for_subhalos(first.stated).bounds
-        with stage_cache(checkpoint, "lit_with_more_rays") as cache:
-            candidate = refine(
-                traced_finely.evidence, lens, candidate.regularization, bounds, tolerance=0.3, cache=cache
-            )
-    misfit = tuple(doubts_of_the_residuals(traced_finely, candidate))
+    misfit = _misfit_of(decisions, plan, workers, checkpoint)
     return [replace(each, misfit=misfit) for each in decisions]

@@ -11,8 +11,8 @@ from sublens.fitting.perturbers._checks import (
     Comparison,
     doubts_of_the_candidate,
     doubts_of_the_checks,
-    is_luminous,
 )
+from sublens.fitting.perturbers._own_light import Light
 from sublens.fitting.perturbers._subhalo_search import SearchResult
 from sublens.fitting.perturbers._threshold import threshold_for
 
@@ -26,6 +26,8 @@ class Decision(Comparison):
     """This compares a subhalo at any place with the lens without it."""
     checks: dict[str, Comparison] = field(default_factory=dict)
     """These are the results of `run_checks`, by name."""
+    light: Light | None = None
+    """`run_checks` measures this too."""
     misfit: tuple[Doubt, ...] = ()
     """These are the doubts that `run_checks` found in the candidate's residuals."""
     stated: Stated = (None,)
@@ -61,7 +63,8 @@ class Decision(Comparison):
 
     @property
     def is_luminous(self) -> bool:
-        return is_luminous(self.result.modes[0], self.checks)
+        """Tells whether it fits better with light of its own, whose omission would bias its place and mass."""
+        return bool(self.light and self.light.is_needed)
 
     @property
     def detections(self) -> tuple["Decision", ...]:

@@ -12,8 +12,7 @@ from sublens.fitting.perturbers._checks import Comparison, threshold_of
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import Descents
-from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
-from sublens.fitting.perturbers._readings import best_in_any_plane, with_free_planes
+from sublens.fitting.perturbers._readings import freest
 from sublens.fitting.perturbers._stated_subhalos import Judge
 from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
 
@@ -27,14 +26,11 @@ def _is_more_than_a_misfit(
 
     A strong halo that is no pseudo-Jaffe in the host's plane leaves residuals, and a second pseudo-Jaffe can fit those.
     """
-    bounds, count = free_profile_bounds(plan.bounds), len(found.result.no_subhalo.lens.subhalos)
-    without = best_with_free_profiles(likelihood, found.result.no_subhalo, bounds, workers, cache)
-    if plan.redshifts:
-        bounds = with_free_planes(bounds, plan.redshifts, range(count), count + 1)
-        without = replace(without, lens=plan.with_distances(without.lens))
-        without = best_in_any_plane(likelihood, without, bounds, workers, cache, range(count))
+    without, bounds = freest(likelihood, found.result.no_subhalo, plan, workers, cache)
     descents = Descents(likelihood.evidence, bounds, workers, cache)
-    beside = descents.one(descents.planted(without, count, found.result.modes[0].lens.subhalos[-1]))
+    beside = descents.one(
+        descents.planted(without, len(without.lens.subhalos), found.result.modes[0].lens.subhalos[-1])
+    )
     return replace(found, result=replace(found.result, no_subhalo=without, modes=[beside])).passes
 
 

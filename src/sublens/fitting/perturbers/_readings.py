@@ -1,6 +1,7 @@
 """Other readings of a detected subhalo: as a halo in another plane, and as an NFW halo."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,18 @@ import numpy as np
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._bounds import Bound, Bounds
+from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._free_profile import moved_out
+from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds, moved_out
 from sublens.fitting.perturbers._multi_subhalo_search import in_place_of
 from sublens.lens.distances import Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.nfw import NFW200
 from sublens.lens.parameters import subhalo_parameter, with_parameters
+from sublens.lens.subhalos import PseudoJaffe
 
 # From well below cold dark matter's, at any mass that can be seen, to those of a collapsed core.
 _CONCENTRATIONS = (3.0, 1000.0)
@@ -66,6 +69,22 @@ def best_in_any_plane(
     planes = np.interp(tuning.PLANE_STARTS, [-1, 0, 1], [0, redshifts.lens, redshifts.source])
     starts = [with_parameters(mode.lens, dict.fromkeys(names, float(each))) for each in planes]
     return _best_of(likelihood, mode, starts, bounds, workers, cache)
+
+
+def freest(likelihood: Likelihood, mode: Mode, plan: Plan, workers: Workers, cache: StepCache) -> tuple[Mode, Bounds]:
+    """Frees the subhalos' profiles and any planes that are not stated, and returns the best fit and its priors.
+
+    A subhalo that is added later may have the same priors, and then lies in the host's plane.
+    """
+    bounds, subhalos = free_profile_bounds(plan.bounds), mode.lens.subhalos
+    if not all(isinstance(each, PseudoJaffe) for each in subhalos):
+        return mode, plan.bounds
+    mode = best_with_free_profiles(likelihood, mode, bounds, workers, cache)
+    if plan.redshifts and (which := [k for k, each in enumerate(subhalos) if each.redshift is None]):
+        bounds = with_free_planes(bounds, plan.redshifts, which, len(subhalos) + 1)
+        mode = replace(mode, lens=plan.with_distances(mode.lens))
+        mode = best_in_any_plane(likelihood, mode, bounds, workers, cache, which)
+    return mode, bounds
 
 
 def best_as_nfw_halos(likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache) -> Mode:

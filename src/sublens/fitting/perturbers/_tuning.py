@@ -72,8 +72,8 @@ CONCENTRATION_STARTS = (15.0, 100.0)
 
 DRAWS = 128
 """So many subhalos are drawn from the prior, and about the candidate, in each of two rounds."""
-STIFFNESS_RANGE = (0.5, 1.0)
-"""The true cost's curvature is taken to be between these shares of the linear fit's. It is usually about 0.7."""
+USUAL_STIFFNESS, STIFFNESS_RANGE = 0.7, (0.5, 1.0)
+"""The true cost's curvature is about this share of the linear fit's, and is taken to lie within this range."""
 WIDENING = 3.0
 """A quarter as many are drawn about every candidate, from a distribution this many times as wide as the best one's."""
 

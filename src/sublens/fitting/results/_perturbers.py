@@ -6,8 +6,8 @@ import numpy as np
 
 from sublens import estimator
 from sublens._util.intervals import interval
-from sublens.fitting.chains._nature import Light
 from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.perturbers._own_light import Light
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.results import _tuning as tuning
 from sublens.lens.distances import Cosmology, Distances, Redshifts
@@ -70,7 +70,6 @@ def _nature(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmo
         "free_profile": odds.get("free_profile"),
         "line_of_sight": odds.get("line_of_sight"),
         "nfw": nfw and nfw | odds.get("nfw", {"ln_bayes_factor": None}),
-        "light": _light(outcome.lights[index]),
     }
 
 
@@ -78,9 +77,11 @@ def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts, cosmology:
     """Quotes the free profile if that was sampled, with the pseudo-Jaffe's intervals beside it."""
     distances, decision = Distances.between(redshifts, cosmology), outcome.decision.detections[index]
     own, free = _masses(outcome.posterior, index, distances), outcome.free_profile
+    assert decision.light
     about = {
         "luminous": decision.is_luminous,
-        "flux": outcome.lights[index].flux if decision.is_luminous else None,
+        "flux": decision.light.flux if decision.is_luminous else None,
+        "light": _light(decision.light),
         "delta_ln_evidence": decision.result.delta_ln_evidence,
         "threshold": decision.threshold,
     } | _nature(outcome, index, redshifts, cosmology)
