@@ -9,7 +9,7 @@ from sublens._util.parallel import Workers
 from sublens._util.storage import read_json
 from sublens.fitting.chains._posteriors import sample_about
 from sublens.fitting.likelihood._modes import Mode
-from sublens.fitting.results._summary import missing_radius_warnings
+from sublens.fitting.results._warnings import missing_radius_warnings
 from sublens.sampling._settings import Sampling
 from sublens.simulation._fitting import set_up_fit
 from sublens.simulation._scenario import Scenario

@@ -9,7 +9,7 @@ from conftest import ROOT
 
 import sublens
 from sublens.fitting.results._perturbers import _masses
-from sublens.fitting.results._summary import _loose_mass_warnings, _pressed_priors, missing_radius_warnings
+from sublens.fitting.results._warnings import _loose_mass_warnings, _pressed_priors, missing_radius_warnings
 from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
