@@ -76,7 +76,8 @@ def two_rings(model: FirstModel, ratios: tuple[float, float]) -> Rings | None:
     """Returns the fits of two sources, if a second is seen on both sides, at these `ratios` of the first's radius.
 
     The model's best host may draw the outer ring, or pair the near side of one ring with the far side of the other. So
-    its good hosts of smaller radii are tried as the first ring too.
+    its good hosts of smaller radii are tried as the first ring too. It may also run between two whole rings, and draw
+    both with one wide source. So if a second ring is seen at all, a smaller copy of that host is tried as well.
     """
     whole, best = model.view.samples(model.foreign), model.converged
 
@@ -86,4 +87,8 @@ def two_rings(model: FirstModel, ratios: tuple[float, float]) -> Rings | None:
     good = [fit for fit in model.fits if fit.score > tuning.FIRST_RING_SCORE_SHARE * model.fits[0].score]
     _, *others = best_of_each_kind([best, *(fit for fit in good if fit.lens.host.b < best.lens.host.b)], are_alike)
     found = [_rings_from(whole, fit, ratios) for fit in (best, *others[:2])]
-    return max((each for each in found if each and each.gain > best.gain), key=lambda each: each.gain, default=None)
+    if any(found):
+        smaller = np.append(best.vector[0] + math.log(tuning.INNER_RING_SHARE), best.vector[1:HOST_PARAMETERS])
+        found.append(_rings_from(whole, best_starts(whole, [replace(best, vector=smaller)])[1], ratios))
+    ordered = (each for each in found if each and each.first.lens.host.b < each.second.lens.host.b)
+    return max((each for each in ordered if each.gain > best.gain), key=lambda each: each.gain, default=None)

@@ -178,6 +178,8 @@ NEIGHBOUR_HALO_SIZES = (0.1, 0.22, 0.45)
 
 ONE_SOURCE_REACH = 0.25
 """Clumps within this many Einstein radii of the first one are taken to be parts of the same source."""
+INNER_RING_SHARE = 0.88
+"""A host that runs between two rings is shrunk to this share of its radius, as a start for the inner one."""
 FIRST_RING_SCORE_SHARE = 0.4
 """A host with this share of the best score may be that of the first ring."""
 SECOND_RING_SCATTER = 0.025
