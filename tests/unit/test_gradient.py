@@ -86,7 +86,7 @@ def test_with_a_second_source_a_neighbour_and_point_images_beside_another_band(s
     sources = SmoothSource(data, GRID), SmoothSource(data, Source(cells_per_side=12, rays_per_side=2), plane=1)
     both = Band(*sources, point_images=PointPlaces(seen, np.full(4, 0.01)))
     bounds = {"b_n": (0.001, 0.1), "x_n": (0.9, 1.1), "distance_ratio": (1.1, 1.3), "b_source": (0, 0.1)}
-    bounds["dx_source"] = (-0.1, 0.1)
+    bounds |= {"dx_source": (-0.1, 0.1), "e1_source": (-0.2, 0.3)}
     evidence = Evidence(both, Band(SmoothSource(data, GRID)))
     assert_has_its_gradient(Problem(evidence, lens, (5.0, 300.0, 8.0), small_priors | bounds), 1e-3)
 

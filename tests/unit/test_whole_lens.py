@@ -37,7 +37,8 @@ HOST = {"b": 1.23, "alpha": 1.13, "q": 0.71, "theta": 25, "x": 0.05, "y": -0.1}
 SHEAR = {"gamma1": 0.04, "gamma2": -0.07}
 SATELLITE = {"b": 0.17, "x": -1.31, "y": 0.62, "q": 0.57, "theta": -52}
 FURTHER = [
-    {"distance_ratio": distance_ratio_of(REDSHIFTS, SOURCES[1], COSMOLOGY), "b": 0.13, "x": 1.1, "y": 0.7},
+    {"distance_ratio": distance_ratio_of(REDSHIFTS, SOURCES[1], COSMOLOGY), "b": 0.13, "x": 1.1, "y": 0.7}
+    | {"e1": 0.12, "e2": -0.2},
     {"distance_ratio": distance_ratio_of(REDSHIFTS, SOURCES[2], COSMOLOGY), "b": 0.06, "x": -0.4, "y": 1.7},
 ]
 
@@ -75,7 +76,9 @@ def in_lenstronomy(redshift, source):
     ]
     for k, each in enumerate(FURTHER[:source]):
         sphere = {"theta_E": each["b"] * scale(*SOURCES[k : k + 2]), "center_x": each["x"], "center_y": each["y"]}
-        parts.append((SOURCES[k], "SIS", sphere))
+        # Its angles start from x, and ours from y.
+        shape = {key: -each[key] for key in ("e1", "e2") if key in each}
+        parts.append((SOURCES[k], "SIE" if shape else "SIS", sphere | shape))
     planes, names, arguments = map(list, zip(*sorted(parts, key=lambda part: part[0]), strict=True))
     model = LensModel(
         names,
@@ -127,7 +130,8 @@ def test_rays_to_each_source_and_their_magnification_match_lenstronomy(redshift,
 
 
 def test_one_plane_needs_no_redshifts_and_follows_the_stated_formula():
-    lens, second = whole_lens(redshifts=None, cosmology=None), FURTHER[0]
+    second = FURTHER[0] | {"e1": 0, "e2": 0}
+    lens = whole_lens(redshifts=None, cosmology=None, further_sources=[second])
     offset = lens.trace(POINTS) - lens.trace(1.1 + 0.7j)
     expected = POINTS - second["distance_ratio"] * lens.deflection(POINTS) - 0.13 * offset / abs(offset)
     np.testing.assert_allclose(lens.trace(POINTS, 1), expected, rtol=0, atol=1e-12)
@@ -268,7 +272,8 @@ def test_the_new_parameters_come_before_the_subhalos_and_can_be_changed():
     names = list(parameters_of(lens))
     own = names[names.index("gamma2") + 1 : len(parameters_of(lens.with_subhalos()))]
     assert own[:9] == ["b_n", "x_n", "y_n", "q_n", "theta_n", "e1_n", "e2_n", "b_n_2", "x_n_2"]
-    assert own[14:20] == ["distance_ratio", "b_source", "dx_source", "dy_source", "distance_ratio_2", "b_source_2"]
+    assert own[14:18] == ["distance_ratio", "b_source", "dx_source", "dy_source"]
+    assert own[18:22] == ["e1_source", "e2_source", "distance_ratio_2", "b_source_2"]
     for name in own:
         changed = parameters_of(with_parameters(lens, {name: 0.77}))
         others = {key for key, value in parameters_of(lens).items() if key != name and value != changed[key]}

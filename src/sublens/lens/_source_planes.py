@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from sublens.errors import InputError
-from sublens.lens._deflectors import Deflector, IsothermalSphere
+from sublens.lens._deflectors import Deflector
 from sublens.lens._planes import MultiPlaneTracer, Plane
 from sublens.lens.arrays import Complex
 from sublens.lens.further_sources import FurtherSource
@@ -57,7 +57,7 @@ class SourceTracer(MultiPlaneTracer):
             if each.b:
                 seen = np.array([complex(each.x, each.y)])
                 (centre,) = self.onward(seen, self.deflections(seen))
-                sphere = self.new_plane(1.0, [IsothermalSphere(centre + complex(each.dx, each.dy), each.b)])
+                sphere = self.new_plane(1.0, [each.mass_about(centre)])
             self._spheres.append(sphere)
 
     def _at(self, source: int, start: Complex, changes: Sequence[Complex | None]) -> Complex:

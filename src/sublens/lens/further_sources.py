@@ -1,8 +1,12 @@
 """Sources behind the first one."""
 
+import cmath
+import math
+
 from pydantic import Field
 
 from sublens._util.validation import Settings
+from sublens.lens.neighbours import Neighbour
 
 __all__ = ["FurtherSource"]
 
@@ -22,6 +26,7 @@ class FurtherSource(Settings):
             then stays on its source when the lens in front changes.
         dx, dy: The sphere's offset from that point, in arcsec in its own plane. A galaxy's mass need not lie at the
             middle of its light.
+        e1, e2: They make the sphere an ellipsoid, with e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ as for the host.
     """
 
     distance_ratio: float = Field(ge=1, description="D_ls/D_s over that of the first source")
@@ -30,3 +35,21 @@ class FurtherSource(Settings):
     y: float = 0.0
     dx: float = 0.0
     dy: float = 0.0
+    e1: float = Field(default=0.0, ge=-0.69, le=0.69)
+    e2: float = Field(default=0.0, ge=-0.69, le=0.69)
+
+    def mass_about(self, landing: complex) -> Neighbour:
+        """The sphere or the ellipsoid that lenses this source.
+
+        Args:
+            landing: Where the ray seen at (x, y) meets the plane of the source before it, as x + iy in arcsec.
+
+        Returns:
+            The galaxy, with its centre in that plane.
+        """
+        centre = landing + complex(self.dx, self.dy)
+        flattening, twice_angle = cmath.polar(complex(self.e1, self.e2))
+        q = (1 - flattening) / (1 + flattening) if flattening else None
+        return Neighbour.model_construct(
+            b=self.b, x=centre.real, y=centre.imag, q=q, theta=math.degrees(twice_angle / 2)
+        )

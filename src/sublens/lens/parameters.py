@@ -1,8 +1,9 @@
 """A lens as named numbers: `b`, `alpha`, …, `gamma1`, `gamma2`, then each neighbour's, further source's and subhalo's.
 
-A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`. A further source has `distance_ratio`, `b_source`, `dx_source`
-and `dy_source`. A subhalo's centre is `x_s`, `y_s`. The names of the second of each kind end in `_2`, and so on. The
-shape of the host or a neighbour may also be given as e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
+A neighbour has `b_n`, `x_n`, `y_n`, `q_n` and `theta_n`. A further source has `distance_ratio`, `b_source`,
+`dx_source`, `dy_source`, `e1_source` and `e2_source`. A subhalo's centre is `x_s`, `y_s`. The names of the second of
+each kind end in `_2`, and so on. The shape of the host or a neighbour may also be given as
+e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ.
 """
 
 import cmath
@@ -34,7 +35,7 @@ _Component = TypeVar("_Component", bound=Settings)
 
 NEIGHBOUR_FIELDS = ("b", "x", "y", "q", "theta")
 """The fields of a `Neighbour` that are parameters."""
-SOURCE_FIELDS = ("distance_ratio", "b", "dx", "dy")
+SOURCE_FIELDS = ("distance_ratio", "b", "dx", "dy", "e1", "e2")
 """The fields of a `FurtherSource` that are parameters."""
 
 

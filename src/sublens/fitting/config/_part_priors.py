@@ -15,6 +15,8 @@ _LEAST_MASS_SCATTER, _LEAST_MASS, _SOURCE_MASS = 0.03, 1e-4, 0.25
 _CENTRE_SCATTER, _ELLIPTICITY_SCATTER, _NEAR_THE_ARCS = 0.4, 0.1, 3.0
 # A source's mass may lie off the middle of its clumpy light by this σ, in Einstein radii of the host: under 1 kpc.
 _SOURCE_OFFSET = 0.08
+# Sources are mostly discs, which are seen flatter than the host's satellites. This σ gives a typical q of 0.7.
+_SOURCE_ELLIPTICITY = 0.15
 
 
 def neighbours_priors(settings: LensFile, image: PreparedImage, found: list[Neighbour]) -> dict[str, Bound]:
@@ -47,4 +49,6 @@ def sources_priors(settings: LensFile, rings: list[Ring], radius: float) -> dict
         bounds[source_parameter("b", index)] = (0.0, _SOURCE_MASS * radius)
         offset = Gaussian(mean=0, sigma=_SOURCE_OFFSET * radius)
         bounds |= {source_parameter(field, index): offset for field in ("dx", "dy")}
+        shape = Gaussian(mean=0, sigma=_SOURCE_ELLIPTICITY)
+        bounds |= {source_parameter(field, index): shape for field in ("e1", "e2")}
     return bounds
