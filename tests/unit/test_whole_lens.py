@@ -131,7 +131,7 @@ def test_rays_to_each_source_and_their_magnification_match_lenstronomy(redshift,
 
 def test_one_plane_needs_no_redshifts_and_follows_the_stated_formula():
     second = FURTHER[0] | {"e1": 0, "e2": 0}
-    lens = whole_lens(redshifts=None, cosmology=None, further_sources=[second])
+    lens = whole_lens(redshifts=None, cosmology=None, further_sources=[second, FURTHER[1]])
     offset = lens.trace(POINTS) - lens.trace(1.1 + 0.7j)
     expected = POINTS - second["distance_ratio"] * lens.deflection(POINTS) - 0.13 * offset / abs(offset)
     np.testing.assert_allclose(lens.trace(POINTS, 1), expected, rtol=0, atol=1e-12)

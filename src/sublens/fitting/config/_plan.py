@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from sublens.fitting.config._bounds import Bounds, check_bounds
+from sublens.fitting.config._family import Family
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._part_priors import neighbours_priors, sources_priors
 from sublens.fitting.config._real_galaxies import multipole_priors, with_real_galaxies_priors
@@ -55,6 +56,8 @@ class Plan:
     """Whether a detected pseudo-Jaffe is sampled again, with other profiles and in other planes."""
     redshifts: Redshifts | None = None
     cosmology: Cosmology | None = None
+    family: Family | None = None
+    """A blind candidate's Bayes factor counts these halos too."""
 
     @classmethod
     def of_lens_file(cls, settings: LensFile, image: PreparedImage, *other_bands: PreparedImage) -> Self:
@@ -70,6 +73,7 @@ class Plan:
         bounds = neighbours_priors(settings, image, found) | sources_priors(settings, rings, image.radius) | bounds
         parts = {"neighbours": neighbours or None, "further_sources": tuple(ring.source for ring in rings) or None}
         unstated = tuple(name for name in MULTIPOLES if name not in {*settings.bounds, *names_left_to_profiles()})
+        redshifts = settings.redshifts and settings.redshifts.of_the_first
         return cls(
             bounds=bounds if settings.multipoles is False else bounds | multipole_priors(unstated),
             source=settings.source_to_fit,
@@ -81,8 +85,9 @@ class Plan:
             threshold=settings.detection_threshold,
             unstated_multipoles=unstated,
             free_profile=settings.free_profile and settings.source.grid != "paper",
-            redshifts=settings.redshifts and settings.redshifts.of_the_first,
+            redshifts=redshifts,
             cosmology=settings.cosmology,
+            family=None if settings.source.grid == "paper" else Family(redshifts, settings.cosmology),
             psf_error=0.0 if settings.source.grid == "paper" else settings.psf_error,
         )
 

@@ -56,7 +56,8 @@ def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan) -> float:
     """Returns the Δ ln E that the candidate needs: the plan's, or else that which gives the odds of a detection."""
     if plan.threshold is not None:
         return plan.threshold
-    return threshold_for(occam_factors(evidence, result.no_subhalo, result.modes, plan.bounds).nearby)
+    occam = occam_factors(evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family)
+    return threshold_for(occam.nearby)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ class Decision(Comparison):
     @classmethod
     def of(cls, result: SearchResult, likelihood: Likelihood, plan: Plan) -> Self:
         """Compares the search's candidate with its threshold, before any check."""
-        occam = occam_factors(likelihood.evidence, result.no_subhalo, result.modes, plan.bounds)
+        occam = occam_factors(likelihood.evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family)
         threshold = threshold_for(occam.nearby) if plan.threshold is None else plan.threshold
         return cls(result, threshold, likelihood, result.delta_ln_evidence - occam.everywhere)
 

@@ -9,6 +9,7 @@ import numpy as np
 from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._bounds import Bound, Bounds
+from sublens.fitting.config._family import CLEARANCE
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
@@ -24,8 +25,6 @@ from sublens.lens.subhalos import PseudoJaffe
 
 # From well below cold dark matter's, at any mass that can be seen, to those of a collapsed core.
 _CONCENTRATIONS = (3.0, 1000.0)
-# A plane has at least this share of the source's redshift between it and either end of the line of sight.
-_CLEARANCE = 0.02
 
 
 def nfw_bounds(bounds: Bounds) -> dict[str, Bound]:
@@ -35,7 +34,7 @@ def nfw_bounds(bounds: Bounds) -> dict[str, Bound]:
 
 def with_free_planes(bounds: Bounds, redshifts: Redshifts, which: Collection[int], count: int) -> dict[str, Any]:
     """Frees the redshifts of some of `count` subhalos. The others keep any priors of their own."""
-    anywhere = _CLEARANCE * redshifts.source, (1 - _CLEARANCE) * redshifts.source
+    anywhere = CLEARANCE * redshifts.source, (1 - CLEARANCE) * redshifts.source
     names = [subhalo_parameter("redshift", index) for index in range(count)]
     own = {name: anywhere if k in which else bounds.get(name, bounds.get("redshift")) for k, name in enumerate(names)}
     return {**bounds, **own}

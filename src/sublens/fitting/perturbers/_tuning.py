@@ -74,6 +74,8 @@ DRAWS = 128
 """So many subhalos are drawn from the prior, and about the candidate, in each of two rounds."""
 USUAL_STIFFNESS, STIFFNESS_RANGE = 0.7, (0.5, 1.0)
 """The true cost's curvature is about this share of the linear fit's, and is taken to lie within this range."""
+FAMILY_SHIFT = 0.07
+"""Halos of other profiles are also drawn about the candidate with this σ, in Einstein radii."""
 WIDENING = 3.0
 """A quarter as many are drawn about every candidate, from a distribution this many times as wide as the best one's."""
 
