@@ -54,6 +54,12 @@ def _critical_curve_condition(unperturbed: Lens, point: Complex, *, radius: Real
     return unperturbed.tangential_eigenvalue(point) - enclosed_mass / (np.pi * radius**2)
 
 
+def masses_for_radii(unperturbed: Lens, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Returns, for each place and radius, the mass in Σcr·arcsec² that a round halo must hold for that to be δθc."""
+    points = places[:, None] + radii * _outward_direction(unperturbed, places)[:, None]
+    return np.pi * radii**2 * unperturbed.tangential_eigenvalue(points)
+
+
 def _last_trial_inside(condition: _Condition, einstein_radii: np.ndarray) -> np.ndarray:
     """For each lens, the index of the outermost trial radius that lies inside the critical curve, or −1."""
     last = np.full(einstein_radii.size, -1)

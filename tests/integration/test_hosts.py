@@ -164,6 +164,10 @@ def test_an_edge_on_disc_has_boltons_radius_if_it_is_isothermal_as_his_is(shared
 def test_a_neighbour_opposite_the_bright_image_does_not_pass_for_its_counter_image():
     case = simulate("neighbour", 44)
     host = host_of(case.data)
+    assert (host.mode.lens.host.b, host.doubts) == (pytest.approx(case.lens.host.b, rel=0.05), [])
+    assert len(host.mode.lens.neighbours) == 1
+
+    host = host_of(case.data, seek=[])
     assert host.mode.lens.host.b > 1.5 * case.lens.host.b
     rival = float(re.search(r"A rival host, with b = ([\d.]+)", reasons(host.doubts))[1])
     assert rival == pytest.approx(case.lens.host.b, rel=0.1)

@@ -103,7 +103,7 @@ def halo_of_a_gain(gain, index):
 
     masses = np.geomspace(1e8, 1e12, 25)
     amplitudes = response.basis.amplitudes(np.array([halo(m).enclosed_mass(response.basis.radii) for m in masses]))
-    gains, best = response.best_gains(amplitudes, np.array([index]), in_other_planes=True)
+    _, gains, best = response.signals_of(amplitudes, np.array([index]), in_other_planes=True)
     mass, b_s = (crossing(gains, np.array([gain]), values).item() for values in (masses, response.strengths[best]))
     return halo(mass), PseudoJaffe(b_s=b_s, **seen)
 

@@ -7,7 +7,18 @@ import sys
 
 from sublens import __version__
 from sublens._util.messages import described, unwrapping_interrupts
-from sublens.cli import _evidence, _fit, _init, _population, _profiles, _radius, _reproduce, _sensitivity, _simulate
+from sublens.cli import (
+    _evidence,
+    _fit,
+    _init,
+    _inject,
+    _population,
+    _profiles,
+    _radius,
+    _reproduce,
+    _sensitivity,
+    _simulate,
+)
 from sublens.errors import InputError
 
 __all__ = ["main"]
@@ -17,7 +28,18 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sublens", description="The effective lensing mass of dark subhalos.")
     parser.add_argument("--version", action="version", version=f"sublens {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for command in (_radius, _evidence, _init, _fit, _sensitivity, _population, _simulate, _profiles, _reproduce):
+    for command in (
+        _radius,
+        _evidence,
+        _init,
+        _fit,
+        _sensitivity,
+        _inject,
+        _population,
+        _simulate,
+        _profiles,
+        _reproduce,
+    ):
         command.add_to(commands)
     return parser
 

@@ -14,6 +14,16 @@ def add_threads_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_lens_file_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--lens-file",
+        "--lens",
+        type=Path,
+        metavar="LENS.yaml",
+        help="the fit's own, if its folder does not lead to its data",
+    )
+
+
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("fit", help="search an image for a subhalo, sample it, and write a report")
     parser.add_argument(

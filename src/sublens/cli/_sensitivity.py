@@ -4,16 +4,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sublens.cli._fit import add_threads_option
+from sublens.cli._fit import add_lens_file_option, add_threads_option
 from sublens.errors import InputError
 
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("sensitivity", help="map the least subhalo that a finished fit would have detected")
     parser.add_argument("folder", type=Path, metavar="DIR", help="the fit's --out, where the map is written too")
-    parser.add_argument(
-        "--lens-file", "--lens", type=Path, metavar="LENS.yaml", help="the fit's own, if DIR does not lead to its data"
-    )
+    add_lens_file_option(parser)
     parser.add_argument("--profile", choices=["pseudo_jaffe", "nfw"], help="the subhalo's (default: pseudo_jaffe)")
     parser.add_argument("--concentration", type=float, metavar="C", help="r200 over r_s, which an NFW profile needs")
     parser.add_argument("--spacing", type=float, metavar="ARCSEC", help="of the places (default: 0.08 Einstein radii)")

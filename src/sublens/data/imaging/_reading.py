@@ -168,6 +168,8 @@ def read_data(settings: ImageFiles, folder: Path, *, measure_noise: bool = False
         raise InputError(f"{'image' if settings.image is None else 'noise'}: required to model an image")
     frame = read_frame(settings, folder)
     image, header, scale = frame.cut_out, frame.part.header, frame.pixel_scale
+    if settings.added_image:
+        image = image + map_of("added_image", named_part(folder, settings.added_image, IMAGE_ROLES), frame)
     noise, usable = _stated_noise(settings, folder, frame)
     if (shot := _shot_variance(settings, folder, frame)) is not None:
         noise, usable = np.sqrt(noise**2 + shot), usable & np.isfinite(shot)

@@ -29,6 +29,7 @@ class Cutout(Settings):
 
 class ImageFiles(Settings):
     image: FileName | None = None
+    added_image: FileName | None = Field(default=None, description="light to add to the image; `inject` writes one")
     noise: PositiveFloat | FileName | None = Field(default=None, description="one number, or a map")
     noise_type: Literal["sigma", "variance", "weight"] | None = Field(
         default=None, description="by default what the map's name says, or else sigma"
@@ -81,7 +82,7 @@ class ImageFiles(Settings):
         for key in ("psf_pixel_scale", "psf_is_effective"):
             if getattr(self, key) and not self.psf_file:
                 raise ValueError(f"{key} needs a file as psf")
-        for key in ("gain", "flags"):
+        for key in ("gain", "flags", "added_image"):
             if getattr(self, key) and not self.image:
                 raise ValueError(f"{key} needs an image")
         return self
@@ -103,4 +104,4 @@ class ImageFiles(Settings):
         """The files that these keys name, without any extension's name in brackets."""
         correlation = None if self.noise_correlation in NOISE_WORDS else self.noise_correlation
         named = (self.image, self.noise, self.exposure_time, self.flags_file, correlation, self.psf_file, self.mask)
-        return [split_extension(name)[0] for name in named if isinstance(name, str)]
+        return [split_extension(name)[0] for name in (*named, self.added_image) if isinstance(name, str)]

@@ -214,6 +214,9 @@ class LensFile(DataFiles):
         ]
         return (*written, *others)
 
+    def names_a_neighbour_at(self, place: complex) -> bool:
+        return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in self.neighbour_masses)
+
     @property
     def distance_priors(self) -> list[Bound]:
         """Returns the prior on the distance ratio of each source that is stated behind the first."""

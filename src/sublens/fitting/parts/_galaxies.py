@@ -85,17 +85,13 @@ def _is_worth_a_fit(fit: RoughFit, place: complex, simply_lensed: float) -> bool
     return own.is_sure or (simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE)
 
 
-def _is_stated(place: complex, settings: LensFile) -> bool:
-    return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in settings.neighbour_masses)
-
-
 def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings: LensFile) -> Galaxy:
     """Fits its light in an image that holds no other, and predicts its mass by Faber and Jackson's L ∝ σ⁴ ∝ b²."""
     assert image.first_model
     host, reach = image.first_model.view.galaxy, max(0.5 * abs(place - image.centre), 6 * left.pixel_scale)
     own = fit_galaxy_light(bins_about(left, place, reach), place, left.pixel_scale, widest=reach / 2.5)
     light = own.frame(left)
-    if _is_stated(own.centre, settings):
+    if settings.names_a_neighbour_at(own.centre):
         return Galaxy(own.centre, light, None)
     share = math.sqrt(own.flux_within(reach) / host.flux_within(3 * image.radius)) if host else tuning.UNKNOWN_MASS
     b = image.radius * float(np.clip(share, 1e-3, 0.6))
@@ -118,7 +114,7 @@ def _is_near(image: PreparedImage, rest: Observation, allowance: float = 1.0) ->
 def _round_peaks(fit: RoughFit, rest: Observation) -> Iterator[complex]:
     is_near = _is_near(fit.image, rest)
     for peak in sharp_peaks(replace(rest, mask=_is_near(fit.image, rest, allowance=1.3)), 0.05):
-        is_round = peak.broadening < tuning.ROUND_BROADENING or _is_stated(peak.place, fit.settings)
+        is_round = peak.broadening < tuning.ROUND_BROADENING or fit.settings.names_a_neighbour_at(peak.place)
         if is_round and peak.significance > tuning.LEAST_GALAXY_SIGMAS and is_near[rest.pixel_at(peak.place)]:
             yield peak.place
 
@@ -141,12 +137,13 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
         for place in () if found else places:
             if any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found):
                 continue
-            if _is_stated(place, settings) or (
-                "neighbours" in settings.seek
-                and len(found) < tuning.MOST_GALAXIES
-                and _is_worth_a_fit(fit, place, float(_share_of(lensed, rest, place, image.radius)))
-            ):
-                alone = replace(left, image=left.image - sum(each.light for each in found))
+            drawn = float(_share_of(lensed, rest, place, image.radius))
+            may_be_sought = "neighbours" in settings.seek and len(found) < tuning.MOST_GALAXIES
+            if settings.names_a_neighbour_at(place) or (may_be_sought and _is_worth_a_fit(fit, place, drawn)):
+                # If the first model has taken this galaxy for an image, what it leaves is only part of the galaxy.
+                is_image = abs(model.converged.images - place).min(initial=np.inf) < tuning.SAME_IMAGE * image.radius
+                own = rest if is_image else left
+                alone = replace(own, image=own.image - sum(each.light for each in found))
                 found += filter(partial(_matters, image), [_galaxy_at(place, alone, image, settings)])
     return tuple(found)
 

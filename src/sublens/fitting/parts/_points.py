@@ -34,6 +34,8 @@ def compact_peaks(data: Observation, settings: LensFile) -> tuple[tuple[Point, .
     """Returns the peaks that are surely points, and the others that may be, each brightest first."""
     sure, possible = list[Point](), list[Point]()
     for peak in sharp_peaks(data, _PSF_ERROR):
+        if settings.names_a_neighbour_at(peak.place):
+            continue
         if peak.broadening < tuning.COMPACT_BROADENING and peak.significance > tuning.LEAST_POINT_SIGMAS:
             is_unresolved = peak.broadening < tuning.UNRESOLVED_BROADENING
             least = tuning.UNRESOLVED_CONTRAST if is_unresolved else tuning.SPECK_CONTRAST

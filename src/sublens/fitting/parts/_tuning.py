@@ -32,6 +32,8 @@ POSSIBLE_SHARE, SURE_SIGMAS = 0.2, 15.0
 """A peak is a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
 UNLENSED_SHARE = 0.6
 """It is one too if the data let this share be unlensed, at 2σ, as they do wherever no counter-image is to be seen."""
+SAME_IMAGE = 0.1
+"""The first model has taken a galaxy for an image of the source, if it has one within this many Einstein radii."""
 SIMPLY_LENSED_SHARE = 0.5
 """The source has the benefit of that doubt if the first model draws this share of the peak."""
 WEAK_PRIOR = 1 / 30

@@ -8,7 +8,6 @@ from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._grid_choice import first_grid
 from sublens.fitting.likelihood._likelihood import Likelihood
-from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._checks import Comparison, threshold_of
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
@@ -16,6 +15,7 @@ from sublens.fitting.perturbers._descents import Descents
 from sublens.fitting.perturbers._readings import freest
 from sublens.fitting.perturbers._stated_subhalos import Judge
 from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
+from sublens.fitting.perturbers._threshold import MOST_SUBHALOS
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
     likelihood = replace(blind.likelihood, source=blind.likelihood.source.model_copy(update=cells))
     mode = blind.result.modes[0]
     kept, rejected = list[Decision](), list[Decision]()
-    for count in range(2, tuning.MOST_SUBHALOS + 1) if blind.passes else ():
+    for count in range(2, MOST_SUBHALOS + 1) if blind.passes else ():
         log.info("searching for subhalo %d", count)
         with stage_cache(checkpoint, f"subhalo_{count}_search") as cache:
             mode = Descents(likelihood.evidence, plan.bounds, workers, cache).one(mode)

@@ -16,6 +16,7 @@ from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import at_one_place
 from sublens.fitting.perturbers._further_subhalos import with_further_subhalos
 from sublens.fitting.perturbers._multi_subhalo_search import search_for_subhalos
+from sublens.fitting.perturbers._readings import freest
 from sublens.fitting.perturbers._search_starts import starts_for_the_search
 from sublens.fitting.perturbers._stated_subhalos import with_stated_subhalos
 from sublens.fitting.perturbers._subhalo_search import SearchResult, among_those_that_help
@@ -119,6 +120,27 @@ def search_image(
     return decision
 
 
+def _explains_the_doubts(
+    decision: Decision, host: Host, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
+) -> bool:
+    """Tells whether the host passes every test beside the detected subhalos, if need be with their profiles free.
+
+    A strong halo in another plane strains the host even beside the pseudo-Jaffe that stands for it.
+    """
+    plan, evidence = plan.for_subhalos(decision.stated), host.image.rough.evidence(host.grid)
+
+    def passes(lens: Lens) -> bool:
+        with stage_cache(checkpoint, "host_with_subhalo") as cache:
+            mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
+            return not doubts_of(host.image, plan, mode, cache)
+
+    if passes((found := decision.result.modes[0]).lens):
+        return True
+    with stage_cache(checkpoint, "host_with_any_halo") as cache:
+        free, _ = freest(decision.likelihood, found, plan, workers, cache)
+    return free is not found and passes(free.lens)
+
+
 def decide(
     host: Host, plan: Plan, *, workers: Workers = SERIAL, checkpoint: Checkpoint | None = None
 ) -> Decision | None:
@@ -140,9 +162,4 @@ def decide(
         return decision
     if not decision.detected:
         return None
-    plan = plan.for_subhalos(decision.stated)
-    evidence, lens = image.rough.evidence(host.grid), decision.result.modes[0].lens
-    with stage_cache(checkpoint, "host_with_subhalo") as cache:
-        mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
-    with stage_cache(checkpoint, "host_with_subhalo_relaxed") as cache:
-        return None if doubts_of(image, plan, mode, cache) else decision
+    return decision if _explains_the_doubts(decision, host, plan, workers, checkpoint) else None

@@ -6,6 +6,8 @@ LN_ODDS = 5.0
 """The log Bayes factor that a detection needs: odds of about 150 to 1."""
 LARGEST_CHANGE_OF_B = 0.06
 """The share by which a subhalo may change the host's Einstein radius. J0946+1006's changes it by under 1 %."""
+MOST_SUBHALOS = 3
+"""So many are sought blind, one after another."""
 DOUBTFUL = ["inconclusive", "failed"]
 """The verdicts that say nothing of a subhalo. A study gives the second to a fit that ended in an error."""
 

@@ -52,8 +52,6 @@ MOST_SCANS = 5
 """and up to this many times."""
 LN_STRENGTH_ALLOWANCE = 7.0
 """The strength at which another profile has a subhalo's mass is sought this far beyond its prior, in the logarithm."""
-MOST_SUBHALOS = 3
-"""So many are sought blind, one after another."""
 
 # Other profiles and planes (`_free_profile.py`, `_readings.py`).
 

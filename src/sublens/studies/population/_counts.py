@@ -1,6 +1,6 @@
 """The detections that one lens should give, from its subhalos and from the halos along its line of sight."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -29,13 +29,22 @@ class Counts(NamedTuple):
     subhalos: np.ndarray
     """For a mass fraction of 1."""
     line_of_sight: np.ndarray
+    by_plane: np.ndarray | None = None
+    """The line of sight's, with an axis for the planes before the last."""
+
+    def rows(self, which: int | slice) -> "Counts":
+        return Counts(*(None if each is None else each[which] for each in self))  # type: ignore[arg-type]
+
+    def line_of_sight_by(self, plane_odds: Sequence[float] | None) -> np.ndarray:
+        """Weights each plane's by the odds that one detection lies there, and not in the host's plane."""
+        return self.line_of_sight if plane_odds is None or self.by_plane is None else plane_odds @ self.by_plane
 
     def at(self, mass_fraction: float) -> np.ndarray:
         return mass_fraction * self.subhalos + self.line_of_sight
 
 
 def total(each: list[Counts]) -> Counts:
-    return Counts(*np.sum(each, axis=0))
+    return Counts(*np.sum([counts[:2] for counts in each], axis=0))
 
 
 @cache
@@ -52,9 +61,9 @@ def _nfw_profiles(response: Response, masses: np.ndarray, redshift: float) -> np
     return (each.kappa_s * each.r_s**2 * _unit_halos()(scaled, which)).reshape(-1, response.basis.radii.size)
 
 
-def redshifts_of_the_planes(source: float, cosmology: Cosmology) -> Iterator[float]:
+def redshifts_of_the_planes(source: float, cosmology: Cosmology, depths: np.ndarray = DEPTHS) -> Iterator[float]:
     distance = cosmology.comoving_distance_kpc
-    for depth in DEPTHS:
+    for depth in depths:
         yield brentq(lambda redshift, wanted: distance(redshift) - wanted, 0, source, (depth * distance(source),))
 
 
@@ -101,15 +110,16 @@ def halos_in_a_plane(response: Response, settings: Population, plane: int, redsh
 
 
 def _of_the_line_of_sight(known: SensitivityMap, settings: Population, half_mode_masses: np.ndarray) -> np.ndarray:
-    response, counts = known.response, np.zeros((half_mode_masses.size, BINS))
+    response, counts = known.response, np.zeros((half_mode_masses.size, DEPTHS.size, BINS))
     if settings.line_of_sight:
         surviving = halos.surviving_share(halos.mass_cells(settings)[0], half_mode_masses, of_subhalos=False)
         for plane, redshift in enumerate(redshifts_of_the_planes(response.redshifts.source, response.cosmology)):
             numbers = surviving * halos_in_a_plane(response, settings, plane, redshift)
-            counts += _of_nfw_halos(known, settings, half_mode_masses, numbers, redshift, plane)
+            counts[:, plane] = _of_nfw_halos(known, settings, half_mode_masses, numbers, redshift, plane)
     return counts
 
 
 def expected_counts(known: SensitivityMap, settings: Population, half_mode_masses: np.ndarray) -> Counts:
     """A half-mode mass of 0 is cold dark matter."""
-    return Counts(*(part(known, settings, half_mode_masses) for part in (_of_subhalos, _of_the_line_of_sight)))
+    by_plane = _of_the_line_of_sight(known, settings, half_mode_masses)
+    return Counts(_of_subhalos(known, settings, half_mode_masses), by_plane.sum(axis=1), by_plane)

@@ -22,7 +22,7 @@ def _could_show(known: SensitivityMap, amplitudes: np.ndarray, places: np.ndarra
     ]
     probes = places[np.unique(np.argsort(-shares, axis=0)[: _PROBES // 4])]
     best = [
-        response.best_gains(some, probes, in_other_planes=in_other_planes)[0] / known.needed[probes, None]
+        response.signals_of(some, probes, in_other_planes=in_other_planes)[0] / known.needed[probes, None]
         for some in np.array_split(amplitudes, 1 + len(amplitudes) * probes.size // _PAIRS_AT_ONCE)
     ]
     return np.hstack(best).max(axis=0) > FAINTEST_SHARE / 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NotRequired, Self, TypedDict
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -13,8 +13,18 @@ from sublens.studies.population._counts import Counts
 from sublens.studies.population._detections import BINS, EDGES, MIDDLES
 from sublens.studies.population._settings import PopulationPriors
 
-Detection = dict[str, float | None]
-"""Its m̃ in M☉, as a summary has it."""
+
+class Detection(TypedDict):
+    """Its m̃ in M☉, as a summary has it, and what else the fit knows."""
+
+    median: float | None
+    low: float | None
+    high: float | None
+    plane_odds: NotRequired[list[float]]
+    """For each plane of the line of sight, the Bayes factor for its lying there, over the host's plane."""
+    is_last: NotRequired[bool]
+    """Whether the fit went on to seek another subhalo, and found none."""
+
 
 SYSTEMATIC = 0.1
 """The σ in ln m̃ that a profile's being wrong adds (Minor, Kaplinghat & Li 2017)."""
@@ -42,7 +52,7 @@ def ln_likelihood_of(detection: Detection) -> np.ndarray:
 
     The fit's prior is close to uniform in ln m̃, so its posterior serves. One with no m̃ could be of any.
     """
-    median, low, high = (detection[key] for key in ("median", "low", "high"))
+    median, low, high = detection["median"], detection["low"], detection["high"]
     if not (median and low and high):
         return np.zeros(BINS)
     sigmas = np.hypot(np.log(np.where(median > MIDDLES, median / low, high / median)) / _SIGMAS_IN_95, SYSTEMATIC)
@@ -65,14 +75,20 @@ def _ln_sum(expected: np.ndarray, ln_factors: np.ndarray) -> np.ndarray:
 def ln_likelihood(counts: Counts, detections: Sequence[Detection], fractions: np.ndarray) -> np.ndarray:
     """Of one lens, with a row for each half-mode mass and a column for each mass fraction.
 
-    A fit stops at the subhalo that it has found. So it shows that there is none heavier, and nothing of lighter ones.
+    A fit that stopped at the subhalos that it found shows that there is no other heavier than those, and no more.
     """
-    if not detections:
-        return -np.outer(counts.subhalos.sum(axis=1), fractions) - counts.line_of_sight.sum(axis=1, keepdims=True)
-    expected = fractions[:, None] * counts.subhalos[:, None] + counts.line_of_sight[:, None]
-    lightest, *others = map(ln_likelihood_of, sorted(detections, key=lambda detection: detection["median"] or 0))
+
+    def rate_of(detection: Detection) -> np.ndarray:
+        elsewhere = counts.line_of_sight_by(detection.get("plane_odds"))
+        return fractions[:, None] * counts.subhalos[:, None] + elsewhere[:, None]
+
+    if not detections or any(each.get("is_last") for each in detections):
+        expected = np.outer(counts.subhalos.sum(axis=1), fractions) + counts.line_of_sight.sum(axis=1, keepdims=True)
+        return sum(_ln_sum(rate_of(each), ln_likelihood_of(each)) for each in detections) - expected
+    lightest, *others = sorted(detections, key=lambda detection: detection["median"] or 0)
     heavier = fractions[:, None] * _heavier(counts.subhalos)[:, None] + _heavier(counts.line_of_sight)[:, None]
-    return _ln_sum(expected, lightest - heavier) + sum(_ln_sum(expected, other) for other in others)
+    of_the_others = sum(_ln_sum(rate_of(each), ln_likelihood_of(each)) for each in others)
+    return _ln_sum(rate_of(lightest), ln_likelihood_of(lightest) - heavier) + of_the_others
 
 
 def summary_of(shares: np.ndarray, interval: tuple[float, float]) -> dict[str, Any]:

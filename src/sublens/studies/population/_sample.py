@@ -11,10 +11,16 @@ from astropy.io import fits
 
 from sublens._util.digests import sha256_of
 from sublens.errors import InputError
+from sublens.fitting.perturbers._threshold import MOST_SUBHALOS
 from sublens.fitting.result import FitResult
+from sublens.lens.parameters import subhalo_parameter
+from sublens.studies.population._counts import redshifts_of_the_planes
 from sublens.studies.population._inference import Detection
-from sublens.studies.sensitivity._response import Response
+from sublens.studies.sensitivity._response import DEPTHS, Response
 from sublens.studies.sensitivity._stored import IMAGES, SensitivityMap, read_finished_fit, summary_of_the_map
+
+# A larger log Bayes factor says no more, and would overflow.
+_SURE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,21 @@ def _is_a_galaxy(subhalo: dict[str, Any]) -> bool:
     return bool(subhalo.get("luminous")) and (subhalo.get("flux") is None or subhalo["flux"] > 0)
 
 
+def _detection(fit: FitResult, index: int, response: Response) -> Detection:
+    subhalo, mass = fit.subhalos[index], fit.subhalos[index]["effective_mass"]
+    # A summary with no `light` is from a fit that sought only one subhalo.
+    is_last = "light" in subhalo and len(fit.subhalos) < MOST_SUBHALOS
+    detection = Detection(median=mass["median"], low=mass["low"], high=mass["high"], is_last=is_last)
+    if subhalo.get("line_of_sight") and (chains := fit.line_of_sight):
+        name, source = subhalo_parameter("redshift", index), response.redshifts.source
+        between = redshifts_of_the_planes(source, response.cosmology, (DEPTHS[1:] + DEPTHS[:-1]) / 2)
+        edges = np.clip([0, *between, source], *chains.bounds[name])
+        posterior = np.histogram(chains.samples[name], edges)[0] / chains.samples[name].size
+        prior, ln_odds = np.diff(edges) / np.ptp(edges), min(subhalo["line_of_sight"]["ln_bayes_factor"], _SURE)
+        detection["plane_odds"] = (np.exp(ln_odds) * posterior / prior.clip(1e-300)).tolist()
+    return detection
+
+
 def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None) -> Sample:
     """Each lens counts once."""
     sample, seen = Sample(left_out=dict(left_out or {})), dict[str, str]()
@@ -113,7 +134,7 @@ def read_sample(folders: Sequence[Path], left_out: dict[str, str] | None = None)
             if shared := own.shared_with(theirs):
                 raise InputError(f"{earlier} and {name} {shared}, so one lens would count twice; name one of the fits")
         marks[name] = own
-        dark = [subhalo["effective_mass"] for subhalo in fit.subhalos if not _is_a_galaxy(subhalo)]
+        dark = [_detection(fit, k, known.response) for k, each in enumerate(fit.subhalos) if not _is_a_galaxy(each)]
         sample.lenses.append(SampledLens(name, known, dark))
         if len(dark) < len(fit.subhalos):
             sample.warnings.append(f"A perturber of {name} has light of its own, and is not counted as a dark halo.")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sublens._util.progress import progress_bar
 from sublens.errors import InputError
+from sublens.fitting.perturbers._threshold import MOST_SUBHALOS
 from sublens.studies.population._catalogue import Catalogue, CatalogueFile
 from sublens.studies.population._counts import Counts, expected_counts, total
 from sublens.studies.population._detections import BINS, EDGES, bin_of
@@ -23,8 +24,8 @@ from sublens.studies.population._settings import FRACTION_MASSES, Population
 
 FORECAST_MASSES = (1e8, 1e9, 1e10)
 """The half-mode masses, in M☉, that a forecast would tell from cold dark matter."""
-# A fit reports one subhalo at most, which starts to matter when it should show this many.
-_CROWDED = 0.5
+# A fit reports few subhalos, and each hides others near it. That starts to matter when it should show this many.
+_CROWDED = 1.5
 _BINS_A_ROW = 4
 
 
@@ -32,10 +33,6 @@ _BINS_A_ROW = 4
 class Findings:
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-
-
-def _rows(counts: Counts, which: int | slice) -> Counts:
-    return Counts(counts.subhalos[which], counts.line_of_sight[which])
 
 
 def _expected(cold: Counts, warm: Counts, settings: Population) -> dict[str, np.ndarray]:
@@ -66,15 +63,15 @@ def _by_effective_mass(columns: dict[str, np.ndarray]) -> pd.DataFrame:
 
 def forecast(counts: Counts, lenses: int, settings: Population) -> list[dict[str, Any]]:
     """`counts` are those of so many lenses: in cold dark matter, and then at each of `FORECAST_MASSES`."""
-    cold = _rows(counts, 0).at(settings.mass_fraction)
+    cold = counts.rows(0).at(settings.mass_fraction)
     return [
         {
             "half_mode_mass": mass,
             "cold_detections_a_lens": cold.sum() / lenses,
-            "warm_detections_a_lens": _rows(counts, row).at(settings.mass_fraction).sum() / lenses,
+            "warm_detections_a_lens": counts.rows(row).at(settings.mass_fraction).sum() / lenses,
             "lenses_if_fraction_is_known": lenses
-            * samples_to_tell_apart(cold, _rows(counts, row), settings.mass_fraction),
-            "lenses": lenses * samples_to_tell_apart(cold, _rows(counts, row), None),
+            * samples_to_tell_apart(cold, counts.rows(row), settings.mass_fraction),
+            "lenses": lenses * samples_to_tell_apart(cold, counts.rows(row), None),
         }
         for row, mass in enumerate(FORECAST_MASSES, start=1)
     ]
@@ -91,13 +88,15 @@ def _detections(sample: Sample, each: list[Counts], settings: Population) -> lis
     for lens, counts in zip(sample.lenses, each, strict=True):
         for detection in lens.detections:
             shares, own = np.exp(ln_likelihood_of(detection)), counts.at(settings.mass_fraction)
+            elsewhere = shares @ counts.line_of_sight_by(detection.get("plane_odds"))
+            either = elsewhere + settings.mass_fraction * shares @ counts.subhalos
             rows.append(
                 {
                     "lens": lens.name,
-                    "effective_mass": detection,
+                    "effective_mass": {end: dict(detection)[end] for end in ("median", "low", "high")},
                     "chance_in_its_lens": chance_of_one_as_heavy(own, detection),
                     "chance_in_the_sample": chance_of_one_as_heavy(everywhere, detection),
-                    "chance_of_line_of_sight": float(shares @ counts.line_of_sight / max(shares @ own, 1e-300)),
+                    "chance_of_line_of_sight": float(elsewhere / max(either, 1e-300)),
                 }
             )
     return rows
@@ -145,19 +144,19 @@ def study(
             bar.update()
     for lens, counts, columns in zip(sample.lenses, each, own, strict=True):
         medians = [detection["median"] for detection in lens.detections if detection["median"]]
-        columns |= _expected(_rows(counts, cold), _rows(counts, warm), settings)
+        columns |= _expected(counts.rows(cold), counts.rows(warm), settings)
         columns["detected"] = np.bincount(bin_of(np.array(medians)), minlength=BINS)
     together = {name: np.sum([columns[name] for columns in own], axis=0) for name in own[0]}
 
     def posterior_at(rows: slice) -> PopulationPosterior:
-        lenses = [(_rows(counts, rows), lens.detections) for counts, lens in zip(each, sample.lenses, strict=True)]
+        lenses = [(counts.rows(rows), lens.detections) for counts, lens in zip(each, sample.lenses, strict=True)]
         return PopulationPosterior.of(lenses, settings.priors)
 
     posterior, warnings = posterior_at(on_the_grid), list(sample.warnings)
-    if (most := max(_rows(counts, cold).at(settings.mass_fraction).sum() for counts in each)) > _CROWDED:
+    if (most := max(counts.rows(cold).at(settings.mass_fraction).sum() for counts in each)) > _CROWDED:
         warnings.append(
-            f"One lens should have {most:.1f} halos above its limit, and a fit reports one at most. So fewer are"
-            " detected than are expected. The posterior allows for that, if the one reported is the heaviest."
+            f"One lens should have {most:.1f} halos above its limit, and a fit reports {MOST_SUBHALOS} at most. So"
+            " fewer are detected than are expected. The posterior allows for that, if the heaviest are reported."
         )
     if catalogue and (heavy := catalogue.too_heavy):
         warnings.append(
@@ -169,7 +168,7 @@ def study(
         "left_out": sample.left_out,
         "settings": settings.model_dump(mode="json"),
         "expected": _sums({name: column for name, column in together.items() if name != "detected"}),
-        "detections": _detections(sample, [_rows(counts, cold) for counts in each], settings),
+        "detections": _detections(sample, [counts.rows(cold) for counts in each], settings),
         "mass_fraction": posterior.mass_fraction,
         "half_mode_mass": posterior.half_mode_mass,
         "mass_fraction_if_cold": posterior_at(slice(1)).mass_fraction,

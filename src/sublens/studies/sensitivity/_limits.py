@@ -33,15 +33,15 @@ def pseudo_jaffe_limits(response: Response, needed: np.ndarray) -> Limits:
 
 
 def nfw_limits(response: Response, needed: np.ndarray, concentration: float) -> Limits:
-    """`as_pseudo_jaffe` is the m̃ that the fit would report of any halo at the limit."""
+    """`as_pseudo_jaffe` is the limit for that profile. It stands for the signal that is needed there."""
 
     def halos(m200: np.ndarray) -> TruncatedNFW:
         return nfw_halos(m200, concentration, response.redshifts.lens, response.cosmology, response.distances)
 
     rows = np.arange(_NFW_MASSES.size)[:, None]
     masses = enclosed_mass_of_samples(halos(_NFW_MASSES), rows.size)(*np.broadcast_arrays(response.basis.radii, rows))
-    match = response.matched(response.basis.amplitudes(masses), np.arange(response.places.size))
-    found = np.isfinite(m200 := crossing(match.signal, needed, _NFW_MASSES))
+    signals = response.signals_of(response.basis.amplitudes(masses), np.arange(response.places.size))[0]
+    found = np.isfinite(m200 := crossing(signals, needed, _NFW_MASSES))
     limits = _measured(response, halos(m200[found]), found)
     del limits["total_mass"]
     return limits | {"m200": m200, "as_pseudo_jaffe": pseudo_jaffe_limits(response, needed)["effective_mass"]}

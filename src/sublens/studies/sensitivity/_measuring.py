@@ -30,9 +30,6 @@ _STRENGTHS, _MEASURED_STRENGTHS = 72, 12
 _MOST_PLACES = 100_000
 # Noise adds this to the median fall in −2 ln E, by way of the subhalo's place.
 _GAIN_FROM_NOISE = 2.0
-# A blind fit gains about 0.8 of the signal, since its source's grid and λ adapt too, and it must then pass each check.
-# This was the likeliest factor for both in 40 injections, those of benchmarks/injections.py with seed 15.
-_MARGIN = 1.4
 # The signal at which a subhalo's posterior is first measured. Its threshold depends on that only weakly.
 _USUAL_SIGNAL = 28.0
 _PLACES_A_BLOCK = WIDTH // 3
@@ -192,4 +189,4 @@ def measure_response(
         needed = _threshold_signals(gaussians, response, priors, workers)
     else:
         needed = np.full(places.size, 2 * threshold)
-    return response, _MARGIN * (needed - _GAIN_FROM_NOISE).clip(1)
+    return response, (needed - _GAIN_FROM_NOISE).clip(1)

@@ -1,8 +1,8 @@
 """What a round halo of any profile would do to one fit, at each of many places. It needs no data and no kernels.
 
 A halo is written as a sum of concentric Gaussians. A fit's signal is quadratic in them, so one small matrix a place
-serves every mass and profile. `sublens fit` seeks a pseudo-Jaffe, so a halo's signal counts only as far as the best of
-those can match it. That one's m̃ is what the fit would report.
+serves every mass and profile. A halo's signal counts as far as the pseudo-Jaffe, or the family of other halos that
+`sublens fit` seeks, can match it.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
+from sublens import estimator
 from sublens._util.formats import RESPONSE
 from sublens._util.storage import read_archive, write_archive
+from sublens.fitting.config import _family
 from sublens.fitting.perturbers._threshold import LARGEST_CHANGE_OF_B
 from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
@@ -28,6 +30,8 @@ DEPTHS = (np.arange(PLANES) + 0.5) / PLANES
 FAINTEST_SHARE = 0.1
 """Of the signal that a detection needs. With less, a halo has no part in any that the noise may give."""
 _RADII, _RIDGE = 64, 1e-5
+# So many sizes stand for the family's prior.
+_SIZES = 5
 _ARRAYS = ("places", "widths", "strengths", "products", "growths", "planes", "across", "volumes", "effective_masses")
 
 
@@ -63,11 +67,12 @@ def pseudo_jaffes(host: Lens, strengths: np.ndarray, places: np.ndarray | comple
 
 
 class Match(NamedTuple):
-    """The best pseudo-Jaffe for some halos."""
+    """What the fit would make of some halos."""
 
     signal: np.ndarray
-    """By how much it lowers −2 ln E. It is 0 if it changes the host too much to pass for a subhalo."""
+    """That of a pseudo-Jaffe with the same Bayes factor. It is 0 if the host would change too much for a detection."""
     effective_mass: np.ndarray
+    """The halo's own m̃, which the fit's free profile measures. One with no δθc has that of the best pseudo-Jaffe."""
 
 
 def completeness(signal: np.ndarray, needed: np.ndarray) -> np.ndarray:
@@ -140,26 +145,68 @@ class Response:
         ln_masses, ln_signals = (np.gradient(np.log(each), axis=1) for each in (self.effective_masses, self.signals))
         return ln_masses / ln_signals.clip(1e-3)
 
-    def best_gains(
+    @cached_property
+    def _family(self) -> np.ndarray:
+        """The amplitudes of equally likely halos, in the host's plane."""
+        sizes = self.host.host.b * np.geomspace(*_family.SIZES, 2 * _SIZES + 1)[1::2]
+        halos = [_family.halo_of(slope, size) for slope in _family.SLOPES for size in sizes]
+        return self.basis.amplitudes(np.array([halo.enclosed_mass(self.basis.radii) for halo in halos]))
+
+    @cached_property
+    def _family_signals(self) -> np.ndarray:
+        return np.sum(self._family @ self.products * self._family, axis=-1).clip(1e-30)
+
+    @cached_property
+    def _masses_for_radii(self) -> np.ndarray:
+        return estimator.masses_for_radii(self.host, self.places, self.basis.radii).astype(np.float32)
+
+    def signals_of(
         self, amplitudes: np.ndarray, which: np.ndarray, *, in_other_planes: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """By how much the best pseudo-Jaffe lowers −2 ln E, and which strength it has.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `Match.signal`, then by how much the best pseudo-Jaffe lowers −2 ln E, and which strength that has.
 
         `amplitudes` has a row for each halo. The results have a column for each, and a row for each place of `which`.
         """
-        pulls = 2 * self._templates @ (self.across if in_other_planes else self.products)[which]
-        gains = amplitudes @ pulls.mT.astype(amplitudes.dtype)
-        gains -= self.signals[which, None].astype(gains.dtype)
+        products, precision = (self.across if in_other_planes else self.products)[which], amplitudes.dtype
+        gains = amplitudes @ (2 * self._templates @ products).mT.astype(precision)
+        gains -= self.signals[which, None].astype(precision)
         best = gains.argmax(axis=-1)
-        return np.take_along_axis(gains, best[..., None], -1)[..., 0].clip(0), best
+        plain = np.take_along_axis(gains, best[..., None], -1)[..., 0].clip(0)
+        # Each of the family takes the strength that suits it best.
+        unit = self._family @ products / np.sqrt(self._family_signals[which, :, None])
+        others = logsumexp((amplitudes @ unit.mT.astype(precision)).clip(0) ** 2 / 2, axis=-1) - np.log(
+            len(self._family)
+        )
+        either = 2 * np.logaddexp(plain / 2 + np.log(1 - _family.SHARE), others + np.log(_family.SHARE))
+        return np.maximum(plain, either) * self.is_slight[which[:, None], best], plain, best
+
+    def _own_masses(self, amplitudes: np.ndarray, which: np.ndarray, in_other_planes: bool) -> np.ndarray:
+        """m̃, or NaN. A halo in another plane is taken for the one of its shape, in the host's, that mimics it best."""
+        within = (amplitudes @ gaussians_within(self.basis.radii, self.widths).T).astype(np.float32)[None]
+        if in_other_planes:
+            across, own = (np.vecdot(amplitudes @ each[which], amplitudes) for each in (self.across, self.products))
+            within = within * (across / own.clip(1e-30)).clip(0, 10)[..., None].astype(np.float32)
+        excess = within - self._masses_for_radii[which, None]
+        outer = _RADII - np.argmax(excess[..., ::-1] > 0, axis=-1)
+        pair = outer.clip(None, _RADII - 1)[..., None] + [-1, 0]
+        (inside, outside), (low, high) = (
+            np.moveaxis(np.take_along_axis(each, pair, -1), -1, 0) for each in (excess, within)
+        )
+        with np.errstate(all="ignore"):
+            masses = low + (high - low) * inside / (inside - outside)
+        masses = np.where((outer < _RADII) & (masses > 0), masses, np.nan)
+        return masses * self.distances.critical_density_msun_arcsec2 / self.host.host.alpha
 
     def matched(self, amplitudes: np.ndarray, which: np.ndarray, *, in_other_planes: bool = False) -> Match:
-        """As for `best_gains`."""
-        signal, best = self.best_gains(amplitudes, which, in_other_planes=in_other_planes)
-        # A halo's own signal lies between those of two strengths, and its m̃ lies between theirs likewise.
+        """As for `signals_of`."""
+        signal, plain, best = self.signals_of(amplitudes, which, in_other_planes=in_other_planes)
+        # The best pseudo-Jaffe's signal lies between those of two strengths, and its m̃ lies between theirs likewise.
         at, step = (which[:, None], best), np.log(self.strengths[1] / self.strengths[0])
-        beyond = np.log(signal.clip(1e-30) / self.signals[at]).clip(-step, step)
-        return Match(signal * self.is_slight[at], self.effective_masses[at] * np.exp(self._mass_slopes[at] * beyond))
+        beyond = np.log(plain.clip(1e-30) / self.signals[at]).clip(-step, step)
+        own = self._own_masses(amplitudes, which, in_other_planes)
+        return Match(
+            signal, np.where(np.isnan(own), self.effective_masses[at] * np.exp(self._mass_slopes[at] * beyond), own)
+        )
 
 
 def crossing(rising: np.ndarray, level: np.ndarray, values: np.ndarray) -> np.ndarray:
