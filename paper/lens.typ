@@ -41,6 +41,7 @@
         row([$y$ [arcsec]], "y"),
         row([perturbation radius $delta theta_c$ [arcsec]], "radius"),
         row([*effective mass* $tilde(m)$ [#msun]], "effective_mass", scale: 1e-9),
+        ..if fit.kpc_per_arcsec == none { (row([$tilde(m) slash Sigma_"cr"$ [arcsec²]], "effective_mass_arcsec2"),) },
         row([projected mass within 1 kpc [#msun]], "mass_within_1_kpc", scale: 1e-9),
         row([total mass [#msun]], "total_mass", scale: 1e-9),
         ..if plain != none { (row([inner slope $gamma$], "inner_slope"), row([tidal radius [arcsec]], "tidal_radius")) },
@@ -50,8 +51,8 @@
       The subhalo at (#fixed(subhalo.x.median, 3), #fixed(subhalo.y.median, 3)) arcsec#on-sky(subhalo).
       #if subhalo.at("flux", default: none) != none [It has light of its own, with a flux of #significant(subhalo.flux).]
       #if plain != none [Its inner slope and its tidal radius are free.] Quote $tilde(m)$ with $delta theta_c$, as Minor,
-      Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed. One arcsec is
-      #fixed(fit.kpc_per_arcsec, 2) kpc.
+      Kaplinghat & Li (2017) advise: the total mass depends on the profile assumed.
+      #if fit.kpc_per_arcsec == none [With no redshifts there are no masses.] else [One arcsec is #fixed(fit.kpc_per_arcsec, 2) kpc.]
     ],
   )
 }
@@ -136,6 +137,34 @@
   ]
 }
 
+#let host-table() = {
+  let row(label, value, digits, scale: 1) = if value != none and value.median != none {
+    ((label, ..ends(value, digits, scale: scale)),)
+  }
+  let (host, light) = (fit.host, fit.lens_light)
+  let (angle, from) = if host.position_angle == none { ("theta", [from $y$]) } else { ("position_angle", [east of north]) }
+  figure(
+    ruled(
+      ([], [median], [2.5 %], [97.5 %]),
+      {
+        row([Einstein radius [arcsec]], host.einstein_radius, 4)
+        row([Einstein radius [kpc]], host.einstein_radius_kpc, 3)
+        row([mass within it [$10^10 M_dot.o$]], host.einstein_mass, 3, scale: 1e-10)
+        row([slope $alpha$], host.alpha, 3)
+        row([axis ratio $q$], host.q, 3)
+        row([major axis [degrees #from]], host.at(angle), 1)
+        row([external shear], host.shear, 4)
+        row([its direction [degrees #from]], host.at("shear_" + angle), 1)
+        if light != none {
+          row([light: half-light radius [arcsec]], light.half_light_radius, 3)
+          row([light: axis ratio], light.q, 3)
+          row([light: major axis [degrees #from]], light.at(angle), 1)
+        }
+      },
+    ),
+    caption: [The host. The shear's direction is that in which it stretches the images.],
+  )
+}
 #let whole-lens() = {
   let spread(value, digits) = {
     let (median, low, high) = ends(value, digits)
@@ -196,10 +225,10 @@
   #fit.subhalos.map(subhalo-table).join()
 
   #figure(image("overview.pdf", width: 100%), caption: [
-    The best fit to #quality A ring marks the
-    first candidate, and any other detection. The map lets the host respond only to first order, so it understates a strong subhalo. #compass
+    The best fit to #quality The map lets the host respond only to first order, so it understates a strong subhalo. #compass
   ])
 
+  #if fit.host != none { host-table() }
   #if fit.sources != () { whole-lens() }
 
   #if "bands" in fit {
@@ -262,7 +291,10 @@
 )
 
 #let doubtful-host() = [
-  No subhalo was searched for, since what a wrong host leaves unexplained can pass for one.
+  #if fit.first_pass == none [No subhalo was searched for, since what a wrong host leaves unexplained can pass for one.] else [
+    A rough scan peaks at (#fixed(fit.first_pass.x, 2), #fixed(fit.first_pass.y, 2)) arcsec, with
+    #lne = #fixed(fit.first_pass.delta_ln_evidence, 1). It allows for no multipoles or errors of the PSF, and so is no detection.
+  ]
 
   #plot("overview")[
     #if fit.hosts != () [Each host is drawn with its critical curves, and with rings where it puts the source's images.]

@@ -97,7 +97,9 @@ def plot_sources(scenarios: dict[str, Scenario], fits: list[Path], output: Path)
     every_cell = np.concatenate([fit.posterior.source for fit in results])
     for panel, fit in enumerate(results):
         source, outlines = fit.posterior.source, fit.posterior.outlines
-        cells = show_cells(axes[panel], outlines, source, clim=(every_cell.min(), every_cell.max()))
+        cells = show_cells(
+            axes[panel], outlines, source, edges=(1, 1, 1, 0.45), clim=(every_cell.min(), every_cell.max())
+        )
         axes[panel].set_title(f"{title_of(fit.name, panel)}, {source.size} cells")
         numbers |= {f"{fit.name}_brightness": source, f"{fit.name}_corners": outlines}
     figure.colorbar(cells, ax=axes, label=BRIGHTNESS, shrink=0.8, aspect=30)

@@ -74,9 +74,13 @@ def _with_each_verdict(summary: Content) -> Content:
 
 
 def _with_the_whole_lens(summary: Content) -> Content:
-    """Version 3 fitted no point images, neighbours or further sources, and one reading of a subhalo."""
+    """Version 3 fitted no point images, neighbours or further sources, and gave no intervals for the galaxy."""
     lists: Content = {key: [] for key in ("sources", "source_cells", "neighbours", "point_images")}
-    return lists | dict.fromkeys(("line_of_sight", "nfw")) | summary
+    return (
+        lists
+        | dict.fromkeys(("line_of_sight", "nfw", "host", "lens_light", "redshifts", "cosmology", "first_pass"))
+        | summary
+    )
 
 
 SUMMARY = Format("summary", migrations=(_with_a_verdict, _with_each_verdict, _with_the_whole_lens))

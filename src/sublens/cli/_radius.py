@@ -16,7 +16,9 @@ def add_to(commands: Any) -> None:
     parser = commands.add_parser(
         "radius", help="the perturbation radius and masses of a model, or of a whole posterior"
     )
-    parser.add_argument("lens", type=Path, nargs="?", metavar="LENS.yaml", help="a lens file, or a COOLEST .json")
+    parser.add_argument(
+        "lens", type=Path, nargs="?", metavar="LENS.yaml", help="a lens file, a COOLEST .json, or a fit's folder"
+    )
     parser.add_argument(
         "--chain", type=Path, action="append", metavar="FILE", help="samples: text, NumPy or HDF5; may be repeated"
     )
@@ -31,7 +33,12 @@ def add_to(commands: Any) -> None:
     numbers.add_argument("--b-s", type=float, help="the subhalo's Einstein radius")
     numbers.add_argument("--theta-s", type=float, help="its distance from the host's centre")
     numbers.add_argument("--r-t", type=float, help="its tidal radius (default: the root of b times b_s)")
-    numbers.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"), help="which give the masses")
+    numbers.add_argument(
+        "--redshifts",
+        nargs=2,
+        metavar=("LENS", "SOURCE"),
+        help="which give the masses; a fit's folder takes them too, and also as 0.2:0.4 or 0.3+-0.05",
+    )
     parser.set_defaults(run=run)
 
 
@@ -68,6 +75,18 @@ def _model(arguments: argparse.Namespace) -> tuple["Model", list[Path]]:
     return read_model(content, path), reads
 
 
+def _of_a_fit(arguments: argparse.Namespace) -> str:
+    from sublens.exchange._of_a_fit import describe_fit
+    from sublens.exchange._radius import as_text
+    from sublens.fitting.config._redshifts import redshift_in
+
+    others = ("chain", "burn_in", "plot", "samples", "coolest", "b", "alpha", "b_s", "theta_s", "r_t")
+    if given := [name for name in others if getattr(arguments, name) is not None]:
+        raise InputError(f"a fit's folder takes only --redshifts and --json, and not --{given[0].replace('_', '-')}")
+    found, scale = describe_fit(arguments.lens, arguments.redshifts and list(map(redshift_in, arguments.redshifts)))
+    return json.dumps(found) if arguments.json else as_text(found, [scale] * len(found["subhalos"]))
+
+
 def _result(arguments: argparse.Namespace) -> str:
     from sublens._util.outputs import single_files
     from sublens.exchange import _radius as radius
@@ -96,4 +115,4 @@ def _result(arguments: argparse.Namespace) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return print_alone(lambda: _result(arguments))
+    return print_alone(lambda: (_of_a_fit if arguments.lens and arguments.lens.is_dir() else _result)(arguments))

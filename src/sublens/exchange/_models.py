@@ -151,6 +151,8 @@ def read_model(content: dict[str, Any], path: Path) -> Model:
     settings = validate(RadiusFile, content, path)
     with naming(path):
         load_listed(content, path.parent)
+        if settings.redshifts.are_rough:
+            raise InputError("redshifts: a range or a Gaussian needs a fit; name its folder, or give two numbers")
     host, shear, entries = settings.model.host, settings.model.shear, settings.model.subhalos or []
     parametric = [entry for entry in entries if entry.get("profile") != "tabulated"]
     chain, columns = None, {}

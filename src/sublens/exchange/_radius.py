@@ -23,7 +23,7 @@ _NO_RADIUS = "no perturbation radius: no critical curve passes on the far side f
 
 
 def from_numbers(
-    b: float, alpha: float, b_s: float, theta_s: float, r_t: float | None, redshifts: list[float] | None
+    b: float, alpha: float, b_s: float, theta_s: float, r_t: float | None, redshifts: list[str] | None
 ) -> Model:
     """A round host with no shear, and a pseudo-Jaffe at `theta_s` from its centre."""
     if redshifts is None:
@@ -118,6 +118,11 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: list[float]) -> str:
         return (value["median"] if isinstance(value, dict) else value) is not None
 
     lines = []
+    if (host := result.get("host")) and exists(host["einstein_radius"]):
+        lines.append("Host")
+        lines.append(f"  Einstein radius    {shown(host['einstein_radius'], '.4f')} arcsec")
+        lines.append(f"                     {shown(host['einstein_radius_kpc'], '.3f')} kpc")
+        lines.append(f"  mass within it     {shown(host['einstein_mass'], '.4g')} Msun")
     if "samples" in result:
         weights = f"weighted by {result['weights']}" if result["weights"] else "of equal weight"
         effective = f"the effective sample size is {result['effective_samples']:.0f}"
@@ -129,7 +134,7 @@ def as_text(result: dict[str, Any], kpc_per_arcsec: list[float]) -> str:
     for number, subhalo in enumerate(result["subhalos"], 1):
         lines.append(f"Subhalo {number}")
         kpc = kpc_per_arcsec[number - 1]
-        radii = {"numerical": subhalo["radius"]} if "samples" in result else subhalo["radius"]
+        radii = {"numerical": subhalo["radius"]} if "median" in subhalo["radius"] else subhalo["radius"]
         for method, radius in radii.items():
             if exists(radius):
                 lines.append(f"  radius, {method:<9}  {shown(radius, '.4f')} arcsec = {shown(radius, '.3f', kpc)} kpc")

@@ -2,7 +2,7 @@
 
 1. `prepare` reads the data, and finds a first model, which gives the mask and the galaxy's light.
 2. `fit_host_to_bands` fits the host with a pixelised source, and tests whether it can be trusted.
-3. `decide` searches for subhalos, compares the best with a threshold, and checks it.
+3. `decide` searches for subhalos, compares the best with a threshold, and checks it. A first pass only scans.
 4. `sample_the_lens` runs the chains, with any detected subhalo, and says what that is.
 5. `write_results` sums up, and the folder takes the whole fit at once.
 
@@ -24,21 +24,20 @@ from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.first_model._lens_choice import cache_of_the_global_search
 from sublens.fitting.host._fit import Host, fit_host_to_bands
-from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._search import decide
+from sublens.fitting.perturbers._search import decide, first_scan
 from sublens.fitting.prepare._preparation import PreparedLens, prepare
 from sublens.fitting.results._folder import FitFolder
 from sublens.fitting.results._writing import summary_of, write_results
 
 
-def _checkpoint(out: Path, lens: PreparedLens) -> Checkpoint:
-    return Checkpoint(out / "checkpoints" / "fit.npz", fingerprint(code_hash(Path(__file__)), lens.identity))
+def _checkpoint(out: Path, name: str, identity: str) -> Checkpoint:
+    return Checkpoint(out / "checkpoints" / f"{name}.npz", fingerprint(code_hash(Path(__file__)), identity))
 
 
-def _host_and_decision(lens: PreparedLens, workers: Workers, checkpoint: Checkpoint) -> tuple[Host, Decision | None]:
-    """Runs stages 2 and 3. The decision is None if the host cannot be trusted."""
-    host = fit_host_to_bands(lens.bands, lens.plan, workers, checkpoint)
-    return host, decide(host, lens.plan, workers=workers, checkpoint=checkpoint)
+def _host(lens: PreparedLens, workers: Workers, out: Path) -> Host:
+    """Runs stage 2, whose checkpoints outlast a change in what only later stages use."""
+    checkpoint = _checkpoint(out, "host", lens.identity_of_the_host)
+    return fit_host_to_bands(lens.bands, lens.plan.without_subhalos(), workers, checkpoint)
 
 
 @unwrapping_interrupts()
@@ -60,11 +59,12 @@ def fit_into(
     lens = prepare(settings, folder, workers, global_search)
     with destination.claimed_for(lens.bands[0]):
         global_search.save()
-        checkpoint = _checkpoint(out, lens)
-        host, decision = _host_and_decision(lens, workers, checkpoint)
+        host, checkpoint = _host(lens, workers, out), _checkpoint(out, "fit", lens.identity)
+        scan = first_scan(host, lens.plan, workers) if settings.first_pass else None
+        decision = None if settings.first_pass else decide(host, lens.plan, workers=workers, checkpoint=checkpoint)
         outcome = sample_the_lens(decision, lens, settings.sampling, workers, checkpoint) if decision else None
-        summary = summary_of(lens, host, outcome, code=code_hash(Path(__file__)))
-        destination.store(summary, lambda new: write_results(new, host, outcome), report)
+        summary = summary_of(lens, host, outcome, scan, code=code_hash(Path(__file__)))
+        destination.store(summary, lambda new: write_results(new, summary, host, outcome, scan, lens.sky), report)
     return summary
 
 
@@ -75,5 +75,6 @@ def sampled_again(out: Path, settings: LensFile, folder: Path) -> Target | None:
             shutil.copytree(out / "checkpoints", Path(scratch, "checkpoints"), copy_function=shutil.copyfile)
             Path(scratch, "checkpoints").chmod(0o700)
         lens = prepare(settings, folder, SERIAL, cache_of_the_global_search(Path(scratch)))
-        _, decision = _host_and_decision(lens, SERIAL, _checkpoint(Path(scratch), lens))
+        checkpoint = _checkpoint(Path(scratch), "fit", lens.identity)
+        decision = decide(_host(lens, SERIAL, Path(scratch)), lens.plan, checkpoint=checkpoint)
     return Target.of(decision, lens.plan) if decision else None

@@ -7,12 +7,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from sublens._util.formats import SUMMARY
 from sublens._util.storage import read_json
 from sublens.errors import InputError
+from sublens.fitting._quantities import Quantity, quantities_of
 from sublens.fitting.posterior import Posterior
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["FREE_PROFILE_CHAINS", "READINGS", "FitResult"]
 
@@ -28,6 +34,11 @@ def _lines_of_subhalo(subhalo: dict[str, Any]) -> Iterator[str]:
         yield "It lies at RA {ra:.6f} and Dec {dec:+.6f} degrees (ICRS).".format(**subhalo)
     if (mass := subhalo["effective_mass"])["median"] is not None:
         yield "Effective mass {median:.3g} Msun, with 95 % between {low:.3g} and {high:.3g}.".format(**mass)
+    elif (mass := subhalo.get("effective_mass_arcsec2")) and mass["median"] is not None:
+        yield (
+            "Effective mass {median:.3g} arcsec^2 times the critical density, with 95 % between {low:.3g} and"
+            " {high:.3g}. `sublens radius` on this folder, with --redshifts, gives it in Msun."
+        ).format(**mass)
     if subhalo.get("flux") is not None:
         yield "It has light of its own, with a flux of {flux:.3g} summed over the pixels.".format(**subhalo)
     if (plain := subhalo.get("pseudo_jaffe")) and (mass := plain["effective_mass"])["median"] is not None:
@@ -107,7 +118,8 @@ class FitResult:
     def posterior(self) -> Posterior:
         """The chains and the best fit. A doubtful host has none, and raises `InputError`."""
         if not self.summary["candidates"]:
-            raise InputError(f"{self.folder} holds no chains, since its host is in doubt. {self.reasons[0]}")
+            why = "it stopped early" if self.summary["first_pass"] else "its host is in doubt"
+            raise InputError(f"{self.folder} holds no chains, since {why}. {self.reasons[0]}")
         return Posterior.read(self.folder / "chains.npz")
 
     @cached_property
@@ -124,6 +136,64 @@ class FitResult:
     def nfw(self) -> Posterior | None:
         """The chains in which it is an NFW halo, if any."""
         return self._reading("nfw")
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """What `parameters.tex` has, and more: each quantity's `median`, `low`, `high` and `unit`, by part and name."""
+        import pandas as pd
+
+        return pd.DataFrame(quantities_of(self.summary), columns=Quantity._fields).set_index(["part", "name"])
+
+    @property
+    def samples(self) -> "pd.DataFrame":
+        """A row for each stored sample of the posterior from which `subhalos` come, and a column for each quantity."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {name: each.ravel() for name, each in (self.free_profile or self.posterior).samples.items()}
+        )
+
+    @property
+    def tables(self) -> "dict[str, pd.DataFrame]":
+        """Each of the folder's `scan`, `convergence` and `sensitivity` maps that exists, with a row for each place."""
+        import pandas as pd
+
+        paths = (self.folder / f"{name}.csv" for name in ("scan", "convergence", "sensitivity"))
+        return {path.stem: pd.read_csv(path) for path in paths if path.is_file()}
+
+    @cached_property
+    def images(self) -> dict[str, np.ndarray]:
+        """The first band's arrays, as [row, column] on the data's pixels.
+
+        They are `data`, `model`, `lens_light`, `residuals`, `mask`, `fitted_noise` and `fitted_psf`, and `kappa`,
+        `gamma`, `gamma1`, `gamma2` and `mu`, as far as the fit has them. `x` and `y` are the pixels' places in arcsec.
+        """
+        from sublens.data.imaging.observation import pixel_centres
+
+        names = ("data", "model", "lens_light", "residuals", "mask", "restored", "fitted_noise", "fitted_psf")
+        images = {name: array for name in names for array in self._arrays(name).values()} | self._arrays("lensing")
+        positions = pixel_centres(images["data"].shape, self.summary["pixel_scale"])
+        return images | {"mask": images["mask"] != 0, "x": positions.real, "y": positions.imag}
+
+    @cached_property
+    def source(self) -> dict[str, np.ndarray]:
+        """The first source on square pixels: its `brightness` and `error`, and the pixels' `x` and `y` in arcsec."""
+        from astropy.io import fits
+
+        from sublens.data.imaging._headers import positions_of
+
+        if not (arrays := self._arrays("source")):
+            raise InputError(f"{self.folder} holds no source.fits; `posterior.source` has the cells of any source")
+        positions = positions_of(fits.getheader(self.folder / "source.fits"))
+        return {"brightness": arrays["source"], "error": arrays["error"], "x": positions.real, "y": positions.imag}
+
+    def _arrays(self, name: str) -> dict[str, np.ndarray]:
+        from astropy.io import fits
+
+        if not (path := self.folder / f"{name}.fits").is_file():
+            return {}
+        with fits.open(path) as hdus:
+            return {hdu.name.lower(): np.array(hdu.data, float) for hdu in hdus}
 
     def _reading(self, name: str) -> Posterior | None:
         return Posterior.read(self.folder / READINGS[name]) if self.summary.get(name) else None

@@ -13,6 +13,8 @@ BRIGHTNESS = "surface brightness"
 def label_axes(axes: Any) -> None:
     axes.set(xlabel="$x$ [arcsec]", ylabel="$y$ [arcsec]", aspect="equal")
     axes.tick_params(direction="out", top=False, right=False)
+    # A source's panel is small and its numbers are long, so more labels would run into each other.
+    axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
 
 
 def zoom(axes: Any, centre: complex, half_width: float) -> None:
@@ -35,9 +37,9 @@ def show_curves(axes: Any, curves: list[np.ndarray], **style: Any) -> np.ndarray
     return points.astype(np.complex64)
 
 
-def show_cells(axes: Any, outlines: np.ndarray, brightness: np.ndarray, **style: Any) -> Any:
+def show_cells(axes: Any, outlines: np.ndarray, brightness: np.ndarray, *, edges: Any = "face", **style: Any) -> Any:
     corners = np.stack([outlines.real, outlines.imag], axis=-1)
-    cells = PolyCollection(list(corners), array=brightness, edgecolors=(1, 1, 1, 0.45), linewidths=0.25, **style)
+    cells = PolyCollection(list(corners), array=brightness, edgecolors=edges, linewidths=0.25, **style)
     axes.add_collection(cells)
     axes.set(xlim=(outlines.real.min(), outlines.real.max()), ylim=(outlines.imag.min(), outlines.imag.max()))
     label_axes(axes)

@@ -6,19 +6,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from astropy.io import fits
+from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from sublens.data.imaging._headers import positions_of
 from sublens.fitting.posterior import Posterior
 from sublens.lens.critical import critical_curves
 from sublens.lens.model import Lens
 from sublens.report._colour_bars import add_colour_bar
 from sublens.report._fit_images import BLANK, FitImages
-from sublens.report._images import BRIGHTNESS, show_cells, show_curves, zoom
-from sublens.report._style import MARK, PAGE, panels
+from sublens.report._images import BRIGHTNESS, show_cells, show_curves, show_image, zoom
+from sublens.report._style import MARK, PAGE, SKY, panels
 
 # As shares of the panel's side.
 _ARROW, _LETTER = 0.11, 0.15
+# A source's panel shows what is brighter than this share of its peak, and is this many times as wide.
+_SOURCE_EDGE, _SOURCE_MARGIN = 0.03, 1.5
+# Caustics come from the critical curves within this many Einstein radii.
+_CAUSTIC_REACH = 2.0
 
 
 def _draw_compass(axes: Any, sky: dict[str, list[float]] | None) -> None:
@@ -59,10 +67,40 @@ def _cells_of(summary: dict[str, Any], posterior: Posterior) -> list[dict[str, i
     return summary["source_cells"] or alike
 
 
-def _draw_source(axes: Any, posterior: Posterior, summary: dict[str, Any], *, band: int, plane: int = 0) -> None:
-    runs = _cells_of(summary, posterior)
-    is_own = np.repeat([(run["band"], run["plane"]) == (band, plane) for run in runs], [run["cells"] for run in runs])
-    add_colour_bar(axes, show_cells(axes, posterior.outlines[is_own], posterior.source[is_own]), BRIGHTNESS)
+def _show_source(axes: Any, path: Path, plane: int) -> Any:
+    """Shows the part of its image in which it stands out, with a margin."""
+    with fits.open(path) as hdus:
+        image, error = (hdus[name + f"_{plane + 1}" * (plane > 0)] for name in ("source", "error"))
+        brightness, places = np.array(image.data, float), positions_of(image.header)
+        lit = places[(brightness > 3 * error.data) & (brightness > _SOURCE_EDGE * brightness.max())]
+    peak = max(brightness.max(), 1e-300)
+    shown = show_image(
+        axes, brightness, abs(places[0, 1] - places[0, 0]), places.mean(), norm=AsinhNorm(peak / 4, 0, peak)
+    )
+    axes.set_facecolor(shown.cmap(0.0))
+    ends = np.quantile((lit if lit.size > 1 else places.ravel())[:, None].view(float), [0.005, 0.995], axis=0)
+    zoom(axes, complex(*ends.mean(axis=0)), _SOURCE_MARGIN * np.ptp(ends, axis=0).max() / 2)
+    return shown
+
+
+def _draw_source(
+    axes: Any, folder: Path, posterior: Posterior, summary: dict[str, Any], *, band: int, plane: int = 0
+) -> None:
+    """A fit that has no image of its source, as on the paper's grid, gets its cells."""
+    path = (folder / "bands" / list(summary["bands"])[band] if band else folder) / "source.fits"
+    if path.exists():
+        shown = _show_source(axes, path, plane)
+    else:
+        runs = _cells_of(summary, posterior)
+        owners = [(run["band"], run["plane"]) == (band, plane) for run in runs]
+        is_own = np.repeat(owners, [run["cells"] for run in runs])
+        shown = show_cells(axes, posterior.outlines[is_own], posterior.source[is_own])
+    add_colour_bar(axes, shown, BRIGHTNESS)
+    host, reach = posterior.lens.host, _CAUSTIC_REACH * posterior.lens.host.b * (1 + plane)
+    # An isothermal centre has no radial caustic, and its sampled critical curve would draw a false one.
+    curves = critical_curves(posterior.lens, reach, complex(host.centre), points=400, source=plane)
+    resolved = [each for each in curves if np.ptp(each.real) > reach / 50]
+    show_curves(axes, [posterior.lens.trace(each, plane) for each in resolved])
     axes.set_title(f"source {plane + 1}" if summary["sources"][1:] else "source")
 
 
@@ -70,7 +108,6 @@ def _draw_map(axes: Any, places: pd.DataFrame, values: pd.Series, images: FitIma
     spacing = np.median(np.diff(np.unique(places["x"]))) if places["x"].nunique() > 1 else images.pixel_scale
     corners = spacing / 2 * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j])
     cells = show_cells(axes, (places["x"] + 1j * places["y"]).to_numpy()[:, None] + corners, values.to_numpy(), **style)
-    cells.set_edgecolor("face")  # White edges would wash out cells this small.
     add_colour_bar(axes, cells)
     axes.set(title=title, facecolor=BLANK)
     zoom(axes, images.centre, images.reach)
@@ -85,6 +122,16 @@ def _mark_subhalos(axes: Any, summary: dict[str, Any]) -> None:
     """Those that are detected, or else the best candidate."""
     for each in summary["verdicts"][: max(1, len(summary["subhalos"]))]:
         axes.plot(each["x"], each["y"], "o", **MARK)
+
+
+def _add_legend(figure: Figure, ring: str | None, curve: str | None = None) -> None:
+    entries = {ring: Line2D([], [], linestyle="", marker="o", **MARK), curve: Line2D([], [], color=SKY, linewidth=0.8)}
+    labels = [label for label in entries if label]
+    figure.legend([entries[label] for label in labels], labels, loc="outside lower center", ncols=2)
+
+
+def _name_of_the_rings(summary: dict[str, Any]) -> str:
+    return "detected subhalo" if summary["detected"] else "best candidate, which is not detected"
 
 
 def has_other_parts(summary: dict[str, Any]) -> bool:
@@ -110,7 +157,7 @@ def other_parts(folder: Path, summary: dict[str, Any], posterior: Posterior) -> 
     data.legend(loc="upper left", fontsize="x-small", frameon=True, framealpha=0.85)
     data.set_title("the parts of the lens")
     for axes, (plane, band) in zip(sources, sorted(bands.items()), strict=False):
-        _draw_source(axes, posterior, summary, band=band, plane=plane)
+        _draw_source(axes, folder, posterior, summary, band=band, plane=plane)
     return figure
 
 
@@ -123,6 +170,7 @@ def potential_corrections(folder: Path, summary: dict[str, Any]) -> Figure:
         limit = max(least, table[column].abs().max())
         _draw_map(panel, table, table[column], images, title, cmap="RdBu_r", clim=(-limit, limit))
         _mark_subhalos(panel, summary)
+    _add_legend(figure, _name_of_the_rings(summary))
     return figure
 
 
@@ -134,10 +182,11 @@ def overview_of_search(folder: Path, summary: dict[str, Any], posterior: Posteri
     add_colour_bar(arcs, images.show_arcs(arcs, images.data))
     arcs.set_title("less unlensed light" if "interferometer" in summary else "data less the galaxy")
     _draw_model(model, residuals, images, posterior.lens)
-    _draw_source(source, posterior, summary, band=0)
+    _draw_source(source, folder, posterior, summary, band=0)
     _draw_scan(scan, pd.read_csv(folder / "scan.csv"), images)
     for panel in (data, arcs, model, residuals, scan):
         _mark_subhalos(panel, summary)
+    _add_legend(figure, _name_of_the_rings(summary), "critical curves, and in the source's plane caustics")
     return figure
 
 
@@ -153,7 +202,7 @@ def other_bands(folder: Path, summary: dict[str, Any], posterior: Posterior) -> 
         arcs.set_title(f"{name}: the arcs")
         add_colour_bar(residuals, images.show_residuals(residuals))
         residuals.set_title(r"residuals [$\sigma$]")
-        _draw_source(source, posterior, summary, band=place + 1)
+        _draw_source(source, folder, posterior, summary, band=place + 1)
     return figure
 
 
@@ -174,4 +223,5 @@ def overview_of_hosts(folder: Path, summary: dict[str, Any]) -> Figure:
         panel.set_title(f"host {rank}: $b$ = {lens.host.b:.2f}″, score ${host['score']:.1f}$")
     if images.lens:
         _draw_model(axes[-2], axes[-1], images, images.lens)
+        _add_legend(figure, "images of the source" if images.hosts else None, "critical curves")
     return figure

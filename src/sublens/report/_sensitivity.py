@@ -34,5 +34,7 @@ def sensitivity_map(folder: Path, fit: dict[str, Any], summary: dict[str, Any]) 
         if images.lens:
             images.draw_critical_curves(panel, images.lens.with_subhalos())
         for subhalo in fit["subhalos"]:
-            panel.plot(subhalo["x"]["median"], subhalo["y"]["median"], "o", **MARK | {"color": "red"})
+            panel.plot(subhalo["x"]["median"], subhalo["y"]["median"], "o", **MARK | {"color": "red"}, label="detected")
+    if fit["subhalos"]:
+        figure.legend(axes[0].lines[-1:], ["detected subhalo"], loc="outside lower center")
     return figure

@@ -31,6 +31,8 @@ LABELS = {
     "b_s": "$b_s$ [arcsec]",
     "x_s": "$x_s$ [arcsec]",
     "y_s": "$y_s$ [arcsec]",
+    "kappa_mean": r"$\bar\kappa$",
+    "gamma": r"$\gamma$",
 }
 
 

@@ -1,5 +1,7 @@
 """Puts a perturber into a real image, by the change that it makes to the fitted model's arcs."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field, PositiveFloat
 from scipy.signal import fftconvolve
@@ -30,7 +32,7 @@ class Perturber(Settings):
 
     def added_to(self, lens: Lens) -> Lens:
         """Returns the lens with this as its last subhalo. The lens must have its redshifts."""
-        where = {"x": self.at[0], "y": self.at[1], "redshift": self.redshift}
+        where: dict[str, Any] = {"x": self.at[0], "y": self.at[1], "redshift": self.redshift}
 
         def with_one_more(subhalo: Subhalo) -> Lens:
             return validate(Lens, dict(lens.with_subhalos(*lens.subhalos, subhalo)), "the perturber")
@@ -54,13 +56,14 @@ def lens_with(perturber: Perturber, fitted: Lens, likelihood: Likelihood, plan: 
 
 
 def changes_of_the_arcs(likelihood: Likelihood, fitted: Lens, changed: Lens) -> list[np.ndarray]:
-    """Returns, for each band, the image of the fitted sources through the `changed` lens, less that through their own."""
+    """Returns each band's image of the fitted sources through the `changed` lens, less that through their own."""
     evidence, frames = likelihood.evidence, []
     inversion = evidence.invert(fitted, evidence.best_regularization(fitted))
     assert inversion
     unknowns, fine = iter(evidence.by_source(fitted, inversion)), {"rays_per_side": _RAYS}
     for band in evidence.bands:
-        assert isinstance(dataset := band.dataset, Imaging)
+        dataset = band.dataset
+        assert isinstance(dataset, Imaging)
         sky = np.zeros(dataset.traced_pixels.shape)
         for source, own in zip(band.sources, unknowns, strict=False):
             assert isinstance(source, SmoothSource)

@@ -1,5 +1,7 @@
 """`sublens.fit` and `sublens.sensitivity`: one lens's fit and its map, each with the report."""
 
+import tempfile
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,12 @@ from sublens._util.messages import naming
 from sublens._util.parallel import usable_cores
 from sublens.errors import InputError
 from sublens.fitting._pipeline import fit_into
-from sublens.fitting.config._lens_file import read_lens_file
 from sublens.fitting.result import FitResult
 from sublens.fitting.results._record import lens_file_of
 from sublens.fitting.results._stored_fit import check_host_is_trusted
 from sublens.studies.sensitivity._stored import read_finished_fit, summary_of_the_map
 from sublens.workflow._files import ROOT
+from sublens.workflow._given import settings_of
 from sublens.workflow._sensitivity import map_into
 
 _MOST_DEFAULT_THREADS = 4
@@ -36,13 +38,22 @@ def _threads(given: int | None) -> int:
     return given or min(_MOST_DEFAULT_THREADS, usable_cores())
 
 
-def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -> FitResult:
+def fit(
+    lens_file: str | Path | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    *,
+    threads: int | None = None,
+    **keys: Any,
+) -> FitResult:
     """Searches a lens for a subhalo, samples it, and writes a report, as `sublens fit` does.
 
     Args:
-        lens_file: A YAML file with the data and the redshifts.
-        out: The folder for the results. A fit that was stopped there goes on, and one of the same lens is replaced.
+        lens_file: A YAML file with the data and any redshifts, or a dict with the same keys. In a dict, an image may be
+            an array or an astropy HDU, and a file is named from the working folder.
+        out: The folder for the results, or by default a new temporary one. A fit that was stopped there goes on, and
+            one of the same lens is replaced.
         threads: By default one for each core that the process may use, up to four. The result does not depend on it.
+        **keys: Keys of a lens file, as in such a dict. They are merged over its own, and None drops one.
 
     Returns:
         The verdict, the masses and the chains.
@@ -50,12 +61,10 @@ def fit(lens_file: str | Path, out: str | Path, *, threads: int | None = None) -
     Raises:
         InputError: For bad input, with one line that names the cause.
     """
-    lens_file, out = Path(lens_file), Path(out)
-    settings = read_lens_file(lens_file)
-    threads, report = _threads(threads), partial(_write_report, lens_file.stem)
+    threads, out = _threads(threads), Path(out or tempfile.mkdtemp(prefix="sublens-fit-"))
     # BLAS's threads would compete with ours, and their number would change the rounding.
-    with naming(lens_file), threadpool_limits(limits=1):
-        fit_into(out, settings, lens_file.parent, threads=threads, lens_file=lens_file, report=report)
+    with settings_of(lens_file, keys, out) as (settings, folder, origin), naming(origin), threadpool_limits(limits=1):
+        fit_into(out, settings, folder, threads=threads, lens_file=origin, report=partial(_write_report, origin.stem))
     return FitResult.read(out)
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import yaml
 
 from sublens import estimator
-from sublens._util.file_kinds import split_extension
 from sublens._util.formats import TRUTH
 from sublens._util.messages import naming
 from sublens._util.outputs import Output
@@ -21,18 +20,9 @@ from sublens.fitting.results._stored_fit import ReopenedFit, reopened
 from sublens.lens.distances import Distances
 from sublens.simulation._injection import Perturber, changes_of_the_arcs, lens_with
 from sublens.studies.sensitivity._stored import read_finished_fit
+from sublens.workflow._given import with_files_moved
 
 LENS_FILE = "lens.yaml"
-
-
-def _with_files_seen_from(content: Any, files: list[str], folder: Path, out: Path) -> Any:
-    if isinstance(content, dict):
-        return {key: _with_files_seen_from(value, files, folder, out) for key, value in content.items()}
-    if isinstance(content, list):
-        return [_with_files_seen_from(value, files, folder, out) for value in content]
-    if isinstance(content, str) and (name := split_extension(content)[0]) in files:
-        return os.path.relpath((folder / name).resolve(), out.resolve()) + content.removeprefix(name)
-    return content
 
 
 def _check(settings: LensFile) -> None:
@@ -57,7 +47,9 @@ def write_injection(
     measured = estimator.measure(lens, Distances.between(lens.redshifts, lens.cosmology), len(lens.subhalos) - 1)
     truth = {"model": lens.model_dump(mode="json", exclude_none=True), "injected": dict(perturber) | vars(measured)}
     stated = settings.model_dump(mode="json", exclude_unset=True)
-    content = _with_files_seen_from(stated, settings.data_files(), folder, out)
+    content = with_files_moved(
+        stated, settings.data_files(), lambda name: os.path.relpath((folder / name).resolve(), out.resolve())
+    )
     frames = changes_of_the_arcs(fit.likelihood, fit.lens, lens)
     with Output(out, "inject", [folder / name for name in settings.data_files()]).writing(marker=LENS_FILE) as new:
         for band, frame in zip(fit.likelihood.image.bands, frames, strict=True):

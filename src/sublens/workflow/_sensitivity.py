@@ -39,7 +39,9 @@ def _check(result: FitResult, settings: LensFile, concentration: float | None, s
     if spacing is not None and not 0 < spacing < math.inf:
         raise InputError(f"--spacing must be above 0 (got {spacing})")
     if settings.redshifts is None:
-        raise InputError("redshifts: required to give masses")
+        raise InputError(
+            "redshifts: a map is in solar masses, and so needs them; fit the lens again with its redshifts"
+        )
     if not _has_these_distances(result, Distances.between(settings.redshifts, settings.cosmology)):
         raise InputError("the lens file's redshifts or cosmology are not those of the fit; name the right one")
 
@@ -72,7 +74,7 @@ def map_into(
             likelihood.evidence,
             mode,
             bounds,
-            settings.redshifts,
+            settings.redshifts.of_the_first,
             settings.cosmology,
             threshold=fit.plan.threshold,
             spacing=spacing,

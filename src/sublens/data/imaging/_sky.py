@@ -15,6 +15,8 @@ from sublens.data.imaging._wcs import header_of_offsets, is_placed
 
 log = logging.getLogger(__name__)
 
+UNKNOWN_UNIT = "arbitrary"
+
 
 @dataclass(frozen=True, eq=False)
 class Sky:
@@ -50,13 +52,16 @@ class Sky:
         origin, along_x, along_y = ((pixel - other.centre) * other.pixel_scale for pixel in pixels)
         return Alignment(origin, along_x - origin, along_y - origin)
 
+    def steps_at(self, position: complex) -> np.ndarray:
+        """The arcsec to the east and the north, as rows, that an arcsec along x and one along y make, as columns."""
+        centre, step = self._in_icrs(position), self.pixel_scale
+        # Stepping in the image needs no inverse of the WCS, which for a distorted one may not converge.
+        steps = [centre.spherical_offsets_to(self._in_icrs(position + step * axis)) for axis in (1, 1j)]
+        return np.array([[offset.arcsec for offset in each] for each in steps]).T / step
+
     def directions(self) -> dict[str, list[float]]:
         """ICRS `north` and `east` at the frame's centre, as unit vectors [dx, dy]."""
-        centre = self._in_icrs(0j)
-        # Stepping in the image needs no inverse of the WCS, which for a distorted one may not converge.
-        steps = [centre.spherical_offsets_to(self._in_icrs(self.pixel_scale * axis)) for axis in (1, 1j)]
-        to_sky = np.array([[offset.arcsec for offset in step] for step in steps]).T
-        east, north = (vector / np.hypot(*vector) for vector in np.linalg.inv(to_sky).T)
+        east, north = (vector / np.hypot(*vector) for vector in np.linalg.inv(self.steps_at(0j)).T)
         return {"north": north.tolist(), "east": east.tolist()}
 
 
@@ -73,6 +78,11 @@ def sky_about(centre: tuple[float, float] | None, shape: tuple[int, ...], pixel_
 def north_up(pixel_scale: float) -> Sky:
     """That of a frame with north up and east to the left, at an unknown place."""
     return Sky(WCS(header_of_offsets(np.diag([-pixel_scale, pixel_scale]), np.zeros(2))), 0j, pixel_scale)
+
+
+def read_unit(settings: ImageFiles, folder: Path) -> str:
+    """The image's BUNIT."""
+    return str(read_frame(settings, folder).part.header.get("BUNIT") or "").strip() or UNKNOWN_UNIT
 
 
 def read_sky(settings: ImageFiles, folder: Path) -> Sky | None:

@@ -67,7 +67,7 @@ class _Reader:
         result = decision.checks["light"].result if decision.is_luminous else decision.result
         (*others, own), evidence = result.modes[0].lens.subhalos, with_any_light([decision]).evidence
         start, bounds = best.with_subhalos(*others, halo), priors(self.lens.plan.for_subhalos(decision.stated).bounds)
-        if halo.redshift and not own.redshift:
+        if halo.redshift and not own.redshift and self.lens.redshifts:
             bounds = with_free_planes(bounds, self.lens.redshifts, [len(others)], len(others) + 1)
 
         def integrated() -> float:
@@ -84,7 +84,8 @@ def readings_of(
 ) -> dict[str, Reading]:
     """Samples the pseudo-Jaffes of `plain` with free profiles, then in any plane too, and then as NFW halos.
 
-    A profile is compared with the pseudo-Jaffe in the same planes, and a free plane with the host's.
+    The last two need redshifts. A profile is compared with the pseudo-Jaffe in the same planes, and a free plane with
+    the host's.
     """
     reader, jaffes = _Reader(decision, lens, settings, workers, checkpoint), lens.plan.with_distances(plain.mode.lens)
     plain, indices = replace(plain, mode=replace(plain.mode, lens=jaffes)), range(len(jaffes.subhalos))
@@ -95,6 +96,8 @@ def readings_of(
     gains = {k: of_free[k] - of_plain[k] for k in indices}
     readings = {"free_profile": Reading(reader.sampled("free_profile", free), gains)}
 
+    if lens.redshifts is None:
+        return readings
     bounds = nfw_bounds(plain.plan.bounds)
     if which := [k for k in indices if jaffes.subhalos[k].redshift is None]:
         anywhere = with_free_planes(free.plan.bounds, lens.redshifts, which, len(indices))

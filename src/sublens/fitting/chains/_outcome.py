@@ -2,13 +2,16 @@
 
 import logging
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from sublens._util.checkpoints import Checkpoint
 from sublens._util.parallel import Workers
+from sublens.fitting.chains import _tuning as tuning
 from sublens.fitting.chains._nature import Reading, readings_of
 from sublens.fitting.chains._posteriors import Target
+from sublens.fitting.chains._solar_masses import with_redshifts
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._potential_map import PotentialMap, potential_map
 from sublens.fitting.perturbers._subhalo_search import SearchResult
@@ -52,6 +55,17 @@ class Outcome:
         return self.readings["free_profile"].posterior if self.readings else None
 
     @property
+    def best_reading(self) -> tuple[str, Posterior]:
+        """Returns the name and the posterior from which the host and the sources are quoted.
+
+        A halo that is held to the wrong profile or plane bends them to make up for it.
+        """
+        moved = self.readings.get("line_of_sight")
+        if moved and max(moved.ln_bayes_factors.values()) > tuning.LN_ODDS_OF_ANOTHER_PLANE:
+            return "line_of_sight", moved.posterior
+        return ("free_profile", self.free_profile) if self.free_profile else ("plain", self.posterior)
+
+    @property
     def search(self) -> SearchResult:
         return self.decision.result
 
@@ -73,6 +87,10 @@ def sample_the_lens(
     posterior, readings = target.sample(lens.distances, settings, workers, checkpoint, "sampling"), {}
     if decision.detected and plan.free_profile and all(isinstance(each, PseudoJaffe) for each in subhalos):
         readings = readings_of(decision, target, lens, settings, workers, checkpoint)
+    if not lens.redshifts or lens.redshifts.are_rough:
+        converted = partial(with_redshifts, fitted=lens.redshifts, wanted=lens.redshifts, cosmology=lens.cosmology)
+        posterior = converted(posterior)
+        readings = {name: each._replace(posterior=converted(each.posterior)) for name, each in readings.items()}
     first, *others = fits_of_the_bands(image, target.evidence, posterior.lens, posterior.regularization)
     (band, strengths), *_ = target.evidence.by_band(posterior.regularization)
     return Outcome(

@@ -1,6 +1,7 @@
 """The halos that a blind fit seeks besides the paper's pseudo-Jaffe, and their priors."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _RADII = np.geomspace(0.05, 5, 16)
 
 def halo_of(slope: float | None, size: float, place: complex = 0j, redshift: float | None = None) -> Subhalo:
     """Returns the halo of this scale radius, in arcsec, whose greatest deflection is 1″, as if its b_s were that."""
-    where = {"x": place.real, "y": place.imag, "redshift": redshift}
+    where: dict[str, Any] = {"x": place.real, "y": place.imag, "redshift": redshift}
     unit = (
         TruncatedNFW(kappa_s=1, r_s=size, r_t=_NFW_EXTENT * size, **where)
         if slope is None
@@ -35,7 +36,7 @@ def halo_of(slope: float | None, size: float, place: complex = 0j, redshift: flo
 
 @dataclass(frozen=True)
 class Family:
-    """Half lie in the host's plane, a quarter in front of it and a quarter behind. With no `redshifts` all lie in it."""
+    """Half lie in the host's plane, a quarter in front and a quarter behind. With no `redshifts` all lie in it."""
 
     redshifts: Redshifts | None
     cosmology: Cosmology

@@ -90,6 +90,7 @@ class LensFile(DataFiles):
     multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
     priors: dict[str, BoundEntry] = {}
     free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
+    first_pass: bool = Field(default=False, description="`fit`: stop after the host and one scan, with no verdict")
     search: Search = Search()
     detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
     sampling: Sampling = Field(default={}, validate_default=True)

@@ -16,7 +16,7 @@ from sublens.lens.further_sources import FurtherSource
 from sublens.lens.host import MULTIPOLES, PowerLaw
 from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
-from sublens.lens.parameters import names_left_to_profiles, subhalo_parameter
+from sublens.lens.parameters import names_left_to_profiles, parameters_of, subhalo_parameter
 from sublens.lens.subhalos import PROFILES, PseudoJaffe
 
 ONE_PSEUDO_JAFFE = Lens(host=PowerLaw(b=1.0), subhalos=(PseudoJaffe(b_s=0.01, x=0.0, y=0.0),))
@@ -93,12 +93,24 @@ class Plan:
 
     def with_distances(self, lens: Lens) -> Lens:
         """Lets the lens have subhalos in other planes, or ones that are given by their masses."""
-        return lens.model_copy(update={"redshifts": self.redshifts, "cosmology": self.cosmology})
+        return (
+            lens.model_copy(update={"redshifts": self.redshifts, "cosmology": self.cosmology})
+            if self.redshifts
+            else lens
+        )
 
     def with_plain_host(self) -> Self:
         """Drops the default multipoles, which would mimic a subhalo while the host is fitted without one."""
         kept = {name: bound for name, bound in self.bounds.items() if name not in self.unstated_multipoles}
         return replace(self, bounds=kept)
+
+    def without_subhalos(self) -> Self:
+        """Drops the subhalos' priors, so that a change in those need not repeat the host's fit."""
+        fields = {field for kind in PROFILES.values() for field in kind.model_fields}
+        count = max(len(self.start.subhalos) if self.start else 0, 1)
+        own = {subhalo_parameter(field, index) for field in fields for index in range(count)}
+        own -= set(parameters_of(Lens(host=PowerLaw(b=1.0))))
+        return replace(self, bounds={name: bound for name, bound in self.bounds.items() if name not in own})
 
     def for_subhalos(self, stated: Stated) -> Self:
         """Renumbers the priors for a lens with these subhalos, so that each subhalo keeps its own.

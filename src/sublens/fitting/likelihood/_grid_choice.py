@@ -34,6 +34,12 @@ def first_grid(image: PreparedImage, plan: Plan) -> Source:
     return source.model_copy(update={"cells_per_side": side, "rays_per_side": rays})
 
 
+def for_a_search(likelihood: Likelihood, plan: Plan) -> Likelihood:
+    """Returns the same likelihood on the `first_grid`. A search only proposes places, and so needs no finer one."""
+    cells = first_grid(likelihood.image, plan).model_dump(include={"cells_per_side", "rays_per_side"})
+    return replace(likelihood, source=likelihood.source.model_copy(update=cells))
+
+
 def with_twice_the_rays(source: Source) -> Source:
     """Doubles the rays along a pixel's side, even beyond a lens file's limit, or a check would test nothing."""
     return source.model_copy(update={"rays_per_side": 2 * source.rays_per_side})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.likelihood._grid_choice import first_grid
+from sublens.fitting.likelihood._grid_choice import for_a_search
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.perturbers._checks import Comparison, threshold_of
 from sublens.fitting.perturbers._confirmation import run_checks
@@ -40,10 +40,7 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
 
     The first is checked alone only if no second is detected, since a second would spoil its residuals.
     """
-    # As for the first, the search has few cells, and the verdict is reached with all that are needed.
-    cells = first_grid(blind.likelihood.image, plan).model_dump(include={"cells_per_side", "rays_per_side"})
-    likelihood = replace(blind.likelihood, source=blind.likelihood.source.model_copy(update=cells))
-    mode = blind.result.modes[0]
+    likelihood, mode = for_a_search(blind.likelihood, plan), blind.result.modes[0]
     kept, rejected = list[Decision](), list[Decision]()
     for count in range(2, MOST_SUBHALOS + 1) if blind.passes else ():
         log.info("searching for subhalo %d", count)

@@ -19,6 +19,7 @@ from sublens.fitting.perturbers._multi_subhalo_search import search_for_subhalos
 from sublens.fitting.perturbers._readings import freest
 from sublens.fitting.perturbers._search_starts import starts_for_the_search
 from sublens.fitting.perturbers._stated_subhalos import with_stated_subhalos
+from sublens.fitting.perturbers._subhalo_scan import Scan, scan_for_subhalo
 from sublens.fitting.perturbers._subhalo_search import SearchResult, among_those_that_help
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.settings import Source
@@ -118,6 +119,14 @@ def search_image(
         decision.threshold,
     )
     return decision
+
+
+def first_scan(host: Host, plan: Plan, workers: Workers) -> Scan | None:
+    """Scans once about a host that has no doubts, on its coarse grid. It ranks lenses, and decides nothing."""
+    if host.mode is None or host.doubts:
+        return None
+    evidence, bounds = host.image.rough.evidence(host.grid), plan.for_subhalos((None,)).bounds
+    return scan_for_subhalo(evidence, host.mode, bounds, kept=0, count=1, workers=workers)
 
 
 def _explains_the_doubts(

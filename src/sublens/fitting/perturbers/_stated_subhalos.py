@@ -11,12 +11,13 @@ from functools import partial
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan, Stated
+from sublens.fitting.likelihood._grid_choice import for_a_search
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._descents import at_one_place
+from sublens.fitting.perturbers._descents import Descents, at_one_place
 from sublens.fitting.perturbers._multi_subhalo_search import in_place_of, is_like_a_trial
 from sublens.fitting.perturbers._subhalo_search import refitted, search_for_subhalo
 from sublens.fitting.perturbers._threshold import LN_ODDS
@@ -97,12 +98,16 @@ class Judge:
             result = replace(blind, no_subhalo=without, modes=modes)
             result = refitted(likelihood, result, plan.bounds, self.workers, cache)
             decision = replace(Decision.of(result, likelihood, plan), stated=stated)
-            if not (others and decision.passes):
-                return decision
-            scanned = search_for_subhalo(
-                likelihood.evidence, result.no_subhalo, plan.bounds, plan.search, workers=self.workers, cache=cache
-            )
-        rivals = [each for each in scanned.modes if not at_one_place(result.modes[0].lens, each.lens)]
+        if not (others and decision.passes):
+            return decision
+        with stage_cache(own, "rivals") as cache:
+            evidence = for_a_search(likelihood, plan).evidence
+            without = Descents(evidence, plan.bounds, self.workers, cache).one(result.no_subhalo)
+            found = search_for_subhalo(evidence, without, plan.bounds, plan.search, workers=self.workers, cache=cache)
+        close = (each for each in found.modes if each.cost < found.modes[0].cost + 2 * tuning.RACE_MARGIN)
+        with stage_cache(own, "rivals_in_full") as cache:
+            descents = Descents(likelihood.evidence, plan.bounds, self.workers, cache)
+            rivals = [descents.one(each) for each in close if not at_one_place(result.modes[0].lens, each.lens)]
         return replace(decision, result=replace(result, modes=[result.modes[0], *rivals]))
 
     def decisions(self, mode: Mode, stated: Stated) -> list[Decision]:

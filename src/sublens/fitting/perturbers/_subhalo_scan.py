@@ -30,6 +30,11 @@ class Scan:
     """These lenses have a subhalo at a peak of the gain, best first. Their costs are predicted for hosts that have
     followed the subhalo."""
 
+    @property
+    def peak(self) -> dict[str, float]:
+        best = self.gains.argmax()
+        return {"x": self.places[best].real, "y": self.places[best].imag, "delta_ln_evidence": self.gains[best]}
+
     def as_dict(self) -> dict[str, Any]:
         return {"trials": [self.places.real, self.places.imag, self.gains], "peaks": [p.as_dict() for p in self.peaks]}
 

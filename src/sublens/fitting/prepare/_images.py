@@ -13,7 +13,7 @@ from sublens._util.messages import naming, naming_warnings
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.imaging._cosmic_rays import cosmic_rays
 from sublens.data.imaging._reading import read_data
-from sublens.data.imaging._sky import Sky, read_sky
+from sublens.data.imaging._sky import Sky, read_sky, read_unit
 from sublens.data.imaging.observation import Observation
 from sublens.errors import InputError
 from sublens.fitting.config._hints import Hints
@@ -136,7 +136,9 @@ def read_for_a_blind_fit(
         return read_prepared_visibilities(settings, folder, workers, cache, for_a_fit=True)
     data, usable = read_data(settings, folder, measure_noise=settings.source.grid != "paper")
     sky = read_sky(settings, folder)
-    return prepare_for_a_blind_fit(settings, data, usable, workers, cache), sky
+    return replace(
+        prepare_for_a_blind_fit(settings, data, usable, workers, cache), unit=read_unit(settings, folder)
+    ), sky
 
 
 def _check_size(mask: np.ndarray) -> None:

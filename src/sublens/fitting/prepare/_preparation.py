@@ -11,14 +11,20 @@ from pathlib import Path
 from sublens._util.checkpoints import StepCache, fingerprint
 from sublens._util.parallel import Workers
 from sublens.data.imaging._sky import Sky
-from sublens.errors import InputError
+from sublens.fitting.chains._solar_masses import distances_for
+from sublens.fitting.config._bounds import as_written
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan, check_priors
+from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.distances import Cosmology, Distances
 
 log = logging.getLogger(__name__)
+
+# The keys of a lens file that first matter in those stages. The host's share of them reaches it through its priors.
+_OF_THE_SEARCH = {"priors", "detection_threshold", "redshifts", "cosmology"}
+_OF_THE_CHAINS = {"sampling", "free_profile", "first_pass"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +34,19 @@ class PreparedLens:
     sky: Sky | None
     """Where that frame lies on the sky."""
     plan: Plan
-    redshifts: Redshifts
+    redshifts: LensRedshifts | None
     cosmology: Cosmology
     warnings: list[str]
     """These are the warnings that reading the data gave, as sentences."""
     identity: str
     """It changes with the data and the settings, save those of the chains, which a larger budget only extends."""
+    identity_of_the_host: str
+    """It changes only with what the host's stage depends on."""
 
     @property
     def distances(self) -> Distances:
-        return Distances.between(self.redshifts, self.cosmology)
+        """With no redshifts, these leave masses in angles."""
+        return distances_for(self.redshifts, self.cosmology)
 
 
 @contextmanager
@@ -56,26 +65,29 @@ def _noting_warnings() -> Iterator[list[str]]:
 
 def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: StepCache) -> PreparedLens:
     """Reads the files in `folder`. The mask and the light follow from a first model, which a global search finds."""
-    if settings.redshifts is None:
-        raise InputError("redshifts: required to give masses")
     check_priors(settings)
     with _noting_warnings() as warnings:
         read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=global_search)
         bands, sky = read_bands(settings, read)
         for index in set(range(len(settings.distance_priors))) - {r.stated for b in bands for r in b.parts.rings}:
             log.warning("no ring is seen of source %d in redshifts.source, so it is left out", index + 2)
-    identity = fingerprint(
+    plan = Plan.of_lens_file(settings, *bands)
+    of_the_host = fingerprint(
         [(folder / name).read_bytes().hex() for name in settings.profiles],
         [(band.digest(), str(band.alignment)) for band in bands],
-        settings.model_dump(exclude={"sampling"}),
+        settings.model_dump(exclude={*_OF_THE_CHAINS, *_OF_THE_SEARCH}),
         sorted(settings.source.model_fields_set),
+        as_written(plan.without_subhalos().bounds),
+        [each.model_dump() for each in plan.neighbours],
     )
+    identity = fingerprint(of_the_host, settings.model_dump(include=_OF_THE_SEARCH))
     return PreparedLens(
         bands,
         sky,
-        Plan.of_lens_file(settings, *bands),
-        settings.redshifts.of_the_first,
+        plan,
+        settings.redshifts,
         settings.cosmology,
         warnings,
         identity,
+        of_the_host,
     )

@@ -12,6 +12,7 @@ from sublens.data.dataset import Dataset
 from sublens.data.imaging._arcs import ring_of, significance, unexplained_light
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy import light_corrections
+from sublens.data.imaging._sky import UNKNOWN_UNIT
 from sublens.data.imaging.dataset import Imaging
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._bounds import Bound, Bounds
@@ -59,6 +60,8 @@ class PreparedImage:
     """Whether the first model's galaxy may depart from `light` in more ways than the `corrections` allow."""
     name: str = ""
     """This is the name of its band, if the lens has several."""
+    unit: str = UNKNOWN_UNIT
+    """This is the BUNIT of its `frames`."""
     alignment: Alignment | None = None
     """How its frame lies in the first band's."""
     other_bands: tuple["PreparedImage", ...] = ()
@@ -149,6 +152,15 @@ class PreparedImage:
     def has_psf(self) -> bool:
         """Tells whether `data.psf` is part of the model. It may then be wrong, and it blurs the foreground."""
         return True
+
+    @property
+    def source_unit(self) -> str:
+        return self.unit
+
+    @property
+    def flux_area(self) -> float:
+        """Returns the area, in arcsec², over which a brightness of 1 gives a flux of 1."""
+        return self.data.pixel_scale**2
 
     @property
     def caveats(self) -> list[str]:

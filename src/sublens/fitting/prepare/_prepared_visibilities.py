@@ -84,7 +84,7 @@ class PreparedVisibilities(PreparedImage):
     def of(cls, restored: PreparedImage, deconvolved: Deconvolved, unlensed: list[np.ndarray]) -> Self:
         """Takes over the mask and the arcs that were found in the restored image."""
         known = {each.name: getattr(restored, each.name) for each in fields(restored)}
-        return cls(**known, deconvolved=deconvolved).with_unlensed(unlensed)
+        return cls(**known | {"unit": "Jy/beam"}, deconvolved=deconvolved).with_unlensed(unlensed)
 
     def with_unlensed(self, patches: list[np.ndarray]) -> Self:
         """Adds these patches as unlensed sources, whose first estimate comes from the deconvolution."""
@@ -113,6 +113,14 @@ class PreparedVisibilities(PreparedImage):
     @property
     def has_psf(self) -> bool:
         return False
+
+    @property
+    def source_unit(self) -> str:
+        return "Jy/arcsec2"
+
+    @property
+    def flux_area(self) -> float:
+        return 1.0
 
     @property
     def independent_pixels(self) -> float:

@@ -17,8 +17,9 @@ REPORT_FILES = ("report.pdf", "overview.png", "figures/drawn.json", *(f"figures/
 
 def files_of_a_fit(other_bands: Iterable[str], *, is_interferometric: bool) -> list[str]:
     """Lists every file that a fit may write, including its report."""
-    frames = ["data", "model", "lens_light", "residuals", "mask", *(["restored"] if is_interferometric else [])]
+    frames = ["data", "model", "lens_light", "residuals", "mask", "source", "fitted_noise", "fitted_psf"]
+    frames += ["restored"] * is_interferometric
     folders = ["", *(f"bands/{name}/" for name in other_bands)]
     images = [f"{folder}{name}.fits" for folder in folders for name in frames]
-    tables = ["chains.npz", *READINGS.values(), "scan.csv", "convergence.csv"]
-    return [SUMMARY, RECORD, *tables, *images, *REPORT_FILES]
+    tables = ["chains.npz", *READINGS.values(), "scan.csv", "convergence.csv", "parameters.tex"]
+    return [SUMMARY, RECORD, *tables, *images, "lensing.fits", *REPORT_FILES]

@@ -7,10 +7,12 @@ import numpy as np
 from sublens import estimator
 from sublens._util.intervals import interval
 from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.chains._solar_masses import masses_in_angles, redshifts_of
 from sublens.fitting.perturbers._own_light import Light
 from sublens.fitting.posterior import MEASURED, Posterior
 from sublens.fitting.results import _tuning as tuning
 from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.lens.model import Lens
 from sublens.lens.nfw import mass_and_concentration
 from sublens.lens.parameters import subhalo_parameter
 from sublens.lens.subhalos import TruncatedNFW
@@ -23,14 +25,23 @@ def _sampled(posterior: Posterior, field: str, index: int) -> Any:
     return posterior.samples.get(subhalo_parameter(field, index), getattr(posterior.lens.subhalos[index], field))
 
 
-def _masses(posterior: Posterior, index: int, distances: Distances, **fields: str) -> dict[str, Any]:
+def masses_of(
+    posterior: Posterior, index: int, redshifts: Redshifts | None, cosmology: Cosmology, **fields: str
+) -> dict[str, Any]:
     """Returns one subhalo's intervals. `fields` maps further keys to the profile's own parameters."""
+
+    def within_1_kpc(lens: Lens, sample: dict[str, float]) -> float:
+        if redshifts is None:
+            return np.nan
+        return estimator.mass_within_1_kpc(lens, Distances.between(redshifts_of(sample, redshifts), cosmology), index)
+
     values = {axis: _sampled(posterior, axis, index) for axis in "xy"}
     values |= {name: posterior.samples[subhalo_parameter(name, index)] for name in MEASURED}
+    in_angles = masses_in_angles(posterior, redshifts, cosmology)
+    values["effective_mass_arcsec2"] = in_angles[subhalo_parameter("effective_mass", index)]
     drawn = [
-        [estimator.mass_within_1_kpc(lens, distances, index)]
-        + [getattr(lens.perturbers[index], field) for field in fields.values()]
-        for lens, _ in posterior.draws(tuning.DERIVED_DRAWS)
+        [within_1_kpc(lens, sample), *(getattr(lens.perturbers[index], field) for field in fields.values())]
+        for lens, sample in posterior.draws(tuning.DERIVED_DRAWS)
     ]
     values |= zip(["mass_within_1_kpc", *fields], np.transpose(drawn), strict=True)
     intervals = {name: interval(draws) for name, draws in values.items()}
@@ -41,11 +52,16 @@ def _as_nfw(posterior: Posterior, index: int, redshifts: Redshifts, cosmology: C
     """Returns None for any other profile."""
     from sublens.lens import _cold_dark_matter as cold  # It brings in colossus, which few fits need.
 
-    drawn = (lens.perturbers[index] for lens, _ in posterior.draws(tuning.DERIVED_DRAWS))
-    if not (halos := [each for each in drawn if isinstance(each, TruncatedNFW)]):
+    if not isinstance(posterior.lens.perturbers[index], TruncatedNFW):
         return None
-    masses, concentrations = np.transpose([mass_and_concentration(each, redshifts, cosmology) for each in halos])
-    planes, sigmas = [each.redshift or redshifts.lens for each in halos], np.full(1, np.nan)
+    rows = []
+    for lens, sample in posterior.draws(tuning.DERIVED_DRAWS):
+        halo = lens.perturbers[index]
+        assert isinstance(halo, TruncatedNFW)
+        # A plane of its own was fitted between the usual redshifts, and holds only for those.
+        own = redshifts if halo.redshift else redshifts_of(sample, redshifts)
+        rows.append([*mass_and_concentration(halo, own, cosmology), halo.redshift or own.lens])
+    (masses, concentrations, planes), sigmas = np.transpose(rows), np.full(1, np.nan)
     if cold.has_halos(cosmology):
         expected = cold.median_concentrations(masses, float(np.median(planes)), cosmology)
         sigmas = np.log10(concentrations / expected) / cold.CONCENTRATION_SCATTER_DEX
@@ -59,12 +75,12 @@ def _light(light: Light) -> dict[str, Any]:
     return {"flux": flux, "ln_bayes_factor": light.ln_bayes_factor}
 
 
-def _nature(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmology) -> dict[str, Any]:
+def _nature(outcome: Outcome, index: int, redshifts: Redshifts | None, cosmology: Cosmology) -> dict[str, Any]:
     """Takes each quantity from the reading that frees it, or else from the lens as it was stated."""
     own = {name: each for name, each in outcome.readings.items() if index in each.ln_bayes_factors}
     odds = {name: {"ln_bayes_factor": each.ln_bayes_factors[index]} for name, each in own.items()}
     of_planes, of_nfw = (own[name].posterior if name in own else outcome.posterior for name in ("line_of_sight", "nfw"))
-    planes, nfw = _sampled(of_planes, "redshift", index), _as_nfw(of_nfw, index, redshifts, cosmology)
+    planes, nfw = _sampled(of_planes, "redshift", index), redshifts and _as_nfw(of_nfw, index, redshifts, cosmology)
     return {
         "redshift": None if planes is None else interval(planes),
         "free_profile": odds.get("free_profile"),
@@ -73,10 +89,10 @@ def _nature(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmo
     }
 
 
-def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts, cosmology: Cosmology) -> dict[str, Any]:
+def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts | None, cosmology: Cosmology) -> dict[str, Any]:
     """Quotes the free profile if that was sampled, with the pseudo-Jaffe's intervals beside it."""
-    distances, decision = Distances.between(redshifts, cosmology), outcome.decision.detections[index]
-    own, free = _masses(outcome.posterior, index, distances), outcome.free_profile
+    decision = outcome.decision.detections[index]
+    own, free = masses_of(outcome.posterior, index, redshifts, cosmology), outcome.free_profile
     assert decision.light
     about = {
         "luminous": decision.is_luminous,
@@ -87,4 +103,8 @@ def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts, cosmology:
     } | _nature(outcome, index, redshifts, cosmology)
     if free is None:
         return own | about
-    return _masses(free, index, distances, inner_slope="gamma", tidal_radius="r_t") | about | {"pseudo_jaffe": own}
+    return (
+        masses_of(free, index, redshifts, cosmology, inner_slope="gamma", tidal_radius="r_t")
+        | about
+        | {"pseudo_jaffe": own}
+    )

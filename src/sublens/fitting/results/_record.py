@@ -15,7 +15,7 @@ from sublens.fitting.config._lens_file import LensFile, read_lens_file, validate
 from sublens.fitting.results._file_names import RECORD
 
 # These change only the chains, and so neither the decision nor a sensitivity map.
-_SAMPLING_KEYS = {"sampling", "free_profile"}
+_SAMPLING_KEYS = {"sampling", "free_profile", "first_pass"}
 
 
 def _digests(settings: LensFile, folder: Path) -> dict[str, str]:
@@ -86,7 +86,7 @@ def _data_identities(record: dict[str, Any]) -> Iterator[tuple[set[Any], dict[st
         names = band.get("visibilities") or [band.get("image") or band.get("dirty_image")]
         for file, part in map(split_extension, filter(None, names)):
             # Data that were made again have the same path. With other redshifts too, they are surely another lens's.
-            path = (Path(record["folders"][-1], file).resolve(), str(stated["redshifts"]))
+            path = (Path(record["folders"][-1], file).resolve(), str(stated.get("redshifts")))
             yield {(mark, part) for mark in (path, record.get("sha256", {}).get(file)) if mark}, band.get("cutout")
 
 

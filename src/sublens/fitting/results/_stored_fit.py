@@ -34,6 +34,8 @@ class DoubtfulHost(InputError):
 
 
 def check_host_is_trusted(result: FitResult) -> None:
+    if result.summary["first_pass"]:
+        raise DoubtfulHost("the fit was only a first pass; run it in full")
     if not result.summary["candidates"]:
         raise DoubtfulHost(f"the fit's host is in doubt. {' '.join(result.reasons)}")
 

@@ -9,24 +9,31 @@ from sublens import estimator
 from sublens._util.intervals import interval
 from sublens.data.imaging._sky import Sky
 from sublens.fitting.chains._outcome import Outcome
-from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._fit import Host
 from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.perturbers._checks import Comparison
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._subhalo_scan import Scan
 from sublens.fitting.posterior import MEASURED, Posterior
+from sublens.fitting.prepare._preparation import PreparedLens
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.fitting.priors import Priors, SharedGaussian
 from sublens.fitting.result import READINGS
 from sublens.fitting.results import _tuning as tuning
+from sublens.fitting.results._host import host_of, lens_light_of
 from sublens.fitting.results._perturbers import subhalo_entry
+from sublens.fitting.results._sources import sources_of
 from sublens.fitting.results._warnings import bands_of, warnings_of
-from sublens.fitting.results._whole_lens import cells_of, neighbours_of, point_images_of, sources_of
-from sublens.lens.distances import Cosmology, Distances, Redshifts
+from sublens.fitting.results._whole_lens import cells_of, neighbours_of, point_images_of
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter
 from sublens.sampling._convergence import diagnose
+
+_ONLY_A_FIRST_PASS = Doubt(
+    "This was only a first pass. The host passes every test, and no subhalo has been fitted.",
+    "Run it again without `first_pass`, or without `--quick`. It goes on from this host.",
+)
 
 
 def _gain(comparison: Comparison) -> dict[str, float]:
@@ -56,14 +63,25 @@ def _convergence(*posteriors: Posterior) -> dict[str, Any]:
 
 def _measured(posterior: Posterior) -> np.ndarray | None:
     names = [subhalo_parameter(name, index) for index in range(len(posterior.lens.subhalos)) for name in MEASURED]
-    return np.stack([posterior.samples[name] for name in names], axis=2) if names else None
+    columns = [posterior.samples.get(f"{name}_arcsec2", posterior.samples[name]) for name in names]
+    return np.stack(columns, axis=2) if names else None
 
 
-def _candidate(mode: Mode, no_subhalo: Mode, distances: Distances) -> dict[str, Any]:
+def _candidate(mode: Mode, no_subhalo: Mode, lens: PreparedLens) -> dict[str, Any]:
     """Describes the mode's last subhalo."""
     subhalo, gain = mode.lens.subhalos[-1], (no_subhalo.minus_2_ln_evidence - mode.minus_2_ln_evidence) / 2
-    measured = estimator.measure(mode.lens, distances, len(mode.lens.subhalos) - 1)
-    return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | vars(measured)
+    measured = vars(estimator.measure(mode.lens, lens.distances, len(mode.lens.subhalos) - 1))
+    unknown = {} if lens.redshifts else dict.fromkeys(("effective_mass", "total_mass"))
+    return {"x": subhalo.x, "y": subhalo.y, "delta_ln_evidence": gain} | measured | unknown
+
+
+def _geometry(lens: PreparedLens) -> dict[str, Any]:
+    """Of rough redshifts it gives the middles."""
+    return {
+        "redshifts": lens.redshifts and lens.redshifts.of_the_first.model_dump(),
+        "cosmology": lens.cosmology.model_dump(),
+        "kpc_per_arcsec": lens.distances.kpc_per_arcsec if lens.redshifts else None,
+    }
 
 
 def _dump(lens: Lens) -> dict[str, Any]:
@@ -84,21 +102,25 @@ def _inconclusive(doubts: Sequence[Doubt]) -> dict[str, Any]:
     return {"verdict": "inconclusive", "reasons": [doubt.reason for doubt in doubts], "advice": advice}
 
 
-def summarise_host(host: Host, plan: Plan, distances: Distances, earlier_warnings: list[str]) -> dict[str, Any]:
-    """Returns the whole summary of an unreliable host. It has every key, so that one program can read any fit."""
-    image, mode = host.image, host.mode
+def summarise_host(host: Host, lens: PreparedLens, scan: Scan | None) -> dict[str, Any]:
+    """Returns the whole summary of a fit with no verdict on a subhalo. It has every key, like any other.
+
+    Either the host is unreliable, or this is a first pass, which has a `scan` if it is not.
+    """
+    image, mode, plan = host.image, host.mode, lens.plan
     summary: dict[str, Any] = {
-        **_inconclusive(host.doubts),
+        **_inconclusive(host.doubts or [_ONLY_A_FIRST_PASS]),
         "converged": False,
         "detected": False,
         **dict.fromkeys(("delta_ln_evidence", "threshold", "model", "source", "max_rhat", "min_ess")),
-        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", *READINGS, "potential_corrections")),
+        **dict.fromkeys(("min_tail_ess", "ln_bayes_factor", *READINGS, "potential_corrections", "host", "lens_light")),
+        "first_pass": scan and scan.peak,
         **image.summary_of_the_data(host.light_and_residuals[1] if mode else None),
         **{key: [] for key in ("hosts", "subhalos", "candidates", "verdicts", "sources", "source_cells", "neighbours")},
         "point_images": point_images_of(image.parts),
         **{key: {} for key in ("parameters", "priors", "gaussian_priors", "checks")},
-        "kpc_per_arcsec": distances.kpc_per_arcsec,
-        "warnings": earlier_warnings,
+        **_geometry(lens),
+        "warnings": lens.warnings,
     }
     if mode is None:
         return summary
@@ -157,12 +179,10 @@ def _decided(decision: Decision) -> dict[str, Any]:
     return {"verdict": decision.verdict, "reasons": ["The host passes every test.", *_reasons(decision)], "advice": []}
 
 
-def summarise(
-    outcome: Outcome, redshifts: Redshifts, cosmology: Cosmology, earlier_warnings: list[str]
-) -> dict[str, Any]:
-    distances = Distances.between(redshifts, cosmology)
+def summarise(outcome: Outcome, lens: PreparedLens) -> dict[str, Any]:
+    redshifts, cosmology, (reading, quoted) = lens.redshifts, lens.cosmology, outcome.best_reading
     posterior, search, decision = outcome.posterior, outcome.search, outcome.decision
-    bands = bands_of(outcome)
+    bands, host = bands_of(outcome), host_of(quoted, redshifts, cosmology, lens.sky)
     convergence = _convergence(posterior, *(each.posterior for each in outcome.readings.values()))
     return {
         **_decided(decision),
@@ -174,6 +194,9 @@ def summarise(
         **_fit(posterior),
         **dict.fromkeys(READINGS),
         **{name: _fit(each.posterior) for name, each in outcome.readings.items()},
+        "first_pass": None,
+        "host": host | {"reading": reading},
+        "lens_light": lens_light_of(outcome.image, host["einstein_radius"]["median"] or quoted.lens.host.b, lens.sky),
         "hosts": _rivals(outcome.image),
         "subhalos": [subhalo_entry(outcome, k, redshifts, cosmology) for k in range(len(posterior.lens.subhalos))],
         "sources": sources_of(outcome, redshifts, cosmology),
@@ -184,14 +207,14 @@ def summarise(
         **outcome.image.summary_of_the_data(posterior.residuals),
         **({"bands": {band.image.name: band.summary(posterior.lens) for band in bands}} if bands[1:] else {}),
         "gaussian_priors": _gaussians(outcome.priors) if outcome.priors else {},
-        "candidates": [_candidate(mode, search.no_subhalo, distances) for mode in search.modes],
+        "candidates": [_candidate(mode, search.no_subhalo, lens) for mode in search.modes],
         "checks": {
-            name: _candidate(check.result.modes[0], check.result.no_subhalo, distances) | {"threshold": check.threshold}
+            name: _candidate(check.result.modes[0], check.result.no_subhalo, lens) | {"threshold": check.threshold}
             for name, check in decision.checks.items()
         },
         "source": outcome.source.model_dump(exclude_none=True) | {"regularization": posterior.regularization},
-        "kpc_per_arcsec": distances.kpc_per_arcsec,
-        "warnings": [*earlier_warnings, *warnings_of(outcome, convergence)],
+        **_geometry(lens),
+        "warnings": [*lens.warnings, *warnings_of(outcome, convergence)],
     }
 
 

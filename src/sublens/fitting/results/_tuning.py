@@ -6,8 +6,10 @@ PRIOR_EDGE_SHARE = 0.03
 """A warning is given if a 95 % interval comes within this share of its own width of the prior's edge."""
 DERIVED_DRAWS = 2000
 """Quantities that the chains do not store are computed for this many samples. More would take longer."""
-RADIUS_DRAWS, MAGNIFICATION_DRAWS = 400, 30
-"""The sources' Einstein radii, and their magnifications, are computed for this many samples."""
+RADIUS_DRAWS, SOURCE_DRAWS, LIGHT_DRAWS = 400, 30, 200
+"""The Einstein radii, the sources' magnifications and sizes, and the galaxy's light come from so many samples."""
+SOURCE_FINENESS, SOURCE_SIDES = 5, (128, 400)
+"""A source's image has so many pixels to each of the data's, as long as those along its side number within these."""
 SOURCE_EDGE = 0.02
 """A magnification is that of the light whose surface brightness exceeds this share of the peak."""
 MOST_LISTED_HOSTS = 4

@@ -52,6 +52,11 @@ def warnings_of(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
                 f"The image is brighter or darker at the place of subhalo {number}, so it may be a galaxy. That light"
                 " is fitted too."
             )
+    if outcome.best_reading[0] == "line_of_sight":
+        yield (
+            "A perturber fits clearly better in another plane than in the host's. `host` and `sources` allow for that."
+            " Its masses, `model`, `parameters` and the images are those of a subhalo in the host's plane."
+        )
     if outcome.detected:
         yield from (caveat for band in outcome.image.bands for caveat in band.caveats)
     yield from filter(None, (poor_residuals(band.residuals, band.image) for band in bands_of(outcome)))
@@ -70,7 +75,8 @@ def warnings_of(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
 
 def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
     for index in range(len(posterior.lens.subhalos)):
-        mass: dict[str, Any] = interval(posterior.samples[subhalo_parameter("effective_mass", index)])
+        name = subhalo_parameter("effective_mass", index)
+        mass: dict[str, Any] = interval(posterior.samples.get(f"{name}_arcsec2", posterior.samples[name]))
         if is_loose(mass):
             yield (
                 f"The effective mass of subhalo {index + 1} is only loosely known: its 95 % interval spans a factor of"

@@ -95,6 +95,19 @@ class SmoothSource(SourceModel):
         lit, *rows = spline_rows(places, self._rays.shape[1], *self.splines.tables)
         return Pixelisation(LensingMatrix(lit, Rows(*rows), cells=self.side**2), self.prior)
 
+    def sampled_at(self, lens: Lens, places: np.ndarray) -> LensingMatrix:
+        """Gives the source's brightness anywhere in its own plane.
+
+        Args:
+            lens: The lens, whose traced arcs the grid follows.
+            places: A flat array of x + iy in the source's plane, in arcsec.
+
+        Returns:
+            The matrix from the unknowns to the brightness at those places.
+        """
+        lit, *rows = spline_rows(grid_places(places, *self._warp(self.ray_tracer(lens))), 1, *self.splines.tables)
+        return LensingMatrix(lit, Rows(*rows), cells=self.side**2)
+
     def locator(self, lit: np.ndarray, near: Lens | None = None) -> Callable[[Lens], np.ndarray]:
         """Follows some rays across the grid, which costs far less than `pixelise`.
 

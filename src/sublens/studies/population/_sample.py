@@ -1,5 +1,6 @@
 """The lenses of a population: which fits count, and what each has detected."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from astropy.coordinates import angular_separation
 from astropy.io import fits
 
-from sublens._util.digests import sha256_of
+from sublens.data.imaging.files import read_image
 from sublens.errors import InputError
 from sublens.fitting.perturbers._threshold import MOST_SUBHALOS
 from sublens.fitting.result import FitResult
@@ -67,7 +68,7 @@ class _Marks(NamedTuple):
     def of(cls, folder: Path, response: Response) -> Self:
         data, header = folder / "data.fits", fits.getheader(folder / IMAGES) if (folder / IMAGES).exists() else {}
         centre = np.radians([header["CRVAL1"], header["CRVAL2"]]) if header.get("CTYPE1") == "RA---TAN" else None
-        return cls(sha256_of(data) if data.exists() else None, centre, response)
+        return cls(hashlib.sha256(read_image(data).tobytes()).hexdigest() if data.exists() else None, centre, response)
 
     def shared_with(self, other: Self) -> str | None:
         """In words, what shows the two to be one lens."""

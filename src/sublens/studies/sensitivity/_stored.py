@@ -7,12 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from astropy.io import fits
 
 from sublens._util.checkpoints import fingerprint
 from sublens._util.columns import Columns
 from sublens._util.formats import SENSITIVITY
 from sublens._util.storage import read_json, replacing, write_json
+from sublens.data.alignment import Alignment
+from sublens.data.imaging._headers import header_of_a_grid, image_hdu, write_hdus
 from sublens.data.imaging._sky import Sky
 from sublens.errors import InputError
 from sublens.fitting.result import FitResult
@@ -46,25 +47,6 @@ def _on_the_lattice(response: Response, places: np.ndarray) -> tuple[np.ndarray,
     return np.rint(steps.imag).astype(int), np.rint(steps.real).astype(int)
 
 
-def _header(corner: complex, middle: complex, spacing: float, sky: Sky | None) -> fits.Header:
-    """The fit's own x and y. If the sky is known it comes first, and they are the alternative coordinates A."""
-    header, pixel = fits.Header(), (middle - corner) / spacing + 1 + 1j
-    systems: dict[str, Any] = {"A" if sky else "": (("X", "Y"), "arcsec", (middle.real, middle.imag), np.eye(2))}
-    if sky:
-        directions = sky.directions()
-        to_sky = np.linalg.inv(np.transpose([directions["east"], directions["north"]])) / 3600
-        systems[""], header["RADESYS"] = (
-            (("RA---TAN", "DEC--TAN"), "deg", sky.coordinates(middle).values(), to_sky),
-            "ICRS",
-        )
-    for key, (names, unit, values, matrix) in systems.items():
-        for axis, (name, value, reference) in enumerate(zip(names, values, (pixel.real, pixel.imag), strict=True), 1):
-            cards = {"CTYPE": name, "CUNIT": unit, "CRVAL": value, "CRPIX": reference}
-            header.update({f"{card}{axis}{key}": entry for card, entry in cards.items()})
-            header.update({f"CD{axis}_{other + 1}{key}": spacing * matrix[axis - 1, other] for other in range(2)})
-    return header
-
-
 def write_map(
     folder: Path, fit: dict[str, Any], response: Response, limits: Limits, about: dict[str, Any], sky: Sky | None
 ) -> None:
@@ -79,12 +61,10 @@ def write_map(
 
     with replacing(folder / TABLE) as unfinished:
         table.to_csv(unfinished, index=False, float_format="%.6g")
-    header, images = _header(corner, complex(response.host.host.centre), response.spacing, sky), fits.HDUList()
-    for name, frame in frames.items():
-        images.append(fits.ImageHDU(frame.astype(np.float32), header, name))
-        images[-1].header["BUNIT"] = "arcsec" if name in _IN_ARCSEC else "solMass"
-    with replacing(folder / IMAGES) as unfinished:
-        images.writeto(unfinished, overwrite=True)
+    middle, centre = corner + complex(x.max(), y.max()) / 2, complex(response.host.host.centre)
+    header = header_of_a_grid(masses.shape, response.spacing, Alignment(middle), sky, centre)
+    units = {name: "arcsec" if name in _IN_ARCSEC else "solMass" for name in frames}
+    write_hdus(folder / IMAGES, [image_hdu(name, frame, header, units[name]) for name, frame in frames.items()])
     response.save(folder / RESPONSE)
 
     own = "m200" if "m200" in limits else "total_mass"
