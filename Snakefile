@@ -71,6 +71,12 @@ rule lenses:
         "results/lenses.csv",
 
 
+rule lens_fits:
+    """The same fits, with no table. `sublens survey` asks for these."""
+    input:
+        expand("results/lenses/{lens}/reported.json", lens=SETTINGS.lenses),
+
+
 rule survey:
     """A catalogue of real lenses, beside their published hosts, and what they say of dark matter."""
     input:

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sublens._util.formats import EMPTY_SEARCH, QUESTION_FITS, REALISATION, TRUTH
-from sublens._util.storage import read_json
+from sublens._util.storage import read_json, write_bytes
 from sublens.fitting.perturbers._threshold import is_detected
 from sublens.fitting.posterior import QUANTILES, Posterior
-from sublens.report._tables import write_table
+from sublens.report._lens_list import latex_list
+from sublens.report._tables import write_csv, write_table
 from sublens.simulation._scenario import Scenario
-from sublens.studies import _answers, _calibration_hosts, _calibration_tables, _trust
+from sublens.studies import _answers, _calibration_hosts, _calibration_tables, _lens_rows, _trust
 from sublens.studies._blind_fits import COLUMNS, read_job, row_of_a_job
 from sublens.studies._blind_scans import as_table, recovery
 from sublens.studies._ensemble_tables import recovery_rows, short_against_full
@@ -24,10 +25,7 @@ from sublens.studies._survey import Published
 from sublens.workflow._jobs import run_one_of
 
 FALSE_ALARM_RATE = 0.01
-DECISION = ("converged", "detected", "delta_ln_evidence", "threshold")
-SUBHALO = ("x", "y", "radius", "effective_mass", "total_mass")
 ENDS = {"median": "", "low": "_low", "high": "_high"}
-SKY = ("ra", "dec")
 HOST = ("b", "b_published", "b_ratio", "q", "q_published", "alpha")
 SURVEY_DECISION = ("delta_ln_evidence", "threshold", "ln_bayes_factor", "converged")
 MASS = {f"effective_mass{suffix}": end for end, suffix in ENDS.items()}
@@ -149,22 +147,9 @@ def tabulate_calibration(statuses: list[Path], output: Path) -> None:
 
 def tabulate_lenses(statuses: list[Path], output: Path) -> None:
     """One row for each lens, with its first subhalo if one is detected."""
-    rows = []
-    for path in statuses:
-        outcome, summary = read_job(path)
-        row = {"lens": path.parent.name, "status": "ok" if summary else "failed", "message": outcome["error"]}
-        if summary:
-            row |= {key: summary[key] for key in (*DECISION, "verdict")} | {"reasons": " ".join(summary["reasons"])}
-            if summary["model"]:
-                row |= {key: summary["model"]["host"][key] for key in ("b", "alpha")}
-            for subhalo in summary["subhalos"][:1]:
-                row |= {key + suffix: subhalo[key][end] for key in SUBHALO for end, suffix in ENDS.items()}
-                row |= {key: subhalo.get(key) for key in SKY}
-            row["message"] = " ".join(summary["warnings"])
-        rows.append(row)
-    intervals = [key + suffix for key in SUBHALO for suffix in ENDS.values()]
-    columns = ["lens", "status", *DECISION, "b", "alpha", *intervals, "message", "verdict", "reasons", *SKY]
-    write_table(pd.DataFrame(rows, columns=columns), output)
+    rows = [{"lens": path.parent.name} | _lens_rows.row_of_a_job(*read_job(path)) for path in statuses]
+    write_csv(table := pd.DataFrame(rows, columns=["lens", *_lens_rows.COLUMNS]), output)
+    write_bytes(output.with_suffix(".tex"), latex_list(table, "lens").encode())
 
 
 def _survey_row(status: Path, published: Published) -> dict[str, Any]:

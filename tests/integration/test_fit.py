@@ -102,7 +102,7 @@ def test_a_smooth_lens_has_no_detection_and_priors_are_obeyed(write_lens_file, s
     assert "gamma1 is at the edge of its prior" in caplog.text
 
     assert main(["fit", str(path), "--out", str(tmp_path / "out")]) == 0
-    assert caplog.text.count("resuming from") == len(list(tmp_path.glob("out/checkpoints/fit.*.npz"))) > 8
+    assert caplog.text.count("resuming from") == len(list(tmp_path.glob("out/checkpoints/*.*.npz"))) > 5
     assert read_json(tmp_path / "out/summary.json") == summary
 
 

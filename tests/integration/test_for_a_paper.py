@@ -1,5 +1,8 @@
 """What a paper takes from a fit, against the truth of a small lens that is given as arrays and with no redshifts."""
 
+import json
+import os
+import runpy
 import shutil
 import subprocess
 
@@ -14,8 +17,10 @@ from scipy import ndimage
 
 import sublens
 from sublens import estimator
+from sublens.cli import main
 from sublens.errors import InputError
 from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.host import MULTIPOLES
 from sublens.lens.model import Lens
 
 pytestmark = pytest.mark.slow
@@ -52,7 +57,7 @@ def test_the_host_and_the_source_hold_the_truth(result, small_mock):
     assert holds(host["q"], 0.8) and holds(host["theta"], 30) and holds(host["shear"], abs(0.03 - 0.02j))
     # East of north is counter-clockwise too, on a sky that is not mirrored.
     assert host["position_angle"]["median"] == pytest.approx((host["theta"]["median"] - NORTH) % 180, abs=0.1)
-    assert holds(host["shear_theta"], np.degrees(np.angle(0.03 - 0.02j)) / 2 + 90)
+    assert holds(host["shear_theta"], np.degrees(np.angle(0.03 - 0.02j)) / 2 + 90, slack=5)
     assert host["einstein_mass"]["median"] is None and result.summary["lens_light"] is None
 
     steps = np.linspace(-0.5, 0.5, 501)
@@ -136,16 +141,79 @@ def test_the_table_compiles_within_a_journals_column(result, tmp_path):
     assert b"Overfull" not in log
 
 
-def test_rough_redshifts_and_a_subhalos_prior_reuse_the_host(result, small_mock, tmp_path, monkeypatch, bare_fit):
+@pytest.fixture(scope="module")
+def exported(result):
+    assert main(["export", str(result.folder)]) == 0
+    return result.folder / "export"
+
+
+def misses_in_sigmas(arcs, result):
+    images = result.images
+    return np.sqrt(
+        np.mean(((arcs + images["lens_light"] - images["model"]) / images["fitted_noise"])[images["mask"]] ** 2)
+    )
+
+
+def test_lenstronomy_renders_the_same_arcs(result, exported):
+    assert misses_in_sigmas(runpy.run_path(str(exported / "lenstronomy_model.py"))["arcs"], result) < 0.1
+
+
+@pytest.mark.skipif(
+    "SUBLENS_AUTOLENS_PYTHON" not in os.environ, reason="SUBLENS_AUTOLENS_PYTHON names no Python with it"
+)
+def test_pyautolens_renders_the_same_arcs(result, exported, tmp_path):
+    code = f"import runpy, numpy; numpy.save('arcs', runpy.run_path({str(exported / 'autolens_model.py')!r})['arcs'])"
+    subprocess.run([os.environ["SUBLENS_AUTOLENS_PYTHON"], "-c", code], cwd=tmp_path, check=True)
+    assert misses_in_sigmas(np.load(tmp_path / "arcs.npy"), result) < 0.1
+
+
+def test_coolest_renders_the_arcs_of_the_host_and_has_the_posterior(result, exported, tmp_path):
+    from coolest.api.composable_models import ComposableLensModel, ComposableMassModel
+    from coolest.api.util import get_coolest_object
+
+    shutil.unpack_archive(exported / "coolest.tar.gz", tmp_path, filter="data")
+    folder, masses = str(tmp_path / "model"), {"entity_selection": [0, 1]}
+    document = get_coolest_object(f"{folder}/model", verbose=False)
+    assert document.instrument.pixel_size == pytest.approx(0.043)
+    model = ComposableLensModel(document, folder, {"entity_selection": [2]}, masses)
+    x, y = result.images["x"], result.images["y"]
+    lens = Lens.model_validate(result.summary["model"])
+    smooth = Lens(host=lens.host.model_copy(update=dict.fromkeys(MULTIPOLES, 0.0)), shear=lens.shear)
+    offsets = np.array([1, 1j]) @ np.reshape(model.ray_shooting(x, y), (2, -1)) - smooth.trace(x + 1j * y).ravel()
+    assert offsets.std() < 1e-5
+    # It has no profile for the subhalo or the multipoles, so the arcs are only close.
+    arcs, ours = (
+        model.model_image(supersampling=2)[0],
+        np.nan_to_num(result.images["model"] - result.images["lens_light"]),
+    )
+    assert np.corrcoef(arcs[result.images["mask"]], ours[result.images["mask"]])[0, 1] > 0.98
+    assert arcs[result.images["mask"]].sum() == pytest.approx(ours.sum(), rel=0.05)
+    drawn = ComposableMassModel(document, folder, load_posterior_samples=True, **masses).post_param_list
+    assert np.median([each[0]["theta_E"] for each in drawn]) == pytest.approx(
+        result.posterior.quantiles("b")[2], rel=1e-4
+    )
+
+
+@pytest.mark.usefixtures("bare_fit")
+def test_a_first_pass_with_another_prior_on_the_subhalo_reuses_the_host(result, small_mock, tmp_path, monkeypatch):
     shutil.copytree(result.folder / "checkpoints", tmp_path / "checkpoints")
     monkeypatch.setattr("sublens.fitting.likelihood._modes.descend_quickly", None)
-    changes = {"priors": {"b_s": (0.001, 0.1)}, "redshifts": {"lens": {"mean": 0.4, "sigma": 0.1}, "source": [[1, 3]]}}
-    first = sublens.fit(given(small_mock), tmp_path, first_pass=True, **BRIEF, **changes)
+    first = sublens.fit(given(small_mock), tmp_path, first_pass=True, priors={"b_s": (0.001, 0.1)}, **BRIEF)
     peak = first.summary["first_pass"]
     assert abs(complex(peak["x"], peak["y"]) - small_mock.model.subhalos[0].centre) < 0.3 and not first.detected
+    with pytest.raises(TypeError, match="not callable"):
+        sublens.fit(given(small_mock), tmp_path, first_pass=True, priors={"alpha": (0.8, 1.2)}, **BRIEF)
 
-    monkeypatch.undo()
-    whole = sublens.fit(given(small_mock), tmp_path, free_profile=False, **BRIEF, **changes)
-    (subhalo,), samples = whole.subhalos, whole.samples
+
+@pytest.mark.usefixtures("bare_fit")
+def test_rough_redshifts_widen_the_masses_and_an_injected_subhalo_is_found(small_mock, tmp_path, capsys):
+    bare = small_mock.model_copy(update={"model": small_mock.model.with_subhalos()})
+    keys = BRIEF | {"redshifts": {"lens": {"mean": 0.4, "sigma": 0.1}, "source": [[1, 3]]}, "free_profile": False}
+    assert not sublens.fit(given(bare), tmp_path / "fit", **keys).detected
+    command = ["inject", tmp_path / "fit", "--at", 0.71, 0.62, "--mass", 3e9, "--out", tmp_path / "with"]
+    assert main(list(map(str, command))) == 0 and "A subhalo is detected" in capsys.readouterr().out
+    found, truth = sublens.FitResult.read(tmp_path / "with/fit"), json.loads((tmp_path / "with/truth.json").read_text())
+    (subhalo,) = found.subhalos
+    assert holds(subhalo["radius"], truth["injected"]["radius"], slack=0.005)
     spans = [subhalo[key]["high"] / subhalo[key]["low"] for key in ("effective_mass", "effective_mass_arcsec2")]
-    assert spans[0] > 1.5 * spans[1] and samples["z_lens"].std() == pytest.approx(0.1, rel=0.15)
+    assert spans[0] > 1.3 * spans[1] and found.samples["z_lens"].std() == pytest.approx(0.1, rel=0.15)

@@ -126,7 +126,7 @@ def test_the_table_of_lenses_has_every_verdict(tmp_path):
     tabulate = runpy.run_path(str(ROOT / "scripts/tabulate_study.py"))["tabulate_lenses"]
     tabulate([tmp_path / name / "fitted.json" for name in kinds], tmp_path / "results/lenses.csv")
     table = pd.read_csv(tmp_path / "results/lenses.csv")
-    assert table["verdict"].fillna("").tolist() == ["detected", "inconclusive", "inconclusive", ""]
+    assert table["verdict"].tolist() == ["detected", "inconclusive", "inconclusive", "failed"]
     assert table["b"].notna().tolist() == [True, True, False, False]
     assert (table["dec"][0], table["reasons"][2]) == (-10.114667, "No lens was found.")
     assert headlines("lenses", tmp_path)[0] == "Lenses: 4. Failed: 1. With a subhalo detected: 1. Inconclusive: 2."

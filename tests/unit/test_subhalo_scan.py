@@ -9,6 +9,7 @@ from test_derivatives import PlainEvidence
 
 from sublens._util.checkpoints import NO_CACHE, Checkpoint, StepCache
 from sublens._util.parallel import SERIAL, Workers
+from sublens.fitting.config._family import Family, halo_of
 from sublens.fitting.likelihood._modes import refine
 from sublens.fitting.perturbers._bayes_factor import occam_factors
 from sublens.fitting.perturbers._linear_fit import LinearFit
@@ -17,6 +18,7 @@ from sublens.fitting.perturbers._subhalo_search import SearchResult, among_those
 from sublens.fitting.priors import Gaussian
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
+from sublens.lens.distances import Cosmology, Redshifts
 from sublens.lens.parameters import with_parameters
 from sublens.lens.subhalos import PseudoJaffe
 
@@ -102,3 +104,37 @@ def test_a_candidate_never_fits_worse_than_no_subhalo(weak, small_priors):
     assert among_those_that_help(evidence, replace(result, modes=[worse, beside]), {}, SERIAL, NO_CACHE).modes == [
         beside
     ]
+
+
+def test_the_familys_share_of_the_bayes_factor_matches_plain_quadrature(weak, small_priors, monkeypatch):
+    """The family is cut down to one NFW halo in the host's plane, whose place and strength are summed on a lattice."""
+    evidence, without, beside = weak
+    bounds = small_priors | {"x_s": (0.45, 0.95), "y_s": (0.35, 0.85), "b_s": (1e-6, 0.08)}
+    monkeypatch.setattr("sublens.fitting.config._family.SLOPES", (None,))
+    monkeypatch.setattr("sublens.fitting.config._family.SIZES", (0.1, 0.1))
+    monkeypatch.setattr("sublens.fitting.config._family.SHARE", 1 - 1e-12)
+    occam = occam_factors(evidence, without, [beside], bounds, family=Family(None, Cosmology())).everywhere
+
+    fit, steps = LinearFit(evidence, beside, bounds, kept=0), (np.arange(20) + 0.5) / 40
+    places = (0.45 + 0.35j + steps + 1j * steps[:, None]).ravel()
+    parabolas = fit.parabolas([[halo_of(None, 0.1 * beside.lens.host.b, place)] for place in places])
+    at_best = fit.parabolas([beside.lens.perturbers]).rises(1.0).item()
+    rises = np.array([parabolas.rises(each) for each in np.linspace(0, 0.08, 400)])
+    stiffness = (beside.cost - without.cost) / at_best
+    assert -occam == pytest.approx(logsumexp(stiffness * (at_best - rises) / 2) - np.log(rises.size), abs=0.3)
+
+
+def test_a_halo_in_another_plane_lowers_its_threshold(small_mock, small_priors):
+    redshifts, cosmology = Redshifts(lens=0.4, source=1.7), Cosmology()
+    halo = PseudoJaffe(b_s=0.04, x=PLACE.real, y=PLACE.imag, redshift=0.1)
+    lens = small_mock.model.model_copy(update={"redshifts": redshifts}).with_subhalos(halo)
+    data = small_mock.model_copy(update={"model": lens, "rays_per_side": 3}).observe()
+    evidence = Evidence.of_image(data, Source(cells_per_side=16, rays_per_side=2))
+    without, beside = (
+        refine(evidence, each, 5.0, small_priors) for each in (small_mock.model.with_subhalos(), small_mock.model)
+    )
+    in_any_plane, in_the_hosts = (
+        occam_factors(evidence, without, [beside], small_priors, family=Family(each, cosmology)).nearby
+        for each in (redshifts, None)
+    )
+    assert in_any_plane < in_the_hosts - 2

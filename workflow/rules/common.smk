@@ -107,7 +107,12 @@ def whole_config():
             with naming(path):
                 whole = merged(whole, content)
         with naming("--config"):
-            return merged(whole, dict(workflow.config_settings.config))
+            whole = merged(whole, dict(workflow.config_settings.config))
+        # `sublens survey` names its own file of lenses, since thousands would be too many for a config.
+        if isinstance(whole.get("lenses"), str):
+            rows = read_json(Path(whole["lenses"]), RECORD)
+            whole["lenses"] = {name: rows["lenses"][name] for name in rows["wanted"]}
+        return whole
 
 
 @refusing_bad_input()

@@ -86,8 +86,9 @@ def realisations():
     ]
 
 
+@cache
 def digest_of(path):
-    """None for a file that is missing."""
+    """None for a file that is missing. Many lenses may share a PSF or a mosaic."""
     if not (path.is_file() or path.is_dir()):
         return None
     return code_hash(path) if path.suffix == ".py" and path.is_file() else sha256_of(path)

@@ -31,6 +31,8 @@ rule report_lens:
         "results/lenses/{lens}/logs/report_lens.log",
     benchmark:
         "results/lenses/{lens}/logs/report_lens.tsv"
+    # Each lens can then be looked at as soon as it is fitted, and the jobs that are done show the pace of the rest.
+    priority: 1
     conda:
         ENVS / "lenses.yaml"
     resources:

@@ -43,7 +43,7 @@ class _KeepingText(SafeConstructor):
 _KeepingText.add_constructor(f"{_TAG}timestamp", SafeConstructor.construct_yaml_str)
 
 
-def _check_size(content: Any, path: Path) -> None:
+def _check_size(content: Any, path: str | Path) -> None:
     """With aliases, a few lines can stand for endless content."""
     level, count = [content], 0
     for _ in range(MOST_LEVELS):
@@ -61,7 +61,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping in a YAML file. `yes` and `no` are text, which a setting that is true or false understands."""
     if path.is_file() and (size := path.stat().st_size) > MOST_BYTES:
         raise InputError(f"{path}: it has {size} bytes, and a YAML file may have at most {MOST_BYTES}")
-    text, reader = read_text(path), YAML(typ="safe", pure=True)
+    return parsed_yaml(read_text(path), path)
+
+
+def parsed_yaml(text: str, path: str | Path) -> dict[str, Any]:
+    """`path` names the text in messages."""
+    reader = YAML(typ="safe", pure=True)
     reader.Constructor = _KeepingText
     try:
         content = reader.load(text)

@@ -9,6 +9,7 @@ from sublens import __version__
 from sublens._util.messages import described, unwrapping_interrupts
 from sublens.cli import (
     _evidence,
+    _export,
     _fit,
     _init,
     _inject,
@@ -18,6 +19,7 @@ from sublens.cli import (
     _reproduce,
     _sensitivity,
     _simulate,
+    _survey,
 )
 from sublens.errors import InputError
 
@@ -33,6 +35,8 @@ def _parser() -> argparse.ArgumentParser:
         _evidence,
         _init,
         _fit,
+        _survey,
+        _export,
         _sensitivity,
         _inject,
         _population,
@@ -60,7 +64,10 @@ def main(argv: list[str] | None = None) -> int:
     try:
         if words[:1] == ["reproduce"] and not {"-h", "--help"} & set(words):
             return _reproduce.run(words[1:])
-        arguments = _parser().parse_args(words)
+        arguments, others = (parser := _parser()).parse_known_args(words)
+        if others and "snakemake_options" not in arguments:
+            parser.error(f"unrecognized arguments: {' '.join(others)}")
+        arguments.snakemake_options = others
         logging.basicConfig(format="sublens: %(message)s")
         logging.getLogger("sublens").setLevel(logging.INFO)
         with unwrapping_interrupts():

@@ -24,7 +24,9 @@ from sublens.exchange._conventions import PROFILES, convert
 from sublens.exchange._fields import UNTRUNCATED_ARCSEC, Fields
 from sublens.exchange._models import Model
 from sublens.exchange._tabulated import TabulatedSubhalo
+from sublens.lens.distances import Cosmology
 from sublens.lens.host import MULTIPOLES
+from sublens.lens.model import Lens
 from sublens.lens.subhalos import PseudoJaffe
 
 log = logging.getLogger(__name__)
@@ -133,26 +135,40 @@ def read_coolest(path: Path, chain: Table | None = None) -> dict[str, Any]:
     return read_coolest(plain, chain)
 
 
-def write_coolest(model: Model, path: Path) -> None:
+def coolest_parameters(lens: Lens) -> tuple[dict[str, float], dict[str, float]]:
+    """Returns those of the host's PEMD, and of the ExternalShear."""
+    host, (size, twice_angle) = lens.host, cmath.polar(lens.shear.value)
+    shape = {"gamma": host.alpha + 1, "q": host.q, "phi": (host.theta + 90) % 180 - 90}
+    shear = {"gamma_ext": size, "phi_ext": math.degrees(twice_angle / 2) % 180 - 90}
+    return {"theta_E": host.b, "center_x": host.x, "center_y": host.y, **shape}, shear
+
+
+def document_of(
+    lens: Lens,
+    redshifts: dict[str, Any],
+    cosmology: Cosmology,
+    *,
+    origin: Any,
+    observation: Any,
+    instrument: Any,
+    source_light: Any = None,
+    metadata: dict[str, Any] | None = None,
+) -> Any:
+    """The keywords are COOLEST's own objects. The host, the shear and the source are its first three entities."""
     from coolest.template import lazy
-    from coolest.template.json import JSONSerializer
     from coolest.template.standard import COOLEST
 
     def entity(kind: Any, name: str, profile: str, **values: float) -> Any:
-        made = kind(name, model.redshifts.lens, mass_model=lazy.MassModel(profile))
+        made = kind(name, redshifts["lens"], mass_model=lazy.MassModel(profile))
         for key, value in values.items():
             made.mass_model[0].parameters[key].set_point_estimate(float(value))
         return made
 
-    lens, host = model.lens, model.lens.host
-    if model.weights is not None or any(isinstance(subhalo, TabulatedSubhalo) for subhalo in lens.perturbers):
-        raise InputError("--coolest writes one parametric model, and not a chain or a tabulated profile")
-    size, twice_angle = cmath.polar(lens.shear.value)
-    shape = {"gamma": host.alpha + 1, "q": host.q, "phi": (host.theta + 90) % 180 - 90}
-    angle = math.degrees(twice_angle / 2) % 180 - 90
+    host, (of_the_host, of_the_shear) = lens.host, coolest_parameters(lens)
     entities = [
-        entity(lazy.Galaxy, "host", "PEMD", theta_E=host.b, center_x=host.x, center_y=host.y, **shape),
-        entity(lazy.MassField, "shear", "ExternalShear", gamma_ext=size, phi_ext=angle),
+        entity(lazy.Galaxy, "host", "PEMD", **of_the_host),
+        entity(lazy.MassField, "shear", "ExternalShear", **of_the_shear),
+        lazy.Galaxy("source", redshifts["source"], light_model=source_light),
     ]
     extra: dict[str, Any] = {}
     for subhalo in lens.perturbers:
@@ -171,16 +187,36 @@ def write_coolest(model: Model, path: Path) -> None:
         extra["further_sources"] = [each.model_dump() for each in lens.further_sources]
     if extra:
         log.warning("COOLEST has no profile for this lens's %s; only sublens will read them", " and ".join(extra))
-    document = COOLEST(
+    return COOLEST(
         "MAP",
-        lazy.CoordinatesOrigin(),
-        lazy.LensingEntityList(*entities, lazy.Galaxy("source", model.redshifts.source)),
-        lazy.Observation(),
-        # The standard insists on a pixel size, even with no image.
-        lazy.Instrument(1.0, name="none"),
-        lazy.Cosmology(H0=100 * model.cosmology.h, Om0=model.cosmology.omega_m),
-        metadata={"sublens": COOLEST_EXTRAS.stamped(extra)},
+        origin,
+        lazy.LensingEntityList(*entities),
+        observation,
+        instrument,
+        lazy.Cosmology(H0=100 * cosmology.h, Om0=cosmology.omega_m),
+        metadata={"sublens": COOLEST_EXTRAS.stamped(extra), **(metadata or {})},
     )
+
+
+def dump(document: Any, path: Path) -> None:
+    from coolest.template.json import JSONSerializer
+
     with tempfile.TemporaryDirectory() as folder:
-        JSONSerializer(str(Path(folder) / "model"), obj=document).dump_simple()
+        JSONSerializer(str(Path(folder) / "model"), obj=document, check_external_files=False).dump_simple()
         path.write_bytes((Path(folder) / "model.json").read_bytes())
+
+
+def write_coolest(model: Model, path: Path) -> None:
+    """Writes the lens alone."""
+    from coolest.template import lazy
+
+    if model.weights is not None or any(isinstance(subhalo, TabulatedSubhalo) for subhalo in model.lens.perturbers):
+        raise InputError("--coolest writes one parametric model, and not a chain or a tabulated profile")
+    # The standard insists on a pixel size, even with no image.
+    blank = {
+        "origin": lazy.CoordinatesOrigin(),
+        "observation": lazy.Observation(),
+        "instrument": lazy.Instrument(1.0, "none"),
+    }
+    redshifts = {"lens": model.redshifts.lens, "source": model.redshifts.source}
+    dump(document_of(model.lens, redshifts, model.cosmology, **blank), path)

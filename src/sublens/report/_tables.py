@@ -18,7 +18,7 @@ _LATEX_WORDS = {
 }
 
 
-def _latex(value: Any) -> str:
+def as_latex(value: Any) -> str:
     if pd.isna(value):
         return "--"
     if isinstance(value, float):
@@ -40,6 +40,6 @@ def write_table(rows: list[dict[str, Any]] | pd.DataFrame, csv: Path) -> None:
     """The LaTeX copy is a bare `tabular`, which needs no package."""
     write_csv(table := pd.DataFrame(rows), csv)
     alignment = "".join("r" if pd.api.types.is_numeric_dtype(table[name]) else "l" for name in table)
-    header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in [table.columns, *table.itertuples(index=False)])
+    header, *body = (" & ".join(map(as_latex, row)) + r" \\" for row in [table.columns, *table.itertuples(index=False)])
     lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
     write_bytes(csv.with_suffix(".tex"), ("\n".join(lines) + "\n").encode())

@@ -29,6 +29,8 @@ RESULTS = {
     "publish_questions": "results/published/questions/report.pdf",
 }
 """For each target, what to open first."""
+ALIKE_JOBS = "lens_fits"
+"""This target's jobs take about as long for each lens, so the time that is left can be told."""
 _CLOSE_TO_PUBLISHED = 0.1
 
 

@@ -12,7 +12,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 
-from sublens.workflow._headlines import RESULTS, headlines
+from sublens.workflow._headlines import ALIKE_JOBS, RESULTS, headlines
 
 _ROUTINE = ("Assuming unrestricted shared filesystem", "Building DAG", "Using shell", "Conda environments: ignored")
 # Only a job's own command, whose failure is reported next. Snakemake's other commands, such as conda, end alike.
@@ -23,6 +23,10 @@ _JOB_ENDED = re.compile(
 )
 # On a terminal the last line may hold a running job's progress bar.
 _CLEAR_LINE = "\r\x1b[K"
+
+
+def _clock(seconds: float) -> str:
+    return "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
 @dataclass
@@ -59,10 +63,11 @@ class LogHandler(LogHandlerBase):
         self._jobs[record.jobid] = " ".join([record.rule_name, *details])
 
     def _show_progress(self, record: Any) -> None:
-        minutes, seconds = divmod(round(time.monotonic() - self._began), 60)
-        self._show(
-            f"[{record.done:>{len(str(record.total))}}/{record.total}, {minutes}:{seconds:02}] {self._just_finished}"
-        )
+        seconds, left = time.monotonic() - self._began, ""
+        if getattr(self.settings, "target", None) == ALIKE_JOBS and 1 < record.done < record.total:
+            left = f", about {_clock(seconds * (record.total - 1 - record.done) / record.done)} left"
+        count = f"{record.done:>{len(str(record.total))}}/{record.total}"
+        self._show(f"[{count}, {_clock(seconds)}{left}] {self._just_finished}")
         if record.done == record.total:
             self._finished_in = Path.cwd()
 

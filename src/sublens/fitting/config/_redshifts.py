@@ -49,7 +49,7 @@ def _draws(prior: Bound, count: int, random: np.random.Generator) -> np.ndarray:
     if not isinstance(prior, Gaussian):
         return random.uniform(*_ends(prior), count)
     low, high = (np.clip(interval_of(prior) or (), 0, None) - prior.mean) / prior.sigma
-    return stats.truncnorm.rvs(low, high, prior.mean, prior.sigma, count, random)
+    return stats.truncnorm.rvs(low, high, prior.mean, prior.sigma, size=count, random_state=random)
 
 
 class LensRedshifts(Redshifts):
