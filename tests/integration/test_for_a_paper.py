@@ -38,7 +38,7 @@ def sky_header(mock):
 
 
 def given(mock):
-    data = mock.observe()
+    data = mock.model_copy(update={"rays_per_side": 4}).observe()
     image = fits.ImageHDU(data.image, sky_header(mock))
     return {"image": image, "noise": mock.noise, "psf": data.psf, "mask": data.mask, "lens_light": False}
 
@@ -147,8 +147,8 @@ def exported(result):
     return result.folder / "export"
 
 
-def misses_in_sigmas(arcs, result):
-    images = result.images
+def misses_in_sigmas(square, result):
+    images, arcs = result.images, square[4:-5]
     return np.sqrt(
         np.mean(((arcs + images["lens_light"] - images["model"]) / images["fitted_noise"])[images["mask"]] ** 2)
     )
@@ -179,11 +179,13 @@ def test_coolest_renders_the_arcs_of_the_host_and_has_the_posterior(result, expo
     x, y = result.images["x"], result.images["y"]
     lens = Lens.model_validate(result.summary["model"])
     smooth = Lens(host=lens.host.model_copy(update=dict.fromkeys(MULTIPOLES, 0.0)), shear=lens.shear)
-    offsets = np.array([1, 1j]) @ np.reshape(model.ray_shooting(x, y), (2, -1)) - smooth.trace(x + 1j * y).ravel()
+    offsets = (
+        np.array([1, 1j]) @ np.reshape(model.ray_shooting(x, y - 0.043 / 2), (2, -1)) - smooth.trace(x + 1j * y).ravel()
+    )
     assert offsets.std() < 1e-5
     # It has no profile for the subhalo or the multipoles, so the arcs are only close.
     arcs, ours = (
-        model.model_image(supersampling=2)[0],
+        model.model_image(supersampling=2)[0][4:-5],
         np.nan_to_num(result.images["model"] - result.images["lens_light"]),
     )
     assert np.corrcoef(arcs[result.images["mask"]], ours[result.images["mask"]])[0, 1] > 0.98

@@ -20,7 +20,7 @@ from sublens.fitting.posterior import Posterior
 EFFORT = {
     "search": {"candidates": 1},
     "free_profile": False,
-    "sampling": {"chains": 4, "burn_in": 100, "max_steps": 400, "effective_samples": 1e9},
+    "sampling": {"sampler": "guided_twalk", "chains": 4, "burn_in": 100, "max_steps": 400, "effective_samples": 1e9},
 }
 ENVIRONMENT = os.environ | {"SUBLENS_CHECKPOINT_SECONDS": "0.1"}
 PATIENCE_SECONDS = 300
@@ -63,11 +63,11 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
     finish("fit", lens, "--out", calm, "--threads", 1)
     command, saved = ("fit", lens, "--out", rough, "--threads", 2), rough / "checkpoints"
 
-    stages = ["host", "search", "chain"]
+    stages = ["host.host", "fit.in_full", "fit.chain"]
     for stage, way in zip(stages, [signal.SIGKILL, signal.SIGINT, signal.SIGKILL], strict=True):
         process = start(*command)
-        await_file(process, saved / f"fit.{stage}.npz")
-        if stage == "host":
+        await_file(process, saved / f"{stage}.npz")
+        if stage == stages[0]:
             process.send_signal(signal.SIGSTOP)
             assert "another fit is running" in finish(*command, status=2)
             process.send_signal(signal.SIGCONT)
@@ -76,8 +76,8 @@ def test_a_fit_survives_whatever_stops_it(write_lens_file, tmp_path):
         messages = process.communicate()[1]
         assert process.returncode == (130 if way == signal.SIGINT else -way), messages[-3000:]
         assert "Traceback" not in messages
-        assert stage == "host" or "resuming from" in messages
-        for checkpoint in saved.glob("fit.*.npz"):
+        assert stage == stages[0] or "resuming from" in messages
+        for checkpoint in saved.glob("*.*.npz"):
             read_archive(checkpoint)
 
     # A limit on a file's size fails a write part-way, as a full disk does.

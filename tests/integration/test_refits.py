@@ -117,7 +117,9 @@ def test_a_kill_at_any_write_of_a_refit_leaves_one_whole_fit_or_none(original, t
 
     outcomes = set()
     for at in itertools.count():
-        out = shutil.copytree(original / "fit", tmp_path / f"fit-{at}", ignore=shutil.ignore_patterns("fit.*.npz"))
+        out = shutil.copytree(
+            original / "fit", tmp_path / f"fit-{at}", ignore=shutil.ignore_patterns("fit.*.npz", "host.*.npz")
+        )
         if not is_killed(partial(refit, out), out, at):
             break
         left = {name: content for name, content in contents(out).items() if name.name[0] != "."}

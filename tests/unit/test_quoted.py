@@ -102,8 +102,8 @@ def test_arrays_become_files_and_keywords_override(write_lens_file, tmp_path, mo
         assert (settings.priors, settings.image_positions) == ({"alpha": 1, "b_s": (0, 0.1)}, ((1, 0), (0, 1)))
         np.testing.assert_array_equal(fits.getdata(settings.noise), pixels.astype(float).filled(np.nan))
     for image in (np.ones((3, 3)) * units.Jy, CCDData(np.ones((3, 3)), unit="Jy")):
-        with settings_of({"image": image}, {}, out) as (settings, *_):
-            assert fits.getval(settings.image, "BUNIT") == "Jy"
+        with settings_of({"image": image}, {}, out) as (settings, folder, _):
+            assert fits.getval(folder / settings.image, "BUNIT") == "Jy"
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from astropy.coordinates import SkyCoord
 from astropy.io import fits
+from astropy.wcs import WCS
 from scipy import ndimage
 
 from sublens.data.imaging.files import write_image
@@ -23,11 +24,11 @@ _NAME, _CHAIN = "model", "chain.csv"
 _ANGLES = ("phi", "phi_ext")
 
 
-def _grid(name: str, shape: tuple[int, ...], spacing: float, middle: float = 0.0) -> Any:
+def _grid(name: str, side: int, spacing: float, middle: float = 0.0) -> Any:
     from coolest.template import lazy
 
-    y, x = ((middle - size * spacing / 2, middle + size * spacing / 2) for size in shape)
-    return lazy.PixelatedRegularGrid(f"{name}.fits", x, y, shape[1], shape[0], check_fits_file=False)
+    ends = middle - side * spacing / 2, middle + side * spacing / 2
+    return lazy.PixelatedRegularGrid(f"{name}.fits", ends, ends, side, side, check_fits_file=False)
 
 
 def _write_source(export: Export, folder: Path) -> Any:
@@ -35,10 +36,9 @@ def _write_source(export: Export, folder: Path) -> Any:
 
     That renderer also mixes up the axes of a grid, unless they are the same in x and y. So the image is padded.
     """
-    images, (middle, spacing), brightness = export.result.images, export.source_grid, export.result.source["brightness"]
-    arcs = np.nan_to_num(images["model"] - images["lens_light"])[images["mask"]].clip(0) ** 2
+    (middle, spacing), brightness, arcs = export.source_grid, export.result.source["brightness"], export.images["arcs"]
     smooth = export.common_parts.model_copy(update={"subhalos": (), "neighbours": None})
-    middle += np.average(export.left_out_of(smooth, (images["x"] + 1j * images["y"])[images["mask"]]), weights=arcs)
+    middle += np.average(export.left_out_of(smooth, pixel_centres(arcs.shape, export.pixel_scale)), weights=arcs**2)
     centre, side = (
         (middle.real + middle.imag) / 2,
         len(brightness) + math.ceil(abs(middle.real - middle.imag) / spacing),
@@ -49,7 +49,7 @@ def _write_source(export: Export, folder: Path) -> Any:
     write_image(
         folder / "source.fits", ndimage.map_coordinates(brightness, [places.imag, places.real]).astype(np.float32)
     )
-    return _grid("source", (side, side), spacing, centre)
+    return _grid("source", side, spacing, centre)
 
 
 def _write_chain(export: Export, entities: Any, folder: Path) -> None:
@@ -59,7 +59,9 @@ def _write_chain(export: Export, entities: Any, folder: Path) -> None:
     posterior = export.result.posterior
     draws = list(posterior.draws(posterior.samples["minus_2_ln_evidence"].size))
     columns = {}
-    for entity, own in zip(entities, zip(*(coolest_parameters(lens) for lens, _ in draws), strict=True), strict=False):
+    for entity, own in zip(
+        entities, zip(*(coolest_parameters(export.moved(lens)) for lens, _ in draws), strict=True), strict=False
+    ):
         for name, values in pd.DataFrame(own).items():
             parameter = entity.mass_model[0].parameters[name]
             columns[parameter.id], best = values, parameter.point_estimate.value
@@ -68,6 +70,15 @@ def _write_chain(export: Export, entities: Any, folder: Path) -> None:
             parameter.set_posterior(lazy.PosteriorStatistics(near.mean(), median, low, high))
     others = pd.DataFrame([values for _, values in draws]).add_prefix("sublens-")
     pd.DataFrame(columns).assign(probability_weights=1 / len(draws)).join(others).to_csv(folder / _CHAIN, index=False)
+
+
+def _origin_on_the_sky(export: Export) -> SkyCoord:
+    """COOLEST cannot leave it unknown, and has 0 for that."""
+    if not export.result.summary["sky"]:
+        return SkyCoord(0, 0, unit="deg")
+    wcs = WCS(fits.getheader(export.result.folder / "data.fits"))
+    pixel = export.origin / export.pixel_scale + (complex(*wcs.pixel_shape) - 1 - 1j) / 2
+    return wcs.pixel_to_world(pixel.real, pixel.imag)
 
 
 def write_archive(export: Export, path: Path) -> None:
@@ -81,18 +92,14 @@ def write_archive(export: Export, path: Path) -> None:
         light[0].parameters["pixels"].set_grid(
             "source.fits", grid.field_of_view_x, grid.field_of_view_y, *grid.shape, check_fits_file=False
         )
-        data = {name: _grid(name, images["data"].shape, scale) for name in ("image", "noise")}
-        psf = lazy.PixelatedPSF(_grid("psf", images["fitted_psf"].shape, scale))
-        header = fits.getheader(export.result.folder / "data.fits")
-        origin = (
-            SkyCoord(header["CRVAL1"], header["CRVAL2"], unit="deg") if summary["sky"] else SkyCoord(0, 0, unit="deg")
-        )
+        data = {name: _grid(name, max(images["data"].shape), scale) for name in ("image", "noise")}
+        psf = lazy.PixelatedPSF(_grid("psf", max(images["fitted_psf"].shape), scale))
         document = document_of(
             export.lens,
             summary["redshifts"] or dict.fromkeys(("lens", "source")),
             Cosmology(**summary["cosmology"]),
             source_light=light,
-            origin=lazy.CoordinatesOrigin(*origin.to_string("hmsdms", precision=5).split()),
+            origin=lazy.CoordinatesOrigin(*_origin_on_the_sky(export).to_string("hmsdms", precision=5).split()),
             observation=lazy.Observation(data["image"], noise=lazy.NoiseMap(data["noise"])),
             instrument=lazy.Instrument(scale, band=next(iter(summary.get("bands", [""]))), psf=psf),
             metadata={"chain_file_name": _CHAIN, "mask_file_name": "mask.fits", "directions": summary["sky"]},

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _NO_WEIGHT = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """It is of the first band and the first source, in the fit's own x and y."""
+    """It is of the first band and the first source. Other codes need a square frame, so the fit's is padded."""
 
     result: FitResult
 
@@ -34,8 +35,39 @@ class Export:
             )
 
     @cached_property
+    def _padding(self) -> list[tuple[int, int]]:
+        shape = self.result.images["data"].shape
+        return [((max(shape) - size) // 2, (max(shape) - size + 1) // 2) for size in shape]
+
+    @property
+    def origin(self) -> complex:
+        """Returns the square's centre in the fit's x and y. It is half a pixel off if an odd number has been added."""
+        y, x = (self.pixel_scale * (after - before) / 2 for before, after in self._padding)
+        return complex(x, y)
+
+    @cached_property
+    def images(self) -> dict[str, np.ndarray]:
+        own = self.result.images
+        frames = {"arcs": own["model"] - own["lens_light"], "image": own["data"] - own["lens_light"]}
+        frames |= {"noise": own["fitted_noise"], "mask": own["mask"]}
+        return {name: np.pad(np.nan_to_num(frame), self._padding) for name, frame in frames.items()}
+
+    def moved(self, lens: Lens) -> Lens:
+        """Measures its positions from the `origin`."""
+
+        def placed(part: Any) -> Any:
+            return part.model_copy(update={"x": part.x - self.origin.real, "y": part.y - self.origin.imag})
+
+        others = {
+            key: tuple(map(placed, own))
+            for key in ("subhalos", "neighbours", "further_sources")
+            if (own := getattr(lens, key))
+        }
+        return lens.model_copy(update=others | {"host": placed(lens.host)})
+
+    @cached_property
     def lens(self) -> Lens:
-        return Lens.model_validate(self.result.summary["model"])
+        return self.moved(Lens.model_validate(self.result.summary["model"]))
 
     @cached_property
     def common_parts(self) -> Lens:
@@ -63,23 +95,22 @@ class Export:
     @property
     def remainder(self) -> np.ndarray:
         """Returns what the `common_parts` leave out, as x + iy on a square grid about the frame's centre."""
-        side = _FINENESS * (max(self.result.images["data"].shape) + 4)
+        side = _FINENESS * (len(self.images["image"]) + 4)
         return self.left_out_of(self.common_parts, pixel_centres((side, side), self.spacing))
 
     @property
     def source_grid(self) -> tuple[complex, float]:
         """Returns the middle and the spacing of the source's pixels, in arcsec."""
         x, y = self.result.source["x"], self.result.source["y"]
-        return complex(x.mean(), y.mean()), float(x[0, 1] - x[0, 0])
+        return complex(x.mean(), y.mean()) - self.origin, float(x[0, 1] - x[0, 0])
 
     def write_data(self, folder: Path) -> None:
         """The image is the data less all unlensed light, so that the arcs alone should match it."""
-        images = self.result.images
-        mask, noise = images["mask"], images["fitted_noise"]
+        mask, noise, psf = self.images["mask"], self.images["noise"], self.result.images["fitted_psf"]
         frames = {
-            "image": np.nan_to_num(images["data"] - images["lens_light"]),
+            "image": self.images["image"],
             "noise": np.where(mask, noise, _NO_WEIGHT * noise[mask].max()),
-            "psf": images["fitted_psf"] / images["fitted_psf"].sum(),
+            "psf": np.pad(psf, [[(max(psf.shape) - size) // 2] for size in psf.shape]) / psf.sum(),
             "mask": mask.astype(np.uint8),
         }
         for name, frame in frames.items():

@@ -42,8 +42,8 @@ axis = (np.arange(remainder.shape[1]) - (remainder.shape[1] - 1) / 2) * remainde
 lens_model_list.append("INTERPOL")
 kwargs_lens.append(dict(grid_interp_x=axis, grid_interp_y=axis, f_x=remainder[0], f_y=remainder[1]))
 
-# lenstronomy's amplitude is a brightness per square arcsec, and it takes this image for a flux in each of its pixels.
-amplitude = (source_scale / pixel_scale) ** 2
+# lenstronomy takes a brightness per square arcsec, and the source's is per pixel of the image.
+amplitude = pixel_scale**-2
 kwargs_source = [dict(image=source, amp=amplitude, center_x={x!r}, center_y={y!r}, phi_G=0.0, scale=source_scale)]
 
 rows, columns = image.shape
@@ -94,14 +94,14 @@ class Remainder(al.mp.MassProfile):
     """All that has no profile here, such as the power law's multipoles, as one table of deflections."""
 
     @aa.decorators.to_vector_yx
-    def deflections_yx_2d_from(self, grid, **options):
+    def deflections_yx_2d_from(self, grid, xp=np, **options):
         return np.column_stack([interpolated(each, remainder_scale, self.centre, grid) for each in remainder[::-1]])
 
 
 class PixelisedSource(al.LightProfile):
     @aa.over_sample
     @aa.decorators.to_array
-    def image_2d_from(self, grid, **options):
+    def image_2d_from(self, grid, xp=np, **options):
         return interpolated(source, source_scale, self.centre, grid)
 
 

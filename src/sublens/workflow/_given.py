@@ -86,13 +86,19 @@ def settings_of(lens: Any, keywords: dict[str, Any], out: Path) -> Iterator[tupl
     content = content_of_lens_file(origin) if is_a_file else _plain(lens or {}, "", arrays, inputs)
     changes = _plain(keywords, "", arrays, inputs)
 
-    def whole(changes: dict[str, Any]) -> LensFile:
-        stated = {key: value for key, value in merged(content, changes).items() if changes.get(key, True) is not None}
-        return validated_lens_file(stated, origin, folder)
+    def whole(changes: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in merged(content, changes).items() if changes.get(key, True) is not None}
 
-    settings = whole(changes)
+    def from_out(name: str) -> str:
+        return os.path.relpath(name, out) if Path(name) in arrays else str(Path(name).absolute())
+
+    settings = validated_lens_file(whole(changes), origin, folder)
     if is_a_file and changes:  # A keyword's file is named from the working folder, and not from the lens file's.
-        settings = whole(with_files_moved(changes, settings.data_files(), os.path.abspath))
+        moved = with_files_moved(changes, settings.data_files(), os.path.abspath)
+        settings = validated_lens_file(whole(moved), origin, folder)
+    elif arrays:  # The fit's folder may then be moved, with its arrays in it.
+        moved = with_files_moved(whole(changes), settings.data_files(), from_out)
+        settings, folder = validated_lens_file(moved, origin, out), out
     new = [path for path in arrays if not path.exists()]
     for path in new:
         write_bytes(path, arrays[path])
