@@ -7,18 +7,13 @@ quotes it. A rank is the share of the samples that lie below the truth, so hones
 import common  # noqa: F401  # isort: skip
 
 import argparse
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from stages import decided_blind
+from stages import decided_blind, with_its_profile_free
 
 from sublens import estimator
-from sublens._util.checkpoints import NO_CACHE
-from sublens._util.parallel import SERIAL
-from sublens.fitting.chains._posteriors import Target
-from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
 from sublens.simulation._random_lenses import random_lens
 
 QUANTITIES = ("alpha", "radius", "effective_mass")
@@ -30,11 +25,7 @@ def ranked(number: int, seed: int) -> dict[str, object]:
     row: dict[str, object] = {"lens": number, "verdict": decision.verdict if decision else "inconclusive"}
     if not (decision and decision.detected):
         return row
-    plain = Target.of(decision, lens.plan)
-    plan = replace(plain.plan, bounds=free_profile_bounds(plain.plan.bounds))
-    mode = best_with_free_profiles(plain.likelihood, plain.mode, plan.bounds, SERIAL, NO_CACHE)
-    target = replace(plain, plan=plan, mode=mode)
-    posterior = target.sample(lens.distances, settings.sampling, SERIAL, None, None)
+    posterior = with_its_profile_free(lens, decision, settings.sampling)
     truth = vars(estimator.measure(scenario.model, lens.distances)) | {"alpha": scenario.model.host.alpha}
     row |= {"converged": posterior.converged, "evaluations": posterior.evaluations}
     for name in QUANTITIES:

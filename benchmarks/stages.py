@@ -3,16 +3,21 @@
 import common  # noqa: F401  # isort: skip
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sublens._util.checkpoints import NO_CACHE
 from sublens._util.parallel import SERIAL
+from sublens.fitting.chains._posteriors import Target
 from sublens.fitting.config._lens_file import LensFile, read_lens_file
 from sublens.fitting.host._fit import fit_host
 from sublens.fitting.perturbers._decision import Decision
+from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
 from sublens.fitting.perturbers._search import decide
+from sublens.fitting.posterior import Posterior
 from sublens.fitting.prepare._preparation import PreparedLens, prepare
+from sublens.sampling._settings import Sampling
 from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._scenario import Scenario
 
@@ -21,6 +26,14 @@ def decided(settings: LensFile, folder: Path) -> tuple[PreparedLens, Decision | 
     """The decision is None if the host is in doubt."""
     lens = prepare(settings, folder, SERIAL, NO_CACHE)
     return lens, decide(fit_host(lens.bands[0], lens.plan), lens.plan)
+
+
+def with_its_profile_free(lens: PreparedLens, decision: Decision, sampling: Sampling) -> Posterior:
+    """Samples a detection as the fit quotes it, without the other readings."""
+    plain = Target.of(decision, lens.plan)
+    plan = replace(plain.plan, bounds=free_profile_bounds(plain.plan.bounds))
+    mode = best_with_free_profiles(plain.likelihood, plain.mode, plan.bounds, SERIAL, NO_CACHE)
+    return replace(plain, plan=plan, mode=mode).sample(lens.distances, sampling, SERIAL, None, None)
 
 
 def decided_blind(scenario: Scenario, **keys: Any) -> tuple[LensFile, PreparedLens, Decision | None]:

@@ -4,6 +4,8 @@ import json
 import re
 import runpy
 import shutil
+import subprocess
+import sys
 
 import matplotlib
 import numpy as np
@@ -16,6 +18,7 @@ from sublens._util.storage import read_json
 from sublens.cli import main
 from sublens.data.imaging.files import read_image, write_image
 from sublens.fitting.config._settings import Search
+from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.parameters import parameters_of
 from sublens.report._lens import write_report
@@ -57,13 +60,25 @@ def test_the_tutorial_on_images(tmp_path):
     misses = abs(highest["x"] + 1j * highest["y"] - (0.9 + 0.75j)) / truth["radius"]
     assert misses.min() < 1.5 and misses.max() < 2
     assert np.nanstd(read_image(tmp_path / "fit/residuals.fits")) == pytest.approx(1, abs=0.07)
-    for folder in ("fit", "results/lenses/ring"):
-        assert (tmp_path / folder / "report.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "fit/report.pdf").read_bytes().startswith(b"%PDF")
 
-    table = pd.read_csv(tmp_path / "results/lenses.csv").set_index("lens")
-    assert table["status"].to_dict() == {"ring": "ok", "lost": "failed"}
-    assert "absent.fits: no such file" in table.loc["lost", "message"]
-    assert table.loc["ring", "effective_mass"] == pytest.approx(subhalo["effective_mass"]["median"])
+
+def test_the_tutorial_from_a_table_to_a_paper(tmp_path):
+    printed = follow("tutorial-paper", tmp_path)
+    table = pd.read_csv(tmp_path / "survey/lenses.csv").set_index("name")
+    assert table["verdict"].to_dict() == {"ring": "not_detected", "lost": "failed"}
+    assert "absent.fits: no such file" in table.loc["lost", "reasons"]
+    assert table.loc["ring", "einstein_radius"] == pytest.approx(0.9, abs=0.01) and table["einstein_mass"].isna().all()
+    low, high = map(float, re.search(r"mass within it .* \(95 %: (\S+) to (\S+)\)", printed).groups())
+    assert low < np.pi * 0.9**2 * Distances.between(Redshifts(lens=0.5, source=2)).critical_density_msun_arcsec2 < high
+    assert float(printed.split()[-1]) == pytest.approx(1, abs=0.15)
+
+    # The workflow's own target takes the same rows. A row that is done is not fitted again.
+    fitted = tmp_path / "survey/results/lenses/ring/fitted.json"
+    before, command = fitted.stat().st_mtime_ns, ["reproduce", "lenses", "--config", "lenses=results/rows.json"]
+    subprocess.run([sys.executable, "-m", "sublens", *command], cwd=tmp_path / "survey", check=True)
+    assert fitted.stat().st_mtime_ns == before
+    assert pd.read_csv(tmp_path / "survey/results/lenses.csv")["status"].tolist() == ["ok", "failed"]
 
 
 def test_the_tutorial_on_chains(tmp_path):

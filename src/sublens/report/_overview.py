@@ -24,7 +24,7 @@ from sublens.report._style import MARK, PAGE, SKY, panels
 # As shares of the panel's side.
 _ARROW, _LETTER = 0.11, 0.15
 # A source's panel shows what is brighter than this share of its peak, and is this many times as wide.
-_SOURCE_EDGE, _SOURCE_MARGIN = 0.03, 1.5
+_SOURCE_EDGE, _SOURCE_MARGIN = 0.03, 1.3
 # Caustics come from the critical curves within this many Einstein radii.
 _CAUSTIC_REACH = 2.0
 
@@ -72,8 +72,9 @@ def _show_source(axes: Any, path: Path, plane: int) -> Any:
     with fits.open(path) as hdus:
         image, error = (hdus[name + f"_{plane + 1}" * (plane > 0)] for name in ("source", "error"))
         brightness, places = np.array(image.data, float), positions_of(image.header)
-        lit = places[(brightness > 3 * error.data) & (brightness > _SOURCE_EDGE * brightness.max())]
-    peak = max(brightness.max(), 1e-300)
+        is_lit = (brightness > 3 * error.data) & (brightness > _SOURCE_EDGE * brightness.max())
+    # One sharp knot, inside the caustic, must not leave the rest of a large source dark.
+    lit, peak = places[is_lit], np.quantile(brightness[is_lit], 0.99) if is_lit.any() else max(brightness.max(), 1e-300)
     shown = show_image(
         axes, brightness, abs(places[0, 1] - places[0, 0]), places.mean(), norm=AsinhNorm(peak / 4, 0, peak)
     )

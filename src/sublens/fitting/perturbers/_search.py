@@ -13,7 +13,7 @@ from sublens.fitting.likelihood._modes import ranked, refine
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._comparison import compared_fairly, may_have_misled_the_host, search_in_full
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._descents import at_one_place
+from sublens.fitting.perturbers._descents import Descents, at_one_place
 from sublens.fitting.perturbers._further_subhalos import with_further_subhalos
 from sublens.fitting.perturbers._multi_subhalo_search import search_for_subhalos
 from sublens.fitting.perturbers._readings import freest
@@ -65,9 +65,13 @@ def _about_a_tested_host(
     if may_have_misled_the_host(likelihood, found):
         rough = _search_roughly(image, coarse_grid(image), plan, host, workers, checkpoint).modes[0]
         if not at_one_place(rough.lens, found.modes[0].lens, tuning.SAME_MODE):
-            likelihood, guesses = likelihood.guided_by(found.modes[0], rough), (found.modes[0].lens, rough.lens)
+            both, guesses = likelihood.guided_by(found.modes[0], rough), (found.modes[0], rough)
             with stage_cache(checkpoint, "in_full_again") as cache:
-                found = search_in_full(likelihood, found.no_subhalo.lens, guesses, plan, workers, cache)
+                descents = Descents(both.evidence, plan.bounds, workers, cache)
+                ours, theirs = workers.map(descents.one, list(map(both.start_at, guesses)))
+                if theirs.cost < ours.cost - tuning.SAME_MODE_COST_MARGIN:
+                    likelihood, lenses = both, (ours.lens, theirs.lens)
+                    found = search_in_full(likelihood, found.no_subhalo.lens, lenses, plan, workers, cache)
     with stage_cache(checkpoint, "compare") as cache:
         return compared_fairly(likelihood, found, plan, workers, cache, converge=True)
 
