@@ -25,6 +25,7 @@ __all__ = [
     "effective_mass",
     "general_radius",
     "mass_within_1_kpc",
+    "masses_for_radii",
     "measure",
     "measure_samples",
     "numerical_radius",
@@ -55,7 +56,16 @@ def _critical_curve_condition(unperturbed: Lens, point: Complex, *, radius: Real
 
 
 def masses_for_radii(unperturbed: Lens, places: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    """Returns, for each place and radius, the mass in Σcr·arcsec² that a round halo must hold for that to be δθc."""
+    """The mass that a round halo must hold within a radius, for that radius to be its δθc.
+
+    Args:
+        unperturbed: The lens without the halo, all in one plane.
+        places: Where the halo may lie, as x + iy in arcsec.
+        radii: In arcsec.
+
+    Returns:
+        The masses in Σcr·arcsec², with a row for each place. They are negative inside the critical curve.
+    """
     points = places[:, None] + radii * _outward_direction(unperturbed, places)[:, None]
     return np.pi * radii**2 * unperturbed.tangential_eigenvalue(points)
 

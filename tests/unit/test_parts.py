@@ -10,7 +10,8 @@ from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
-from sublens.fitting.results._whole_lens import _magnification, einstein_radius
+from sublens.fitting.results._host import einstein_radius
+from sublens.fitting.results._sources import _measures_of
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Redshifts, distance_ratio_of
@@ -120,7 +121,7 @@ def test_a_list_of_redshifts_is_written_as_it_was_read_and_gives_a_prior(further
     ("keys", "message"),
     [
         ({"redshifts": {"lens": 0.3, "source": [2.0, 0.7]}}, "from the nearest to the furthest"),
-        ({"redshifts": {"lens": 0.3, "source": [[0.6, 0.8], 2.0]}}, "must be one number"),
+        ({"redshifts": {"lens": 0.3, "source": [[0.8, 0.6], 2.0]}}, "give a number, a range"),
         ({"redshifts": {"lens": 0.3, "source": [0.7, 2]}, "source": {"grid": "paper"}}, "need an image"),
         ({"redshifts": REDSHIFTS, "neighbours": [{"x": 1, "y": 1, "redshift": 0.9}]}, "below the source's"),
         ({"point_images": [[1, 0]]}, "two or more"),
@@ -146,4 +147,6 @@ def test_the_magnification_is_the_images_flux_over_the_sources():
     (clump,) = scenario.source_light
     steps = np.linspace(-1, 1, 401)
     true = scenario.arcs().sum() * 0.068**2 / (clump.brightness(steps + 1j * steps[:, None]).sum() * 0.005**2)
-    assert _magnification(evidence.sources[0], scenario.model, fitted) == pytest.approx(true, rel=0.03)
+    assert _measures_of(evidence.sources[0], scenario.model, fitted, 1.0)["magnification"] == pytest.approx(
+        true, rel=0.03
+    )

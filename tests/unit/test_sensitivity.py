@@ -245,3 +245,13 @@ def test_another_lenss_file_is_refused(tmp_path, capsys, change, message):
     (tmp_path / "lens.yaml").write_text(text if callable(change) else text.replace(*change))
     assert main(["sensitivity", str(tmp_path / "fit"), "--lens-file", str(tmp_path / "lens.yaml")]) != 0
     assert message in capsys.readouterr().err
+
+
+def test_a_halos_effective_mass_in_the_map_is_the_estimators():
+    response = ring_map().response
+    unit = nfw_halos(3e10, 40.0, RING.redshifts.lens, RING.cosmology, response.distances)
+    near = np.flatnonzero(abs(abs(response.places) - 0.9) < 0.1)[::9]
+    found = response.matched(response.basis.amplitudes(unit.enclosed_mass(response.basis.radii))[None], near)
+    halos = (unit.model_copy(update={"x": place.real, "y": place.imag}) for place in response.places[near])
+    true = [estimator.measure(response.host.with_subhalos(each), response.distances).effective_mass for each in halos]
+    assert near.size > 5 and found.effective_mass[:, 0] == pytest.approx(true, rel=0.03)

@@ -8,15 +8,15 @@ import pytest
 from conftest import ROOT
 
 import sublens
-from sublens.fitting.results._perturbers import _masses
+from sublens.fitting.results._perturbers import masses_of
 from sublens.fitting.results._warnings import _loose_mass_warnings, _pressed_priors, missing_radius_warnings
-from sublens.lens.distances import Distances, Redshifts
+from sublens.lens.distances import Cosmology, Distances, Redshifts
 from sublens.lens.model import Lens
 from sublens.studies._mass_profiles import mass_profile
 from sublens.studies._recovery import Recovery
 
 REDSHIFTS = Redshifts(lens=0.3, source=2.0)
-DISTANCES = Distances.between(REDSHIFTS)
+DISTANCES = Distances.between(REDSHIFTS := REDSHIFTS)
 
 
 def lens_with_subhalo_at(redshift):
@@ -44,7 +44,9 @@ def test_the_mass_within_1_kpc_takes_each_samples_own_distances(far_from_its_bes
     own = Distances.between(Redshifts(lens=0.9, source=2.0))
     radius = 1 / own.kpc_per_arcsec
     expected = np.pi * 0.03 * (radius + 0.4 - np.hypot(radius, 0.4)) * own.critical_density_msun_arcsec2
-    assert _masses(far_from_its_best_fit, 0, DISTANCES)["mass_within_1_kpc"]["median"] == pytest.approx(expected)
+    assert masses_of(far_from_its_best_fit, 0, REDSHIFTS, Cosmology())["mass_within_1_kpc"]["median"] == pytest.approx(
+        expected
+    )
 
 
 def test_mass_profiles_in_other_planes_are_drawn_in_one_unit(far_from_its_best_fit):
@@ -56,11 +58,14 @@ def test_mass_profiles_in_other_planes_are_drawn_in_one_unit(far_from_its_best_f
 
 def test_samples_with_no_radius_are_counted(stored, config):
     whole = stored.posterior
-    assert (list(missing_radius_warnings(whole)), _masses(whole, 0, DISTANCES)["share_without_radius"]) == ([], 0)
+    assert (
+        list(missing_radius_warnings(whole)),
+        masses_of(whole, 0, REDSHIFTS, Cosmology())["share_without_radius"],
+    ) == ([], 0)
     first_chain = np.arange(4) == 0
     gaps = {name: np.where(first_chain, np.nan, whole.samples[name]) for name in ("radius", "effective_mass")}
     posterior = replace(whole, samples=whole.samples | gaps)
-    assert _masses(posterior, 0, DISTANCES)["share_without_radius"] == 0.25
+    assert masses_of(posterior, 0, REDSHIFTS, Cosmology())["share_without_radius"] == 0.25
     assert "no perturbation radius in 25 % of the samples" in next(missing_radius_warnings(posterior))
     assert Recovery("sim1", "smooth", config.scenarios["sim1"], posterior).row([], [])["share_without_radius"] == 0.25
 

@@ -135,7 +135,9 @@ def test_one_plane_needs_no_redshifts_and_follows_the_stated_formula():
     offset = lens.trace(POINTS) - lens.trace(1.1 + 0.7j)
     expected = POINTS - second["distance_ratio"] * lens.deflection(POINTS) - 0.13 * offset / abs(offset)
     np.testing.assert_allclose(lens.trace(POINTS, 1), expected, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(lens.trace(POINTS, 2), whole_lens().trace(POINTS, 2), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        lens.trace(POINTS, 2), whole_lens(further_sources=[second, FURTHER[1]]).trace(POINTS, 2), rtol=0, atol=1e-12
+    )
     np.testing.assert_array_equal(lens.trace(POINTS), whole_lens(further_sources=None).trace(POINTS))
 
 
@@ -166,7 +168,7 @@ def test_the_host_is_traced_once_for_many_lenses_that_share_it(monkeypatch):
     landed = known(POINTS)
 
     def counted(positions, table, core):
-        hosts.append(positions.size > 1 and table.size > 0 and table[0] == _rays._ELLIPSOID)
+        hosts.append(positions.size > 1 and table.size > 0 and table[0] == _rays._ELLIPSOID and table[2] == HOST["b"])
         return trace(positions, table, core)
 
     monkeypatch.setattr(_rays, "_trace", counted)

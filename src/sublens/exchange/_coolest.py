@@ -154,7 +154,7 @@ def document_of(
     source_light: Any = None,
     metadata: dict[str, Any] | None = None,
 ) -> Any:
-    """The keywords are COOLEST's own objects. The host, the shear and the source are its first three entities."""
+    """The keywords are COOLEST's own objects. The host and the shear are its first entities, and the source its last."""
     from coolest.template import lazy
     from coolest.template.standard import COOLEST
 
@@ -168,7 +168,6 @@ def document_of(
     entities = [
         entity(lazy.Galaxy, "host", "PEMD", **of_the_host),
         entity(lazy.MassField, "shear", "ExternalShear", **of_the_shear),
-        lazy.Galaxy("source", redshifts["source"], light_model=source_light),
     ]
     extra: dict[str, Any] = {}
     for subhalo in lens.perturbers:
@@ -190,7 +189,7 @@ def document_of(
     return COOLEST(
         "MAP",
         origin,
-        lazy.LensingEntityList(*entities),
+        lazy.LensingEntityList(*entities, lazy.Galaxy("source", redshifts["source"], light_model=source_light)),
         observation,
         instrument,
         lazy.Cosmology(H0=100 * cosmology.h, Om0=cosmology.omega_m),

@@ -15,6 +15,7 @@ RESULTS = {
     "blind": "results/blind/recovery.csv",
     "trust": "results/trust/situations.csv",
     "lenses": "results/lenses.csv",
+    "lens_fits": "results/lenses",
     "calibration": "results/calibration/detections.csv",
     "survey": "results/survey/survey.csv",
     "publish": "results/published/report.pdf",

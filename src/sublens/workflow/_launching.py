@@ -9,7 +9,7 @@ from pathlib import Path
 from sublens._util.storage import write_bytes
 from sublens._util.yaml_files import read_yaml
 from sublens.workflow._files import ROOT
-from sublens.workflow._headlines import ALIKE_JOBS, RESULTS
+from sublens.workflow._headlines import RESULTS
 from sublens.workflow._slurm import status_options
 
 
@@ -32,7 +32,7 @@ def _progress_options(arguments: list[str]) -> list[str]:
     if any(word.partition("=")[0] == "--logger" for word in arguments):
         return []
     asks_for_files = any(word.startswith("results/") for word in arguments)
-    target = next((word for word in arguments if word in (*RESULTS, ALIKE_JOBS)), None if asks_for_files else "paper")
+    target = next((word for word in arguments if word in RESULTS), None if asks_for_files else "paper")
     return ["--logger", "sublens", *(["--logger-sublens-target", target] if target else [])]
 
 
