@@ -11,4 +11,4 @@ bands:
     noise: image_SDSSJ0946+1006_F606W.h5[background_rms]
     exposure_time: image_SDSSJ0946+1006_F606W.h5[exposure_time]
     psf: psf_SDSSJ0946+1006_F606W.h5
-redshifts: {lens: 0.222, source: 0.609}
+redshifts: {lens: 0.222, source: [0.609, 2.035]}

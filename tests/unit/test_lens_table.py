@@ -43,7 +43,12 @@ def test_a_row_is_a_lens_file(tmp_path):
         (CLEAN.replace("\n", "\r\n"), "utf-8-sig"),
         (CLEAN.replace(",", "\t"), "utf-16"),
         ("sep=;\n" + CLEAN.replace(",", ";").replace("0.", "0,").replace("1.5", "1,5"), "utf-8"),
-        ("# My lenses, 2026\n\n# " + CLEAN.replace("name,image", "Name, Image ") + ",,,\n# the end\n", "utf-8"),
+        (
+            "# My lenses, 2026\n\n# "
+            + CLEAN.replace("name,image", "Name, Image ").replace("max_steps", "MAX_STEPS")
+            + ",,,\n# the end\n",
+            "utf-8",
+        ),
         (
             "".join(
                 f'{k or ""},"{line.replace(",", chr(34) + "," + chr(34))}",\n' for k, line in enumerate(CLEAN.split())

@@ -44,7 +44,8 @@ def _key_of(column: str) -> str | None:
     """Returns None for a column that is only carried over. One that looks like a misspelt key is refused."""
     head, dot, rest = re.sub(r"\s+", "_", column).partition(".")
     if head.lower() in _KEYS:
-        return head.lower() + dot + rest
+        # The names of bands, and of a profile's parameters, are the user's own.
+        return head.lower() + dot + (rest if head.lower() in ("bands", "priors") else rest.lower())
     if not head.startswith("_") and (near := difflib.get_close_matches(head.lower(), _KEYS, n=1, cutoff=0.8)):
         raise InputError(f"the column {column!r} is unknown; did you mean {near[0]!r}? To keep it, begin it with _")
     return None
@@ -90,7 +91,9 @@ def _records(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
             except csv.Error as error:
                 raise InputError(f"{path}: line {begin + reader.line_num}: {error}") from None
             # A lens's name may begin with #, and a remark has no further cells.
-            is_a_remark = [cells[:1] and cells[0].startswith("#") and not any(cells[1:]) for _, cells in records]
+            is_a_remark = [
+                cells[:1] and cells[0].startswith(("#", "```")) and not any(cells[1:]) for _, cells in records
+            ]
             return separator, [
                 each for each, skip in zip(records, is_a_remark, strict=True) if any(each[1]) and not skip
             ]

@@ -53,6 +53,8 @@ def _plan(rows: list[Row], table: Path, out: Path, settings: Path | None, *, qui
     for row in (row for row in rows if not row.error):
         try:
             content = merged(shared, _seen_from(out, row.content, f"line {row.line}", folder))
+            if not content.keys() & {"image", "visibilities", "dirty_image", "bands"}:
+                raise InputError("image: this cell is required")
         except InputError as error:
             row.error = str(error)
             continue
