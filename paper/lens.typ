@@ -40,10 +40,15 @@
         row([$x$ [arcsec]], "x"),
         row([$y$ [arcsec]], "y"),
         row([perturbation radius $delta theta_c$ [arcsec]], "radius"),
-        row([*effective mass* $tilde(m)$ [#msun]], "effective_mass", scale: 1e-9),
-        ..if fit.kpc_per_arcsec == none { (row([$tilde(m) slash Sigma_"cr"$ [arcsec²]], "effective_mass_arcsec2"),) },
-        row([projected mass within 1 kpc [#msun]], "mass_within_1_kpc", scale: 1e-9),
-        row([total mass [#msun]], "total_mass", scale: 1e-9),
+        ..if fit.kpc_per_arcsec == none {
+          (row([*effective mass* $tilde(m) slash Sigma_"cr"$ [$10^(-3)$ arcsec²]], "effective_mass_arcsec2", scale: 1e3),)
+        } else {
+          (
+            row([*effective mass* $tilde(m)$ [#msun]], "effective_mass", scale: 1e-9),
+            row([projected mass within 1 kpc [#msun]], "mass_within_1_kpc", scale: 1e-9),
+            row([total mass [#msun]], "total_mass", scale: 1e-9),
+          )
+        },
         ..if plain != none { (row([inner slope $gamma$], "inner_slope"), row([tidal radius [arcsec]], "tidal_radius")) },
       ),
     ),
@@ -173,7 +178,8 @@
   let place(row) = [(#fixed(row.x, 3), #fixed(row.y, 3))]
   let flux(row) = if row.flux == none [–] else { significant(row.flux) }
   let source((number, row)) = (
-    [source #number], [], spread(row.einstein_radius, 3), spread(row.magnification, 1), [],
+    [source #number], [], spread(row.einstein_radius, 3), spread(row.magnification, 1),
+    if row.flux.median == none [–] else { significant(row.flux.median) },
     if "redshift" in row { spread(row.redshift, 2) } else [],
   )
   let neighbour(row) = (if row.stated [stated neighbour] else [neighbour], place(row), spread(row.b, 3), [], flux(row), [])

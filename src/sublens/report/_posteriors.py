@@ -5,12 +5,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from sublens.fitting.posterior import Posterior
 from sublens.lens.host import MULTIPOLES
 from sublens.report._style import BLUE, LABELS, PAGE, RED
 
-_NOT_SHOWN = ("x", "y", "regularization", *MULTIPOLES)
+_NOT_SHOWN = ("x", "y", *MULTIPOLES)
+_EDGE = 0.15
+
+
+def _inner_ticks(low: float, high: float) -> list[float]:
+    """A label near a panel's edge would run into that of the next panel."""
+    low, high = low + _EDGE * (high - low), high - _EDGE * (high - low)
+    return [tick for tick in MaxNLocator(3, min_n_ticks=2).tick_values(low, high) if low <= tick <= high][:3]
 
 
 def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, pd.DataFrame]:
@@ -18,7 +26,11 @@ def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, p
     import corner  # It brings in pyplot, which the other figures do without.
 
     names = [name for name in LABELS if name in posterior.samples]
-    names += [name for name in posterior.bounds if name not in (*LABELS, *_NOT_SHOWN)]
+    names += [
+        name
+        for name in posterior.bounds
+        if name not in (*LABELS, *_NOT_SHOWN) and not name.startswith("regularization")
+    ]
     samples = pd.DataFrame({name: posterior.samples[name].ravel() for name in names})
     marks = [truths.get(name) for name in samples]
     ranges = []
@@ -46,7 +58,10 @@ def corner_plot(posterior: Posterior, truths: dict[str, Any]) -> tuple[Figure, p
     )
     corner.overplot_lines(figure, marks, color=RED, linewidth=0.6)
     for axes in figure.axes:
-        axes.tick_params(labelsize=7, length=2)
+        axes.tick_params(labelsize=7, length=2, labelrotation=45)
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(axis.get_major_locator(), MaxNLocator):
+                axis.set_major_locator(FixedLocator(_inner_ticks(*axis.get_view_interval())))
     return figure, samples
 
 
