@@ -52,7 +52,13 @@ def latex_list(table: pd.DataFrame, names: str) -> str:
     """Returns a `tabular` that fits a journal's page. `names` is the column that has the lenses'."""
     heads = ["Lens", "RA [deg]", "Dec [deg]", r"$\theta_\mathrm{E}$ [arcsec]", r"$\alpha$", "$q$"]
     heads += [r"$\Delta\ln\mathcal{E}$", "Verdict", r"$\tilde{m}$ [$10^9\,M_\odot$]"]
-    lines = [r"\begin{tabular}{lrrrrrrlr}", r"\hline", " & ".join(heads) + r" \\", r"\hline"]
+    lines = [
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        r"\begin{tabular}{lrrrrrrlr}",
+        r"\hline",
+        " & ".join(heads) + r" \\",
+        r"\hline",
+    ]
     for row in table.to_dict("records"):
         cells = [
             # A bracket or a star at the start would be read as part of the last row's end.
@@ -64,7 +70,7 @@ def latex_list(table: pd.DataFrame, names: str) -> str:
             _interval_in_latex(row, "effective_mass", 1e-9),
         ]
         lines.append(" & ".join(cells) + r" \\[2pt]")
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
+    return "\n".join([*lines, r"\hline", r"\end{tabular}}", ""])
 
 
 def _numbers(row: dict[str, Any]) -> Iterator[tuple[str, str]]:
