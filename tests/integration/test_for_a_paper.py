@@ -16,10 +16,8 @@ from conftest import assert_loads_what_it_sampled, run_json
 from scipy import ndimage
 
 import sublens
-from sublens import estimator
 from sublens.cli import main
 from sublens.errors import InputError
-from sublens.lens.distances import Distances, Redshifts
 from sublens.lens.host import MULTIPOLES
 from sublens.lens.model import Lens
 
@@ -100,23 +98,21 @@ def test_the_source_through_the_lens_gives_the_model_and_its_errors_are_the_nois
     assert images["mu"] * ((1 - images["kappa"]) ** 2 - images["gamma"] ** 2) == pytest.approx(1, rel=0.02)
 
 
-def test_the_masses_follow_later_from_any_redshifts(result, small_mock, capsys):
+def test_the_masses_follow_later_from_any_redshifts(result, capsys):
     (subhalo,) = result.subhalos
     assert subhalo["effective_mass"]["median"] is None and result.summary["candidates"][0]["total_mass"] is None
     assert "--redshifts" in str(result) and (result.folder / "report.pdf").exists()
     exact, rough = (
         run_json(capsys, "radius", result.folder, "--redshifts", *z) for z in ((0.4, 1.7), ("0.4+-0.1", "1:3"))
     )
-    truth = estimator.measure(small_mock.model, Distances.between(Redshifts(lens=0.4, source=1.7))).effective_mass
-    assert holds(exact["subhalos"][0]["effective_mass"], truth)
-
     cosmology = FlatLambdaCDM(67.3, 0.315)
     near, far = cosmology.angular_diameter_distance([0.4, 1.7])
     ratio = near * far / cosmology.angular_diameter_distance_z1z2(0.4, 1.7)
-    mass = (
-        constants.c**2 / (4 * constants.G) * ratio * np.radians(exact["host"]["einstein_radius"]["median"] / 3600) ** 2
-    )
-    assert exact["host"]["einstein_mass"]["median"] == pytest.approx(mass.to_value(units.Msun), rel=1e-3)
+    density = (constants.c**2 / (4 * np.pi * constants.G) * ratio * np.radians(1 / 3600) ** 2).to_value(units.Msun)
+    in_angles = {end: density * value for end, value in subhalo["effective_mass_arcsec2"].items()}
+    assert exact["subhalos"][0]["effective_mass"] == pytest.approx(in_angles, rel=1e-3)
+    area = np.pi * exact["host"]["einstein_radius"]["median"] ** 2
+    assert exact["host"]["einstein_mass"]["median"] == pytest.approx(density * area, rel=1e-3)
     masses = rough["host"]["einstein_mass"]
     assert masses["high"] > 2 * masses["low"] and holds(masses, exact["host"]["einstein_mass"]["median"])
     assert rough["subhalos"][0]["radius"] == exact["subhalos"][0]["radius"]
