@@ -1,7 +1,6 @@
 """A survey's table as users save it, its plan, and the table and the page of its results."""
 
 import shutil
-import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -106,7 +105,7 @@ def with_stored_fits(monkeypatch):
     """In place of Snakemake, each row's image says which stored fit it gets. Returns the lenses of each run."""
     runs = []
 
-    def run(command, check):
+    def run(command):
         out = Path(command[command.index("--directory") + 1])
         plan = read_json(out / "results/rows.json", RECORD)
         runs.append({name: plan["lenses"][name] for name in plan["wanted"]})
@@ -115,9 +114,9 @@ def with_stored_fits(monkeypatch):
             if kind != "killed" and not (folder / "fitted.json").exists():
                 shutil.rmtree(folder, ignore_errors=True)
                 getattr(stored_fits, kind)(folder)
-        return subprocess.CompletedProcess(command, int(any("killed" in each["image"] for each in runs[-1].values())))
+        return int(any("killed" in each["image"] for each in runs[-1].values()))
 
-    monkeypatch.setattr("sublens.workflow._survey.subprocess.run", run)
+    monkeypatch.setattr("sublens.workflow._survey._snakemake", run)
     return runs
 
 

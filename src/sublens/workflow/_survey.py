@@ -84,6 +84,15 @@ def _gathered(rows: list[Row], out: Path) -> pd.DataFrame:
     return table.join(others.rename(columns=lambda name: f"{name}_given" if name in table else name))
 
 
+def _snakemake(arguments: list[str]) -> int:
+    with subprocess.Popen(snakemake_command(arguments)) as process:
+        try:
+            return process.wait()
+        except KeyboardInterrupt:
+            process.wait()  # Ctrl-C has reached it too, and it needs time to cancel its jobs.
+            raise
+
+
 def survey(
     table: Path, out: Path, *, settings: Path | None, quick: bool, options: Sequence[str]
 ) -> tuple[int, pd.DataFrame | None]:
@@ -104,7 +113,7 @@ def survey(
             _status(out, name).unlink(missing_ok=True)
         write_json(out / plan, {"lenses": earlier | lenses, "wanted": list(lenses)})
         own = ["--directory", str(out), "--config", f"lenses={plan}", "--set-threads", "fit_lens=1", "--keep-going"]
-        status = subprocess.run(snakemake_command(["lens_fits", *own, *options]), check=False).returncode
+        status = _snakemake(["lens_fits", *own, *options])
         if is_dry or status not in (0, 1):
             return status, None
         results = _gathered(rows, out)
