@@ -65,6 +65,8 @@ def test_rough_redshifts_are_drawn_from_their_priors_and_are_stored_as_written()
         and np.mean(far > 2) == pytest.approx(0.4, abs=0.03)
     )
     assert not LensRedshifts(lens=0.5, source=[1, 3]).are_rough
+    halo = {"profile": "nfw200", "m200": 1e9, "concentration": 10, "x": 1, "y": 0}
+    assert LensFile(redshifts=written, model={"host": {"b": 1}, "subhalos": [halo]}).model.redshifts.source == 1.7
 
 
 @pytest.mark.parametrize("lens", [[0.4, 0.2], [-1, 0.5], {"mean": 0.3}, {"mean": 2, "sigma": 0.1}, [], [0.3]])

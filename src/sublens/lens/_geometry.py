@@ -13,8 +13,6 @@ def with_geometry(section: Any) -> Any:
     model = section.get("model") if isinstance(section, dict) else None
     if isinstance(model, dict) and any(_needs_distances(model.get(key)) for key in ("subhalos", "neighbours")):
         geometry = {key: section[key] for key in ("redshifts", "cosmology") if section.get(key)}
-        if isinstance(redshifts := geometry.get("redshifts"), dict) and isinstance(redshifts.get("source"), list):
-            geometry["redshifts"] = redshifts | {"source": next(iter(redshifts["source"]), None)}
         geometry = {"cosmology": section["model"].get("cosmology") or {}} | geometry
         return section | {"model": section["model"] | geometry}
     return section

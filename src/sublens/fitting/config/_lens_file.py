@@ -99,7 +99,12 @@ class LensFile(DataFiles):
     @model_validator(mode="before")
     @classmethod
     def _give_the_model_its_geometry(cls, given: Any) -> Any:
-        return with_geometry(given)
+        """The model takes one number for each of the first two redshifts. A fault in them is reported later."""
+        try:
+            plain = LensRedshifts.model_validate(given["redshifts"]).of_the_first
+        except (ValueError, KeyError, TypeError):
+            return with_geometry(given)
+        return with_geometry(given | {"redshifts": plain.model_dump()}) | {"redshifts": given["redshifts"]}
 
     @field_validator("sampling", mode="before")
     @classmethod
