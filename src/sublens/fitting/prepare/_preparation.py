@@ -66,6 +66,8 @@ def _noting_warnings() -> Iterator[list[str]]:
 def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: StepCache) -> PreparedLens:
     """Reads the files in `folder`. The mask and the light follow from a first model, which a global search finds."""
     check_priors(settings)
+    if settings.redshifts is None:
+        log.info("no redshifts are given, so the results will be in angles alone")
     with _noting_warnings() as warnings:
         read = partial(read_for_a_blind_fit, folder=folder, workers=workers, cache=global_search)
         bands, sky = read_bands(settings, read)
