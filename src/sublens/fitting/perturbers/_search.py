@@ -145,6 +145,7 @@ def _explains_the_doubts(
     def passes(lens: Lens) -> bool:
         with stage_cache(checkpoint, "host_with_subhalo") as cache:
             mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
+        with stage_cache(checkpoint, "host_with_subhalo_relaxed") as cache:
             return not doubts_of(host.image, plan, mode, cache)
 
     if passes((found := decision.result.modes[0]).lens):
