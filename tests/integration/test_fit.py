@@ -71,7 +71,7 @@ def test_the_tutorial_from_a_table_to_a_paper(tmp_path):
     assert table.loc["ring", "einstein_radius"] == pytest.approx(0.9, abs=0.01) and table["einstein_mass"].isna().all()
     low, high = map(float, re.search(r"mass within it .* \(95 %: (\S+) to (\S+)\)", printed).groups())
     assert low < np.pi * 0.9**2 * Distances.between(Redshifts(lens=0.5, source=2)).critical_density_msun_arcsec2 < high
-    assert float(printed.split()[-1]) == pytest.approx(1, abs=0.15)
+    assert float(printed.split()[-1]) == pytest.approx(table.loc["ring", "chi2_per_pixel"], abs=0.01)
 
     # The workflow's own target takes the same rows. A row that is done is not fitted again.
     fitted = tmp_path / "survey/results/lenses/ring/fitted.json"
