@@ -45,5 +45,6 @@ if __name__ == "__main__":
         f"Of {count} hosts, {sum(is_trusted & (abs(errors) < 0.1))} are trusted and within 10 % in b, and"
         f" {sum(is_trusted & (abs(errors) >= 0.1))} are trusted and wrong. The worst trusted is off by"
         f" {abs(errors[is_trusted]).max():.1%}. {sum(found['verdict'] == 'detected')} are falsely detected."
-        f" A fit took {found['cpu_seconds'].mean():.0f} CPU-seconds on average, and at most {found['cpu_seconds'].max():.0f}."
+        f" A fit took {found['cpu_seconds'].mean():.0f} CPU-seconds on average,"
+        f" and at most {found['cpu_seconds'].max():.0f}."
     )

@@ -37,7 +37,8 @@ from sublens.workflow._inject import LENS_FILE, write_injection
 from sublens.workflow._sensitivity import map_into
 
 SEED, CONCENTRATION = 17, 30.0
-# One round of the fits in so many has NFW halos, and the rest pseudo-Jaffes. Masses lie within so many dex of the limit.
+# One round of the fits in so many has NFW halos, and the rest pseudo-Jaffes.
+# Masses lie within so many dex of the limit.
 NFW_EVERY, SPREAD = 3, 0.35
 # In arcsec: a detection counts as well placed within this.
 NEAR = 0.3

@@ -154,7 +154,7 @@ def document_of(
     source_light: Any = None,
     metadata: dict[str, Any] | None = None,
 ) -> Any:
-    """The keywords are COOLEST's own objects. The host and the shear are its first entities, and the source its last."""
+    """The keywords are COOLEST's own objects. Its entities begin with the host and shear, and end with the source."""
     from coolest.template import lazy
     from coolest.template.standard import COOLEST
 

@@ -67,7 +67,7 @@ if __name__ == "__main__":
     print("The mean square of the residuals is", np.mean(((image - arcs) / noise)[mask > 0] ** 2))
 '''
 
-_AUTOLENS = '''"""A sublens fit as a PyAutoLens model. `arcs` is its image of the source, with y rising along the rows."""
+_AUTOLENS = '''"""A sublens fit as a PyAutoLens model. `arcs` is the lensed source, with y rising along the rows."""
 
 from pathlib import Path
 
