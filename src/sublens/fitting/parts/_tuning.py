@@ -30,8 +30,9 @@ LEAST_EXCESS_SIGMAS = 20.0
 """The greatest excess of light over the first model is tried too, whatever its shape, if it has this many σ."""
 POSSIBLE_SHARE, SURE_SIGMAS = 0.2, 15.0
 """A peak is a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
-UNLENSED_SHARE = 0.6
-"""It is one too if the data let this share be unlensed, at 2σ, as they do wherever no counter-image is to be seen."""
+UNLENSED_SHARE = 0.8
+"""It is one too if the data let this share be unlensed, at 2σ, as they do wherever no counter-image is to be seen.
+The knots of real arcs, whose counter-images are faint, allow up to about 0.7."""
 SAME_IMAGE = 0.1
 """The first model has taken a galaxy for an image of the source, if it has one within this many Einstein radii."""
 SIMPLY_LENSED_SHARE = 0.5
