@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sublens.fitting.config._bounds import with_slope_held
+from sublens.fitting.config._bounds import interval_of, with_slope_held
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.first_model._simple_source import SimpleFit
@@ -13,6 +13,7 @@ from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
+from sublens.lens.parameters import source_parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +29,14 @@ class RoughFit:
 
     @cached_property
     def mode(self) -> Mode:
-        """The slope is held, since a part that the model lacks would drive it to the end of its prior."""
+        """The slope and the sources' shapes are held, since a part that the model lacks would drive them far off."""
         assert self.image.first_model
         best = self.start or self.image.first_model.converged
         plan = Plan.of_lens_file(self.settings, self.image).with_plain_host()
-        return descend(self.image, self.evidence, best.lens, best, replace(plan, bounds=with_slope_held(plan.bounds)))
+        shapes = {source_parameter(field, k) for k in range(len(plan.further_sources)) for field in ("e1", "e2")}
+        round_sources = {name: 0.0 for name, bound in plan.bounds.items() if name in shapes and interval_of(bound)}
+        bounds = with_slope_held({**plan.bounds, **round_sources})
+        return descend(self.image, self.evidence, best.lens, best, replace(plan, bounds=bounds))
 
     @property
     def parts(self) -> Parts:
