@@ -50,8 +50,9 @@ class Perturber(Settings):
 def lens_with(perturber: Perturber, fitted: Lens, likelihood: Likelihood, plan: Plan) -> Lens:
     """Adds the perturber, and lets the host make up for it, so that the arcs change only where no host could follow."""
     lens = perturber.added_to(plan.with_distances(fitted))
-    held = {"alpha", *parameters_of(lens).keys() - parameters_of(lens.with_subhalos())}
-    smooth = {name: bound for name, bound in plan.bounds.items() if name in parameters_of(lens.with_subhalos())}
+    of_the_rest = parameters_of(lens.with_subhalos())
+    held = {"alpha", *parameters_of(lens).keys() - of_the_rest}
+    smooth = {name: bound for name, bound in plan.bounds.items() if name in of_the_rest}
     return matched_to(fitted, lens, likelihood.evidence.dataset.arcs, smooth, held=held)
 
 

@@ -54,6 +54,9 @@ _TRAINING = {"burn_in": 1500}
 # With no redshifts to say, a further source's distance ratio is at most this.
 _GREATEST_DISTANCE_RATIO = 2.0
 
+SAMPLING_KEYS = {"sampling", "free_profile", "first_pass"}
+"""These change only the chains, and so neither the decision nor a sensitivity map."""
+
 
 class BandFiles(DataFiles):
     """One of a lens's `bands`."""

@@ -13,7 +13,7 @@ from sublens._util.parallel import Workers
 from sublens.data.imaging._sky import Sky
 from sublens.fitting.chains._solar_masses import distances_for
 from sublens.fitting.config._bounds import as_written
-from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._lens_file import SAMPLING_KEYS, LensFile
 from sublens.fitting.config._plan import Plan, check_priors
 from sublens.fitting.config._redshifts import LensRedshifts
 from sublens.fitting.prepare._images import read_bands, read_for_a_blind_fit
@@ -22,9 +22,8 @@ from sublens.lens.distances import Cosmology, Distances
 
 log = logging.getLogger(__name__)
 
-# The keys of a lens file that first matter in those stages. The host's share of them reaches it through its priors.
+# The keys of a lens file that first matter in the search. The host's share of them reaches it through its priors.
 _OF_THE_SEARCH = {"priors", "detection_threshold", "redshifts", "cosmology"}
-_OF_THE_CHAINS = {"sampling", "free_profile", "first_pass"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def prepare(settings: LensFile, folder: Path, workers: Workers, global_search: S
     of_the_host = fingerprint(
         [(folder / name).read_bytes().hex() for name in settings.profiles],
         [(band.digest(), str(band.alignment)) for band in bands],
-        settings.model_dump(exclude={*_OF_THE_CHAINS, *_OF_THE_SEARCH}),
+        settings.model_dump(exclude={*SAMPLING_KEYS, *_OF_THE_SEARCH}),
         sorted(settings.source.model_fields_set),
         as_written(plan.without_subhalos().bounds),
         [each.model_dump() for each in plan.neighbours],

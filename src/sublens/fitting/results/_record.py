@@ -11,11 +11,8 @@ from sublens._util.formats import LENS_FILE
 from sublens._util.storage import read_json
 from sublens._util.validation import validate
 from sublens.errors import InputError
-from sublens.fitting.config._lens_file import LensFile, read_lens_file, validated_lens_file
+from sublens.fitting.config._lens_file import SAMPLING_KEYS, LensFile, read_lens_file, validated_lens_file
 from sublens.fitting.results._file_names import RECORD
-
-# These change only the chains, and so neither the decision nor a sensitivity map.
-_SAMPLING_KEYS = {"sampling", "free_profile", "first_pass"}
 
 
 def _digests(settings: LensFile, folder: Path) -> dict[str, str]:
@@ -62,7 +59,7 @@ def _flattened(content: Any, files: list[str], key: str = "") -> Iterator[tuple[
 def check_matches_record(record: dict[str, Any], settings: LensFile, folder: Path) -> None:
     """Refuses a lens file whose settings or files are not those of the record."""
     then, now = (
-        dict(_flattened(each.model_dump(mode="json", exclude=_SAMPLING_KEYS), each.data_files()))
+        dict(_flattened(each.model_dump(mode="json", exclude=SAMPLING_KEYS), each.data_files()))
         for each in (validate(LensFile, record["settings"], RECORD), settings)
     )
     if changed := [key for key in then | now if then.get(key) != now.get(key)]:
