@@ -1,13 +1,17 @@
 """Finding a lens's point images, neighbours and further sources, and stating them in a lens file."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from sublens._util.validation import validate
+from sublens.data.alignment import Alignment
 from sublens.data.imaging._point_light import sharp_peaks
 from sublens.errors import InputError
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.parts._across_bands import with_their_parts_shared
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
 from sublens.fitting.results._host import einstein_radius
@@ -67,6 +71,33 @@ def test_a_satellite_is_found_and_gets_its_mass_and_its_light():
     assert fitted["b_n"] == pytest.approx(0.12, abs=0.025) and fitted["b"] == pytest.approx(1.03, rel=0.02)
     light = scenario.observe().image - Scenario(**PLAIN | {"model": SATELLITE["model"]}).observe().image
     assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.1)
+
+
+def two_bands(*amplitudes):
+    """A faint galaxy lies on the arc. The second band's frame is the first one's, transposed."""
+    place, bands = {"x": 0.93, "y": -0.62}, []
+    files = {"bands": {name: {"image": f"{name}.fits"} for name in ("blue", "red")}}
+    settings = validate(LensFile, {"redshifts": REDSHIFTS, "lens_light": False, "search": {"hosts": 3}} | files, "lens")
+    for (name, own), amplitude, seed in zip(settings.each_band().items(), amplitudes, (3, 4), strict=True):
+        changes = {"model": {"host": HOST, "neighbours": [place | {"b": 0.03}]}, "noise_seed": seed}
+        data = Scenario(**PLAIN | changes, lens_light=[place | {"amplitude": amplitude, "sigma": 0.05}]).observe()
+        if bands:
+            data = replace(data, image=data.image.T, mask=data.mask.T, noise=data.noise.T)
+        image = prepare_for_a_blind_fit(own, data, np.ones(data.mask.shape, bool))
+        bands.append(replace(image, name=name, alignment=Alignment(along_x=1j, along_y=1) if bands else None))
+    return bands, settings
+
+
+@pytest.mark.parametrize(("amplitudes", "count"), [((1, 12), 1), ((12, 12), 0)])
+def test_a_doubtful_peak_is_a_galaxy_if_its_colour_is_not_the_arcs(amplitudes, count, monkeypatch):
+    monkeypatch.setattr("sublens.fitting.parts._tuning.SURE_SIGMAS", np.inf)
+    bands, settings = two_bands(*amplitudes)
+    assert counts(bands[0]) == counts(bands[1]) == [0, 0, 0] and bands[1].parts.doubtful
+    blue, red = with_their_parts_shared(bands, settings)
+    masses = Plan.of_lens_file(settings, blue, red).neighbours
+    assert [each.centre for each in masses] == pytest.approx([0.93 - 0.62j] * count, abs=0.04)
+    assert [each.centre for each in blue.parts.galaxies] == pytest.approx([0.93 - 0.62j] * count, abs=0.04)
+    assert [each.centre for each in red.parts.galaxies] == pytest.approx([-0.62 + 0.93j] * count, abs=0.04)
 
 
 @pytest.mark.parametrize("source", [0.7, [0.7, 2.4]])

@@ -114,11 +114,9 @@ def fit_host_to_bands(bands: list[PreparedImage], plan: Plan, workers: Workers, 
     host = fit_host(first, plan, workers=workers, checkpoint=checkpoint)
     if not (others and host.mode):
         return host
-    # A later band may show a galaxy or a source that the first does not.
-    lens, fitted = host.mode.lens, host.mode.lens.neighbours or ()
-    sources = lens.further_sources if lens.source_count > len(plan.further_sources) else plan.further_sources
-    added = {"neighbours": (*fitted, *plan.neighbours[len(fitted) :]) or None, "further_sources": sources or None}
-    lens = lens.model_copy(update=added)
+    lens = host.mode.lens
+    if lens.source_count <= len(plan.further_sources):  # A later band shows a source that the first does not.
+        lens = lens.model_copy(update={"further_sources": plan.further_sources})
     with stage_cache(checkpoint, "alignment") as cache:
         together = joined(host.image, others, lens, cache)
     return replace(host, image=with_light_improved(together, lens), mode=replace(host.mode, lens=lens))

@@ -66,6 +66,9 @@ def descend(
     cache: StepCache = NO_CACHE,
 ) -> Mode:
     """Descends from `lens` under the `step_filter` of `fit`. If the start fails that filter, it descends freely."""
+    # The first model lacks any galaxy that was found after it, as in another band.
+    fitted = lens.neighbours or ()
+    lens = lens.model_copy(update={"neighbours": (*fitted, *plan.neighbours[len(fitted) :]) or None})
     regularization = as_regularization(cache.remember(lambda: evidence.best_regularization(lens), lens.model_dump()))
     for admits in (step_filter(image, evidence, fit), None) if fit else (None,):
         mode = refine(

@@ -4,12 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._binning import bins_about, psf_width
 from sublens.data.imaging._galaxy_light import fit_galaxy_light
@@ -19,70 +16,21 @@ from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
+from sublens.fitting.parts._unlensed_light import gaussian_at, share_of, unlensed_at, without_the_lens_galaxy
 from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.inversion._expansion import Expansion, solution_for
-from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 
 _CENTRING_STEPS = 8
-
-
-def _without_the_lens_galaxy(image: PreparedImage) -> Observation:
-    """The galaxies that the first model has only masked are still in it, and the image's `parts` are not."""
-    assert image.first_model
-    view = image.first_model.view
-    others = 0.0 if view.other_light is None else view.other_light
-    left = image.data.image - image.light + others - image.parts.rings_light
-    return replace(view.data, image=left, noise=image.data.noise)
-
-
-def _gaussian(data: Observation, place: complex, sigma: float) -> np.ndarray:
-    return np.exp(-0.5 * (abs(data.positions - place) / math.hypot(sigma, 0.4 * data.pixel_scale)) ** 2)
-
-
-def _share_of(light: np.ndarray, rest: Observation, place: complex, radius: float) -> np.ndarray:
-    """Returns the light in these frames over that of `rest`, in an aperture that suits a ring of this radius."""
-    aperture = rest.mask * _gaussian(rest, place, math.hypot(tuning.BLOB_SIZES[1] * radius, psf_width(rest) / 2))
-    return np.tensordot(light, aperture, 2) / max(np.sum(np.where(rest.mask, rest.image, 0) * aperture), 1e-300)
-
-
-class _Unlensed(NamedTuple):
-    """The share of a peak that is not the source's."""
-
-    share: float
-    sigma: float
-
-    @property
-    def most(self) -> float:
-        return self.share + 2 * self.sigma
-
-    @property
-    def is_sure(self) -> bool:
-        return self.share > max(tuning.POSSIBLE_SHARE, tuning.SURE_SIGMAS * self.sigma)
-
-
-def _unlensed(fit: RoughFit, lens: Lens, place: complex) -> _Unlensed:
-    """Fits a small galaxy's light at this place along with the source, behind this lens."""
-    evidence, rest, radius = fit.evidence, _without_the_lens_galaxy(fit.image), fit.image.radius
-    solution = solution_for(evidence, lens, tuple(tuning.WEAK_PRIOR * np.ravel(fit.mode.regularization)))
-    assert solution and evidence.dataset.response
-    sharp = [_gaussian(rest, place, size * radius) for size in tuning.BLOB_SIZES]
-    blobs = np.array([ndimage.convolve(each, rest.psf, mode="constant") for each in sharp]) * rest.typical_noise
-    block = np.zeros((evidence.dataset.whitened.size, WIDTH), evidence.dataset.response.precision)
-    block[:, : len(blobs)] = evidence.dataset.whiten(blobs).T
-    left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
-    covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), _share_of(blobs, rest, place, radius)
-    share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return _Unlensed(float(share), float(np.sqrt(shares @ covariance @ shares)))
 
 
 def _is_worth_a_fit(fit: RoughFit, place: complex, simply_lensed: float) -> bool:
     """The first model draws the share `simply_lensed` of this peak."""
     if simply_lensed > 1 - tuning.POSSIBLE_SHARE:
         return False
-    own = _unlensed(fit, fit.mode.lens, place)
-    return own.is_sure or (simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE)
+    own = unlensed_at(place, fit, fit.mode.lens)
+    may_be_unlensed = simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE
+    return may_be_unlensed or own.stands_out(tuning.LIKELY_SIGMAS)
 
 
 def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings: LensFile) -> Galaxy:
@@ -130,14 +78,14 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
     """Returns the stated neighbours that shine, and any other galaxies that may be sought."""
     image, settings, model = fit.image, fit.settings, fit.image.first_model
     assert model
-    rest, lensed, found = _without_the_lens_galaxy(image), model.lensed_light(model.converged), list[Galaxy]()
+    rest, lensed, found = without_the_lens_galaxy(image), model.lensed_light(model.converged), list[Galaxy]()
     left = replace(rest, image=rest.image - lensed)
     for places in (_round_peaks(fit, rest), _worst_excess(fit, left)):
         # A galaxy that is not yet fitted spoils the arcs beside it, and that excess is no second galaxy.
         for place in () if found else places:
             if any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found):
                 continue
-            drawn = float(_share_of(lensed, rest, place, image.radius))
+            drawn = float(share_of(lensed, rest, place, image.radius))
             may_be_sought = "neighbours" in settings.seek and len(found) < tuning.MOST_GALAXIES
             if settings.names_a_neighbour_at(place) or (may_be_sought and _is_worth_a_fit(fit, place, drawn)):
                 # If the first model has taken this galaxy for an image, what it leaves is only part of the galaxy.
@@ -152,7 +100,7 @@ def _centre_of(galaxy: Galaxy, data: Observation) -> complex:
     """Climbs to the peak of its light."""
     centre = galaxy.centre
     for _ in range(_CENTRING_STEPS * bool(galaxy.light.max() > 0)):
-        weights = galaxy.light.clip(0) * _gaussian(data, centre, 1.5 * psf_width(data)) + 1e-300
+        weights = galaxy.light.clip(0) * gaussian_at(data, centre, 1.5 * psf_width(data)) + 1e-300
         centre = complex(np.average(data.positions, weights=weights))
     return centre
 
@@ -167,16 +115,18 @@ def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
     return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
 
 
-def confirmed(fit: RoughFit, without: RoughFit) -> tuple[Galaxy, ...]:
+def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
     A dark mass can make a knot too. `without` is the fit of the same image with no galaxies. The arcs beside a galaxy
-    have biased its first estimate, so each is estimated anew from its fitted light.
+    have biased its first estimate, so each is estimated anew from its fitted light. The doubtful ones come second.
     """
-    rest, kept = _without_the_lens_galaxy(fit.image), []
+    rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
     for galaxy in fit.parts.galaxies:
         centre = _centre_of(galaxy, rest)
-        own = _unlensed(without, fit.mode.lens, centre)
-        if not galaxy.mass or ((own.is_sure or own.most > tuning.UNLENSED_SHARE) and _is_fitted_well(fit, galaxy)):
-            kept.append(_galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings))
-    return tuple(kept)
+        own = unlensed_at(centre, without, fit.mode.lens)
+        is_sure = not galaxy.mass or own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
+        if not galaxy.mass or ((is_sure or own.stands_out(tuning.LIKELY_SIGMAS)) and _is_fitted_well(fit, galaxy)):
+            anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
+            (kept if is_sure else doubtful).append(anew)
+    return tuple(kept), tuple(doubtful)

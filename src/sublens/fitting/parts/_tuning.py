@@ -28,8 +28,12 @@ ROUND_BROADENING, LEAST_GALAXY_SIGMAS = 1.0, 6.5
 """A galaxy's core is narrower than this, which a knot on an arc seldom is, and stands out by this many σ."""
 LEAST_EXCESS_SIGMAS = 20.0
 """The greatest excess of light over the first model is tried too, whatever its shape, if it has this many σ."""
-POSSIBLE_SHARE, SURE_SIGMAS = 0.2, 15.0
-"""A peak is a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
+POSSIBLE_SHARE, LIKELY_SIGMAS = 0.2, 5.0
+"""A peak is tried as a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
+SURE_SIGMAS = 15.0
+"""It is kept if that share has this many σ once the lens has its mass. The knots of real arcs reach about 9."""
+COLOUR_DIFFERENCE = 0.15
+"""A likely one is kept too if its unlensed shares in two bands differ by this much, and by `LIKELY_SIGMAS`."""
 UNLENSED_SHARE = 0.8
 """It is one too if the data let this share be unlensed, at 2σ, as they do wherever no counter-image is to be seen.
 The knots of real arcs, whose counter-images are faint, allow up to about 0.7."""

@@ -11,7 +11,7 @@ from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._derivatives import Linearisation
 from sublens.fitting.likelihood._likelihood import Likelihood
-from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.likelihood._nuisance import perturbers_flux
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._checks import Comparison, with_light_at
@@ -65,4 +65,10 @@ def light_of(
             dark, _ = freest(likelihood, dark, plan, workers, cache)
         with stage_cache(checkpoint, "lit_and_free") as cache:
             lit, bounds = freest(with_light, lit, plan, workers, cache)
+        # The source's prior was shaped by fits of the wrong profile, and the light would make up for that too.
+        likelihood, with_light = likelihood.guided_by(dark, lit), with_light.guided_by(lit, dark)
+        with stage_cache(checkpoint, "dark_reshaped") as cache:
+            dark = refine(likelihood.evidence, dark.lens, likelihood.regularization, bounds, cache=cache)
+        with stage_cache(checkpoint, "lit_reshaped") as cache:
+            lit = refine(with_light.evidence, lit.lens, with_light.regularization, bounds, cache=cache)
     return Light(*_flux_and_sigma(with_light.evidence, lit, bounds), (dark.cost - lit.cost) / 2)

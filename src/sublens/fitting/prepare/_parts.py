@@ -60,6 +60,8 @@ class Parts:
     """These points are not lensed. They are subtracted, and their cores are left out."""
     galaxies: tuple[Galaxy, ...] = ()
     rings: tuple[Ring, ...] = ()
+    doubtful: tuple[Galaxy, ...] = ()
+    """These peaks may be galaxies or knots of an arc. They are not fitted, unless another band shows which."""
 
     @property
     def masses(self) -> tuple[Neighbour, ...]:

@@ -22,7 +22,7 @@ from sublens.fitting.first_model._wide_view import WideView
 from sublens.fitting.likelihood._nuisance import galaxy_departures, in_mask
 from sublens.fitting.prepare import _tuning as tuning
 from sublens.fitting.prepare._model_mask import arc_weights_from_model, mask_from_model
-from sublens.fitting.prepare._parts import Parts
+from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.priors import with_default_priors
 from sublens.inversion.evidence import Band, Evidence, smooth_source
 from sublens.inversion.point_images import PointPlaces
@@ -134,6 +134,13 @@ class PreparedImage:
     def with_one_source(self) -> Self:
         """Gives the first source the arcs of all."""
         return self.changed(arc_weights=self._weights_of_all_arcs, ring_weights=(), parts=replace(self.parts, rings=()))
+
+    def with_galaxy(self, galaxy: Galaxy) -> Self:
+        """Adds one that is too faint to have misled the first model, which so is not sought again."""
+        assert self.first_model
+        parts = replace(self.parts, galaxies=(*self.parts.galaxies, galaxy))
+        corrections = _corrections(self.data, self.first_model.view, self.radius, parts)
+        return replace(self, parts=parts, light=self.light + galaxy.light, corrections=corrections)
 
     def fitted_parts(self, evidence: Evidence, lens: Lens, regularization: Regularization) -> Parts:
         """Returns its parts with their light as fitted, for any evidence of this image alone."""
