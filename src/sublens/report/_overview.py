@@ -11,6 +11,7 @@ from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from scipy import ndimage
 
 from sublens.data.imaging._headers import positions_of
 from sublens.fitting.posterior import Posterior
@@ -72,7 +73,9 @@ def _show_source(axes: Any, path: Path, plane: int) -> Any:
     with fits.open(path) as hdus:
         image, error = (hdus[name + f"_{plane + 1}" * (plane > 0)] for name in ("source", "error"))
         brightness, places = np.array(image.data, float), positions_of(image.header)
-        is_lit = (brightness > 3 * error.data) & (brightness > _SOURCE_EDGE * brightness.max())
+        # A faint source passes 3σ only in its brightest pixels, so their surroundings count down to 1σ.
+        is_likely = (brightness > error.data) & (brightness > _SOURCE_EDGE * brightness.max())
+        is_lit = ndimage.binary_propagation(is_likely & (brightness > 3 * error.data), mask=is_likely)
     # One sharp knot, inside the caustic, must not leave the rest of a large source dark.
     lit, peak = places[is_lit], np.quantile(brightness[is_lit], 0.99) if is_lit.any() else max(brightness.max(), 1e-300)
     shown = show_image(

@@ -59,9 +59,8 @@ def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepa
         if len(kept) == len(found) and (max(moves) < tuning.SETTLED_PIXELS or not tries_left):
             for galaxy in kept:
                 log.info("a galaxy lies at (%.2f, %.2f) arcsec", galaxy.centre.real, galaxy.centre.imag)
-            # The image's components still suit the first estimates, so only the masses change.
-            galaxies = tuple(replace(old, mass=old.mass and new.mass) for old, new in zip(found, kept, strict=True))
-            return richer.changed(parts=replace(richer.parts, galaxies=galaxies))
+            each = zip(found, kept, strict=True)
+            return richer.with_galaxies(*(replace(new, mass=old.mass and new.mass) for old, new in each))
         found = kept
     return image
 

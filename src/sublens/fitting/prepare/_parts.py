@@ -26,6 +26,11 @@ class Galaxy:
     mass: Neighbour | None
     """This is the mass that its light predicts, or None if the lens file or an earlier band has given it one."""
 
+    def components(self, data: Observation) -> list[np.ndarray]:
+        """The first estimate is one of them, since it may hold some of an arc, which no Gaussians could take out."""
+        frames = small_galaxy_components(data, self.centre)
+        return [*frames, self.light / self.light.max()] if frames and self.light.max() > 0 else frames
+
 
 @dataclass(frozen=True)
 class Point:
@@ -106,7 +111,7 @@ class Parts:
         """Returns those of each galaxy, and then those of all the points."""
         places, fluxes = [each.place for each in self.point_images], [each.flux for each in self.point_images]
         points = point_components(data, places, np.array(fluxes)) if places else []
-        return [*(small_galaxy_components(data, each.centre) for each in self.galaxies), points]
+        return [*(each.components(data) for each in self.galaxies), points]
 
     def components(self, data: Observation) -> list[np.ndarray]:
         """Returns the frames that correct the first estimates of its light."""

@@ -135,12 +135,16 @@ class PreparedImage:
         """Gives the first source the arcs of all."""
         return self.changed(arc_weights=self._weights_of_all_arcs, ring_weights=(), parts=replace(self.parts, rings=()))
 
-    def with_galaxy(self, galaxy: Galaxy) -> Self:
-        """Adds one that is too faint to have misled the first model, which so is not sought again."""
+    def with_galaxies(self, *galaxies: Galaxy) -> Self:
+        """Replaces its galaxies, by ones so like them that the first model need not be sought again."""
         assert self.first_model
-        parts = replace(self.parts, galaxies=(*self.parts.galaxies, galaxy))
+        parts = replace(self.parts, galaxies=galaxies)
+        light = self.light + parts.unlensed_light(self.data) - self.parts.unlensed_light(self.data)
         corrections = _corrections(self.data, self.first_model.view, self.radius, parts)
-        return replace(self, parts=parts, light=self.light + galaxy.light, corrections=corrections)
+        return replace(self, parts=parts, light=light, corrections=corrections)
+
+    def with_galaxy(self, galaxy: Galaxy) -> Self:
+        return self.with_galaxies(*self.parts.galaxies, galaxy)
 
     def fitted_parts(self, evidence: Evidence, lens: Lens, regularization: Regularization) -> Parts:
         """Returns its parts with their light as fitted, for any evidence of this image alone."""
