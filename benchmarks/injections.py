@@ -76,7 +76,7 @@ def injected(out: Path, fit: Path, *, is_nfw: bool, random: np.random.Generator)
         row |= {"miss": abs(decision.result.modes[0].lens.subhalos[-1].centre - place)}
         row |= {"doubts": [doubt.reason for doubt in decision.doubts]}
     if decision and decision.detected:
-        posterior = with_its_profile_free(lens, decision, settings.sampling)
+        posterior = with_its_profile_free(lens, decision).sample(lens.distances, settings.sampling, SERIAL, None, None)
         row |= interval(posterior.samples["effective_mass"]) | {"converged": posterior.converged}
     return row
 

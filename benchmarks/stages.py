@@ -14,10 +14,9 @@ from sublens.fitting.config._lens_file import LensFile, read_lens_file
 from sublens.fitting.host._fit import fit_host
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds
+from sublens.fitting.perturbers._readings import best_in_any_plane, with_free_planes
 from sublens.fitting.perturbers._search import decide
-from sublens.fitting.posterior import Posterior
 from sublens.fitting.prepare._preparation import PreparedLens, prepare
-from sublens.sampling._settings import Sampling
 from sublens.simulation._lens_folder import write_lens
 from sublens.simulation._scenario import Scenario
 
@@ -28,12 +27,23 @@ def decided(settings: LensFile, folder: Path) -> tuple[PreparedLens, Decision | 
     return lens, decide(fit_host(lens.bands[0], lens.plan), lens.plan)
 
 
-def with_its_profile_free(lens: PreparedLens, decision: Decision, sampling: Sampling) -> Posterior:
-    """Samples a detection as the fit quotes it, without the other readings."""
+def with_its_profile_free(lens: PreparedLens, decision: Decision) -> Target:
+    """Returns the posterior from which a fit quotes a detection's m̃."""
     plain = Target.of(decision, lens.plan)
     plan = replace(plain.plan, bounds=free_profile_bounds(plain.plan.bounds))
-    mode = best_with_free_profiles(plain.likelihood, plain.mode, plan.bounds, SERIAL, NO_CACHE)
-    return replace(plain, plan=plan, mode=mode).sample(lens.distances, sampling, SERIAL, None, None)
+    mode = replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens))
+    return replace(
+        plain, plan=plan, mode=best_with_free_profiles(plain.likelihood, mode, plan.bounds, SERIAL, NO_CACHE)
+    )
+
+
+def in_any_plane(lens: PreparedLens, free: Target) -> Target:
+    """Returns the posterior from which it quotes the redshift."""
+    which = range(len(free.mode.lens.subhalos))
+    plan = replace(free.plan, bounds=with_free_planes(free.plan.bounds, lens.redshifts, which, len(which)))
+    return replace(
+        free, plan=plan, mode=best_in_any_plane(free.likelihood, free.mode, plan.bounds, SERIAL, NO_CACHE, which)
+    )
 
 
 def decided_blind(scenario: Scenario, **keys: Any) -> tuple[LensFile, PreparedLens, Decision | None]:

@@ -84,7 +84,7 @@ def test_a_subhalo_at_the_limit_gives_the_gain_that_a_detection_needs():
         lens = known.response.host.with_subhalos(subhalo)
         assert estimator.measure(lens, RING.distances).effective_mass == pytest.approx(known.limits[index], rel=0.02)
         # That takes each pixel at its middle, and the map averages over it.
-        assert 0.95 < linearised.signal_of(lens) / known.needed[index] < 1.5
+        assert 0.95 < known.response.stiffness * linearised.signal_of(lens) / known.needed[index] < 1.5
         ratios.append(real_gain(subhalo, subhalo) / known.needed[index])
     # A factor of 2 in the gain is 0.2 dex in mass.
     assert 0.5 < min(ratios) < max(ratios) < 2 and 0.75 < np.median(ratios) < 1.33
@@ -116,7 +116,7 @@ def test_a_halo_before_or_behind_the_host_gives_the_gain_of_a_whole_trace():
         shifts = [lens.with_subhalos(each).trace(fit.positions) - fit.landing for each in (halo, match)]
         products, _ = fit.products(along(fit.gradients, np.array(shifts)).T)
         # The map interpolates between its masses and strengths, and sums Gaussians in place of the halo.
-        assert 2 * products[0, 1] - products[1, 1] == pytest.approx(30, rel=0.07)
+        assert ring_map().response.stiffness * (2 * products[0, 1] - products[1, 1]) == pytest.approx(30, rel=0.07)
         # The map, too, holds the pseudo-Jaffe where the halo is seen.
         real_gains.append(real_gain(halo, match, x_s=halo.x, y_s=halo.y))
     # So wide a halo moves the host beyond first order, which scatters them.

@@ -191,7 +191,7 @@ def test_a_sersics_flux_is_its_integral():
     assert light.brightness(pixel_centres((900, 900), 0.006)).sum() * 0.006**2 == pytest.approx(_flux(light), rel=2e-3)
 
 
-@pytest.mark.parametrize(("number", "kind"), list(enumerate(KINDS[3:])))
+@pytest.mark.parametrize(("number", "kind"), list(enumerate(KINDS[3:9])))
 def test_each_new_kind_has_its_part_and_no_other(kind, number):
     mock = random_lens(kind, number, 7)
     truth, arcs = truth_of(mock), mock.arcs().max()
@@ -216,6 +216,16 @@ def test_each_new_kind_has_its_part_and_no_other(kind, number):
         assert truth["further_sources"][0]["redshift_is_known"] == (number == 1)
     if truth["point_images"]:
         assert 5 < mock.point_light().max() / arcs < 100
+
+
+@pytest.mark.parametrize("kind", KINDS[9:])
+def test_each_other_halo_has_a_perturbation_radius_and_only_one_kind_lies_off_the_arc(kind):
+    mock = random_lens(kind, 0, 7)
+    (halo,), (truth,) = mock.model.subhalos, truth_of(mock)["subhalos"]
+    arcs = mock.model_copy(update={"model": mock.model.with_subhalos()}).arcs()
+    brightness = arcs.flat[abs(pixel_centres(mock.shape, mock.pixel_scale) - halo.centre).argmin()] / arcs.max()
+    assert (brightness < 0.3) == (kind == "off_arc") and (halo.redshift is not None) == (kind == "line_of_sight")
+    assert truth["radius"] > 0 and 1e7 < truth["effective_mass"] < 1e11
 
 
 def test_the_old_kinds_keep_their_seeds():

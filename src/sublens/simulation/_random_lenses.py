@@ -2,20 +2,17 @@
 
 import cmath
 import math
-from contextlib import suppress
 from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
-from sublens import estimator
 from sublens._util.validation import Settings
 from sublens.data.imaging.observation import pixel_centres
 from sublens.errors import InputError
 from sublens.lens.arrays import Complex
 from sublens.lens.host import MULTIPOLES
-from sublens.lens.subhalos import PseudoJaffe, TruncatedNFW
-from sublens.simulation._mass_targets import MassTarget, match_targets
+from sublens.simulation._random_halos import with_a_halo, with_a_subhalo
 from sublens.simulation._random_parts import with_a_quasar, with_a_satellite, with_a_second_source
 from sublens.simulation._scenario import Scenario
 from sublens.simulation.interferometer import Interferometer
@@ -32,19 +29,17 @@ Kind = Literal[
     "satellite_subhalo",
     "two_sources_subhalo",
     "quasar_subhalo",
+    "diffuse_nfw",
+    "cored",
+    "off_arc",
+    "line_of_sight",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-_PLAIN_KINDS = KINDS[:3]
+_PLAIN_KINDS, _OTHER_HALOS = KINDS[:3], KINDS[9:]
 
 # The sky's noise is 1, and one orbit's shot noise doubles its variance at this brightness.
 _INSTRUMENT = {"shape": (141, 141), "pixel_scale": 0.05, "noise": 1.0, "gain": 20.0, "rays_per_side": 5}
 _REDSHIFTS = {"lens": 0.25, "source": 0.75}
-# A subhalo lies near a pixel that has this share of the arcs' peak, and so near the critical curve that its δθc is
-# between these, in arcsec. Its m̃ is uniform between the last two, in M☉.
-_ON_AN_ARC, _RADII, _EFFECTIVE_MASSES = 0.55, (0.13, 0.28), (5.5e8, 1.4e9)
-_MOST_TRIES = 50
-# A subhalo is put no nearer than this many arcsec to a satellite, so that the two can be told apart.
-_CLEAR_OF_A_SATELLITE = 0.5
 # The PSF's side in pixels. A quasar is so bright that the edge of the smaller would show above the noise.
 _PSF_SIDE, _QUASARS_PSF_SIDE = 15, 25
 # An interferometer's frame, and how far along each axis the lens may lie from its phase centre, in arcsec.
@@ -141,32 +136,6 @@ def _with_stars(scenario: Scenario, random: np.random.Generator) -> StarsAndDark
     return StarsAndDarkMatter.model_construct(**dict(scenario) | {"model": model, "stars": tuple(stars)})
 
 
-def _with_a_subhalo(scenario: Scenario, is_nfw: bool, random: np.random.Generator) -> Scenario | None:
-    """It is chosen before any noise is drawn, and whatever it then does to the arc. None if no place will do."""
-    arcs = scenario.arcs()
-    places = pixel_centres(scenario.shape, scenario.pixel_scale)[arcs > _ON_AN_ARC * arcs.max()]
-    for satellite in scenario.model.neighbours or ():
-        places = places[abs(places - satellite.centre) > _CLEAR_OF_A_SATELLITE]
-    if not places.size:
-        return None
-    target = MassTarget(effective_mass=random.uniform(*_EFFECTIVE_MASSES))
-    for _ in range(_MOST_TRIES):
-        own: dict[str, Any] = {
-            "r_t": random.uniform(0.7, 2),
-            **_place(random.choice(places) + complex(*random.normal(0, 0.03, 2))),
-        }
-        halo = (
-            TruncatedNFW(kappa_s=0.1, r_s=random.uniform(0.12, 0.2), **own) if is_nfw else PseudoJaffe(b_s=0.03, **own)
-        )
-        with suppress(ValueError):  # Far inside the critical curve, no strength gives that mass.
-            lens = match_targets(
-                scenario.model.with_subhalos(halo), {0: target}, scenario.redshifts, scenario.cosmology
-            )
-            if _RADII[0] < (estimator.numerical_radius(lens) or 0) < _RADII[1]:
-                return scenario.model_copy(update={"model": lens})
-    return None
-
-
 def _smooth_lens(has_multipoles: bool, random: np.random.Generator, psf_side: int = _PSF_SIDE) -> Scenario:
     host = {"b": random.uniform(1.0, 1.5), "alpha": random.uniform(0.85, 1.2), "q": random.uniform(0.65, 0.9)}
     host |= {"theta": random.uniform(-90, 90), **_place(complex(*random.uniform(-0.04, 0.04, 2)))}
@@ -221,7 +190,8 @@ def _as_hubble_sees_it(kind: Kind, number: int, random: np.random.Generator) -> 
         smooth = _smooth_lens(number % 2 == 1, random, _QUASARS_PSF_SIDE if part == "quasar" else _PSF_SIDE)
         if part == "satellite":
             smooth = with_a_satellite(smooth, random)
-        if found := _with_a_subhalo(smooth, number // 2 % 2 == 1, random) if kind.endswith("subhalo") else smooth:
+        found = with_a_subhalo(smooth, number // 2 % 2 == 1, random) if kind.endswith("subhalo") else smooth
+        if found := with_a_halo(smooth, kind, random) if kind in _OTHER_HALOS else found:
             break
     # These come after the subhalo, which changes how bright their images are.
     if part == "two_sources":

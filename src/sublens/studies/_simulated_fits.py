@@ -11,7 +11,10 @@ from sublens.simulation.interferometer import Interferometer
 _SHORTEST_CHAINS = {"sampling": {"burn_in": 20, "max_steps": 20}, "free_profile": False}
 # A count of 0 is left out of a record, which then reads as that of a study which knew no such kind.
 _Count = Annotated[NonNegativeInt, Field(exclude_if=operator.not_)]
-_WITH_A_PART = ("satellite", "two_sources", "quasar", "satellite_subhalo", "two_sources_subhalo", "quasar_subhalo")
+_ONLY_IN_IMAGES = (
+    *("satellite", "two_sources", "quasar", "satellite_subhalo", "two_sources_subhalo", "quasar_subhalo"),
+    *("diffuse_nfw", "cored", "off_arc", "line_of_sight"),
+)
 
 
 class SimulatedFits(Settings):
@@ -60,18 +63,22 @@ class Calibration(SimulatedFits):
     satellite_subhalo: _Count = Field(default=0, description="with a luminous satellite and a subhalo")
     two_sources_subhalo: _Count = Field(default=0, description="with a second source and a subhalo")
     quasar_subhalo: _Count = Field(default=0, description="with a point source and a subhalo")
+    diffuse_nfw: _Count = Field(default=0, description="with an NFW halo of concentration 12 to 22")
+    cored: _Count = Field(default=0, description="with a cored halo")
+    off_arc: _Count = Field(default=0, description="with a pseudo-Jaffe 0.2 to 0.35 arcsec off the arc")
+    line_of_sight: _Count = Field(default=0, description="with a pseudo-Jaffe in front of the host or behind it")
     interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
 
     @model_validator(mode="after")
     def _an_interferometer_has_plain_lenses(self) -> Self:
-        if self.interferometer and (asked := [kind for kind in _WITH_A_PART if getattr(self, kind)]):
+        if self.interferometer and (asked := [kind for kind in _ONLY_IN_IMAGES if getattr(self, kind)]):
             raise ValueError(f"an interferometer observes only empty, other_host and subhalo; set {asked[0]} to 0")
         return self
 
     @property
     def names(self) -> list[str]:
         """Each lens's kind, and its number from 0."""
-        kinds = ("empty", "other_host", "subhalo", *_WITH_A_PART)
+        kinds = ("empty", "other_host", "subhalo", *_ONLY_IN_IMAGES)
         return [f"{kind}-{number}" for kind in kinds for number in range(getattr(self, kind))]
 
     def settings_of(self, name: str) -> dict[str, Any]:

@@ -45,20 +45,21 @@ def _corrections(offsets: np.ndarray, flattening: complex, ring_radius: float, p
     return _blurred([*images, np.ones(radius.shape)], psf)
 
 
-def small_galaxy_components(observation: Observation, centre: complex) -> list[np.ndarray]:
-    """Components that correct a small galaxy's light: Gaussians out to a third of an arcsec, some shifted or flattened.
+def small_galaxy_components(observation: Observation, centre: complex, widest: float) -> list[np.ndarray]:
+    """Components that correct a small galaxy's light: Gaussians up to a σ of `widest`, some shifted or flattened.
 
     There are none if its centre is not among the fitted pixels.
     """
     offsets, scale = observation.positions - centre, observation.pixel_scale
     if not observation.mask[abs(offsets) < 3 * scale].any():
         return []
-    sizes, images = np.geomspace(0.4 * scale, max(1 / 3, 3 * scale), 5), []
+    span = max(widest / scale, 3) / 0.4
+    sizes, images = 0.4 * scale * np.geomspace(1, span, max(5, 1 + round(np.log2(span)))), []
     (window,) = ndimage.find_objects(1 * (abs(offsets) < 5 * sizes[-1]))
     for index, size in enumerate(sizes):
         scaled = offsets[window] / size
         gaussian = np.exp(-0.5 * abs(scaled) ** 2)
-        terms = [scaled**order * gaussian for order, used in ((1, index < 3), (2, 0 < index < 4)) if used]
+        terms = [scaled**order * gaussian for order, used in ((1, index < 3), (2, index > 0)) if used]
         images += [gaussian, *(part for term in terms for part in (term.real, term.imag))]
     frames = np.zeros((len(images), *offsets.shape))
     frames[:, *window] = _blurred(images, observation.psf)

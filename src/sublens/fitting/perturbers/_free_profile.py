@@ -13,13 +13,12 @@ from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.lens.model import Lens
-from sublens.lens.parameters import with_centre, with_parameters
+from sublens.lens.parameters import subhalo_parameter, with_centre, with_parameters
 from sublens.lens.subhalos import ApertureCusp
 
-# From shallower than an NFW cusp to steeper than an isothermal one, as in a collapsed core.
-_INNER_SLOPES = (0.5, 2.5)
+# From a core to a cusp that is steeper than an isothermal one, as a collapsed core's is.
+_INNER_SLOPES = (0.0, 2.5)
 SHAPE = ("gamma", "r_t", "extent")
-_HELD = {"alpha", "x_s", "y_s", *SHAPE}
 
 
 def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:
@@ -51,18 +50,25 @@ def moved_out(lens: Lens, step: float) -> Lens:
     return with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
 
 
+def best_from(
+    starts: list[Lens], likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
+) -> Mode:
+    """Descends from each start, once its host and its subhalos' strengths bend the rays as those of `mode` do."""
+    evidence, shapes = likelihood.evidence, ("x", "y", "concentration", "redshift", *SHAPE)
+    held = {"alpha", *(subhalo_parameter(field, k) for field in shapes for k in range(len(mode.lens.subhalos)))}
+
+    def descended(start: Lens) -> Mode:
+        start = matched_to(mode.lens, start, evidence.dataset.arcs, bounds, held=held)
+        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
+
+    return ranked(workers.map(descended, starts))[0]
+
+
 def best_with_free_profiles(
     likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> Mode:
     """Frees the profiles of `mode`'s subhalos, and descends. A wider halo is also tried, nearer and further off."""
-    evidence, lens = likelihood.evidence, with_free_profiles(mode.lens, bounds)
+    lens = with_free_profiles(mode.lens, bounds)
     shape = {name: value for name, value in tuning.OTHER_PROFILE_START.items() if name in bounds}
-    starts = [lens]
-    for step in tuning.OTHER_PROFILE_RADIAL_STEPS:
-        moved = with_parameters(moved_out(lens, step), shape)
-        starts.append(matched_to(mode.lens, moved, evidence.dataset.arcs, bounds, held=_HELD))
-
-    def descended(start: Lens) -> Mode:
-        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
-
-    return ranked(workers.map(descended, starts))[0]
+    wider = (with_parameters(moved_out(lens, step), shape) for step in tuning.OTHER_PROFILE_RADIAL_STEPS)
+    return best_from([lens, *wider], likelihood, mode, bounds, workers, cache)

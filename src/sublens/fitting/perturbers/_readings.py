@@ -12,10 +12,9 @@ from sublens.fitting.config._bounds import Bound, Bounds
 from sublens.fitting.config._family import CLEARANCE
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._likelihood import Likelihood
-from sublens.fitting.likelihood._modes import Mode, ranked, refine
-from sublens.fitting.likelihood._ray_matching import matched_to
+from sublens.fitting.likelihood._modes import Mode, ranked
 from sublens.fitting.perturbers import _tuning as tuning
-from sublens.fitting.perturbers._free_profile import best_with_free_profiles, free_profile_bounds, moved_out
+from sublens.fitting.perturbers._free_profile import best_from, best_with_free_profiles, free_profile_bounds, moved_out
 from sublens.fitting.perturbers._multi_subhalo_search import in_place_of
 from sublens.lens.distances import Redshifts
 from sublens.lens.model import Lens
@@ -40,22 +39,13 @@ def with_free_planes(bounds: Bounds, redshifts: Redshifts, which: Collection[int
     return {**bounds, **own}
 
 
-def _best_of(
-    likelihood: Likelihood, mode: Mode, starts: list[Lens], bounds: Bounds, workers: Workers, cache: StepCache
+def _best_on_either_side(
+    starts: list[Lens], likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> Mode:
-    """Descends from each start, once its host and its subhalos' strengths bend the rays as those of `mode` do.
-
-    A halo can fit as well from either side of an arc's middle, so the best is then moved in and out too.
-    """
-    evidence, shapes = likelihood.evidence, ("x", "y", "gamma", "extent", "r_t", "concentration", "redshift")
-    held = {"alpha", *(subhalo_parameter(field, k) for field in shapes for k in range(len(mode.lens.subhalos)))}
-
-    def descended(start: Lens) -> Mode:
-        start = matched_to(mode.lens, start, evidence.dataset.arcs, bounds, held=held)
-        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
-
-    best = ranked(workers.map(descended, starts))[0]
-    return ranked([best, *workers.map(descended, [moved_out(best.lens, step) for step in tuning.SECOND_STEPS])])[0]
+    """A halo can fit as well from either side of an arc's middle, so the best start's end is moved in and out too."""
+    best = best_from(starts, likelihood, mode, bounds, workers, cache)
+    moved = [moved_out(best.lens, step) for step in tuning.SECOND_STEPS]
+    return ranked([best, best_from(moved, likelihood, mode, bounds, workers, cache)])[0]
 
 
 def best_in_any_plane(
@@ -67,7 +57,7 @@ def best_in_any_plane(
     names = [subhalo_parameter("redshift", index) for index in which]
     planes = np.interp(tuning.PLANE_STARTS, [-1, 0, 1], [0, redshifts.lens, redshifts.source])
     starts = [with_parameters(mode.lens, dict.fromkeys(names, float(each))) for each in planes]
-    return _best_of(likelihood, mode, starts, bounds, workers, cache)
+    return _best_on_either_side(starts, likelihood, mode, bounds, workers, cache)
 
 
 def freest(likelihood: Likelihood, mode: Mode, plan: Plan, workers: Workers, cache: StepCache) -> tuple[Mode, Bounds]:
@@ -94,4 +84,4 @@ def best_as_nfw_halos(likelihood: Likelihood, mode: Mode, bounds: Bounds, worker
         return mode.lens.with_subhalos(*(in_place_of(each, mode.lens, k) for k, each in enumerate(shapes)))
 
     starts = list(map(start, tuning.CONCENTRATION_STARTS))
-    return _best_of(likelihood, mode, starts, bounds, workers, cache)
+    return _best_on_either_side(starts, likelihood, mode, bounds, workers, cache)

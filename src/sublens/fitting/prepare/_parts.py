@@ -28,8 +28,12 @@ class Galaxy:
 
     def components(self, data: Observation) -> list[np.ndarray]:
         """The first estimate is one of them, since it may hold some of an arc, which no Gaussians could take out."""
-        frames = small_galaxy_components(data, self.centre)
-        return [*frames, self.light / self.light.max()] if frames and self.light.max() > 0 else frames
+        if not self.light.max() > 0:
+            return small_galaxy_components(data, self.centre, tuning.WIDEST_GAUSSIAN_ARCSEC)
+        size = np.quantile(abs(data.positions - self.centre), 0.5, weights=self.light.clip(0), method="inverted_cdf")
+        widest = max(tuning.WIDEST_GAUSSIAN_ARCSEC, tuning.GALAXY_WINGS * size)
+        frames = small_galaxy_components(data, self.centre, widest)
+        return frames and [*frames, self.light / self.light.max()]
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,9 @@ ROUGH_PSF_WIDTHS = 8.0
 
 PART_REACH_ARCSEC = 0.4
 """The mask holds the pixels within this distance of a small galaxy or a point image, or within four pixels."""
+WIDEST_GAUSSIAN_ARCSEC, GALAXY_WINGS = 1 / 3, 2.5
+"""The Gaussians that correct a small galaxy's light reach this σ, or so many of its half-light radii if that is more.
+The source would draw any wings that they leave, and a false subhalo would help it to."""
 INTERPOLATION_ERROR = 0.4
 """This share of the difference between two ways of shifting the PSF joins the noise around a point."""
 STAR_CORE_SIGMAS = 3.0

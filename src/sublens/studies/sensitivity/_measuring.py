@@ -1,5 +1,7 @@
 """From a fit's evidence to its `Response`, and to the signal that a detection needs at each place."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.spatial import KDTree
@@ -20,6 +22,7 @@ from sublens.lens.subhalos import PseudoJaffe
 from sublens.sampling._descent import CUBE_CURVATURE
 from sublens.studies.sensitivity._linearised import Linearised, along
 from sublens.studies.sensitivity._response import DEPTHS, NO_PLANE, PLANES, Response, crossing, pseudo_jaffes
+from sublens.studies.sensitivity._stiffness import stiffness_of
 
 # In units of the host's Einstein radius: between the places; how far from the arcs the search puts a subhalo; the
 # widest Gaussian's σ; and the weakest b_s.
@@ -125,7 +128,7 @@ def _threshold_signals(gaussians: _Gaussians, response: Response, priors: np.nda
 
     def thresholds(begin: int) -> list[float]:
         indices = range(places.size)[begin : begin + _PLACES_A_BLOCK]
-        products, _ = fit.products(np.hstack([slopes(index) for index in indices]))
+        products = response.stiffness * fit.products(np.hstack([slopes(index) for index in indices]))[0]
         blocks = (products[k : k + 3, k : k + 3] + CUBE_CURVATURE * np.eye(3) for k in range(0, len(products), 3))
         return [threshold_for(np.linalg.slogdet(curvature / (2 * np.pi))[1] / 2) for curvature in blocks]
 
@@ -185,6 +188,8 @@ def measure_response(
         volumes=np.where(planes == NO_PLANE, 0, _volumes(host, places, DEPTHS[planes], depth)),
         effective_masses=_effective_masses(host, places, strengths, Distances.between(redshifts, cosmology)),
     )
+    share = stiffness_of(response, evidence, mode, bounds, workers)
+    response = replace(response, products=share * response.products, across=share * response.across, stiffness=share)
     if threshold is None:
         needed = _threshold_signals(gaussians, response, priors, workers)
     else:

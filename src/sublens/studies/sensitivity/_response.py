@@ -104,18 +104,30 @@ class Response:
     """For each place, the solid angle in that plane over that on the sky. Behind the host it is under 1."""
     effective_masses: np.ndarray
     """For each place and strength, m̃ in M☉."""
+    stiffness: float = 1.0
+    """The `products` and `across` are this share of their first-order values."""
 
     def save(self, path: Path) -> None:
         sections = {name: getattr(self, name).model_dump(mode="json") for name in ("host", "redshifts", "cosmology")}
         write_archive(
-            path, sections | {"spacing": self.spacing}, {key: getattr(self, key) for key in _ARRAYS}, RESPONSE
+            path,
+            sections | {"spacing": self.spacing, "stiffness": self.stiffness},
+            {key: getattr(self, key) for key in _ARRAYS},
+            RESPONSE,
         )
 
     @classmethod
     def read(cls, path: Path) -> Self:
         known, arrays = read_archive(path, RESPONSE)
         host, redshifts = Lens(**known["host"]), Redshifts(**known["redshifts"])
-        return cls(host, redshifts, Cosmology(**known["cosmology"]), known["spacing"], **arrays)
+        return cls(
+            host,
+            redshifts,
+            Cosmology(**known["cosmology"]),
+            known["spacing"],
+            stiffness=known.get("stiffness", 1.0),
+            **arrays,
+        )
 
     @cached_property
     def distances(self) -> Distances:
