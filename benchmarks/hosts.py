@@ -17,13 +17,13 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from sublens._util.yaml_files import read_yaml
 from sublens.data.imaging._reading import read_data
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._fit import fit_host
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
+from sublens.studies._survey import read_catalogue
 
 sys.path.append(str(ROOT / "tests"))
 from survey_like import KINDS, NO_LENS, simulate
@@ -61,7 +61,7 @@ def changed(data: Observation, change: str, b: float, random: np.random.Generato
 
 
 def changed_lenses(folder: Path, seeds: range) -> Iterator[Case]:
-    lenses = read_yaml(ROOT / "workflow/catalogues/slacs.yaml")["lenses"]
+    lenses = read_catalogue(ROOT / "workflow/catalogues/slacs.yaml").model_dump()["lenses"]
     for seed in seeds:
         for index, (name, entry) in enumerate(lenses.items()):
             files = {kind: f"{kind}.fits" for kind in ("image", "noise", "psf")}

@@ -65,15 +65,23 @@ def _value_of(key: str, cell: str, separator: str) -> Any:
     return redshift_in(cell) if key in _REDSHIFTS else cell
 
 
+def nested(values: dict[str, Any]) -> dict[str, Any]:
+    """Turns keys with dots, such as `priors.alpha`, into sections."""
+    sections = (
+        reduce(lambda inner, part: {part: inner}, reversed(key.split(".")), value) for key, value in values.items()
+    )
+    return reduce(merged, sections, {})
+
+
 def _content_of(cells: dict[str, str], separator: str) -> dict[str, Any]:
     """A lens whose two redshifts are not both known is fitted in angles."""
-    content: dict[str, Any] = {}
+    values: dict[str, Any] = {}
     for key, cell in cells.items():
         if cell and cell.lower() not in _MISSING:
             value = _value_of(key, cell, separator)
             # In a lens file a bare list would be several sources.
-            value = [value] if key == "z_source" and ":" in cell and not cell.startswith(("[", "{")) else value
-            content = merged(content, reduce(lambda inner, part: {part: inner}, reversed(key.split(".")), value))
+            values[key] = [value] if key == "z_source" and ":" in cell and not cell.startswith(("[", "{")) else value
+    content = nested(values)
     redshifts = {own: content.pop(key) for key, own in _REDSHIFTS.items() if key in content}
     return content | ({"redshifts": redshifts} if len(redshifts) == len(_REDSHIFTS) else {})
 
@@ -105,7 +113,7 @@ def _give_folders(rows: list[Row]) -> None:
     lines, taken = dict[str, int](), set[str]()
     for row in rows:
         if (first := lines.setdefault(row.name, row.line)) != row.line:
-            row.error = row.error or f"line {first} has the same name; give each lens its own"
+            row.error = row.error or f"its name is that of line {first}; give each lens its own"
         row.folder = re.sub(r"[^A-Za-z0-9_+.-]", "_", row.name).strip("_+.-")[:_LONGEST_FOLDER]
         if row.folder != row.name or row.folder.lower() in taken:
             row.folder = f"{row.folder or 'lens'}-{hashlib.sha256(row.name.encode()).hexdigest()[:8]}"

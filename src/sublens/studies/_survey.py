@@ -3,14 +3,15 @@
 import difflib
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, field_validator
+from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, field_validator, model_validator
 
 from sublens._util.validation import Name, Settings, validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
 from sublens.lens.distances import Redshifts
+from sublens.studies._lens_table import nested, read_lens_table
 from sublens.studies.population._settings import Population
 
 FILES = {key: f"{key}.fits" for key in ("image", "noise", "psf")}
@@ -57,13 +58,20 @@ class CataloguedLens(Settings):
     redshifts: Redshifts
     published: Published
     sha256: Checksums
+    pixel_scale: PositiveFloat | None = Field(default=None, description="by default the catalogue's")
 
 
 class Catalogue(Settings):
     address: Address | None = Field(default=None, description="under which each lens has a folder")
-    pixel_scale: PositiveFloat
+    pixel_scale: PositiveFloat | None = None
     mass_fraction: PublishedFraction | None = None
     lenses: dict[LensName, CataloguedLens] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _each_has_a_pixel_scale(self) -> Self:
+        if lacking := [name for name, lens in self.lenses.items() if not (lens.pixel_scale or self.pixel_scale)]:
+            raise ValueError(f"pixel_scale: give it for {lacking[0]}, or for all lenses")
+        return self
 
     def checksums(self, name: str) -> dict[str, str]:
         """Of one lens's files, by their paths under the address."""
@@ -72,7 +80,8 @@ class Catalogue(Settings):
     def lens_file(self, name: str, folder: str) -> dict[str, Any]:
         """All that a fit is told of a lens whose own folder lies in `folder`."""
         files = {key: f"{folder}/{name}/{file}" for key, file in FILES.items()}
-        return files | {"pixel_scale": self.pixel_scale, "redshifts": self.lenses[name].redshifts.model_dump()}
+        lens = self.lenses[name]
+        return files | {"pixel_scale": lens.pixel_scale or self.pixel_scale, "redshifts": lens.redshifts.model_dump()}
 
 
 class Survey(Settings):
@@ -110,5 +119,21 @@ class Survey(Settings):
         return [name for name in catalogue.lenses if name in self.lenses or not self.lenses]
 
 
+def _lenses_in(table: Path) -> dict[str, Any]:
+    """Reads a table as `sublens survey` does. Its further columns hold the published values and the checksums."""
+    lenses = {}
+    for row in read_lens_table(table):
+        if row.error:
+            raise InputError(f"{table}: line {row.line}: {row.error}")
+        for key, file in FILES.items():
+            if row.content.pop(key, None) != f"{row.name}/{file}":
+                raise InputError(f"{table}: line {row.line}: in a catalogue, {key} must be {row.name}/{file}")
+        lenses[row.name] = row.content | nested({key: cell for key, cell in row.others.items() if cell})
+    return lenses
+
+
 def read_catalogue(path: Path) -> Catalogue:
-    return validate(Catalogue, read_yaml(path), path)
+    content = read_yaml(path)
+    if isinstance(table := content.get("lenses"), str):
+        content["lenses"] = _lenses_in(path.parent / table)
+    return validate(Catalogue, content, path)

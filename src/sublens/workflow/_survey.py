@@ -51,12 +51,13 @@ def _plan(rows: list[Row], table: Path, out: Path, settings: Path | None, *, qui
     earlier = read_json(out / _ROWS, RECORD)["lenses"] if (out / _ROWS).exists() else {}
     lenses, folder = {}, table.resolve().parent
     for row in (row for row in rows if not row.error):
+        origin = f"line {row.line}"
         try:
-            content = merged(shared, _seen_from(out, row.content, f"line {row.line}", folder))
+            content = merged(shared, _seen_from(out, row.content, origin, folder))
             if not content.keys() & {"image", "visibilities", "dirty_image", "bands"}:
                 raise InputError("image: this cell is required")
         except InputError as error:
-            row.error = str(error)
+            row.error = str(error).removeprefix(f"{origin}: ")
             continue
         # A first pass must not take the place of a whole fit of the same row.
         is_done = earlier.get(row.folder) == content and _status(out, row.folder).exists()
@@ -69,7 +70,7 @@ def _gathered(rows: list[Row], out: Path) -> pd.DataFrame:
     with progress_bar("gathering", total=len(rows), unit="lenses") as bar:
         for row in rows:
             if row.error:
-                found = row_of_a_failure(row.error if row.error.startswith("line") else f"line {row.line}: {row.error}")
+                found = row_of_a_failure(f"line {row.line}: {row.error}")
             elif not (status := _status(out, row.folder)).exists():
                 found = row_of_a_failure(f"Its job has not finished; see {_FITS}/{row.folder}/logs, and run again.")
             else:
@@ -101,9 +102,9 @@ def survey(
     output.check(_FILES)
     lenses = _plan(rows, table, out.resolve(), settings, quick=quick)
     for row in (row for row in rows if row.error):
-        log.warning("%s is left out: %s", row.name or f"line {row.line}", row.error)
+        log.warning("%s is left out: line %d: %s", row.name or "a row", row.line, row.error)
     if not lenses:
-        raise InputError(f"{table}: no row can be fitted; {rows[0].error}")
+        raise InputError(f"{table}: no row can be fitted; line {rows[0].line}: {rows[0].error}")
     is_dry = bool({"-n", "--dry-run", "--dryrun"} & set(options))
     with hold_lock(out / ".snakemake" / "survey.lock", f"another survey is running in {out}; wait for it"):
         plan = f"{_ROWS}.dry" if is_dry else _ROWS

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 
-from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
+from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._grid_choice import for_a_search
@@ -14,25 +14,28 @@ from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import Descents
 from sublens.fitting.perturbers._readings import freest
 from sublens.fitting.perturbers._stated_subhalos import Judge
-from sublens.fitting.perturbers._subhalo_search import search_for_subhalo
+from sublens.fitting.perturbers._subhalo_search import refitted, search_for_subhalo
 from sublens.fitting.perturbers._threshold import MOST_SUBHALOS
 
 log = logging.getLogger(__name__)
 
 
 def _is_more_than_a_misfit(
-    likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, cache: StepCache
+    likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
 ) -> bool:
     """Tells whether the candidate still passes when the other subhalos may have any profile, and lie in any plane.
 
     A strong halo that is no pseudo-Jaffe in the host's plane leaves residuals, and a second pseudo-Jaffe can fit those.
     """
-    without, bounds = freest(likelihood, found.result.no_subhalo, plan, workers, cache)
-    descents = Descents(likelihood.evidence, bounds, workers, cache)
-    beside = descents.one(
-        descents.planted(without, len(without.lens.subhalos), found.result.modes[0].lens.subhalos[-1])
-    )
-    return replace(found, result=replace(found.result, no_subhalo=without, modes=[beside])).passes
+    *others, candidate = found.result.modes[0].lens.subhalos
+    with stage_cache(checkpoint, f"beside_{len(others)}_free") as cache:
+        without, bounds = freest(likelihood, found.result.no_subhalo, plan, workers, cache)
+        descents = Descents(likelihood.evidence, bounds, workers, cache)
+        beside = descents.one(descents.planted(without, len(others), candidate))
+    # The source's prior was shaped by fits of the wrong profile, and a further subhalo would make up for that too.
+    reshaped, result = likelihood.guided_by(without, beside), replace(found.result, no_subhalo=without, modes=[beside])
+    with stage_cache(checkpoint, f"beside_{len(others)}_reshaped") as cache:
+        return replace(found, result=refitted(reshaped, result, bounds, workers, cache)).passes
 
 
 def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpoint: Checkpoint | None) -> Decision:
@@ -49,10 +52,10 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
             result = search_for_subhalo(
                 likelihood.evidence, mode, plan.bounds, plan.search, workers=workers, cache=cache
             )
-            # A user may have lowered the threshold to measure the first candidate, and does not want noise with it.
-            found = Comparison(result, threshold_of(result, likelihood.evidence, replace(plan, threshold=None)))
-            if not (found.passes and _is_more_than_a_misfit(likelihood, found, plan, workers, cache)):
-                break
+        # A user may have lowered the threshold to measure the first candidate, and does not want noise with it.
+        found = Comparison(result, threshold_of(result, likelihood.evidence, replace(plan, threshold=None)))
+        if not (found.passes and _is_more_than_a_misfit(likelihood, found, plan, workers, checkpoint)):
+            break
         mode = result.modes[0]
         decisions = Judge(blind, mode.lens, plan, workers, checkpoint).decisions(mode, (None,) * count)
         if all(each.detected for each in decisions):

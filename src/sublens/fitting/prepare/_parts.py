@@ -31,7 +31,7 @@ class Galaxy:
         if not self.light.max() > 0:
             return small_galaxy_components(data, self.centre, tuning.WIDEST_GAUSSIAN_ARCSEC)
         size = np.quantile(abs(data.positions - self.centre), 0.5, weights=self.light.clip(0), method="inverted_cdf")
-        widest = max(tuning.WIDEST_GAUSSIAN_ARCSEC, tuning.GALAXY_WINGS * size)
+        widest = max(tuning.WIDEST_GAUSSIAN_ARCSEC, tuning.GALAXY_WINGS * float(size))
         frames = small_galaxy_components(data, self.centre, widest)
         return frames and [*frames, self.light / self.light.max()]
 
