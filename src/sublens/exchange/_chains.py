@@ -29,14 +29,27 @@ MOST_MEASURED = 100_000
 
 
 class ChainFiles(Settings):
-    """The keys of a lens file that describe a chain."""
+    """The keys of a lens file that describe another code's posterior.
+
+    Args:
+        chain: A file of samples, or a list of them.
+        columns: The columns' names, in order, for a file that has none. For text they may be those of the parameters
+            alone. A file's own line of names takes precedence over a `.paramnames`.
+        chain_layout: `getdist` (weight, −ln P, parameters) or `qlens` (weight, parameters, χ²). By default it follows
+            from the file's name and from which column behaves as a likelihood. If that leaves a doubt, the file is
+            refused.
+        weights, log_weights: The column of weights, or of their natural logarithms. By default it is found. `weights:
+            none` counts all rows alike.
+        burn_in: The steps to drop from each file, or below 1 a fraction of each walker's steps. In a flat table a step
+            is a row. By default it is found, and 0 keeps every row.
+    """
 
     chain: tuple[FileName, ...] = ()
-    columns: tuple[str, ...] = Field(default=(), description="names, for a file that has none")
-    chain_layout: Layout | None = Field(default=None, description="of text with a weight, a likelihood and no heading")
-    weights: str | None = Field(default=None, description="a column, or none")
-    log_weights: str | None = Field(default=None, description="a column")
-    burn_in: float | None = Field(default=None, ge=0, description="steps to drop from each file, or a share of them")
+    columns: tuple[str, ...] = ()
+    chain_layout: Layout | None = None
+    weights: str | None = None
+    log_weights: str | None = None
+    burn_in: float | None = Field(default=None, ge=0)
 
     @field_validator("chain", mode="before")
     @classmethod

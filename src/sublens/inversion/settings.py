@@ -27,20 +27,24 @@ class Source(Settings):
     """How the source is pixelised.
 
     Args:
-        grid: `smooth`, `adaptive` or `paper`. The second is a smooth grid too, with another prior.
-        regularization: λ, in the inverse square of the data's units. By default the best one.
-        limits: Paper's grid: where the source may lie.
-        split_magnification: Paper's grid: μ0, which sets where cells split.
-        cells_per_side: Smooth grid: by default it follows from the arcs.
-        rays_per_side: Smooth grid: rays along a pixel's side.
+        grid: `smooth`, `adaptive` or `paper`. `fit` takes `adaptive` unless you state a grid or a λ. For `evidence` and
+            `load`, `adaptive` adapts to the lens file's `model`.
+        cells_per_side: A multiple of 4, from 8 to 128. By default it follows from the data. The paper's grid chooses
+            its own.
+        rays_per_side: The rays along each side of a pixel, up to 8. `fit` chooses them unless you state them. The
+            paper's grid has one.
+        regularization: λ, in the inverse square of the data's units, for `evidence` and as the start of `load`. By
+            default it is the best one.
+        limits: For the paper's grid, where the source may lie, as `{x: [low, high], y: [low, high]}`.
+        split_magnification: For the paper's grid, the magnification μ0 that sets where cells split.
     """
 
     grid: GridName = "smooth"
-    regularization: PositiveFloat | None = Field(default=None, description="λ; by default the best one")
-    limits: Limits | None = Field(default=None, description="paper grid: where the source may lie")
-    split_magnification: PositiveFloat = Field(default=5.0, description="paper grid: μ0")
-    cells_per_side: int | None = Field(default=None, ge=8, le=128, multiple_of=4, description="smooth grid")
-    rays_per_side: int = Field(default=1, ge=1, le=8, description="smooth grid: rays along a pixel's side")
+    regularization: PositiveFloat | None = None
+    limits: Limits | None = None
+    split_magnification: PositiveFloat = 5.0
+    cells_per_side: int | None = Field(default=None, ge=8, le=128, multiple_of=4)
+    rays_per_side: int = Field(default=1, ge=1, le=8)
 
     @model_validator(mode="after")
     def _fits_the_grid(self) -> Self:

@@ -56,7 +56,7 @@ class Cosmology(Settings):
     """
 
     omega_m: float = Field(default=0.315, gt=0, le=1)
-    h: float = Field(default=0.673, gt=0, le=2, description="H0 over 100 km/s/Mpc")
+    h: float = Field(default=0.673, gt=0, le=2)
 
     def comoving_distance_kpc(self, redshift: float) -> float:
         """The comoving distance along the line of sight.

@@ -29,8 +29,8 @@ class FurtherSource(Settings):
         e1, e2: They make the sphere an ellipsoid, with e1 + i·e2 = (1 − q)/(1 + q)·exp 2iθ as for the host.
     """
 
-    distance_ratio: float = Field(ge=1, description="D_ls/D_s over that of the first source")
-    b: float = Field(default=0.0, ge=0, description="Einstein radius of the source before it, arcsec")
+    distance_ratio: float = Field(ge=1)
+    b: float = Field(default=0.0, ge=0)
     x: float = 0.0
     y: float = 0.0
     dx: float = 0.0

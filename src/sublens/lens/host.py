@@ -35,10 +35,10 @@ class PowerLaw(Settings):
         a1, b1, a3, b3, a4, b4: The multipoles' coefficients.
     """
 
-    b: float = Field(gt=0, description="mean Einstein radius, arcsec")
-    alpha: float = Field(default=1.0, gt=0, lt=2, description="log-slope of κ; 1 is isothermal")
-    q: float = Field(default=1.0, ge=0.01, le=1, description="minor axis over major axis")
-    theta: float = Field(default=0.0, description="major axis, degrees counter-clockwise from y")
+    b: float = Field(gt=0)
+    alpha: float = Field(default=1.0, gt=0, lt=2)
+    q: float = Field(default=1.0, ge=0.01, le=1)
+    theta: float = 0.0
     x: float = 0.0
     y: float = 0.0
     # Left out of a dump when 0, so that a stored lens without them is written again as it was read.

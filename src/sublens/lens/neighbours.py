@@ -24,7 +24,7 @@ class Neighbour(Settings):
         redshift: Its own, if it does not lie in the host's plane.
     """
 
-    b: float = Field(gt=0, description="Einstein radius, arcsec")
+    b: float = Field(gt=0)
     x: float
     y: float
     # Left out of a dump when absent, so that a stored lens without them is written again as it was read.

@@ -80,7 +80,7 @@ class NFW200(Subhalo):
     strengths = (1e7, 1e12)
 
     profile: Literal["nfw200"] = "nfw200"
-    m200: float = Field(gt=0, description="M☉")
+    m200: float = Field(gt=0)
     concentration: float = Field(gt=0)
 
     def in_angles(self, redshifts: Redshifts | None, cosmology: Cosmology) -> TruncatedNFW:

@@ -54,8 +54,8 @@ class Subhalo(Settings):
 
     x: float
     y: float
-    r_t: float | None = Field(default=None, gt=0, description="tidal radius, arcsec")
-    redshift: float | None = Field(default=None, gt=0, description="if it does not lie in the host's plane")
+    r_t: float | None = Field(default=None, gt=0)
+    redshift: float | None = Field(default=None, gt=0)
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -250,7 +250,7 @@ class PseudoJaffe(Subhalo):
     examples = ({"b_s": 0.04, "r_t": 0.27}, {"b_s": 0.002})
 
     profile: Literal["pseudo_jaffe"] = "pseudo_jaffe"
-    b_s: float = Field(gt=0, description="Einstein radius without the truncation, arcsec")
+    b_s: float = Field(gt=0)
 
     def truncated_by(self, host: PowerLaw) -> Self:
         return self.model_copy(update={"r_t": np.sqrt(host.b * self.b_s)}) if self.r_t is None else self
@@ -308,8 +308,8 @@ class CuspyHalo(Subhalo):
 
     profile: Literal["cuspy"] = "cuspy"
     kappa0: float = Field(gt=0)
-    gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
-    r0: float | None = Field(default=None, gt=0, description="3-D distance to the host, arcsec; sets r_t")
+    gamma: float = Field(ge=0, lt=3)
+    r0: float | None = Field(default=None, gt=0)
 
     _one_truncation = model_validator(mode="after")(_with_one_truncation)
 
@@ -388,8 +388,8 @@ class TruncatedNFW(Subhalo):
 
     profile: Literal["truncated_nfw"] = "truncated_nfw"
     kappa_s: float = Field(gt=0)
-    r_s: float = Field(gt=0, description="scale radius, arcsec")
-    r0: float | None = Field(default=None, gt=0, description="3-D distance to the host, arcsec; sets r_t")
+    r_s: float = Field(gt=0)
+    r0: float | None = Field(default=None, gt=0)
 
     _one_truncation = model_validator(mode="after")(_with_one_truncation)
 
@@ -437,9 +437,9 @@ class ApertureCusp(Subhalo):
 
     profile: Literal["aperture_cusp"] = "aperture_cusp"
     kappa_mean: float = Field(gt=0)
-    aperture: float = Field(gt=0, description="arcsec")
-    gamma: float = Field(ge=0, lt=3, description="inner log-slope of the density")
-    extent: float | None = Field(default=None, ge=0, le=1, description="sets r_t")
+    aperture: float = Field(gt=0)
+    gamma: float = Field(ge=0, lt=3)
+    extent: float | None = Field(default=None, ge=0, le=1)
 
     @model_validator(mode="after")
     def _has_one_truncation(self) -> Self:

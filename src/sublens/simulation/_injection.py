@@ -25,10 +25,13 @@ _RAYS = 5
 class Perturber(Settings):
     """The paper's pseudo-Jaffe, or with a `concentration` an NFW halo that is truncated at r200."""
 
-    at: tuple[float, float] = Field(description="where it is seen, arcsec")
-    mass: float = Field(ge=1e4, le=1e13, description="its total mass, or an NFW halo's M200, M☉")
+    at: tuple[float, float]
+    """Where it is seen, arcsec."""
+    mass: float = Field(ge=1e4, le=1e13)
+    """Its total mass, or an NFW halo's M200, M☉."""
     concentration: float | None = Field(default=None, ge=1, le=1000)
-    redshift: PositiveFloat | None = Field(default=None, description="by default the host's")
+    redshift: PositiveFloat | None = None
+    """By default the host's."""
 
     def added_to(self, lens: Lens) -> Lens:
         """Returns the lens with this as its last subhalo. The lens must have its redshifts."""

@@ -21,7 +21,14 @@ _FIRST_GUESS, _STRIDE, _MOST_STRIDES, _MOST_ROUNDS = 100, math.log(3), 20, 30
 
 
 class MassTarget(Settings):
-    """The keys of a subhalo's entry that stand in for its own fields. Masses are in M☉."""
+    """The keys of a subhalo's entry that stand in for its own fields.
+
+    Args:
+        total_mass: In M☉.
+        effective_mass: m̃ in M☉, within the true lens's own δθc.
+        perturbation_radius: δθc in arcsec.
+        concentration: For a `truncated_nfw`, c₂₀₀, which fixes its density. One of the other three then sets `r_s`.
+    """
 
     total_mass: PositiveFloat | None = None
     effective_mass: PositiveFloat | None = None

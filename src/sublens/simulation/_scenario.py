@@ -47,7 +47,13 @@ def _with_targets_matched(given: dict[str, Any]) -> dict[str, Any]:
 
 
 class Scenario(Mock):
-    """Each fitted subhalo is compared with the true one nearest to it."""
+    """Each fitted subhalo is compared with the true one nearest to it.
+
+    Args:
+        redshifts, cosmology, source, priors: As in a lens file. On the paper's grid, `source.limits` by default leave
+            room for the true source at 0.3 to 1.8 times its scale; `null` means no limits.
+        fitted: The model with which the workflow fits it.
+    """
 
     redshifts: Redshifts
     cosmology: Cosmology = Cosmology()

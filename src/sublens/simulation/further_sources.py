@@ -29,7 +29,7 @@ class SourceBehind(Settings):
 
     redshift: float = Field(gt=0)
     light: tuple[AnyClump, ...] = Field(min_length=1)
-    b: float = Field(default=0.0, ge=0, description="Einstein radius of the source before it, arcsec")
+    b: float = Field(default=0.0, ge=0)
     redshift_is_known: bool = False
 
 

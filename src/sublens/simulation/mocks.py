@@ -64,7 +64,7 @@ class Mock(Settings):
     noise: float = Field(gt=0)
     noise_seed: NonNegativeInt | Literal["paper"] = "paper"
     mask: Annotated[tuple[Region, ...], Field(min_length=1)] | None = None
-    rays_per_side: int = Field(default=1, ge=1, le=16, description="rays along a pixel's side")
+    rays_per_side: int = Field(default=1, ge=1, le=16)
     lens_light: tuple[AnyClump, ...] = Field(default=(), exclude_if=operator.not_)
     gain: PositiveFloat | None = Field(default=None, exclude_if=operator.not_)
     drizzle: Drizzling | None = Field(default=None, exclude_if=operator.not_)

@@ -14,7 +14,12 @@ Leg = Literal["down", "up"]
 
 
 class Scan(Settings):
-    """Evenly spaced values, both ends included."""
+    """Evenly spaced values.
+
+    Args:
+        range: Both ends are included.
+        points: How many there are.
+    """
 
     range: Interval
     points: int = Field(ge=2, le=1000)
@@ -24,10 +29,19 @@ class Scan(Settings):
 
 
 class OtherScan(Scan):
-    """A scan of any parameter, with a figure and a table of its own."""
+    """A scan of any parameter, with a figure and a table of its own.
 
-    parameter: str | None = Field(default=None, description="by default the scan's name")
-    scenario: str | None = Field(default=None, description="by default Figure 8's")
+    Args:
+        parameter: A parameter of the true lens (`alpha`, `x_s`, `b_s_2`), a mass target, a subhalo's `distance` from
+            the origin, or any other number by its keys (`noise`, `psf.sigma`, `source_light.0.x`). By default it is the
+            scan's name.
+        scenario: Each point extends it with the one change, so a subhalo that is given by its δθc keeps that. By
+            default it is Figure 8's.
+        logarithmic: Whether the points are evenly spaced in the logarithm.
+    """
+
+    parameter: str | None = None
+    scenario: str | None = None
     logarithmic: bool = False
 
     def values(self) -> np.ndarray:
@@ -41,8 +55,10 @@ class OtherScan(Scan):
 
 
 class ScanEffort(Settings):
-    stride: int = Field(default=1, ge=1, description="fit every n-th point")
-    evaluations: int = Field(default=480, ge=1, description="of the paper's grid, at each point")
+    stride: int = Field(default=1, ge=1)
+    """Fit every n-th point."""
+    evaluations: int = Field(default=480, ge=1)
+    """Of the paper's grid, at each point."""
 
 
 class Marginal(Settings):
@@ -68,6 +84,9 @@ class RandomLenses(Settings):
     alpha: Interval
     q: Interval
     shear: Interval
-    strength: Interval = Field(description="b_s/b")
-    truncation: Interval = Field(description="r_t/√(b·b_s)")
-    offset: Interval = Field(description="θs/θc − 1")
+    strength: Interval
+    """b_s/b."""
+    truncation: Interval
+    """r_t/√(b·b_s)."""
+    offset: Interval
+    """θs/θc − 1."""

@@ -18,7 +18,13 @@ _ONLY_IN_IMAGES = (
 
 
 class SimulatedFits(Settings):
-    settings: dict[str, Any] = Field(default={}, description="keys of a lens file, for every lens")
+    """Simulated lenses, each of which is given to `sublens fit`.
+
+    Args:
+        settings: Keys of a lens file, for every lens.
+    """
+
+    settings: dict[str, Any] = {}
 
     @field_validator("settings")
     @classmethod
@@ -33,14 +39,16 @@ class SimulatedFits(Settings):
 class BlindScans(SimulatedFits):
     """The points of Figure 8."""
 
-    stride: int = Field(default=1, ge=1, description="fit every n-th point")
+    stride: int = Field(default=1, ge=1)
+    """Fit every n-th point."""
 
 
 class Situation(Settings):
     """One row of the table of when m̃ can be trusted."""
 
     words: str
-    scenarios: tuple[str, ...] = Field(min_length=1, description="each as question.scenario")
+    scenarios: tuple[str, ...] = Field(min_length=1)
+    """Each as question.scenario."""
 
 
 class Trust(SimulatedFits):
@@ -51,23 +59,35 @@ class Trust(SimulatedFits):
 
 
 class Calibration(SimulatedFits):
-    """Random lenses whose truth is known, each fitted from its data and redshifts alone."""
+    """Random lenses whose truth is known, each fitted from its data and redshifts alone.
 
-    seed: NonNegativeInt = Field(default=1, description="of the lenses")
-    empty: NonNegativeInt = Field(default=100, description="lenses with no subhalo, half of them with multipoles")
-    other_host: NonNegativeInt = Field(default=30, description="more, whose hosts are stars and dark matter")
-    subhalo: NonNegativeInt = Field(default=60, description="lenses with one")
-    satellite: _Count = Field(default=0, description="lenses with a luminous satellite, and no subhalo")
-    two_sources: _Count = Field(default=0, description="with a second source, and no subhalo")
-    quasar: _Count = Field(default=0, description="with a point source, and no subhalo")
-    satellite_subhalo: _Count = Field(default=0, description="with a luminous satellite and a subhalo")
-    two_sources_subhalo: _Count = Field(default=0, description="with a second source and a subhalo")
-    quasar_subhalo: _Count = Field(default=0, description="with a point source and a subhalo")
-    diffuse_nfw: _Count = Field(default=0, description="with an NFW halo of concentration 12 to 22")
-    cored: _Count = Field(default=0, description="with a cored halo")
-    off_arc: _Count = Field(default=0, description="with a pseudo-Jaffe 0.2 to 0.35 arcsec off the arc")
-    line_of_sight: _Count = Field(default=0, description="with a pseudo-Jaffe in front of the host or behind it")
-    interferometer: Interferometer | None = Field(default=None, description="it observes them in place of HST")
+    Args:
+        seed: It seeds the lenses. The method was tuned on seed 100.
+        empty: The number of lenses with no subhalo. These and the next always have the shortest chains, which have no
+            part in a verdict.
+        other_host: The number with no subhalo, whose hosts are made of stars and dark matter.
+        subhalo: The number with a compact subhalo on an arc.
+        satellite, two_sources, quasar: The numbers with that part, and no subhalo.
+        satellite_subhalo, two_sources_subhalo, quasar_subhalo: The numbers with that part and a compact subhalo.
+        diffuse_nfw, cored, off_arc, line_of_sight: The numbers with such a halo.
+        interferometer: An array, as in a scenario, that observes the first three kinds in place of HST.
+    """
+
+    seed: NonNegativeInt = 1
+    empty: NonNegativeInt = 100
+    other_host: NonNegativeInt = 30
+    subhalo: NonNegativeInt = 60
+    satellite: _Count = 0
+    two_sources: _Count = 0
+    quasar: _Count = 0
+    satellite_subhalo: _Count = 0
+    two_sources_subhalo: _Count = 0
+    quasar_subhalo: _Count = 0
+    diffuse_nfw: _Count = 0
+    cored: _Count = 0
+    off_arc: _Count = 0
+    line_of_sight: _Count = 0
+    interferometer: Interferometer | None = None
 
     @model_validator(mode="after")
     def _an_interferometer_has_plain_lenses(self) -> Self:

@@ -36,7 +36,8 @@ class Published(Settings):
 
     b: PositiveFloat
     q: float = Field(gt=0, le=1)
-    ln_bayes_factors: dict[Name, float] = Field(default={}, description="of a subhalo, by the model that was assumed")
+    ln_bayes_factors: dict[Name, float] = {}
+    """Of a subhalo, by the model that was assumed."""
 
 
 class PublishedFraction(Settings):
@@ -58,11 +59,13 @@ class CataloguedLens(Settings):
     redshifts: Redshifts
     published: Published
     sha256: Checksums
-    pixel_scale: PositiveFloat | None = Field(default=None, description="by default the catalogue's")
+    pixel_scale: PositiveFloat | None = None
+    """By default the catalogue's."""
 
 
 class Catalogue(Settings):
-    address: Address | None = Field(default=None, description="under which each lens has a folder")
+    address: Address | None = None
+    """Under which each lens has a folder."""
     pixel_scale: PositiveFloat | None = None
     mass_fraction: PublishedFraction | None = None
     lenses: dict[LensName, CataloguedLens] = Field(min_length=1)
@@ -85,17 +88,26 @@ class Catalogue(Settings):
 
 
 class Survey(Settings):
-    """The config's section."""
+    """The config's `survey`. Paths are from the working folder.
+
+    Args:
+        catalogue: The list of lenses, with their published values and checksums.
+        folder: A local copy of the files, so that nothing is downloaded. By default it is `SUBLENS_SURVEY_FOLDER`, if
+            that is set.
+        address: A mirror, which is asked for `ADDRESS/NAME/image.fits` and so on. By default it is the catalogue's.
+        lenses: The names of those to fit. By default all are.
+        settings: Keys of a lens file, for every lens. The data and the redshifts come from the catalogue alone.
+        population: What is assumed of dark matter.
+        forecast: A file of scenarios, one for each instrument of the forecast, or `null`.
+    """
 
     catalogue: str = "workflow/catalogues/slacs.yaml"
-    folder: str | None = Field(default=None, description="a local copy of the files, to use in place of the address")
-    address: Address | None = Field(default=None, description="by default the catalogue's")
-    lenses: tuple[str, ...] = Field(default=(), description="by default all")
-    settings: dict[str, Any] = Field(
-        default={"sampling": _SHORT_CHAINS}, description="keys of a lens file, for every lens"
-    )
+    folder: str | None = None
+    address: Address | None = None
+    lenses: tuple[str, ...] = ()
+    settings: dict[str, Any] = {"sampling": _SHORT_CHAINS}
     population: Population = Population()
-    forecast: str | None = Field(default="examples/forecast.yaml", description="scenarios, one for each instrument")
+    forecast: str | None = "examples/forecast.yaml"
 
     @field_validator("lenses", mode="before")
     @classmethod

@@ -53,12 +53,40 @@ class Ensemble(Settings):
 
     seeds: int = Field(ge=2)
     control: Name
-    control_seeds: int = Field(ge=2, description="on the paper's grid")
-    empty_seeds: int = Field(ge=2, description="the control with no subhalo")
+    control_seeds: int = Field(ge=2)
+    """On the paper's grid."""
+    empty_seeds: int = Field(ge=2)
+    """The control with no subhalo."""
     sampling: Sampling
 
 
 class Config(Settings):
+    """The workflow's `config.yaml`.
+
+    Args:
+        scenarios: The simulated lenses, by name. A name begins with a letter, and has up to 40 letters, digits, `_` and
+            `-`.
+        profiles: Python files that define subhalo profiles of your own.
+        seed: It seeds the searches, the chains, the scans' noise and the random lenses of the formulas' test.
+        search: As in a lens file.
+        runs: For `paper` and for `quick`: `sampling`, as in a lens file, and `scans: {stride, evaluations}`, which fits
+            every n-th point of a scan with so many evaluations of the paper's grid.
+        figures: The scenarios of Figure 2 (`planes`), Figures 4 and 5 (`fits`) and Figure 6 (`corner`).
+        stripping: Figure 1's lens and NFW subhalo.
+        scans: Figure 8's `scenario`, and the `range` and `points` of its `kappa0` and of its `distance` from the
+            origin. `others` holds scans of your own, by name.
+        blind: The `stride` between the points of Figure 8 that `sublens fit` is given, and `settings`, which are keys
+            of a lens file for every point.
+        detection_threshold: The Δ ln E above which a point of a scan, or a question's fit, counts as detected.
+        random_lenses: The ranges of the random lenses on which the paper's two formulas for δθc are tested.
+        ensemble: The numbers of `seeds`, `control_seeds` and `empty_seeds`, the `control` scenario, and the `sampling`.
+        lenses: Your own lenses, by name. Each is a lens file's path, or its content with paths from the working folder.
+        survey, calibration: The settings of those studies.
+        questions: Files of scenarios, by name. Each is sought in the working folder, and then among the bundled ones.
+        trust: The number of noise `seeds`, the lens files' `settings`, and the `situations` by name. Each situation has
+            its `words`, and its `scenarios` as `question.scenario`, which must be images with at most one subhalo.
+    """
+
     profiles: tuple[str, ...] = ()
     scenarios: dict[Name, Scenario] = Field(min_length=1)
     seed: NonNegativeInt = Field(lt=2**31)

@@ -3,7 +3,7 @@
 import re
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, field_validator, model_validator
 
 from sublens._util.file_kinds import split_extension
 from sublens._util.validation import FileName, Settings
@@ -28,33 +28,56 @@ class Cutout(Settings):
 
 
 class ImageFiles(Settings):
+    """The keys of a lens file that describe an image.
+
+    Args:
+        image: The image: FITS, which may be compressed, or `.npy`, `.npz` or HDF5. NaN pixels are left out.
+        noise: The σ of a pixel, as one number or as a map. A pixel is left out if its σ is zero, not finite, or 10⁴
+            times the typical one.
+        psf: An image of the PSF. By default it is the beam in the image's header. If the image is not blurred, write
+            `none`.
+        pixel_scale: Arcsec per pixel. By default it comes from the image's WCS, and the two must agree within 1 %.
+        noise_type: What the map holds: `sigma`, `variance` or `weight` (1/σ²). By default its name decides, or else it
+            is `sigma`. If only another type then matches the sky's scatter, the file is refused.
+        exposure_time: In seconds, as a number or a map. With it, `noise` is the sky's alone, and the light's shot noise
+            is added.
+        gain: For an image of total counts, the electrons per count. For an image that is a rate, the electrons per
+            second that one unit stands for; then give `exposure_time` too. By default it comes from the header.
+        noise_correlation: `sky` measures the noise's covariance on the blank sky, and is the default of `fit`. `none`
+            takes the pixels as independent. A list such as `[1, 0.3]` gives the covariance over σ² at lags of 0, 1, …
+            pixels along either axis. A FITS file gives it at every lag, with 0 in the middle.
+        flags: A map of quality bits, or `none`. By default it is the one in the image's own file.
+        psf_fwhm: In place of `psf`, the FWHM of a Gaussian in arcsec.
+        psf_pixel_scale: Arcsec per pixel of the PSF. By default it comes from the PSF's header, or else it is the
+            image's.
+        psf_is_effective: Whether an oversampled PSF already includes the pixel's width. By default its header or its
+            name decides.
+        cutout: `{rows: [first, end], columns: [first, end]}`, counted from 0 and without the end. Positions are then
+            from the cut-out's centre. Maps may have either shape, but DS9 regions refer to the whole frame.
+        mask: The pixels to fit, as an image, a file of regions or a list of shapes. By default the fit proposes them.
+        mask_marks: Whether the mask marks the pixels that are `fitted`, which is the default, or those that are
+            `excluded`.
+        use_wcs: `false` ignores the image's WCS.
+        added_image: A FITS image that is added to `image`. `sublens inject` writes one.
+    """
+
     image: FileName | None = None
-    added_image: FileName | None = Field(default=None, description="light to add to the image; `inject` writes one")
-    noise: PositiveFloat | FileName | None = Field(default=None, description="one number, or a map")
-    noise_type: Literal["sigma", "variance", "weight"] | None = Field(
-        default=None, description="by default what the map's name says, or else sigma"
-    )
-    exposure_time: PositiveFloat | FileName | None = Field(default=None, description="s; noise is then the sky's")
-    gain: PositiveFloat | None = Field(
-        default=None, description="electrons for a unit of the image; with exposure_time, in each second"
-    )
-    flags: FileName | None = Field(default=None, description="quality bits, or none; by default the image's own")
-    noise_correlation: FileName | tuple[float, ...] | None = Field(
-        default=None, description="sky, none, a FITS file, or a list by lag; by default `fit` measures the sky's"
-    )
-    psf: FileName | None = Field(default=None, description="an image, or none")
-    psf_pixel_scale: PositiveFloat | None = Field(default=None, description="arcsec; by default from its header")
-    psf_is_effective: bool | None = Field(
-        default=None, description="whether it holds the pixel's width already; by default from its header"
-    )
-    psf_fwhm: PositiveFloat | None = Field(default=None, description="of a Gaussian PSF, arcsec")
+    added_image: FileName | None = None
+    noise: PositiveFloat | FileName | None = None
+    noise_type: Literal["sigma", "variance", "weight"] | None = None
+    exposure_time: PositiveFloat | FileName | None = None
+    gain: PositiveFloat | None = None
+    flags: FileName | None = None
+    noise_correlation: FileName | tuple[float, ...] | None = None
+    psf: FileName | None = None
+    psf_pixel_scale: PositiveFloat | None = None
+    psf_is_effective: bool | None = None
+    psf_fwhm: PositiveFloat | None = None
     cutout: Cutout | None = None
-    mask: FileName | tuple[Region, ...] | None = Field(
-        default=None, description="an image, regions, or a list of shapes"
-    )
-    mask_marks: Literal["fitted", "excluded"] | None = Field(default=None, description="by default fitted")
+    mask: FileName | tuple[Region, ...] | None = None
+    mask_marks: Literal["fitted", "excluded"] | None = None
     pixel_scale: PositiveFloat | None = None
-    use_wcs: bool | None = Field(default=None, description="by default the image's is used, if it has one")
+    use_wcs: bool | None = None
 
     @field_validator("noise", "exposure_time", mode="before")
     @classmethod

@@ -26,22 +26,41 @@ _OF_EITHER = ("field_of_view", "primary_beam", "dirty_beam")
 
 
 class DataFiles(ImageFiles):
-    """An image, visibilities, or a dirty image."""
+    """The keys for an interferometer's data, which may take the place of an image.
 
-    visibilities: tuple[FileName, ...] = Field(default=(), description="a file, or a list of them")
-    visibility_format: Format | None = Field(default=None, description="by default it follows from each file")
-    field: str | None = Field(default=None, coerce_numbers_to_str=True, description="its name or number, among several")
+    Args:
+        visibilities: A file, or a list of them. All channels are taken to show one sky, so leave out those with a line.
+        field_of_view: The side, in arcsec, of a square about the phase centre that holds the lens. It is widened if its
+            edge would cut any light. For a dirty image it is by default half the dirty beam's width.
+        visibility_format: `plain`, `galario`, `mpol`, `uvfits`, `measurement_set`, `autolens` or `visilens`. By default
+            each file is recognised.
+        field: The name or number of the lens's field, if the file holds several.
+        uv_unit: `wavelengths`, `kilowavelengths`, `megawavelengths` or `metres`, for a table or an archive that states
+            no unit. The default is the first.
+        frequency_ghz: The frequency, for a table in metres that gives neither frequencies nor a wavelength.
+        primary_beam: A Gaussian's FWHM in arcsec, or for a dirty image a FITS file. By default it is the file's, which
+            is 1.13 λ/D for UVFITS and Measurement Sets, or else flat.
+        rescale_weights: `false` keeps the weights as they are. By default each file's are scaled to its own scatter.
+        phase_errors: Whether the antennas' errors of phase are fitted. By default `fit` fits them if the files name
+            their antennas, and `evidence` and `load` fit only significant ones.
+        phase_interval_minutes: For how long each of those errors stays the same. By default that is a whole track. The
+            file must have times.
+        dirty_image, dirty_beam: In place of `visibilities`, FITS images in Jy per beam, which must be naturally
+            weighted. `noise` may give the image's rms.
+    """
+
+    visibilities: tuple[FileName, ...] = ()
+    visibility_format: Format | None = None
+    field: str | None = Field(default=None, coerce_numbers_to_str=True)
     uv_unit: Literal["wavelengths", "kilowavelengths", "megawavelengths", "metres"] | None = None
-    frequency_ghz: float | None = Field(default=None, gt=0.01, lt=2000, description="for baselines in metres")
-    rescale_weights: bool | None = Field(default=None, description="to the data's own errors; true by default")
-    phase_errors: bool | None = Field(default=None, description="integrate over the antennas', where they are named")
-    phase_interval_minutes: PositiveFloat | None = Field(default=None, description="for which each stays the same")
+    frequency_ghz: float | None = Field(default=None, gt=0.01, lt=2000)
+    rescale_weights: bool | None = None
+    phase_errors: bool | None = None
+    phase_interval_minutes: PositiveFloat | None = None
     dirty_image: FileName | None = None
     dirty_beam: FileName | None = None
-    field_of_view: PositiveFloat | None = Field(default=None, description="a side about the phase centre, arcsec")
-    primary_beam: PositiveFloat | FileName | None = Field(
-        default=None, description="its FWHM in arcsec, or a FITS image"
-    )
+    field_of_view: PositiveFloat | None = None
+    primary_beam: PositiveFloat | FileName | None = None
 
     @field_validator("visibilities", mode="before")
     @classmethod

@@ -30,15 +30,24 @@ def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) ->
 
 
 class NeighbourEntry(Settings):
-    """One of a lens file's `neighbours`. Its mass is fitted unless an Einstein radius or a dispersion gives it."""
+    """One of a lens file's `neighbours`: a singular isothermal galaxy.
+
+    Args:
+        x, y: Its place in arcsec. If it has a redshift, this is where it is seen.
+        b: Its Einstein radius in arcsec, which is then held. With neither this nor a dispersion, `fit` fits it.
+        velocity_dispersion: In km/s, in place of `b`.
+        q, theta: They make it an ellipsoid, with the host's conventions.
+        redshift: By default it lies in the host's plane. It must lie in front of the first source. Its light is never
+            lensed.
+    """
 
     x: float
     y: float
-    b: PositiveFloat | None = Field(default=None, description="Einstein radius, arcsec")
-    velocity_dispersion: float | None = Field(default=None, ge=10, le=2000, description="km/s")
-    q: float | None = Field(default=None, ge=0.01, le=1, description="minor over major axis")
-    theta: float | None = Field(default=None, description="the major axis, degrees counter-clockwise from y")
-    redshift: PositiveFloat | None = Field(default=None, description="by default the host's")
+    b: PositiveFloat | None = None
+    velocity_dispersion: float | None = Field(default=None, ge=10, le=2000)
+    q: float | None = Field(default=None, ge=0.01, le=1)
+    theta: float | None = None
+    redshift: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _has_one_mass(self) -> Self:

@@ -59,9 +59,13 @@ SAMPLING_KEYS = {"sampling", "free_profile", "first_pass"}
 
 
 class BandFiles(DataFiles):
-    """One of a lens's `bands`."""
+    """One of a lens's `bands`.
 
-    lens_light: bool | None = Field(default=None, description="by default the lens file's own")
+    Args:
+        lens_light: By default it is the lens file's own.
+    """
+
+    lens_light: bool | None = None
 
     @model_validator(mode="after")
     def _has_data(self) -> Self:
@@ -71,31 +75,64 @@ class BandFiles(DataFiles):
 
 
 class LensFile(DataFiles):
-    """File names are relative to the lens file. Each command says which keys it needs."""
+    """File names are relative to the lens file. Each command says which keys it needs.
 
-    profiles: tuple[FileName, ...] = Field(default=(), description="Python files that define subhalo profiles")
-    bands: dict[_BandName, BandFiles] = Field(default={}, description="positions are in the first one's frame")
+    Args:
+        redshifts: `{lens: 0.3, source: 1.5}`. For `fit`, either may be a range or a Gaussian, `source` may list several
+            sources with the nearest first, and the key may be left out.
+        cosmology: Flat ΛCDM, with `omega_m` and `h`.
+        bands: Several images or sets of visibilities, by name, in place of the keys for one. Positions are in the first
+            band's frame.
+        model: The `host`, `shear`, `subhalos` and `neighbours`. `radius` and `evidence` need it. For `fit` it is only a
+            guess.
+        profiles: Python files that define subhalo profiles of your own. Reading the lens file runs them.
+        image_positions: Two or more images of one part of the source, as `[[x, y], …]`, to about a pixel. The
+            counter-image is then taken on trust.
+        einstein_radius: A rough one, in arcsec. The search then keeps within a factor of 1.35 of it, in place of 0.25
+            to 4.6.
+        host_centre: `[x, y]`, to a few tenths of an arcsec. It says which galaxy is the lens, or where a dark one lies.
+        neighbours: Other galaxies, which count in every command and in δθc. One of `model` within 0.3 arcsec of one of
+            these is the same galaxy.
+        point_images: Two or more images of a point source, to a pixel or two.
+        astrometric_error: The σ, in arcsec, by which the lens may miss a point image.
+        seek: The parts that `fit` looks for unasked. With `[]` it fits only those that you state.
+        lens_light: Whether the lens galaxy's light and a flat sky are fitted, or for visibilities any unlensed sources.
+            The paper's grid fits none.
+        multipoles: By default `fit` frees the host's multipoles under Gaussian priors, and `load` holds them. `true`
+            frees those of orders 3 and 4 within ±0.1 in both. `false` holds them all, except in one check of a
+            candidate.
+        psf_error: The fraction by which `fit` lets the PSF's width and shape be wrong.
+        priors: For each parameter's name, `[low, high]`, `{mean: …, sigma: …}`, or one number that fixes it.
+        source: How the source is pixelised.
+        search: How hard to search.
+        detection_threshold: The Δ ln E that a detection needs. By default it follows from the Bayes factor.
+        free_profile: Whether a detection is sampled again with its profile free, in any plane, and as an NFW halo.
+        first_pass: Whether `fit` stops after the host and one scan, with no verdict.
+        sampling: How hard to sample.
+        seed: The same seed gives the same result.
+    """
+
+    profiles: tuple[FileName, ...] = ()
+    bands: dict[_BandName, BandFiles] = {}
     redshifts: LensRedshifts | None = None
     cosmology: Cosmology = Cosmology()
     model: Lens | None = None
     neighbours: tuple[NeighbourEntry, ...] = ()
-    einstein_radius: PositiveFloat | None = Field(default=None, description="a rough one, arcsec")
-    host_centre: tuple[float, float] | None = Field(default=None, description="a rough one, arcsec")
-    image_positions: tuple[tuple[float, float], ...] = Field(default=(), description="of one part of the source")
-    point_images: tuple[tuple[float, float], ...] = Field(default=(), description="of a point source, roughly")
-    astrometric_error: float = Field(default=0.01, gt=0, le=1, description="of a point image's place, arcsec")
-    seek: tuple[Literal["neighbours", "sources", "points"], ...] = Field(
-        default=("neighbours", "sources", "points"), description="`fit`: the parts that it looks for unasked"
-    )
+    einstein_radius: PositiveFloat | None = None
+    host_centre: tuple[float, float] | None = None
+    image_positions: tuple[tuple[float, float], ...] = ()
+    point_images: tuple[tuple[float, float], ...] = ()
+    astrometric_error: float = Field(default=0.01, gt=0, le=1)
+    seek: tuple[Literal["neighbours", "sources", "points"], ...] = ("neighbours", "sources", "points")
     source: Source = Source()
     lens_light: bool = True
-    psf_error: float = Field(default=0.05, ge=0, le=0.5, description="`fit`: the share by which its shape may be wrong")
-    multipoles: bool | None = Field(default=None, description="by default, `fit` gives them Gaussian priors")
+    psf_error: float = Field(default=0.05, ge=0, le=0.5)
+    multipoles: bool | None = None
     priors: dict[str, BoundEntry] = {}
-    free_profile: bool = Field(default=True, description="`fit`: marginalise over the inner slope and the truncation")
-    first_pass: bool = Field(default=False, description="`fit`: stop after the host and one scan, with no verdict")
+    free_profile: bool = True
+    first_pass: bool = False
     search: Search = Search()
-    detection_threshold: float | None = Field(default=None, description="Δ ln E; by default it follows from the fit")
+    detection_threshold: float | None = None
     sampling: Sampling = Field(default={}, validate_default=True)
     seed: NonNegativeInt = Field(default=1, lt=2**31)
 

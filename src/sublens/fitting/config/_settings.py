@@ -11,18 +11,32 @@ from sublens.lens.subhalos import profile_of
 
 
 class Search(Settings):
-    hosts: int = Field(default=6, ge=1, description="guesses at a host whose centre no light marks")
-    candidates: int = Field(default=4, ge=1, description="places where a trial subhalo is fitted in full")
+    """How hard to search.
+
+    Args:
+        hosts: The number of guesses at a host whose centre no galaxy marks.
+        candidates: The number of places at which a trial subhalo is fitted in full.
+    """
+
+    hosts: int = Field(default=6, ge=1)
+    candidates: int = Field(default=4, ge=1)
 
 
 class FittedModel(Settings):
-    """A scenario is fitted with a power law, a shear and these subhalos, each with its profile and held values."""
+    """The model with which the workflow fits a scenario: a power law, a shear, and these.
+
+    Args:
+        subhalos: Up to four, each with its `profile` and shape. Its place and strength are always fitted, and so is any
+            shape parameter that has an interval in `priors`.
+        multipoles: Whether the host's multipoles of orders 3 and 4 are free, within ±0.1.
+        phase_errors: Whether an interferometer's errors of phase are fitted.
+        restored_image: Whether its restored image is fitted in place of its visibilities, as if the pixels' noise were
+            independent. That is wrong, and is there so that its error can be measured.
+    """
 
     multipoles: bool = False
-    phase_errors: bool = Field(default=False, exclude_if=operator.not_, description="integrate over the antennas'")
-    restored_image: bool = Field(
-        default=False, exclude_if=operator.not_, description="fit it in place of the visibilities, with white noise"
-    )
+    phase_errors: bool = Field(default=False, exclude_if=operator.not_)
+    restored_image: bool = Field(default=False, exclude_if=operator.not_)
     subhalos: tuple[dict[str, Any], ...] = Field(default=({"profile": "pseudo_jaffe"},), min_length=1, max_length=4)
 
     @field_validator("subhalos")

@@ -14,7 +14,8 @@ class PopulationPriors(Settings):
     """Each is uniform in the logarithm."""
 
     mass_fraction: Interval = (1e-4, 0.3)
-    half_mode_mass: Interval = Field(default=(1e6, 1e12), description="M☉")
+    half_mode_mass: Interval = (1e6, 1e12)
+    """M☉."""
 
     @model_validator(mode="after")
     def _are_positive(self) -> Self:
@@ -24,15 +25,30 @@ class PopulationPriors(Settings):
 
 
 class Population(Settings):
-    """The file of `--settings`, and the config's `survey.population`. docs/dark-matter.md gives the sources."""
+    """What is assumed of dark matter. Masses are in M☉, and a halo's is its M200.
 
-    mass_fraction: float = Field(default=0.005, ge=0, le=1, description="for the counts that are expected")
-    half_mode_mass: float = Field(default=1e10, ge=1e3, le=1e14, description="M☉; likewise, of warm dark matter")
-    slope: float = Field(default=-1.9, ge=-3, le=-1, description="of the subhalos' dN/dm")
-    heaviest: float = Field(default=1e11, ge=1e8, le=1e13, description="M☉; any heavier halo would show a galaxy")
-    profile: Literal["nfw", "pseudo_jaffe"] = Field(default="nfw", description="of the subhalos")
-    concentration_boost: float = Field(default=2, ge=0.5, le=10, description="a subhalo's over a field halo's")
-    concentration_scatter: float = Field(default=0.16, ge=0.05, le=0.5, description="dex")
-    line_of_sight: NonNegativeFloat = Field(default=1, description="halos there, over the cosmic mean")
+    Args:
+        mass_fraction: The fraction for which detections are predicted. It is the mass in subhalos of 4 × 10⁶ to 4 ×
+            10⁹, over that of an isothermal host on its ring, Σcr/2. In warm dark matter it is the fraction before any
+            are lost.
+        half_mode_mass: The half-mode mass for which detections are predicted in warm dark matter.
+        slope: The logarithmic slope of the subhalos' dN/dm.
+        heaviest: Any heavier halo would show a galaxy, and so is not counted. The lightest is 10⁶.
+        profile: The subhalos are `nfw`, or `pseudo_jaffe`, whose mass is then the total.
+        concentration_boost: A subhalo's concentration over that of a field halo.
+        concentration_scatter: The concentrations' log-normal scatter, in dex.
+        line_of_sight: The abundance of halos along the line of sight, over the cosmic mean.
+        sigma8: The rest of the cosmology is each lens file's, with Planck's baryons and spectral index.
+        priors: The ranges of `mass_fraction` and `half_mode_mass`. Each prior is uniform in the logarithm.
+    """
+
+    mass_fraction: float = Field(default=0.005, ge=0, le=1)
+    half_mode_mass: float = Field(default=1e10, ge=1e3, le=1e14)
+    slope: float = Field(default=-1.9, ge=-3, le=-1)
+    heaviest: float = Field(default=1e11, ge=1e8, le=1e13)
+    profile: Literal["nfw", "pseudo_jaffe"] = "nfw"
+    concentration_boost: float = Field(default=2, ge=0.5, le=10)
+    concentration_scatter: float = Field(default=0.16, ge=0.05, le=0.5)
+    line_of_sight: NonNegativeFloat = 1
     sigma8: float = Field(default=0.81, ge=0.3, le=1.5)
     priors: PopulationPriors = PopulationPriors()
