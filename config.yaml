@@ -1,4 +1,4 @@
-# The four simulations of Minor, Kaplinghat & Li (2017). docs/workflow.md explains every key.
+# The four simulations of Minor, Kaplinghat & Li (2017). docs/reference/workflow.md explains every key.
 # Numbers that the paper does not print come from its code, QLens (github.com/qminor/qlens-beta, commit 678175a).
 # Angles are in arcsec, and position angles in degrees.
 
@@ -111,7 +111,7 @@ ensemble:
   empty_seeds: 40
   sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}
 
-# Real lenses, for `./reproduce survey`. docs/survey.md explains these keys.
+# Real lenses, for `./reproduce survey`. docs/reference/workflow.md explains these keys.
 survey:
   catalogue: workflow/catalogues/slacs.yaml
   folder: null  # a local copy of the files; with none they are downloaded
@@ -133,6 +133,10 @@ calibration:
   satellite_subhalo: 0  # the same three kinds, each with a subhalo
   two_sources_subhalo: 0
   quasar_subhalo: 0
+  diffuse_nfw: 0  # halos that are unlike the paper's
+  cored: 0
+  off_arc: 0
+  line_of_sight: 0
   settings:  # keys of a lens file, for every lens
     sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
 

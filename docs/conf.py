@@ -6,7 +6,7 @@ project, release = "sublens", sublens.__version__
 author = copyright = "The sublens developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.viewcode"]
 myst_heading_anchors = 3
-myst_enable_extensions = ["deflist"]
+myst_enable_extensions = ["deflist", "dollarmath"]
 default_role = "literal"
 
 autodoc_default_options = {"members": True, "show-inheritance": True, "exclude-members": "model_config"}

@@ -43,16 +43,22 @@
 }
 #let with-verdict(verdict) = claims.filter(row => row.verdict == verdict)
 #let reasons = claims.map(row => row.reason).dedup()
-#let listed(verdict) = if with-verdict(verdict).len() == 0 [There are none.] else {
+#let listed(some) = if some.len() == 0 [There are none.] else {
   ruled(
     ([claim], [paper], [ours], [tolerance], [why]),
-    with-verdict(verdict).map(row => (
+    some.map(row => (
       in-symbols(row.description), significant(row.paper), significant(row.ours), row.tolerance,
       numbering("a", reasons.position(reason => reason == row.reason) + 1),
     )),
     columns: (1fr, auto, auto, auto, auto),
     inset: (x: 3pt, y: 1.7pt),
   )
+}
+// Each cause with the claims that differ for it.
+#let findings = {
+  let causes = yaml("causes.yaml").causes
+  let cause-of(row) = causes.find(each => row.claim.contains(regex(each.claims)))
+  causes.map(each => (each, with-verdict("differs").filter(row => cause-of(row) == each))).filter(((_, own)) => own.len() > 0)
 }
 #let is-blind = "blind_verdict" in scans.first()
 
@@ -92,10 +98,12 @@ room for, and this work would not have been possible without it.
 = Where we differ from the paper <differing>
 
 A value _agrees_ if it is within what the paper states, or for a fitted one, if the printed value lies in our central
-95~% interval. It is _close_ if it is only within a wider tolerance of ours. These claims are neither. The letters lead to
-each tolerance's reason in @verdicts, which lists all the other claims.
+95~% interval. It is _close_ if it is only within a wider tolerance of ours. The claims that are neither have these
+causes, and @verdicts lists them all.
 
-#listed("differs")
+#for (each, own) in findings [
+  - *#each.finding* #each.cause (#own.len() #if own.len() == 1 [claim] else [claims])
+]
 
 = Method
 
@@ -309,7 +317,7 @@ that our longer search found a better fit. The tolerances have these reasons:
 
 #text(size: 8.5pt, enum(numbering: "a.", ..reasons))
 
-#for (verdict, title) in (close: [Close], agrees: [Agreeing], input: [Inputs]) {
+#for (verdict, title) in (differs: [Differing], close: [Close], agrees: [Agreeing], input: [Inputs]) {
   heading(level: 2, numbering: none, title)
-  listed(verdict)
+  listed(with-verdict(verdict))
 }

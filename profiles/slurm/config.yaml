@@ -1,4 +1,4 @@
-# Each rule states its own threads, mem_mb and runtime. docs/running.md sets them beside what was measured.
+# Each rule states its own threads, mem_mb and runtime. docs/how-to/cluster.md says how to ask for more.
 executor: slurm
 jobs: 100
 cores: 400

@@ -13,14 +13,14 @@ import sublens
 from sublens.cli import main
 from sublens.errors import InputError
 
-follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
+follow = runpy.run_path(str(ROOT / "docs/tutorials/follow.py"))["follow"]
 pytestmark = [pytest.mark.xdist_group("dark_matter"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")
 def tutorial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dark_matter")
-    return folder, follow("tutorial-dark-matter", folder)
+    return folder, follow("dark-matter", folder)
 
 
 def test_the_tutorial_on_dark_matter(tutorial):

@@ -25,7 +25,7 @@ from sublens.report._lens import write_report
 from sublens.simulation._scenario import Scenario
 from sublens.studies._ensemble import search_empty_lens
 
-follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
+follow = runpy.run_path(str(ROOT / "docs/tutorials/follow.py"))["follow"]
 RELEASE = ROOT / "tests/data/release"
 BRIEF = {
     "source": {"rays_per_side": 1, "cells_per_side": 12},
@@ -36,7 +36,7 @@ BRIEF = {
 
 @pytest.mark.slow
 def test_the_tutorial_on_images(tmp_path):
-    assert "A subhalo is detected" in follow("tutorial-images", tmp_path)
+    assert "A subhalo is detected" in follow("images", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     (subhalo,) = summary["subhalos"]
     # The truth is a pseudo-Jaffe. With its shape free, the posterior is wider in place, and 15 % wide in mass.
@@ -64,11 +64,12 @@ def test_the_tutorial_on_images(tmp_path):
 
 
 def test_the_tutorial_from_a_table_to_a_paper(tmp_path):
-    printed = follow("tutorial-paper", tmp_path)
+    printed = "".join(follow(name, tmp_path) for name in ("survey", "paper", "redshifts", "export"))
     table = pd.read_csv(tmp_path / "survey/lenses.csv").set_index("name")
     assert table["verdict"].to_dict() == {"ring": "not_detected", "lost": "failed"}
     assert "absent.fits: no such file" in table.loc["lost", "reasons"]
     assert table.loc["ring", "einstein_radius"] == pytest.approx(0.9, abs=0.01) and table["einstein_mass"].isna().all()
+    assert all(word in printed for word in (r"\begin{tabular}", "SOURCE", "KAPPA", "overview.pdf"))
     low, high = map(float, re.search(r"mass within it .* \(95 %: (\S+) to (\S+)\)", printed).groups())
     assert low < np.pi * 0.9**2 * Distances.between(Redshifts(lens=0.5, source=2)).critical_density_msun_arcsec2 < high
     assert float(printed.split()[-1]) == pytest.approx(table.loc["ring", "chi2_per_pixel"], abs=0.01)
@@ -82,7 +83,7 @@ def test_the_tutorial_from_a_table_to_a_paper(tmp_path):
 
 
 def test_the_tutorial_on_chains(tmp_path):
-    assert follow("tutorial-chains", tmp_path).count("effective mass  ") == 2
+    assert follow("chains", tmp_path).count("effective mass  ") == 2
     mass = json.loads((tmp_path / "masses.json").read_text())["subhalos"][0]["effective_mass"]
     truth = json.loads((tmp_path / "truth.json").read_text())
     assert mass["low"] < truth["effective_mass"] < mass["high"] < 1.5 * mass["low"]
@@ -93,7 +94,7 @@ def test_the_tutorial_on_chains(tmp_path):
 
 @pytest.mark.slow
 def test_the_tutorial_in_python(tmp_path):
-    printed = follow("tutorial-python", tmp_path)
+    printed = follow("python", tmp_path)
     true_mass = float(re.search(r"m̃ = (\S+),", printed)[1])
     (subhalo,) = sublens.FitResult.read(tmp_path / "fit").subhalos
     assert subhalo["pseudo_jaffe"]["effective_mass"]["median"] == pytest.approx(true_mass, rel=0.2)
@@ -191,7 +192,7 @@ def test_the_false_alarm_ensemble_does_what_the_command_does(write_lens_file, sm
 
 @pytest.mark.slow
 def test_the_tutorial_on_bands(tmp_path):
-    assert "A subhalo is detected" in follow("tutorial-bands", tmp_path)
+    assert "A subhalo is detected" in follow("bands", tmp_path)
     summary, truth = read_json(tmp_path / "fit/summary.json"), json.loads((tmp_path / "truth.json").read_text())
     assert summary["subhalos"][0]["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.2)
     blue = summary["bands"]["blue"]

@@ -91,7 +91,7 @@ def medians(name):
 
 
 def test_the_published_fits_bear_out_the_answers():
-    """The verdicts of paper/answers.typ and docs/questions.md. If this fails after a refresh, rewrite them."""
+    """The verdicts of paper/answers.typ and docs/validation/questions.md. If a refresh fails this, rewrite them."""
     nfw, free, waves, planes, two, other = map(
         medians, ["nfw", "free_shape", "multipoles", "line_of_sight", "two_subhalos", "instruments"]
     )

@@ -19,11 +19,11 @@ from sublens.fitting.prepare._images import read_for_a_blind_fit
 
 pytestmark = pytest.mark.slow
 
-follow = runpy.run_path(str(ROOT / "docs/tutorials.py"))["follow"]
+follow = runpy.run_path(str(ROOT / "docs/tutorials/follow.py"))["follow"]
 
 
 def test_the_tutorial_on_visibilities(tmp_path, capsys):
-    assert "A subhalo is detected" in follow("tutorial-visibilities", tmp_path)
+    assert "A subhalo is detected" in follow("visibilities", tmp_path)
     summary, truth = (
         sublens.FitResult.read(tmp_path / "fit").summary,
         json.loads((tmp_path / "data/truth.json").read_text()),

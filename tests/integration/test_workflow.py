@@ -363,7 +363,7 @@ def test_the_blind_fits_find_all_four_subhalos(whole_project):
 @pytest.mark.usefixtures("whole_project")
 def test_the_how_to_page(project):
     """Each block that names a file is written to it, and each command is run, in miniature. This goes last."""
-    page = (ROOT / "docs/scenarios.md").read_text()
+    page = "".join((ROOT / f"docs/how-to/{name}.md").read_text() for name in ("scenarios", "simulate"))
     for name, content in re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL):
         (project / name).write_text(content)
     rules, outputs = planned(project, ["mine.yaml"])

@@ -98,7 +98,9 @@ def test_every_public_function_states_its_arguments_and_its_result():
 
 
 def test_each_equation_in_the_table_is_cited_by_its_function():
-    rows = re.findall(r"^\| ([AB]?\d+)\b[^\n]*`([\w.]+)` \|$", (ROOT / "docs/equations.md").read_text(), re.MULTILINE)
+    rows = re.findall(
+        r"^\| ([AB]?\d+)\b[^\n]*`([\w.]+)` \|$", (ROOT / "docs/reference/equations.md").read_text(), re.MULTILINE
+    )
     assert len(rows) > 25
     for number, path in rows:
         assert re.search(rf"Equation {number}\b", pkgutil.resolve_name(f"sublens.{path}").__doc__), path

@@ -121,7 +121,9 @@ def test_fluxes_follow_the_magnifications_and_then_their_errors():
 
 
 def test_the_pages_scenario_is_written_with_its_truth_and_only_what_an_observer_knows(tmp_path):
-    content = yaml.safe_load(re.search(r"# crowded.yaml\n(.*?)```", (ROOT / "docs/scenarios.md").read_text(), re.S)[1])
+    content = yaml.safe_load(
+        re.search(r"# crowded.yaml\n(.*?)```", (ROOT / "docs/how-to/simulate.md").read_text(), re.S)[1]
+    )
 
     def written(name, **changes):
         (tmp_path / f"{name}.yaml").write_text(yaml.safe_dump(content | changes))

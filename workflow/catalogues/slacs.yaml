@@ -1,4 +1,4 @@
-# 31 lenses of the Sloan Lens ACS Survey, for `./reproduce survey`. docs/survey.md explains the keys.
+# 31 lenses of the Sloan Lens ACS Survey, for `./reproduce survey`. docs/how-to/reproduce.md explains the keys.
 # The redshifts, and the isothermal ellipsoids' b (arcsec) and q, are from Bolton et al. (2008, ApJ 682, 964).
 # The subhalos' log Bayes factors are Nightingale et al.'s (github.com/Jammy2211/autolens_subhalo, commit f4b88ff).
 # We infer what their seven models are from their names.

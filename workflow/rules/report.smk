@@ -3,7 +3,7 @@
 
 rule build_report:
     input:
-        sources=[ROOT / "paper/report.typ", ROOT / "paper/layout.typ", ROOT / "paper/printed.yaml"],
+        sources=[ROOT / "paper" / name for name in ("report.typ", "layout.typ", "printed.yaml", "causes.yaml")],
         assets=lambda w: products(w.run, ".csv", ".pdf"),
         borrowed=[],
         record=lambda w: stored(w.run, "run.json"),

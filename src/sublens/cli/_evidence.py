@@ -10,7 +10,7 @@ from sublens.errors import InputError
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("evidence", help="one source inversion at a lens file's model, or at a fit's best")
+    parser = commands.add_parser("evidence", help="get the evidence of a lens file's model, or of a fit's best one")
     parser.add_argument("lens", type=Path, metavar="LENS.yaml", help="a lens file with a model, or a fit's folder")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)

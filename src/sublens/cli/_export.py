@@ -9,8 +9,8 @@ _ARCHIVE = "coolest.tar.gz"
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("export", help="write a finished fit for COOLEST, lenstronomy and PyAutoLens")
-    parser.add_argument("folder", type=Path, metavar="FIT", help="the fit's --out")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="for the archive and the scripts (default: FIT/export)")
+    parser.add_argument("folder", type=Path, metavar="FIT", help="the fit's folder")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder for the results (default: FIT/export)")
     parser.set_defaults(run=run)
 
 

@@ -10,7 +10,7 @@ def add_threads_option(parser: argparse.ArgumentParser) -> None:
         "--threads",
         type=int,
         metavar="N",
-        help="how many to use; the result does not depend on it (default: the cores, up to 4)",
+        help="the number of threads; the result does not depend on it (default: the cores, up to 4)",
     )
 
 
@@ -20,7 +20,7 @@ def add_lens_file_option(parser: argparse.ArgumentParser) -> None:
         "--lens",
         type=Path,
         metavar="LENS.yaml",
-        help="the fit's own, if its folder does not lead to its data",
+        help="the fit's lens file, if its data have moved",
     )
 
 

@@ -11,7 +11,7 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("lens.yaml"), metavar="LENS.yaml", help="a new file (default: lens.yaml)"
     )
-    parser.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"), help="which give the masses")
+    parser.add_argument("--redshifts", type=float, nargs=2, metavar=("LENS", "SOURCE"), help="the redshifts, if known")
     parser.set_defaults(run=run)
 
 

@@ -9,14 +9,16 @@ from sublens.cli._fit import add_lens_file_option, add_threads_option
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("inject", help="put a perturber into a finished fit's own image, and fit that blind")
-    parser.add_argument("folder", type=Path, metavar="FIT", help="the fit's --out")
-    parser.add_argument("--at", type=float, nargs=2, required=True, metavar=("X", "Y"), help="where it is seen, arcsec")
+    parser.add_argument("folder", type=Path, metavar="FIT", help="the fit's folder")
+    parser.add_argument("--at", type=float, nargs=2, required=True, metavar=("X", "Y"), help="its place, in arcsec")
     parser.add_argument(
         "--mass", type=float, required=True, metavar="MSUN", help="a pseudo-Jaffe's total mass, or an NFW halo's M200"
     )
-    parser.add_argument("--concentration", type=float, metavar="C", help="makes it an NFW halo")
-    parser.add_argument("--redshift", type=float, metavar="Z", help="its own (default: the host's)")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the new data, and their fit")
+    parser.add_argument("--concentration", type=float, metavar="C", help="make it an NFW halo of this concentration")
+    parser.add_argument("--redshift", type=float, metavar="Z", help="its redshift (default: the host's)")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="the folder for the new data and their fit"
+    )
     parser.add_argument("--no-fit", action="store_true", help="only write the new data and their lens file")
     add_lens_file_option(parser)
     add_threads_option(parser)

@@ -9,12 +9,18 @@ from typing import Any
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("population", help="go from fits and their sensitivity maps to the mass function")
     parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="finished fits, each with its map")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the report and its tables")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     parser.add_argument("--settings", type=Path, metavar="FILE.yaml", help="other assumptions and priors")
-    parser.add_argument("--half-mode-mass", type=float, metavar="MSUN", help="for the warm counts (default: 1e10)")
+    parser.add_argument(
+        "--half-mode-mass", type=float, metavar="MSUN", help="for the predictions of warm dark matter (default: 1e10)"
+    )
     parser.add_argument("--catalogue", "--catalog", type=Path, metavar="FILE", help="a simulation's own subhalos")
     parser.add_argument(
-        "--catalogue-area", "--catalog-area", type=float, metavar="KPC2", help="over which they were gathered"
+        "--catalogue-area",
+        "--catalog-area",
+        type=float,
+        metavar="KPC2",
+        help="the projected area over which they were gathered",
     )
     parser.set_defaults(run=run)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def add_to(commands: Any) -> None:
-    parser = commands.add_parser("profiles", help="put subhalo profiles through the common physical checks")
+    parser = commands.add_parser("profiles", help="check subhalo profiles; the exit status is 1 if one fails")
     parser.add_argument(
         "files",
         type=Path,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser(
-        "radius", help="the perturbation radius and masses of a model, or of a whole posterior"
+        "radius", help="get the perturbation radius and the masses of a model, a chain or a finished fit"
     )
     parser.add_argument(
         "lens", type=Path, nargs="?", metavar="LENS.yaml", help="a lens file, a COOLEST .json, or a fit's folder"
@@ -22,22 +22,24 @@ def add_to(commands: Any) -> None:
     parser.add_argument(
         "--chain", type=Path, action="append", metavar="FILE", help="samples: text, NumPy or HDF5; may be repeated"
     )
-    parser.add_argument("--burn-in", type=float, metavar="N", help="steps to drop from each file, or a share below 1")
+    parser.add_argument(
+        "--burn-in", type=float, metavar="N", help="steps to drop from each file, or below 1 a fraction of them"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw a chain's posteriors, as .pdf, .png or .svg")
     parser.add_argument("--samples", type=Path, metavar="FILE.csv", help="write each sample's radius and masses")
     parser.add_argument("--coolest", type=Path, metavar="FILE.json", help="write the model as COOLEST")
     parser.add_argument("--json", action="store_true", help="print JSON")
     numbers = parser.add_argument_group("with no file: a round host and a pseudo-Jaffe, in arcsec")
-    numbers.add_argument("--b", type=float, help="the host's Einstein radius")
+    numbers.add_argument("--b", type=float, help="in place of a file, a round host's Einstein radius")
     numbers.add_argument("--alpha", type=float, help="the log-slope of its surface density (default 1, isothermal)")
-    numbers.add_argument("--b-s", type=float, help="the subhalo's Einstein radius")
+    numbers.add_argument("--b-s", type=float, help="the Einstein radius of its pseudo-Jaffe subhalo")
     numbers.add_argument("--theta-s", type=float, help="its distance from the host's centre")
     numbers.add_argument("--r-t", type=float, help="its tidal radius (default: the root of b times b_s)")
     numbers.add_argument(
         "--redshifts",
         nargs=2,
         metavar=("LENS", "SOURCE"),
-        help="which give the masses; a fit's folder takes them too, and also as 0.2:0.4 or 0.3+-0.05",
+        help="the redshifts; for a fit's folder each may be a range or a Gaussian, as 0.2:0.4 or 0.3+-0.05",
     )
     parser.set_defaults(run=run)
 

@@ -10,11 +10,18 @@ from sublens.errors import InputError
 
 def add_to(commands: Any) -> None:
     parser = commands.add_parser("sensitivity", help="map the least subhalo that a finished fit would have detected")
-    parser.add_argument("folder", type=Path, metavar="DIR", help="the fit's --out, where the map is written too")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the fit's folder, where the map is written too")
     add_lens_file_option(parser)
-    parser.add_argument("--profile", choices=["pseudo_jaffe", "nfw"], help="the subhalo's (default: pseudo_jaffe)")
-    parser.add_argument("--concentration", type=float, metavar="C", help="r200 over r_s, which an NFW profile needs")
-    parser.add_argument("--spacing", type=float, metavar="ARCSEC", help="of the places (default: 0.08 Einstein radii)")
+    parser.add_argument(
+        "--profile", choices=["pseudo_jaffe", "nfw"], help="the subhalo's profile (default: pseudo_jaffe)"
+    )
+    parser.add_argument("--concentration", type=float, metavar="C", help="map an NFW halo of this concentration")
+    parser.add_argument(
+        "--spacing",
+        type=float,
+        metavar="ARCSEC",
+        help="the spacing of the places, whose inverse square sets the time (default: 0.08 Einstein radii)",
+    )
     add_threads_option(parser)
     parser.set_defaults(run=run)
 

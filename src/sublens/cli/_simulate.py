@@ -11,7 +11,7 @@ def add_to(commands: Any) -> None:
         "scenario", type=Path, metavar="SCENARIO.yaml", help="the true lens, its source and the instrument"
     )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the data")
-    parser.add_argument("--seed", type=int, help="of the noise (default: the scenario's noise_seed)")
+    parser.add_argument("--seed", type=int, help="the noise's seed (default: the scenario's noise_seed)")
     parser.set_defaults(run=run)
 
 

@@ -19,7 +19,11 @@ def add_to(commands: Any) -> None:
         help="a CSV with the columns name, image, noise, psf, pixel_scale, z_lens, z_source, or any key of a lens file",
     )
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="for the results; rows that are done there are kept"
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the results; rows that are done there are kept",
     )
     parser.add_argument("--quick", action="store_true", help="a first pass, which stops at the host and one scan")
     parser.add_argument("--settings", type=Path, metavar="FILE.yaml", help="keys of a lens file, for every row")

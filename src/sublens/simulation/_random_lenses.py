@@ -1,4 +1,4 @@
-"""Random lenses like those of SLACS in HST's F814W, for the calibration. docs/calibration.md describes them."""
+"""Random lenses like those of SLACS in HST's F814W. docs/validation/mocks.md describes them."""
 
 import cmath
 import math

@@ -1,6 +1,6 @@
 """What a random lens may have besides its host and its source: a satellite, a second source or a quasar.
 
-Brightness is in units of the sky's noise, and lengths are in arcsec. docs/scenarios.md describes the ranges.
+Brightness is in units of the sky's noise, and lengths are in arcsec. docs/validation/mocks.md gives the ranges.
 """
 
 import cmath

@@ -41,12 +41,12 @@ class Mock(Settings):
         source_light: The first source's clumps.
         shape: Rows and columns.
         pixel_scale: Arcsec a pixel.
-        psf: The PSF.
+        psf: A Gaussian's `sigma` in arcsec and its `size` in pixels; or a file, which is resampled to the pixels.
         noise: Each pixel's σ on the blank sky, in the image's units. With `drizzle` it is that of independent noise
             with the same mean over wide areas, as pipelines give it.
         noise_seed: A whole number, or `paper` for the realisation that we infer for the paper.
-        mask: Shapes, as in a lens file. By default the arcs and a margin around them.
-        rays_per_side: Rays along a pixel's side.
+        mask: Shapes, as in a lens file. By default the pixels above 2 % of the arcs' peak, with a margin.
+        rays_per_side: Rays along a pixel's side, for the simulation and not for its fit.
         lens_light: The lens galaxy's clumps, and any others that are not lensed.
         gain: Electrons for each of the image's units. By default there is no shot noise.
         drizzle: By default the noise is independent.

@@ -27,7 +27,7 @@ QUANTITIES = {
     "r_t": "tidal radius [″]",
     "redshift": "redshift",
 }
-"""What a question's figure and table can show, and its label. docs/scenarios.md defines each."""
+"""What a question's figure and table can show, and its label. See docs/how-to/scenarios.md."""
 
 
 class ScenarioFile(Settings):

@@ -1,4 +1,4 @@
-"""What real lens galaxies are like, as the default priors of `sublens fit`. docs/lens-file.md gives the sources."""
+"""What real lens galaxies are like, as the default priors of `sublens fit`. See docs/reference/lens-file.md."""
 
 from collections.abc import Callable, Iterable
 

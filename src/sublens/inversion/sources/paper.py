@@ -1,4 +1,4 @@
-"""The source of Minor, Kaplinghat & Li (2017), as their code QLens laid it out. docs/method.md lists the steps."""
+"""The source of Minor, Kaplinghat & Li (2017), as their code QLens laid it out. See docs/method/evidence.md."""
 
 import math
 from dataclasses import dataclass

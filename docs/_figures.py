@@ -1,0 +1,249 @@
+"""The validation's figures, from the tables in `results/published/`."""
+
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import yaml
+from _reference import table
+
+from sublens.report._style import BLUE, COLUMN, RED, panels, use_style
+
+_ROOT = Path(__file__).resolve().parents[1]
+_PUBLISHED = _ROOT / "results/published"
+_QUANTITIES = {
+    "effective_mass": "m̃",
+    "radius": "δθc",
+    "alpha": "α",
+    "total_mass": "Total mass",
+    "mass_within_1_kpc": "Mass within 1 kpc",
+}
+# For each row of the questions' table: its question, and the scenarios that it pools.
+_ANSWERS = {
+    "An NFW halo of concentration 40 or 80": ("nfw", "c40 c80"),
+    "An NFW halo of concentration 10 or 20, or a cored halo": ("nfw", "c10 c20 small_core large_core"),
+    "That of concentration 20, fitted as an NFW halo": ("nfw", "c20_fitted_as_nfw"),
+    "Simulation 3, with the slope and the truncation free": ("free_shape", "sim3_free"),
+    "A host with multipoles, which the fit lacks": ("multipoles", "wavy_sim1"),
+    "The same, with them fitted": ("multipoles", "wavy_sim1_m"),
+    "Simulations 3 and 4, with needless multipoles": ("multipoles", "sim3_m sim4_m"),
+    "A perturber at z = 0.2 or 0.35, for a host at 0.3": ("line_of_sight", "z020 z035"),
+    "One at z = 0.1": ("line_of_sight", "z010"),
+    "One at z = 0.45 or 0.8": ("line_of_sight", "z045 z080"),
+    "One at z = 0.2 or 0.45, with its redshift free": ("line_of_sight", "z020_free z045_free"),
+    "Two subhalos, both fitted": ("two_subhalos", "apart_2 close_2"),
+    "Two subhalos, fitted as one": ("two_subhalos", "apart_1 close_1"),
+    "Hosts of other slopes, shapes and sizes": ("instruments", "steep_host flat_host small_host"),
+    "A subhalo 0.2″ outside the arc": ("instruments", "outside"),
+    "Euclid's resolution": ("instruments", "euclid"),
+    "An interferometer's visibilities": ("interferometer", "sim1 sim2 sim3 sim4"),
+    "Its restored image": ("interferometer", "sim1_restored sim2_restored sim3_restored sim4_restored"),
+}
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(_PUBLISHED / f"{name}.csv")
+
+
+def _signed(share: float) -> str:
+    return "" if pd.isna(share) else f"{100 * share:+.0f} %".replace("-0", "0").replace("+0", "0").replace("-", "−")
+
+
+def _size(share: float) -> str:
+    return "" if pd.isna(share) else f"{100 * share:.0f} %"
+
+
+def _worst(errors: pd.Series) -> float:
+    return float(errors[errors.abs().idxmax()])
+
+
+def version(study: str = "") -> str:
+    record = json.loads((_PUBLISHED / study / "run.json").read_text())
+    return f"Version {record['versions']['sublens']} made these results."
+
+
+def paper_masses() -> str:
+    fits = _read("tables/grids").query("grid == 'paper'").set_index("scenario")
+    true = _read("tables/masses").set_index("scenario")["total_true"]
+    rows = [
+        [name[-1], *map(_signed, [fit.total_fit / true[name] - 1, fit.effective_error, fit.effective_error_own])]
+        for name, fit in fits.iterrows()
+    ]
+    return table(["simulation", "total mass", "m̃", "m̃, against the truth within its own δθc"], rows)
+
+
+def claims() -> str:
+    found = _read("tables/claims")
+    counts, left = found["verdict"].value_counts(), list(found.query("verdict == 'differs'")["claim"])
+    lines = [
+        f"Of {len(found) - counts['input']} claims, {counts['agrees']} agree, {counts['close']} are close and"
+        f" {counts['differs']} differ. Another {counts['input']} are only inputs. The differences have these causes:\n"
+    ]
+    for cause in yaml.safe_load((_ROOT / "paper/causes.yaml").read_text())["causes"]:
+        own = [claim for claim in left if re.search(cause["claims"], claim)]
+        left = [claim for claim in left if claim not in own]
+        lines += [f"- **{cause['finding']}** ({len(own)}) {cause['cause']}"] * bool(own)
+    return "\n".join(lines)
+
+
+def ensemble() -> str:
+    names = {"effective_mass": "m̃", "effective_mass_own": "m̃, own δθc", "total_mass": "Total mass", "alpha": "α"}
+    found = _read("ensemble/recovery").query("grid == 'smooth'")
+    rows = [
+        [words, row.scenario[-1], _signed(row.bias), _size(row.scatter), _signed(row.worst), _size(row.cover_95)]
+        for name, words in names.items()
+        for row in found[found["quantity"] == name].itertuples()
+    ]
+    return table(["quantity", "simulation", "bias", "scatter", "worst", "95 % intervals that hold"], rows)
+
+
+def false_alarms() -> str:
+    found = _read("ensemble/empty_searches")
+    gains = found["delta_ln_evidence"]
+    return (
+        f"In {len(found)} images of the control with no subhalo, the best Δ ln E has a median of {gains.median():.0f}"
+        f" and is at most {gains.max():.1f}. The search detects {found['detected'].sum()} of them."
+    )
+
+
+def blind_scans() -> str:
+    rows = []
+    for profile, own in _read("blind/recovery").groupby("fitted", sort=False):
+        counts = own[["points", "detected", "misplaced", "beyond_20_percent", "held_95"]].sum()
+        rows.append([{"free": "Free"}.get(profile, "Pseudo-Jaffe"), *counts, _signed(_worst(own["worst"]))])
+    headings = ["profile", "images", "detected", "misplaced", "m̃ off by over 20 %", "intervals that hold", "worst"]
+    return table(headings, rows)
+
+
+def answers() -> str:
+    rows = []
+    for words, (question, scenarios) in _ANSWERS.items():
+        seeds = _read(f"questions/tables/{question}.seeds").query("subhalo == 1")
+        assert set(scenarios.split()) <= set(seeds["scenario"]), words
+        errors = seeds[seeds["scenario"].isin(scenarios.split())]["effective_error"].dropna()
+        rows.append([words, len(errors), _signed(errors.median()), _signed(_worst(errors))])
+    return table(["situation", "fits", "median error of m̃", "worst"], rows)
+
+
+def trust() -> str:
+    rows = [
+        [
+            row.words,
+            row.fits,
+            row.detected,
+            row.inconclusive,
+            _size(row.rms),
+            _signed(row.worst),
+            _size(row.own_rms),
+            _signed(row.own_worst),
+            row.held_95 if row.detected else "",
+        ]
+        for row in _read("trust/situations").itertuples()
+    ]
+    headings = ["situation", "fits", "detected", "inconclusive", "rms", "worst", "own δθc: rms", "worst", "held"]
+    return table(headings, rows)
+
+
+def calibration_verdicts() -> str:
+    gains = _read("calibration/lenses").groupby("kind")["delta_ln_evidence"]
+    rows = [
+        [
+            f"`{row.set}`",
+            row.lenses,
+            row.detected,
+            f"{100 * row.low:.0f} to {100 * row.high:.0f} %",
+            row.inconclusive,
+            f"{gains.min()[row.set]:.0f} to {gains.max()[row.set]:.0f}",
+        ]
+        for row in _read("calibration/detections").itertuples()
+        if "," not in row.set
+    ]
+    return table(["kind", "lenses", "detected", "rate, with 95 %", "inconclusive", "Δ ln E"], rows)
+
+
+def calibration_errors() -> str:
+    found = _read("calibration/recovery").set_index(["quantity", "fitted"])
+    rows = []
+    for name, words in _QUANTITIES.items():
+        free, plain = found.loc[name, "free"], found.loc[name, "pseudo_jaffe"]
+        errors = [_signed(free["bias"]), _size(free["rms"]), _signed(free["worst"])]
+        rows.append([words, *errors, _size(free["cover_95"]), _size(plain["cover_95"])])
+    tight, loose = _read("calibration/recovery_by_looseness").query("fitted == 'free'").itertuples()
+    return (
+        table(["quantity", "bias", "rms", "worst", "95 % intervals that hold", "the same, as a pseudo-Jaffe"], rows)
+        + f"\n\nIn the {loose.lenses} fits that warn of a loose interval, the rms error of m̃ is {_size(loose.rms)}. In"
+        f" the other {tight.lenses} it is {_size(tight.rms)}, and the worst is {_signed(tight.worst)}."
+    )
+
+
+def survey() -> str:
+    lenses = _read("survey/survey").set_index("lens")
+    errors, verdicts = lenses["b_ratio"] - 1, lenses["verdict"].value_counts()
+    published = lenses.filter(regex="^published_")
+    shown = lenses[(lenses["verdict"] != "not_detected") | (lenses["published_power_law"] >= 20)]
+    rows = [
+        [
+            name,
+            f"`{lens.verdict}`",
+            f"{lens.ln_bayes_factor:.0f}".replace("-", "−"),
+            f"{published.loc[name].min():.0f} to {published.loc[name].max():.0f}",
+        ]
+        for name, lens in shown.sort_values("ln_bayes_factor", ascending=False).iterrows()
+    ]
+    return (
+        f"Of {len(lenses)} Einstein radii, {sum(abs(errors) < 0.05)} lie within 5 % of Bolton et al.'s (2008)."
+        f" The worst is {errors.abs().idxmax()}'s, at {_signed(_worst(errors))}. The verdicts are "
+        + ", ".join(f"{count} `{verdict}`" for verdict, count in verdicts.items())
+        + ".\n\n"
+        + table(["lens", "verdict", "our log Bayes factor", "theirs, over seven models"], rows)
+    )
+
+
+def headlines() -> str:
+    fits, errors = _read("tables/grids").query("grid == 'paper'"), _read("survey/survey")["b_ratio"] - 1
+    total = fits["total_fit"].to_numpy() / _read("tables/masses")["total_true"] - 1
+    counts, kinds = _read("tables/claims")["verdict"].value_counts(), _read("calibration/detections").set_index("set")
+    empty, mass = kinds.loc[["empty", "other_host"]].sum(), _read("calibration/recovery").iloc[0]
+    return (
+        f"- **The paper's central result reproduces.** In its four simulations m̃ is off by at most"
+        f" {_size(fits['effective_error'].abs().max())}, and the total mass by up to {_size(total.abs().max())}."
+        f" Of its claims, {counts['differs']} of {counts.sum() - counts['input']} differ from our results.\n"
+        f"- **On simulated lenses** there are {empty['detected']:.0f} false detections in {empty['lenses']:.0f}. The"
+        f" error of m̃ has an rms of {_size(mass['rms'])}, and is at worst {_signed(mass['worst'])}.\n"
+        f"- **On {len(errors)} real lenses,** fitted blind, {sum(abs(errors) < 0.05)} Einstein radii lie within 5 % of"
+        f" the published ones. The worst is off by {_size(errors.abs().max())}."
+    )
+
+
+def draw(folder: Path) -> None:
+    use_style()
+    figure, (left, right) = panels(2, columns=2, width=2 * COLUMN, row_height=2.8)
+    lenses = _read("calibration/lenses")
+    for (profile, own), colour in zip(lenses.dropna(subset="loose").groupby("profile"), (BLUE, RED), strict=False):
+        low, median, high = (own[f"free_effective_mass_{end}"] / 1e9 for end in ("low", "median", "high"))
+        errors, label = [median - low, high - median], profile.replace("_", " ")
+        left.errorbar(own["true_effective_mass"] / 1e9, median, errors, fmt=".", lw=0.5, color=colour, label=label)
+    left.axline((1, 1), slope=1, color="k", linewidth=0.6)
+    left.set(xlabel=r"true $\tilde{m}$ [$10^9 M_\odot$]", ylabel=r"fitted $\tilde{m}$, with 95 %")
+    left.legend()
+    samples = {"empty mocks": lenses[lenses["profile"].isna()], "SLACS": _read("survey/survey")}
+    for (label, own), colour in zip(samples.items(), (BLUE, RED), strict=True):
+        right.plot(own["threshold"], own["delta_ln_evidence"], ".", color=colour, label=label)
+    right.axline((10, 10), slope=1, color="k", linewidth=0.6)
+    right.set(xlabel="threshold", ylabel=r"$\Delta\ln E$ of the best candidate")
+    right.legend()
+    figure.savefig(folder / "calibration.png", dpi=150)
+
+
+def mass_fraction() -> str:
+    found = json.loads((_PUBLISHED / "survey/population/population.json").read_text())
+    theirs, (detection,) = found["published"], found["detections"]
+    studies = {theirs["study"]: theirs, "Ours, of pseudo-Jaffes": theirs["like_for_like"]["logarithmic"]}
+    rows = [[name, "{median:.2g} ({low_68:.2g} to {high_68:.2g})".format(**each)] for name, each in studies.items()]
+    return (
+        table(["study", "mass fraction in cold dark matter, with 68 %"], rows)
+        + f"\n\nFor NFW subhalos there is only a lower limit, of {found['mass_fraction_if_cold']['low']:.1g}. Under the"
+        f" default assumptions, so heavy a detection in any of the {found['lenses']} lenses has a chance of"
+        f" {100 * detection['chance_in_the_sample']:.1f} %. That depends strongly on the concentrations."
+    )
