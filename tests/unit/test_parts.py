@@ -22,7 +22,9 @@ from sublens.lens.distances import Redshifts, distance_ratio_of
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
 from sublens.simulation._lens_folder import truth_of
+from sublens.simulation._random_lenses import random_lens
 from sublens.simulation._scenario import Scenario
+from sublens.simulation.instrument import GaussianPsf
 
 REDSHIFTS = {"lens": 0.31, "source": 0.7}
 HOST = {"b": 1.03, "q": 0.78, "theta": 33}
@@ -61,6 +63,13 @@ def test_a_plain_lens_has_no_parts_and_a_strong_dark_subhalo_is_no_galaxy():
     subhalo = {"profile": "pseudo_jaffe", "b_s": 0.08, "x": 0.95, "y": -0.55}
     image, _ = prepared(Scenario(**PLAIN | {"model": {"host": HOST, "subhalos": [subhalo]}}))
     assert counts(image) == [0, 0, 0]
+
+
+def test_the_misfit_of_a_strong_cored_halo_is_no_inner_ring():
+    coarse = {"lens_light": (), "drizzle": None, "gain": None, "pixel_scale": 0.07, "shape": (81, 81), "noise": 0.7}
+    scenario = random_lens("cored", 2, 100).model_copy(update=coarse | {"psf": GaussianPsf(sigma=0.05, size=7)})
+    image, _ = prepared(scenario, redshifts=dict(scenario.redshifts), search={})
+    assert counts(image) == [0, 0, 0] and image.radius == pytest.approx(scenario.model.host.b, rel=0.05)
 
 
 def test_a_satellite_is_found_and_gets_its_mass_and_its_light():

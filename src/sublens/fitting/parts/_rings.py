@@ -45,6 +45,13 @@ def ring_in(image: PreparedImage, ratios: tuple[float, float], stated: int | Non
     return Ring(source, lens, light, _seen_at(second), stated, plane=len(image.parts.rings) + 1)
 
 
+def encircles(ring: Ring, image: PreparedImage) -> bool:
+    """Tells whether one host makes both rings. Without a true ring's light, any misfit may be taken for a lens."""
+    host = ring.lens.host
+    is_larger = host.b > (1 + tuning.LEAST_RADIUS_RATIO) / 2 * image.radius
+    return is_larger and abs(host.centre - image.centre) < tuning.SAME_CENTRE * image.radius
+
+
 class _Unlensed(SmoothSource):
     """Smooth light that lies in front of the lens, such as the galaxy's spiral arms."""
 

@@ -74,7 +74,7 @@ def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare:
         if (ring := _rings.ring_in(image, ratios, stated)) is None:
             continue
         richer = prepare(replace(image.parts, rings=(*image.parts.rings, ring)), hints)
-        is_behind = _shows_a_lens(richer) and ring.lens.host.b > (1 + tuning.LEAST_RADIUS_RATIO) / 2 * richer.radius
+        is_behind = _shows_a_lens(richer) and _rings.encircles(ring, richer)
         if is_behind and (stated is not None or _rings.is_needed(richer, image, settings)):
             log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
             image = richer

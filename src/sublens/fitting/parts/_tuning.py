@@ -60,6 +60,8 @@ UNKNOWN_MASS = 0.1
 
 LEAST_RADIUS_RATIO = 1.14
 """A ring that is closer than this to the first cannot be told from it."""
+SAME_CENTRE = 0.3
+"""Two rings have one host if their centres lie within this many Einstein radii."""
 RADIUS_ALLOWANCE = 1.2
 """A ring may be larger or smaller than its distance predicts by this factor, from the slope and the nearer source."""
 RING_LN_EVIDENCE = 50.0

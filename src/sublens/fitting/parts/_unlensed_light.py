@@ -33,7 +33,9 @@ def gaussian_at(data: Observation, place: complex, sigma: float) -> np.ndarray:
 def share_of(light: np.ndarray, rest: Observation, place: complex, radius: float) -> np.ndarray:
     """Returns the light in these frames over that of `rest`, in an aperture that suits a ring of this radius."""
     aperture = rest.mask * gaussian_at(rest, place, math.hypot(tuning.BLOB_SIZES[1] * radius, psf_width(rest) / 2))
-    return np.tensordot(light, aperture, 2) / max(np.sum(np.where(rest.mask, rest.image, 0) * aperture), 1e-300)
+    return np.tensordot(light, aperture, 2) / max(
+        np.sum(np.where(rest.mask, rest.image, 0) * aperture), rest.typical_noise
+    )
 
 
 class Unlensed(NamedTuple):
