@@ -65,7 +65,7 @@ def test_a_plain_lens_has_no_parts_and_a_strong_dark_subhalo_is_no_galaxy():
     assert counts(image) == [0, 0, 0]
 
 
-def test_the_misfit_of_a_strong_cored_halo_is_no_inner_ring():
+def test_the_misfit_of_a_strong_cored_halo_is_neither_an_inner_ring_nor_a_galaxy():
     coarse = {"lens_light": (), "drizzle": None, "gain": None, "pixel_scale": 0.07, "shape": (81, 81), "noise": 0.7}
     scenario = random_lens("cored", 2, 100).model_copy(update=coarse | {"psf": GaussianPsf(sigma=0.05, size=7)})
     image, _ = prepared(scenario, redshifts=dict(scenario.redshifts), search={})

@@ -14,6 +14,7 @@ from sublens.data.imaging._point_light import sharp_peaks
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.host._tests import hosts_differ
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.parts._unlensed_light import gaussian_at, share_of, unlensed_at, without_the_lens_galaxy
@@ -115,6 +116,14 @@ def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
     return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
 
 
+def _has_lost_the_host(fit: RoughFit, without: RoughFit) -> bool:
+    """With a knot of the arcs taken out, a wrong host may win. A host that a real galaxy has changed fits well."""
+    inversion = fit.evidence.invert(fit.mode.lens, fit.mode.regularization)
+    assert inversion
+    is_poor = np.mean(inversion.residuals**2) > tuning.MOST_CHI2_PER_PIXEL
+    return bool(is_poor and hosts_differ(without.mode.lens, fit.mode.lens))
+
+
 def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
@@ -122,7 +131,8 @@ def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tup
     have biased its first estimate, so each is estimated anew from its fitted light. The doubtful ones come second.
     """
     rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
-    for galaxy in fit.parts.galaxies:
+    is_lost = _has_lost_the_host(fit, without)
+    for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
         centre = _centre_of(galaxy, rest)
         own = unlensed_at(centre, without, fit.mode.lens)
         is_sure = not galaxy.mass or own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
