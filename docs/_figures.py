@@ -60,7 +60,7 @@ def _worst(errors: pd.Series) -> float:
 
 def version(study: str = "") -> str:
     record = json.loads((_PUBLISHED / study / "run.json").read_text())
-    return f"Version {record['versions']['sublens']} made these results."
+    return f"These results were made with version {record['versions']['sublens']}, and not with today's code."
 
 
 def paper_masses() -> str:
@@ -85,6 +85,16 @@ def claims() -> str:
         left = [claim for claim in left if claim not in own]
         lines += [f"- **{cause['finding']}** ({len(own)}) {cause['cause']}"] * bool(own)
     return "\n".join(lines)
+
+
+def formulas() -> str:
+    found = _read("tables/claims").set_index("claim")["ours"]
+    rows = [
+        [words, *(f"{found[f'{name} formula, {lenses}: 95th percentile of the error [%]']:.0f} %" for lenses in sets)]
+        for name, words in (("general", "General"), ("approx", "Approximate"))
+        for sets in [("random lenses", "subhalos on the critical curve")]
+    ]
+    return table(["formula", "random lenses", "subhalos on the critical curve"], rows)
 
 
 def ensemble() -> str:
@@ -141,7 +151,7 @@ def trust() -> str:
         ]
         for row in _read("trust/situations").itertuples()
     ]
-    headings = ["situation", "fits", "detected", "inconclusive", "rms", "worst", "own δθc: rms", "worst", "held"]
+    headings = ["situation", "fits", "detected", "inconclusive", "rms", "worst", "own: rms", "own: worst", "held"]
     return table(headings, rows)
 
 
@@ -154,7 +164,7 @@ def calibration_verdicts() -> str:
             row.detected,
             f"{100 * row.low:.0f} to {100 * row.high:.0f} %",
             row.inconclusive,
-            f"{gains.min()[row.set]:.0f} to {gains.max()[row.set]:.0f}",
+            f"{gains.min()[row.set]:.1f} to {gains.max()[row.set]:.1f}",
         ]
         for row in _read("calibration/detections").itertuples()
         if "," not in row.set
@@ -171,7 +181,17 @@ def calibration_errors() -> str:
         rows.append([words, *errors, _size(free["cover_95"]), _size(plain["cover_95"])])
     tight, loose = _read("calibration/recovery_by_looseness").query("fitted == 'free'").itertuples()
     return (
-        table(["quantity", "bias", "rms", "worst", "95 % intervals that hold", "the same, as a pseudo-Jaffe"], rows)
+        table(
+            [
+                "quantity",
+                "bias",
+                "rms",
+                "worst",
+                "95 % intervals that hold",
+                "those that hold, if fitted as a pseudo-Jaffe",
+            ],
+            rows,
+        )
         + f"\n\nIn the {loose.lenses} fits that warn of a loose interval, the rms error of m̃ is {_size(loose.rms)}. In"
         f" the other {tight.lenses} it is {_size(tight.rms)}, and the worst is {_signed(tight.worst)}."
     )
@@ -196,7 +216,7 @@ def survey() -> str:
         f" The worst is {errors.abs().idxmax()}'s, at {_signed(_worst(errors))}. The verdicts are "
         + ", ".join(f"{count} `{verdict}`" for verdict, count in verdicts.items())
         + ".\n\n"
-        + table(["lens", "verdict", "our log Bayes factor", "theirs, over seven models"], rows)
+        + table(["lens", "verdict", "our log Bayes factor", "the range of theirs, over seven models"], rows)
     )
 
 
@@ -207,10 +227,14 @@ def headlines() -> str:
     empty, mass = kinds.loc[["empty", "other_host"]].sum(), _read("calibration/recovery").iloc[0]
     return (
         f"- **The paper's central result reproduces.** In its four simulations m̃ is off by at most"
-        f" {_size(fits['effective_error'].abs().max())}, and the total mass by up to {_size(total.abs().max())}."
-        f" Of its claims, {counts['differs']} of {counts.sum() - counts['input']} differ from our results.\n"
-        f"- **On simulated lenses** there are {empty['detected']:.0f} false detections in {empty['lenses']:.0f}. The"
-        f" error of m̃ has an rms of {_size(mass['rms'])}, and is at worst {_signed(mass['worst'])}.\n"
+        f" {_size(fits['effective_error'].abs().max())} within the fitted δθc, or"
+        f" {_size(fits['effective_error_own'].abs().max())} against the true lens's own."
+        f" The total mass is off by up to {_size(total.abs().max())}."
+        f" We test {counts.sum() - counts['input']} of its numbers and statements, and {counts['differs']} differ,"
+        " [for causes that we list](docs/validation/paper.md#the-papers-claims).\n"
+        f"- **On simulated lenses** with no subhalo, {empty['detected']:.0f} of {empty['lenses']:.0f} give a detection."
+        f" In {mass['lenses']} detections of true subhalos, the error"
+        f" of m̃ has an rms of {_size(mass['rms'])}, and is at worst {_signed(mass['worst'])}.\n"
         f"- **On {len(errors)} real lenses,** fitted blind, {sum(abs(errors) < 0.05)} Einstein radii lie within 5 % of"
         f" the published ones. The worst is off by {_size(errors.abs().max())}."
     )
@@ -246,4 +270,6 @@ def mass_fraction() -> str:
         + f"\n\nFor NFW subhalos there is only a lower limit, of {found['mass_fraction_if_cold']['low']:.1g}. Under the"
         f" default assumptions, so heavy a detection in any of the {found['lenses']} lenses has a chance of"
         f" {100 * detection['chance_in_the_sample']:.1f} %. That depends strongly on the concentrations."
+        f" The half-mode mass is below {found['half_mode_mass']['high'] / 1e10:.1f} × 10¹⁰ M☉, a limit that moves with"
+        " the prior."
     )

@@ -44,7 +44,9 @@ def _keys(kinds: Iterable[type[BaseModel]], defaults: dict[str, Any]) -> str:
     for kind in kinds:
         for names, text in described(kind).items():
             values = [_written(defaults.get(name, kind.model_fields[name].default)) for name in names]
-            rows.append([", ".join(f"`{name}`" for name in names), ", ".join(filter(None, values)), text])
+            named = [f"`{name}`: {value}" for name, value in zip(names, values, strict=True) if value]
+            default = values[0] if len(set(values)) == 1 else ", ".join(named)
+            rows.append([", ".join(f"`{name}`" for name in names), default, text])
     return table(["key", "default", "meaning"], rows)
 
 

@@ -4,7 +4,7 @@ causes:
     cause: >-
       A steeper host makes a larger source, to which that grid gives fewer cells, and so a higher evidence. Simulation 1's
       shape, shear and total mass follow its slope. The printed fit is a good one, but it is not the evidence's peak.
-      On a grid that ignores the source's size, the slope stays further from its prior's edge.
+      On our smooth grid, whose evidence does not depend on the source's size, the slope stays further below its limit.
     claims: '^Table 2, sim1: [^m]|^Table 3, sim1: total_[fe]|(paper|smooth) grid:'
   - finding: Our best evidences are higher.
     cause: >-
@@ -25,16 +25,16 @@ causes:
       We test them on a wider range of lenses. The general one fails mostly in a strong shear, and the approximate one
       for a subhalo that lies away from the critical curve.
     claims: '^(general|approx) formula'
-  - finding: The limit of detection is another.
+  - finding: Our least detectable subhalo differs from the paper's.
     cause: The paper states no threshold, and ours follows from the Bayes factor.
     claims: '^total mass above which'
   - finding: Two printed values seem to be misprints.
     cause: >-
-      The excess of Simulation 3's approximate radius disagrees with the paper's own Table 4, and its Einstein radius
-      does not follow from its printed profile.
+      The text's error of Simulation 3's approximate radius is larger than the paper's own Table 4 gives, and that
+      subhalo's Einstein radius does not follow from its printed profile.
     claims: '^sim3: (true Einstein radius|excess of the approximate)'
   - finding: The approximate radius is not always the better one.
-    cause: The two errors are both smaller than the scatter of a best fit on the paper's rough grid.
+    cause: The errors in the effective mass from both radii are smaller than the scatter of a best fit on the paper's rough grid.
     claims: 'error at the approximate radius'
   - finding: Other claims differ too.
     cause: Their cause is unknown.

@@ -136,7 +136,9 @@ def test_every_row_gets_a_result_and_the_page_puts_the_pressing_first(tmp_path, 
     found = pd.read_csv(tmp_path / "out/lenses.csv", dtype={"ra_given": str})
     assert found["verdict"].tolist() == ["failed", "inconclusive", "detected", "failed", "failed", "failed"]
     for cause, reasons in zip(
-        ("psf: no light", "rival", "", "line 3 has", "behind the lens", "not finished"), found["reasons"], strict=True
+        ("psf: no light", "rival", "", "line 5: its name is that of line 3", "behind the lens", "not finished"),
+        found["reasons"],
+        strict=True,
     ):
         assert cause in reasons
     assert (tmp_path / "out" / found["folder"][2] / "summary.json").exists() and found["ra_given"][0] == "150.1234567"

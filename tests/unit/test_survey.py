@@ -13,6 +13,7 @@ from sublens._util.validation import validate
 from sublens.errors import InputError
 from sublens.fitting.config._lens_file import LensFile
 from sublens.report._contact_sheet import contact_sheet
+from sublens.studies._lens_table import read_lens_table
 from sublens.studies._survey import Published, Survey, read_catalogue
 from sublens.workflow._fetching import fetch
 from sublens.workflow._headlines import headlines
@@ -64,6 +65,26 @@ def test_the_manuals_examples_are_valid(slacs, tmp_path):
     assert (len(survey.chosen_from(slacs)), LensFile(**survey.settings).sampling.max_steps) == (2, 100)
     (tmp_path / "mine.yaml").write_text(catalogue)
     assert list(read_catalogue(tmp_path / "mine.yaml").lenses) == ["my_lens"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("J0037-0942/noise.fits", "noise.fits", "line 3: in a catalogue, noise must be J0037-0942/noise.fits"),
+        ("J0109+1500,J0109", "J0037-0942,J0109", "line 4: its name is that of line 3"),
+        (",0.05,0.1955", ",,0.1955", "pixel_scale: give it for J0037-0942"),
+    ],
+)
+def test_a_catalogues_table_is_a_surveys_too_and_its_faults_are_named(slacs, tmp_path, old, new, message):
+    table = ROOT / "workflow/catalogues/slacs.csv"
+    for row in read_lens_table(table):
+        assert LensFile(**row.content) == LensFile(**slacs.lens_file(row.name, ".")).model_copy(
+            update={key: row.content[key] for key in ("image", "noise", "psf")}
+        )
+    (tmp_path / "mine.csv").write_text(table.read_text().replace(old, new))
+    (tmp_path / "mine.yaml").write_text("lenses: mine.csv")
+    with pytest.raises(InputError, match=message):
+        read_catalogue(tmp_path / "mine.yaml")
 
 
 def test_the_table_the_headlines_and_the_sheet_cover_every_outcome(tmp_path):

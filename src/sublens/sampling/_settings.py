@@ -16,8 +16,10 @@ class Sampling(Settings):
     Args:
         sampler: `surrogate`, `guided_twalk`, `twalk`, `plain_twalk` or `emcee`. On the paper's grid a lens file's
             default is `twalk`.
-        chains: The last two samplers use at least 2d + 2, for d parameters, and need far more steps.
-        burn_in: A multiple of 10. For a sampler with no surrogate, a lens file's default is 800.
+        chains: How many there are. `plain_twalk` and `emcee` use at least 2d + 2 for d parameters, and need far more
+            steps.
+        burn_in: The steps that are discarded, as a multiple of 10. For `twalk`, `plain_twalk` and `emcee`, a lens
+            file's default is 800.
         max_steps: The most steps after the burn-in, as a multiple of 10. `surrogate` has no burn-in of its own, and
             evaluates at most `chains` × (`burn_in` + `max_steps`) lenses.
         rhat, effective_samples: The chains stop once R̂ is below the first, and the effective sample size is above the

@@ -52,7 +52,8 @@ class Mock(Settings):
         drizzle: By default the noise is independent.
         interferometer: It observes the lens in place of a camera, with brightness in Jy/arcsec². The frame becomes
             square, with odd sides. `psf` and `noise` serve only to give it a signal-to-noise ratio, if it has none.
-        further_sources: The sources behind the first, nearest first. They need `model.redshifts`.
+        further_sources: The sources behind the first, nearest first. They need the redshifts, which a `Mock` takes from
+            its `model`.
         point_source: A quasar in the first source's plane.
     """
 

@@ -66,7 +66,7 @@ class PointSource(Settings):
         flux: The sum of its pixels if it were not lensed, in the image's units.
         x, y: Its place in the source's plane, in arcsec. By default it lies at the centre of the source's first clump.
         flux_scatter: The σ of the natural logarithm of a random factor on each image's flux.
-        seed: That of those factors.
+        seed: It seeds those factors, which the noise's seed does not change.
         flux_factors: Stated factors, beginning with the most magnified image. Any further images have 1.
         psf_mismatch: By default its images have exactly the mock's PSF.
     """

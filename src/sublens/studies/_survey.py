@@ -96,7 +96,8 @@ class Survey(Settings):
             that is set.
         address: A mirror, which is asked for `ADDRESS/NAME/image.fits` and so on. By default it is the catalogue's.
         lenses: The names of those to fit. By default all are.
-        settings: Keys of a lens file, for every lens. The data and the redshifts come from the catalogue alone.
+        settings: Keys of a lens file, for every lens, so a change refits them all. The data and the redshifts come from
+            the catalogue alone.
         population: What is assumed of dark matter.
         forecast: A file of scenarios, one for each instrument of the forecast, or `null`.
     """
@@ -140,7 +141,10 @@ def _lenses_in(table: Path) -> dict[str, Any]:
         for key, file in FILES.items():
             if row.content.pop(key, None) != f"{row.name}/{file}":
                 raise InputError(f"{table}: line {row.line}: in a catalogue, {key} must be {row.name}/{file}")
-        lenses[row.name] = row.content | nested({key: cell for key, cell in row.others.items() if cell})
+        cells = {column.lower(): cell for column, cell in row.others.items() if cell}
+        lenses[row.name] = row.content | nested(
+            {k: v for k, v in cells.items() if k.startswith(("published.", "sha256."))}
+        )
     return lenses
 
 

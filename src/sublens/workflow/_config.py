@@ -77,7 +77,8 @@ class Config(Settings):
             origin. `others` holds scans of your own, by name.
         blind: The `stride` between the points of Figure 8 that `sublens fit` is given, and `settings`, which are keys
             of a lens file for every point.
-        detection_threshold: The Δ ln E above which a point of a scan, or a question's fit, counts as detected.
+        detection_threshold: The Δ ln E above which a point of a scan, or a question's fit, counts as detected. The
+            bundled config has 11.
         random_lenses: The ranges of the random lenses on which the paper's two formulas for δθc are tested.
         ensemble: The numbers of `seeds`, `control_seeds` and `empty_seeds`, the `control` scenario, and the `sampling`.
         lenses: Your own lenses, by name. Each is a lens file's path, or its content with paths from the working folder.

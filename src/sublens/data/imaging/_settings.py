@@ -41,8 +41,9 @@ class ImageFiles(Settings):
             is `sigma`. If only another type then matches the sky's scatter, the file is refused.
         exposure_time: In seconds, as a number or a map. With it, `noise` is the sky's alone, and the light's shot noise
             is added.
-        gain: For an image of total counts, the electrons per count. For an image that is a rate, the electrons per
-            second that one unit stands for; then give `exposure_time` too. By default it comes from the header.
+        gain: For an image of total counts, give the electrons per count, and no `exposure_time`. For an image that is a
+            rate, give the electrons per second that one unit stands for, and `exposure_time` too. By default it comes
+            from the header.
         noise_correlation: `sky` measures the noise's covariance on the blank sky, and is the default of `fit`. `none`
             takes the pixels as independent. A list such as `[1, 0.3]` gives the covariance over σ² at lags of 0, 1, …
             pixels along either axis. A FITS file gives it at every lag, with 0 in the middle.

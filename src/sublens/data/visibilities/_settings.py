@@ -31,7 +31,7 @@ class DataFiles(ImageFiles):
     Args:
         visibilities: A file, or a list of them. All channels are taken to show one sky, so leave out those with a line.
         field_of_view: The side, in arcsec, of a square about the phase centre that holds the lens. It is widened if its
-            edge would cut any light. For a dirty image it is by default half the dirty beam's width.
+            edge would cut any light. For a dirty image it is by default half the side of the `dirty_beam` image.
         visibility_format: `plain`, `galario`, `mpol`, `uvfits`, `measurement_set`, `autolens` or `visilens`. By default
             each file is recognised.
         field: The name or number of the lens's field, if the file holds several.

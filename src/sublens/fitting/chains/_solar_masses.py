@@ -28,6 +28,11 @@ def redshifts_of(sample: Mapping[str, float], usual: Redshifts) -> Redshifts:
     return Redshifts(lens=sample["z_lens"], source=sample["z_source"]) if "z_lens" in sample else usual
 
 
+def as_measured(posterior: Posterior, name: str) -> np.ndarray:
+    """Returns a column without the errors of any rough redshifts. A mass is then in arcsec²."""
+    return posterior.samples.get(f"{name}_arcsec2", posterior.samples[name])
+
+
 def masses_in_angles(posterior: Posterior, redshifts: Redshifts | None, cosmology: Cosmology) -> dict[str, np.ndarray]:
     """Returns each subhalo's masses over the host's Σcr, in arcsec². The `redshifts` are those of the fit."""
     names = [subhalo_parameter(name, index) for index in range(len(posterior.lens.subhalos)) for name in _MASSES]

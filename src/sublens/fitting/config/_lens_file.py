@@ -91,17 +91,18 @@ class LensFile(DataFiles):
         einstein_radius: A rough one, in arcsec. The search then keeps within a factor of 1.35 of it, in place of 0.25
             to 4.6.
         host_centre: `[x, y]`, to a few tenths of an arcsec. It says which galaxy is the lens, or where a dark one lies.
-        neighbours: Other galaxies, which count in every command and in δθc. One of `model` within 0.3 arcsec of one of
-            these is the same galaxy.
+        neighbours: Other galaxies, which count in every command and in δθc. Those under `model` count too, unless one
+            lies within 0.3 arcsec of an entry here.
         point_images: Two or more images of a point source, to a pixel or two.
         astrometric_error: The σ, in arcsec, by which the lens may miss a point image.
         seek: The parts that `fit` looks for unasked. With `[]` it fits only those that you state.
         lens_light: Whether the lens galaxy's light and a flat sky are fitted, or for visibilities any unlensed sources.
             The paper's grid fits none.
-        multipoles: By default `fit` frees the host's multipoles under Gaussian priors, and `load` holds them. `true`
-            frees those of orders 3 and 4 within ±0.1 in both. `false` holds them all, except in one check of a
-            candidate.
-        psf_error: The fraction by which `fit` lets the PSF's width and shape be wrong.
+        multipoles: If it is not set, `fit` fits the host's multipoles of orders 1, 3 and 4 under Gaussian priors, and
+            `load` holds them. With `true`, both fit orders 3 and 4, uniform within ±0.1. `false` holds them all, except
+            in one check of a candidate.
+        psf_error: The fraction by which `fit` lets the PSF's width and shape be wrong. The paper's grid allows no such
+            error.
         priors: For each parameter's name, `[low, high]`, `{mean: …, sigma: …}`, or one number that fixes it.
         source: How the source is pixelised.
         search: How hard to search.

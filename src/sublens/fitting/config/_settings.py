@@ -14,7 +14,7 @@ class Search(Settings):
     """How hard to search.
 
     Args:
-        hosts: The number of guesses at a host whose centre no galaxy marks.
+        hosts: The number of random starting hosts, which are used if no lens galaxy is visible.
         candidates: The number of places at which a trial subhalo is fitted in full.
     """
 

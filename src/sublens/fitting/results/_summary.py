@@ -9,6 +9,7 @@ from sublens import estimator
 from sublens._util.intervals import interval
 from sublens.data.imaging._sky import Sky
 from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.chains._solar_masses import as_measured
 from sublens.fitting.host._fit import Host
 from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._modes import Mode
@@ -63,7 +64,7 @@ def _convergence(*posteriors: Posterior) -> dict[str, Any]:
 
 def _measured(posterior: Posterior) -> np.ndarray | None:
     names = [subhalo_parameter(name, index) for index in range(len(posterior.lens.subhalos)) for name in MEASURED]
-    columns = [posterior.samples.get(f"{name}_arcsec2", posterior.samples[name]) for name in names]
+    columns = [as_measured(posterior, name) for name in names]
     return np.stack(columns, axis=2) if names else None
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from sublens._util.intervals import interval, is_loose
 from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.chains._solar_masses import as_measured
 from sublens.fitting.perturbers._checks import poor_residuals, rival_places
 from sublens.fitting.perturbers._free_profile import SHAPE
 from sublens.fitting.posterior import Posterior
@@ -76,7 +77,7 @@ def warnings_of(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
 def _loose_mass_warnings(posterior: Posterior) -> Iterator[str]:
     for index in range(len(posterior.lens.subhalos)):
         name = subhalo_parameter("effective_mass", index)
-        mass: dict[str, Any] = interval(posterior.samples.get(f"{name}_arcsec2", posterior.samples[name]))
+        mass: dict[str, Any] = interval(as_measured(posterior, name))
         if is_loose(mass):
             yield (
                 f"The effective mass of subhalo {index + 1} is only loosely known: its 95 % interval spans a factor of"

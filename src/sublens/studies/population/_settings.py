@@ -39,7 +39,8 @@ class Population(Settings):
         concentration_scatter: The concentrations' log-normal scatter, in dex.
         line_of_sight: The abundance of halos along the line of sight, over the cosmic mean.
         sigma8: The rest of the cosmology is each lens file's, with Planck's baryons and spectral index.
-        priors: The ranges of `mass_fraction` and `half_mode_mass`. Each prior is uniform in the logarithm.
+        priors: The ranges of `mass_fraction` and `half_mode_mass`, by default 10⁻⁴ to 0.3 and 10⁶ to 10¹². Each prior
+            is uniform in the logarithm.
     """
 
     mass_fraction: float = Field(default=0.005, ge=0, le=1)
