@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, ndtr
 
 from sublens import estimator
 from sublens._util.intervals import interval
+from sublens.fitting.chains._nature import Reading
 from sublens.fitting.chains._outcome import Outcome
 from sublens.fitting.chains._solar_masses import masses_in_angles, redshifts_of
 from sublens.fitting.perturbers._own_light import Light
@@ -75,6 +77,18 @@ def _light(light: Light) -> dict[str, Any]:
     return {"flux": flux, "ln_bayes_factor": light.ln_bayes_factor}
 
 
+def _redshift(planes: Any, moved: Reading | None, index: int, redshifts: Redshifts | None) -> dict[str, Any]:
+    """A free plane gives the host's own no weight, though half of all perturbers lie there beforehand.
+
+    A slightly wrong profile can be mended by a plane on either side of it. So the interval reaches the host's redshift
+    for as long as the odds leave that more probable than one of the interval's tails.
+    """
+    found: dict[str, Any] = interval(planes)
+    if moved and redshifts and expit(-moved.ln_bayes_factors[index]) > ndtr(-_SIGMAS_OF_95_PER_CENT):
+        found |= {"low": min(found["low"], redshifts.lens), "high": max(found["high"], redshifts.lens)}
+    return found
+
+
 def _nature(outcome: Outcome, index: int, redshifts: Redshifts | None, cosmology: Cosmology) -> dict[str, Any]:
     """Takes each quantity from the reading that frees it, or else from the lens as it was stated."""
     own = {name: each for name, each in outcome.readings.items() if index in each.ln_bayes_factors}
@@ -82,7 +96,7 @@ def _nature(outcome: Outcome, index: int, redshifts: Redshifts | None, cosmology
     of_planes, of_nfw = (own[name].posterior if name in own else outcome.posterior for name in ("line_of_sight", "nfw"))
     planes, nfw = _sampled(of_planes, "redshift", index), redshifts and _as_nfw(of_nfw, index, redshifts, cosmology)
     return {
-        "redshift": None if planes is None else interval(planes),
+        "redshift": None if planes is None else _redshift(planes, own.get("line_of_sight"), index, redshifts),
         "free_profile": odds.get("free_profile"),
         "line_of_sight": odds.get("line_of_sight"),
         "nfw": nfw and nfw | odds.get("nfw", {"ln_bayes_factor": None}),
