@@ -246,11 +246,11 @@ def draw(folder: Path) -> None:
     lenses = _read("calibration/lenses")
     for (profile, own), colour in zip(lenses.dropna(subset="loose").groupby("profile"), (BLUE, RED), strict=False):
         low, median, high = (own[f"free_effective_mass_{end}"] / 1e9 for end in ("low", "median", "high"))
-        errors, label = [median - low, high - median], profile.replace("_", " ")
+        errors, label = [median - low, high - median], "NFW" if "nfw" in profile else "pseudo-Jaffe"
         left.errorbar(own["true_effective_mass"] / 1e9, median, errors, fmt=".", lw=0.5, color=colour, label=label)
     left.axline((1, 1), slope=1, color="k", linewidth=0.6)
     left.set(xlabel=r"true $\tilde{m}$ [$10^9 M_\odot$]", ylabel=r"fitted $\tilde{m}$, with 95 %")
-    left.legend()
+    left.legend(loc="lower right")
     samples = {"empty mocks": lenses[lenses["profile"].isna()], "SLACS": _read("survey/survey")}
     for (label, own), colour in zip(samples.items(), (BLUE, RED), strict=True):
         right.plot(own["threshold"], own["delta_ln_evidence"], ".", color=colour, label=label)

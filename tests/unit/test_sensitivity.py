@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from conftest import ROOT
 from small_maps import RING, noiseless_fit, ring_fit, ring_map
 
 from sublens import estimator
+from sublens._util.parallel import SERIAL
 from sublens.cli import main
 from sublens.data.imaging._sky import Sky
 from sublens.data.imaging.files import read_image, write_image
@@ -26,7 +28,8 @@ from sublens.simulation._variation import varied
 from sublens.studies.population._counts import redshifts_of_the_planes
 from sublens.studies.sensitivity._limits import nfw_limits, pseudo_jaffe_limits
 from sublens.studies.sensitivity._linearised import Linearised, along
-from sublens.studies.sensitivity._response import crossing, gaussians_within
+from sublens.studies.sensitivity._response import Response, crossing, gaussians_within
+from sublens.studies.sensitivity._stiffness import stiffness_of
 from sublens.studies.sensitivity._stored import SensitivityMap, write_map
 
 pytestmark = pytest.mark.xdist_group("small_maps")
@@ -88,6 +91,14 @@ def test_a_subhalo_at_the_limit_gives_the_gain_that_a_detection_needs():
         ratios.append(real_gain(subhalo, subhalo) / known.needed[index])
     # A factor of 2 in the gain is 0.2 dex in mass.
     assert 0.5 < min(ratios) < max(ratios) < 2 and 0.75 < np.median(ratios) < 1.33
+
+
+def test_whole_fits_find_out_a_map_whose_signals_are_twice_too_high(tmp_path):
+    response = ring_map().response
+    hopeful = replace(response, products=2 * response.products)
+    assert stiffness_of(hopeful, *ring_fit(), SERIAL) == pytest.approx(0.5, abs=0.05)
+    response.save(tmp_path / "map.npz")
+    assert Response.read(tmp_path / "map.npz").stiffness == response.stiffness < 1
 
 
 def halo_of_a_gain(gain, index):
