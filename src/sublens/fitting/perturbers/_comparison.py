@@ -30,7 +30,9 @@ def search_in_full(
 
 def may_have_misled_the_host(likelihood: Likelihood, found: SearchResult) -> bool:
     """Tells whether a subhalo may be so strong that the host without it pairs the images wrongly."""
-    return found.delta_ln_evidence > tuning.STRONG_DELTA or any(doubts_of_the_residuals(likelihood, found.modes[0]))
+    is_strained = found.no_subhalo.prior_penalty > tuning.STRAINED_PENALTY
+    is_strong = found.delta_ln_evidence > tuning.STRONG_DELTA
+    return is_strained or is_strong or any(doubts_of_the_residuals(likelihood, found.modes[0]))
 
 
 def compared_fairly(

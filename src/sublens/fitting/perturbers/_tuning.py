@@ -27,6 +27,9 @@ STRONG_TRIAL = 0.04
 STRONG_DELTA = 10.0
 """A candidate with this Δ ln E may be only a side effect of a far stronger subhalo. That may split an image, so the
 arcs near it are tried in full. It may also have misled the host, so other hosts are searched."""
+STRAINED_PENALTY = 10.0
+"""A smooth host whose priors add this much to −2 ln p may have bent to hide a subhalo, so other hosts are searched.
+A sound one's add 2 to 6."""
 SPLITTING_TRIAL, SPLITTING_STARTS = 0.025, 3
 """Those trials have this b_s, in Einstein radii, and so many of the best descend."""
 ITERATIONS_A_STAGE = 2
