@@ -11,10 +11,11 @@ from sublens.data.imaging._point_light import sharp_peaks
 from sublens.errors import InputError
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.host._einstein_radius import einstein_radius
 from sublens.fitting.parts._across_bands import with_their_parts_shared
 from sublens.fitting.parts._rough_fit import RoughFit
+from sublens.fitting.parts._unlensed_light import Unlensed
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
-from sublens.fitting.results._host import einstein_radius
 from sublens.fitting.results._sources import _measures_of
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
@@ -80,6 +81,10 @@ def test_a_satellite_is_found_and_gets_its_mass_and_its_light():
     assert fitted["b_n"] == pytest.approx(0.12, abs=0.025) and fitted["b"] == pytest.approx(1.03, rel=0.02)
     light = scenario.observe().image - Scenario(**PLAIN | {"model": SATELLITE["model"]}).observe().image
     assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.1)
+
+
+def test_a_galaxy_that_the_mask_leaves_out_may_be_all_unlensed_however_wild_its_share():
+    assert Unlensed(share=-6.0, sigma=3.0).most > 1 > 0.1 > Unlensed(share=-0.02, sigma=0.02).most
 
 
 def two_bands(*amplitudes):

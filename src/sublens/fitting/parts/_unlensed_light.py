@@ -46,7 +46,8 @@ class Unlensed(NamedTuple):
 
     @property
     def most(self) -> float:
-        return self.share + 2 * self.sigma
+        """A galaxy that is mostly masked gives a wild share, which may be far below the least possible."""
+        return max(self.share, 0) + 2 * self.sigma
 
     def stands_out(self, sigmas: float) -> bool:
         return self.share > max(tuning.POSSIBLE_SHARE, sigmas * self.sigma)

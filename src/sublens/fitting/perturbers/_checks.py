@@ -12,6 +12,7 @@ from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
+from sublens.fitting.host._einstein_radius import einstein_radius
 from sublens.fitting.host._tests import ADVICE_TO_MASK, Doubt
 from sublens.fitting.likelihood._grid_choice import with_twice_the_cells, with_twice_the_rays
 from sublens.fitting.likelihood._likelihood import Likelihood
@@ -123,11 +124,12 @@ def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]
 
 def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
     """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another place as good."""
-    without, beside = result.no_subhalo.lens.host.b, result.modes[0].lens.host.b
+    # The host's own b can trade with a neighbour's, so it is the two together that must hold.
+    without, beside = (einstein_radius(each.lens.with_subhalos(), 0) for each in (result.no_subhalo, result.modes[0]))
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
     if abs(beside / without - 1) >= LARGEST_CHANGE_OF_B:
         yield Doubt(
-            f"The candidate passes the threshold, but changes the host's b from {without:.2f} to {beside:.2f}"
+            f"The candidate passes the threshold, but changes the Einstein radius from {without:.2f} to {beside:.2f}"
             " arcsec. That is too much for a subhalo, so the host's model lacks something.",
             ADVICE_TO_MASK,
         )

@@ -10,9 +10,9 @@ from sublens._linalg.sparse import to_scipy
 from sublens._util.intervals import interval
 from sublens.data.imaging.observation import pixel_centres
 from sublens.fitting.chains._outcome import Outcome
+from sublens.fitting.host._einstein_radius import einstein_radius
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.results import _tuning as tuning
-from sublens.fitting.results._host import einstein_radius
 from sublens.inversion._expansion import solution_for
 from sublens.inversion.evidence import Band, Evidence
 from sublens.inversion.result import as_regularization
