@@ -30,10 +30,7 @@ class Light(NamedTuple):
     sigma: float
     ln_bayes_factor: float
     """This compares the subhalo with light and without."""
-
-    @property
-    def is_needed(self) -> bool:
-        return self.ln_bayes_factor > tuning.LN_ODDS_OF_LIGHT
+    is_needed: bool
 
 
 def _flux_and_sigma(evidence: Evidence, lit: Mode, bounds: Bounds) -> tuple[float, float]:
@@ -60,7 +57,7 @@ def light_of(
     """
     with_light, (lit,) = with_light_at(likelihood, dark), (mode for mode in check.result.modes if mode is not dark)
     bounds = plan.bounds
-    if dark.cost - lit.cost > 2 * tuning.LN_ODDS_OF_LIGHT:
+    if seems_lit := dark.cost - lit.cost > 2 * tuning.LN_ODDS_OF_LIGHT:
         with stage_cache(checkpoint, "dark_and_free") as cache:
             dark, _ = freest(likelihood, dark, plan, workers, cache)
         with stage_cache(checkpoint, "lit_and_free") as cache:
@@ -71,4 +68,6 @@ def light_of(
             dark = refine(likelihood.evidence, dark.lens, likelihood.regularization, bounds, cache=cache)
         with stage_cache(checkpoint, "lit_reshaped") as cache:
             lit = refine(with_light.evidence, lit.lens, with_light.regularization, bounds, cache=cache)
-    return Light(*_flux_and_sigma(with_light.evidence, lit, bounds), (dark.cost - lit.cost) / 2)
+    (flux, sigma), ln_odds = _flux_and_sigma(with_light.evidence, lit, bounds), (dark.cost - lit.cost) / 2
+    is_needed = ln_odds > tuning.LN_ODDS_OF_LIGHT or (seems_lit and flux > tuning.SIGMAS_OF_LIGHT * sigma)
+    return Light(flux, sigma, ln_odds, bool(is_needed))

@@ -103,6 +103,8 @@ LN_PLACES_FOR_LIGHT = 5.0
 no mass could have been at any of them, so the threshold of the check with light is lowered by this much."""
 LN_ODDS_OF_LIGHT = 2.0
 """A subhalo is sampled with light of its own if that raises ln E by this much. Left out, light would bias its mass."""
+SIGMAS_OF_LIGHT = 4.0
+"""With its profile free, a flux of so many σ will do too. The wide prior costs a faint galaxy about 10 in ln E."""
 
 # The map of corrections to the potential (`_potential_map.py`).
 
