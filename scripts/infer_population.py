@@ -7,7 +7,7 @@ from sublens._util.formats import RECORD
 from sublens._util.storage import read_json, write_json
 from sublens.errors import InputError
 from sublens.report._population import write_population
-from sublens.studies._survey import PublishedFraction
+from sublens.studies._published import PublishedFraction
 from sublens.studies.population._of_a_survey import as_vegetti_defined_it
 from sublens.studies.population._sample import read_sample
 from sublens.studies.population._settings import Population

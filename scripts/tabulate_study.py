@@ -18,10 +18,10 @@ from sublens.studies import _answers, _calibration_hosts, _calibration_tables, _
 from sublens.studies._blind_fits import COLUMNS, read_job, row_of_a_job
 from sublens.studies._blind_scans import as_table, recovery
 from sublens.studies._ensemble_tables import recovery_rows, short_against_full
+from sublens.studies._published import Published
 from sublens.studies._scan_points import scenario_at
 from sublens.studies._settings import OtherScan
 from sublens.studies._simulated_fits import Situation
-from sublens.studies._survey import Published
 from sublens.workflow._jobs import run_one_of
 
 FALSE_ALARM_RATE = 0.01

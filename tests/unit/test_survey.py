@@ -14,7 +14,8 @@ from sublens.errors import InputError
 from sublens.fitting.config._lens_file import LensFile
 from sublens.report._contact_sheet import contact_sheet
 from sublens.studies._lens_table import read_lens_table
-from sublens.studies._survey import Published, Survey, read_catalogue
+from sublens.studies._published import Published
+from sublens.studies._survey import Survey, read_catalogue
 from sublens.workflow._fetching import fetch
 from sublens.workflow._headlines import headlines
 

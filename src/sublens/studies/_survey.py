@@ -7,11 +7,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, StringConstraints, field_validator, model_validator
 
-from sublens._util.validation import Name, Settings, validate
+from sublens._util.validation import Settings, validate
 from sublens._util.yaml_files import read_yaml
 from sublens.errors import InputError
 from sublens.lens.distances import Redshifts
 from sublens.studies._lens_table import nested, read_lens_table
+from sublens.studies._published import Published, PublishedFraction
 from sublens.studies.population._settings import Population
 
 FILES = {key: f"{key}.fits" for key in ("image", "noise", "psf")}
@@ -29,24 +30,6 @@ def _on_the_web(address: str) -> str:
 Address = Annotated[str, AfterValidator(_on_the_web)]
 LensName = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_+.-]{0,59}$")]
 Sha256 = Annotated[str, StringConstraints(pattern=r"^[0-9a-fA-F]{64}$", to_lower=True)]
-
-
-class Published(Settings):
-    """Other studies' results. They are set beside the fit, and never enter it."""
-
-    b: PositiveFloat
-    q: float = Field(gt=0, le=1)
-    ln_bayes_factors: dict[Name, float] = {}
-    """Of a subhalo, by the model that was assumed."""
-
-
-class PublishedFraction(Settings):
-    """Another study's mass fraction in pseudo-Jaffe subhalos. It is set beside ours, and never enters it."""
-
-    study: str
-    median: PositiveFloat
-    low_68: PositiveFloat
-    high_68: PositiveFloat
 
 
 class Checksums(Settings):
