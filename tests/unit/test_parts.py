@@ -83,6 +83,13 @@ def test_a_satellite_is_found_and_gets_its_mass_and_its_light():
     assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.1)
 
 
+@pytest.mark.parametrize(("angle", "count"), [(0, 0), (90, 1)])
+def test_a_streak_along_the_ring_is_no_galaxy_and_one_across_it_is(angle, count):
+    streak = {"amplitude": 6, "sigma": 0.42, "q": 0.14, "angle": angle, "x": 0.0, "y": 2.1}
+    image, _ = prepared(Scenario(**PLAIN | {"shape": [91, 71]}, lens_light=[streak]))
+    assert counts(image) == [0, count, 0]
+
+
 def test_a_galaxy_that_the_mask_leaves_out_may_be_all_unlensed_however_wild_its_share():
     assert Unlensed(share=-6.0, sigma=3.0).most > 1 > 0.1 > Unlensed(share=-0.02, sigma=0.02).most
 

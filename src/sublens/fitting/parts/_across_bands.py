@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from typing import TypeVar
@@ -42,23 +43,18 @@ def _can_show_a_galaxy(band: PreparedImage) -> bool:
     return band.has_psf and band.first_model is not None and band.first_model.shows_a_lens
 
 
-def _shows(band: PreparedImage, place: complex) -> bool:
-    return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in band.parts.galaxies)
+def _is_among(place: complex, galaxies: Iterable[Galaxy | Neighbour]) -> bool:
+    return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in galaxies)
 
 
-def _unlensed_in(band: PreparedImage, mass: Neighbour, settings: LensFile) -> Unlensed:
-    """Fits the band alone with a galaxy at this mass, and measures the share of the light there that is unlensed."""
-    alone = band.changed(alignment=None)
-    with_it = alone.with_galaxy(Galaxy(mass.centre, np.zeros(band.light.shape), mass))
-    return unlensed_at(mass.centre, RoughFit(alone, settings), RoughFit(with_it, settings).mode.lens)
+def _unlensed_in(without: RoughFit, mass: Neighbour) -> Unlensed:
+    """Fits a band again with a galaxy at this mass, and measures the share of the light there that is unlensed."""
+    with_it = without.image.with_galaxy(Galaxy(mass.centre, np.zeros(without.image.light.shape), mass))
+    return unlensed_at(mass.centre, without, RoughFit(with_it, without.settings).mode.lens)
 
 
-def _has_its_own_colour(mass: Neighbour, band: PreparedImage, bands: list[PreparedImage], settings: LensFile) -> bool:
+def _has_its_own_colour(shares: list[Unlensed]) -> bool:
     """Lensing changes no colour. So a misfit of the arc is the same share of it in every band, and a galaxy is not."""
-    of_each = settings.each_band()
-    shares = [
-        _unlensed_in(each, _moved(mass, band, each), of_each[each.name]) for each in filter(_can_show_a_galaxy, bands)
-    ]
     return any(
         abs(one.share - other.share)
         > max(tuning.COLOUR_DIFFERENCE, tuning.LIKELY_SIGMAS * math.hypot(one.sigma, other.sigma))
@@ -67,15 +63,19 @@ def _has_its_own_colour(mass: Neighbour, band: PreparedImage, bands: list[Prepar
 
 
 def _with_galaxies_told_by_colour(bands: list[PreparedImage], settings: LensFile) -> list[PreparedImage]:
-    bands = list(bands)
-    for index, doubtful in enumerate([band.parts.doubtful for band in bands]):
-        for galaxy in doubtful:
-            band = bands[index]
-            is_known = any(_shows(other, _seen_in(other, galaxy.centre, band)) for other in bands)
-            if galaxy.mass and not is_known and _has_its_own_colour(galaxy.mass, band, bands, settings):
+    of_each, richer = settings.each_band(), list(bands)
+    alone = [
+        (each, RoughFit(each.changed(alignment=None), of_each[each.name])) for each in filter(_can_show_a_galaxy, bands)
+    ]
+    for index, band in enumerate(bands):
+        for galaxy in band.parts.doubtful:
+            is_known = any(_is_among(_seen_in(each, galaxy.centre, band), each.parts.galaxies) for each in richer)
+            if is_known or not galaxy.mass:
+                continue
+            if _has_its_own_colour([_unlensed_in(fit, _moved(galaxy.mass, band, each)) for each, fit in alone]):
                 log.info("a peak of band %s differs from the arcs in colour, and is a galaxy", band.name)
-                bands[index] = band.with_galaxy(galaxy)
-    return bands
+                richer[index] = richer[index].with_galaxy(galaxy)
+    return richer
 
 
 def _with_light_in_every_band(bands: list[PreparedImage]) -> list[PreparedImage]:
@@ -83,7 +83,7 @@ def _with_light_in_every_band(bands: list[PreparedImage]) -> list[PreparedImage]
     lit = []
     for band in bands:
         for place in [_seen_in(band, each.centre, other) for other in bands for each in other.parts.galaxies]:
-            if _can_show_a_galaxy(band) and not _shows(band, place):
+            if _can_show_a_galaxy(band) and not _is_among(place, band.parts.galaxies):
                 band = band.with_galaxy(Galaxy(place, np.zeros(band.light.shape), None))
         lit.append(band)
     return lit
@@ -110,7 +110,7 @@ def with_their_parts_shared(bands: list[PreparedImage], settings: LensFile) -> l
         galaxies = []
         for galaxy in band.parts.galaxies:
             mass = galaxy.mass and _moved(galaxy.mass, band, bands[0])
-            if mass and band.alignment and any(abs(mass.centre - each.centre) < SAME_GALAXY_ARCSEC for each in masses):
+            if mass and band.alignment and _is_among(mass.centre, masses):
                 mass = None
             masses += [mass] if mass else []
             galaxies.append(replace(galaxy, mass=mass))

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from sublens.data.imaging._arcs import significance
 from sublens.data.imaging._binning import bins_about, psf_width
@@ -22,16 +22,28 @@ from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.lens.neighbours import Neighbour
 
-_CENTRING_STEPS = 8
+_CENTRING_STEPS, _SUMMIT_PIXELS = 8, 7
+_SURELY_LENSED = 1 - tuning.POSSIBLE_SHARE
 
 
-def _is_worth_a_fit(fit: RoughFit, place: complex, simply_lensed: float) -> bool:
-    """The first model draws the share `simply_lensed` of this peak."""
-    if simply_lensed > 1 - tuning.POSSIBLE_SHARE:
-        return False
+def stretch_along_the_ring(data: Observation, place: complex, centre: complex) -> float:
+    """Returns the length of the patch of light at this place, along a circle about `centre`, over its width."""
+    ratio, pixel = significance(data), data.pixel_at(place)
+    labels, _ = ndimage.label(ratio >= min(ratio[pixel], tuning.PATCH_EDGE * ratio[pixel]))
+    offsets = data.positions[labels == labels[pixel]] - centre
+    along, across = abs(place - centre) * np.angle(offsets / (place - centre)), abs(offsets)
+    return math.hypot(along.std(), data.pixel_scale / 2) / math.hypot(across.std(), data.pixel_scale / 2)
+
+
+def _is_worth_a_fit(fit: RoughFit, place: complex, alone: Observation, simply_lensed: float) -> bool:
+    """The first model draws the share `simply_lensed` of the peak at this place, which `alone` shows by itself.
+
+    That this host gives a peak no counter-image says nothing of a spiral arm, or of an arc that it does not make.
+    """
     own = unlensed_at(place, fit, fit.mode.lens)
+    stretch = stretch_along_the_ring(alone, place, fit.image.centre)
     may_be_unlensed = simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE
-    return may_be_unlensed or own.stands_out(tuning.LIKELY_SIGMAS)
+    return own.stands_out(tuning.LIKELY_SIGMAS) or (may_be_unlensed and stretch < tuning.ARCS_STRETCH)
 
 
 def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings: LensFile) -> Galaxy:
@@ -70,7 +82,9 @@ def _round_peaks(fit: RoughFit, rest: Observation) -> Iterator[complex]:
 
 def _worst_excess(fit: RoughFit, left: Observation) -> Iterator[complex]:
     """A diffuse galaxy makes no sharp peak, and on an arc no peak at all. But the first model cannot draw it."""
-    excess = significance(replace(left, mask=_is_near(fit.image, left)))
+    excess = significance(left)
+    # The greatest excess within reach may be only the edge of something further out.
+    excess *= _is_near(fit.image, left) & (excess == ndimage.maximum_filter(excess, _SUMMIT_PIXELS))
     if excess.max() > tuning.LEAST_EXCESS_SIGMAS:
         yield complex(left.positions.flat[excess.argmax()])
 
@@ -87,13 +101,16 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
             if any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found):
                 continue
             drawn = float(share_of(lensed, rest, place, image.radius))
-            may_be_sought = "neighbours" in settings.seek and len(found) < tuning.MOST_GALAXIES
-            if settings.names_a_neighbour_at(place) or (may_be_sought and _is_worth_a_fit(fit, place, drawn)):
-                # If the first model has taken this galaxy for an image, what it leaves is only part of the galaxy.
-                is_image = abs(model.converged.images - place).min(initial=np.inf) < tuning.SAME_IMAGE * image.radius
-                own = rest if is_image else left
-                alone = replace(own, image=own.image - sum(each.light for each in found))
-                found += filter(partial(_matters, image), [_galaxy_at(place, alone, image, settings)])
+            is_stated, may_be_sought = settings.names_a_neighbour_at(place), "neighbours" in settings.seek
+            if not (is_stated or (may_be_sought and len(found) < tuning.MOST_GALAXIES and drawn < _SURELY_LENSED)):
+                continue
+            # If the first model has taken this galaxy for an image, what it leaves is only part of the galaxy.
+            is_image = abs(model.converged.images - place).min(initial=np.inf) < tuning.SAME_IMAGE * image.radius
+            own = rest if is_image else left
+            alone = replace(own, image=own.image - sum(each.light for each in found))
+            galaxy = _galaxy_at(place, alone, image, settings)
+            if _matters(image, galaxy) and (is_stated or _is_worth_a_fit(fit, place, alone, drawn)):
+                found.append(galaxy)
     return tuple(found)
 
 
@@ -109,19 +126,16 @@ def _centre_of(galaxy: Galaxy, data: Observation) -> complex:
 def _is_fitted_well(fit: RoughFit, galaxy: Galaxy) -> bool:
     """A cluster of cosmic rays, or an artefact, leaves residuals that no small galaxy would."""
     data = fit.image.rough.data
-    inversion = fit.evidence.invert(fit.mode.lens, fit.mode.regularization)
-    assert inversion
     is_own = Parts(galaxies=(galaxy,)).pixels(data)[data.mask]
-    excess = np.sum(inversion.residuals[is_own] ** 2 - tuning.MOST_CHI2_PER_PIXEL)
+    excess = np.sum(fit.residuals[is_own] ** 2 - tuning.MOST_CHI2_PER_PIXEL)
     return bool(excess <= tuning.MOST_MISFIT_SHARE * np.sum(fit.evidence.dataset.whiten(galaxy.light)[is_own] ** 2))
 
 
 def _has_lost_the_host(fit: RoughFit, without: RoughFit) -> bool:
     """With a knot of the arcs taken out, a wrong host may win. A host that a real galaxy has changed fits well."""
-    inversion = fit.evidence.invert(fit.mode.lens, fit.mode.regularization)
-    assert inversion
-    is_poor = np.mean(inversion.residuals**2) > tuning.MOST_CHI2_PER_PIXEL
-    return bool(is_poor and hosts_differ(without.mode.lens, fit.mode.lens))
+    return hosts_differ(without.mode.lens, fit.mode.lens) and bool(
+        np.mean(fit.residuals**2) > tuning.MOST_CHI2_PER_PIXEL
+    )
 
 
 def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
@@ -135,8 +149,10 @@ def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tup
     for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
         centre = _centre_of(galaxy, rest)
         own = unlensed_at(centre, without, fit.mode.lens)
-        is_sure = not galaxy.mass or own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
-        if not galaxy.mass or ((is_sure or own.stands_out(tuning.LIKELY_SIGMAS)) and _is_fitted_well(fit, galaxy)):
-            anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
+        is_sure = own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
+        anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
+        if not galaxy.mass:  # The user has stated it.
+            kept.append(anew)
+        elif (is_sure or own.stands_out(tuning.LIKELY_SIGMAS)) and _is_fitted_well(fit, galaxy):
             (kept if is_sure else doubtful).append(anew)
     return tuple(kept), tuple(doubtful)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from sublens.fitting.config._bounds import interval_of, with_slope_held
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
@@ -37,6 +39,13 @@ class RoughFit:
         round_sources = {name: 0.0 for name, bound in plan.bounds.items() if name in shapes and interval_of(bound)}
         bounds = with_slope_held({**plan.bounds, **round_sources})
         return descend(self.image, self.evidence, best.lens, best, replace(plan, bounds=bounds))
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """Returns those of the fitted pixels, whitened."""
+        inversion = self.evidence.invert(self.mode.lens, self.mode.regularization)
+        assert inversion
+        return inversion.residuals
 
     @property
     def parts(self) -> Parts:

@@ -41,6 +41,9 @@ SAME_IMAGE = 0.1
 """The first model has taken a galaxy for an image of the source, if it has one within this many Einstein radii."""
 SIMPLY_LENSED_SHARE = 0.5
 """The source has the benefit of that doubt if the first model draws this share of the peak."""
+ARCS_STRETCH, PATCH_EDGE = 2.5, 0.4
+"""It has too if the peak, down to this share of its height, is so many times as long along the ring as it is wide.
+Few galaxies happen to lie so."""
 WEAK_PRIOR = 1 / 30
 """λ is multiplied by this while that share is measured, so that only a counter-image can speak for the source."""
 BLOB_SIZES = (0.025, 0.06, 0.13)
