@@ -130,6 +130,11 @@ def test_a_candidate_may_not_reshape_the_host(small_mock, b, count):
     assert len(list(doubts_of_the_candidate(result_with(with_parameters(small_mock.model, {"b": b}))))) == count
 
 
+def test_a_candidate_whose_lens_has_no_einstein_radius_is_doubted(small_mock, monkeypatch):
+    monkeypatch.setattr("sublens.fitting.perturbers._checks.einstein_radius", lambda *_: np.nan)
+    assert len(list(doubts_of_the_candidate(result_with(small_mock.model)))) == 1
+
+
 @pytest.mark.parametrize(
     ("factor", "cost", "along", "across"), [(1j, 4, 1, 0), (1j, 9, 0, 0), (1.4, 4, 0, 1), (1.05, 1, 0, 0)]
 )

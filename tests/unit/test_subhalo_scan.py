@@ -124,7 +124,7 @@ def test_the_familys_share_of_the_bayes_factor_matches_plain_quadrature(weak, sm
     assert -occam == pytest.approx(logsumexp(stiffness * (at_best - rises) / 2) - np.log(rises.size), abs=0.3)
 
 
-def test_a_halo_in_another_plane_lowers_its_threshold(small_mock, small_priors):
+def test_a_halo_in_another_plane_stands_higher_in_a_familys_scan_and_lowers_its_threshold(small_mock, small_priors):
     redshifts, cosmology = Redshifts(lens=0.4, source=1.7), Cosmology()
     halo = PseudoJaffe(b_s=0.04, x=PLACE.real, y=PLACE.imag, redshift=0.1)
     lens = small_mock.model.model_copy(update={"redshifts": redshifts}).with_subhalos(halo)
@@ -138,3 +138,8 @@ def test_a_halo_in_another_plane_lowers_its_threshold(small_mock, small_priors):
         for each in (redshifts, None)
     )
     assert in_any_plane < in_the_hosts - 2
+    plain, richer = (
+        scan_for_subhalo(evidence, without, small_priors, kept=0, count=1, family=each).peaks[0]
+        for each in (None, Family(redshifts, cosmology))
+    )
+    assert richer.cost < plain.cost - 5 and abs(richer.lens.subhalos[0].centre - PLACE) < 0.2

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from sublens._util.checkpoints import Checkpoint, stage_cache
+from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.chains import _tuning as tuning
 from sublens.fitting.chains._posteriors import Target
@@ -47,6 +47,7 @@ class _Reader:
     settings: Sampling
     workers: Workers
     checkpoint: Checkpoint
+    odds: StepCache
 
     def target(self, name: str, near: Target, bounds: Bounds, best: Callable[..., Mode]) -> Target:
         """Returns a reading's target, whose mode `best` finds from that of `near`."""
@@ -75,8 +76,7 @@ class _Reader:
             occam = occam_factors(evidence, result.no_subhalo, [mode], bounds, tuning.ODDS_DRAWS)
             return -mode.minus_2_ln_evidence / 2 - occam.nearby
 
-        with stage_cache(self.checkpoint, "odds") as cache:
-            return float(cache.remember(integrated, index, start.model_dump()))
+        return float(self.odds.remember(integrated, index, start.model_dump()))
 
 
 def readings_of(
@@ -87,7 +87,12 @@ def readings_of(
     The last two need redshifts. A profile is compared with the pseudo-Jaffe in the same planes, and a free plane with
     the host's.
     """
-    reader, jaffes = _Reader(decision, lens, settings, workers, checkpoint), lens.plan.with_distances(plain.mode.lens)
+    with stage_cache(checkpoint, "odds") as cache:
+        return _readings(_Reader(decision, lens, settings, workers, checkpoint, cache), plain)
+
+
+def _readings(reader: _Reader, plain: Target) -> dict[str, Reading]:
+    lens, jaffes = reader.lens, reader.lens.plan.with_distances(plain.mode.lens)
     plain, indices = replace(plain, mode=replace(plain.mode, lens=jaffes)), range(len(jaffes.subhalos))
     of_plain = [reader.ln_integral(jaffes, k) for k in indices]
 

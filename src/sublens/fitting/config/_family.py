@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sublens.lens.distances import Cosmology, Redshifts
+from sublens.lens.model import Lens
 from sublens.lens.subhalos import CuspyHalo, Subhalo, TruncatedNFW
 
 SHARE = 0.5
@@ -40,6 +41,10 @@ class Family:
 
     redshifts: Redshifts | None
     cosmology: Cosmology
+
+    def with_distances(self, lens: Lens) -> Lens:
+        """Returns the lens with what it needs to trace a halo in another plane."""
+        return lens.model_copy(update=vars(self)) if self.redshifts else lens
 
     def _redshift(self, share: float) -> float | None:
         if self.redshifts is None or 0.25 <= share <= 0.75:

@@ -140,8 +140,8 @@ def occam_factors(
 ) -> OccamFactors:
     """Integrates over the subhalos that the first of `modes` has beyond those of `no_subhalo`."""
     best, strain = modes[0], (modes[0].prior_penalty - no_subhalo.prior_penalty) / 2
-    if family and family.redshifts:
-        best = replace(best, lens=best.lens.model_copy(update=vars(family)))
+    if family:
+        best = replace(best, lens=family.with_distances(best.lens))
     fit = LinearFit(evidence, best, bounds, len(no_subhalo.lens.subhalos))
     if not fit.is_own.any():
         return OccamFactors(strain, strain)

@@ -127,7 +127,8 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
     # The host's own b can trade with a neighbour's, so it is the two together that must hold.
     without, beside = (einstein_radius(each.lens.with_subhalos(), 0) for each in (result.no_subhalo, result.modes[0]))
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
-    if abs(beside / without - 1) >= LARGEST_CHANGE_OF_B:
+    # A lens with no Einstein radius gives NaN, and fails too.
+    if not abs(beside / without - 1) < LARGEST_CHANGE_OF_B:
         yield Doubt(
             f"The candidate passes the threshold, but changes the Einstein radius from {without:.2f} to {beside:.2f}"
             " arcsec. That is too much for a subhalo, so the host's model lacks something.",

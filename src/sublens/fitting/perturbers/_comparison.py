@@ -24,7 +24,15 @@ def search_in_full(
     smooth = refine(evidence, host, regularization, plan.bounds, tolerance=tuning.TOLERANCE, cache=cache)
     starts = [replace(smooth, lens=lens) for lens in guesses]
     return search_for_subhalo(
-        evidence, smooth, plan.bounds, plan.search, other_starts=starts, workers=workers, label="searching", cache=cache
+        evidence,
+        smooth,
+        plan.bounds,
+        plan.search,
+        other_starts=starts,
+        family=plan.family,
+        workers=workers,
+        label="searching",
+        cache=cache,
     )
 
 

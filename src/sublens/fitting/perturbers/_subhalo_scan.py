@@ -1,7 +1,7 @@
-"""Tries a pseudo-Jaffe at each of many places, with the best strength there, and returns the peaks as starts."""
+"""Tries halos at each of many places, each with its best strength there, and returns the peaks as starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -13,11 +13,12 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.data.dataset import Dataset
 from sublens.fitting.config._bounds import Bound, Bounds, Gaussian, Parameter, as_written, interval_of
+from sublens.fitting.config._family import Family
 from sublens.fitting.likelihood._modes import Mode, ranked
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._linear_fit import LinearFit
 from sublens.inversion.evidence import Evidence
-from sublens.lens.subhalos import PseudoJaffe
+from sublens.lens.subhalos import PseudoJaffe, Subhalo
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,9 @@ class Scan:
 
 class _Trial(NamedTuple):
     subhalo: PseudoJaffe
+    """A descent starts from this. For a halo of another kind, it has that one's place and greatest deflection."""
     rise: float
-    """What it adds to the cost of the lens without it."""
+    """What the halo adds to the cost of the lens without it."""
 
 
 class _Trials:
@@ -66,25 +68,37 @@ class _Trials:
     def inside_priors(self, places: np.ndarray) -> np.ndarray:
         return np.unique(self._inside("x", places.real) + 1j * self._inside("y", places.imag))
 
-    def _batch(self, shapes: Sequence[PseudoJaffe]) -> list[_Trial]:
-        parabolas = self.fit.parabolas([[each.truncated_by(self._host)] for each in shapes])
-        given = np.array([each.b_s for each in shapes])
+    def _batch(self, halos: Sequence[tuple[Subhalo, float]]) -> list[_Trial]:
+        parabolas, given = self.fit.parabolas([[halo] for halo, _ in halos]), np.array([b_s for _, b_s in halos])
         best = self._inside("b_s", -given * parabolas.pulls / parabolas.powers, least=1e-6 * self._host.b)
         trials = []
-        for shape, b_s, rise in zip(shapes, best, parabolas.rises(best / given), strict=True):
-            subhalo = shape.model_copy(update={"b_s": float(b_s)})
+        for (halo, _), b_s, rise in zip(halos, best, parabolas.rises(best / given), strict=True):
+            subhalo = PseudoJaffe(b_s=float(b_s), x=halo.x, y=halo.y)
             gaussians = ((field, each) for field, each in self._priors.items() if isinstance(each, Gaussian))
             penalty = sum(prior.penalty(getattr(subhalo, field)) for field, prior in gaussians)
             trials.append(_Trial(subhalo, rise + penalty))
         return trials
 
+    def _of(self, halos: Sequence[tuple[Subhalo, float]]) -> list[_Trial]:
+        """Each halo comes with its greatest deflection, in arcsec."""
+        batches = self._workers.map(self._batch, [halos[k : k + WIDTH] for k in range(0, len(halos), WIDTH)])
+        return [trial for batch in batches for trial in batch]
+
     def like(self, shapes: Sequence[PseudoJaffe]) -> list[_Trial]:
         """Returns each with its best strength. The prediction keeps the tidal radius that goes with the given one."""
-        batches = self._workers.map(self._batch, [shapes[k : k + WIDTH] for k in range(0, len(shapes), WIDTH)])
-        return [trial for batch in batches for trial in batch]
+        return self._of([(each.truncated_by(self._host), each.b_s) for each in shapes])
 
     def at(self, places: np.ndarray, strength: float) -> list[_Trial]:
         return self.like([PseudoJaffe(b_s=strength * self._host.b, x=each.real, y=each.imag) for each in places])
+
+    def of_a_family(self, places: np.ndarray, family: Family) -> list[_Trial]:
+        """Returns the best of some unlike members at each place."""
+        members = [family.member(np.array(each), 0j, self._host.b) for each in tuning.SCANNED_MEMBERS]
+        found = [
+            self._of([(halo.model_copy(update={"x": each.real, "y": each.imag}), 1.0) for each in places])
+            for halo in members
+        ]
+        return [min(each, key=lambda trial: trial.rise) for each in zip(*found, strict=True)]
 
 
 def lattice(dataset: Dataset, centre: complex, *, spacing: float, reach: float) -> np.ndarray:
@@ -108,8 +122,11 @@ def _peaks(places: np.ndarray, trials: list[_Trial], *, spacing: float, count: i
     return peaks
 
 
-def _scan(evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, count: int, workers: Workers) -> Scan:
-    trials, dataset, b = _Trials(evidence, mode, bounds, kept, workers), evidence.dataset, mode.lens.host.b
+def _scan(
+    evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, count: int, family: Family | None, workers: Workers
+) -> Scan:
+    about = replace(mode, lens=family.with_distances(mode.lens)) if family else mode
+    trials, dataset, b = _Trials(evidence, about, bounds, kept, workers), evidence.dataset, mode.lens.host.b
     maps, peaks = list[tuple[np.ndarray, np.ndarray]](), list[_Trial]()
     for spacing, reach, strength in tuning.LATTICES:
         places = lattice(dataset, complex(mode.lens.host.centre), spacing=spacing * b, reach=reach * b)
@@ -121,6 +138,8 @@ def _scan(evidence: Evidence, mode: Mode, bounds: Bounds, kept: int, count: int,
     # A pseudo-Jaffe's tidal radius follows its strength, so the best strength is found again with that radius.
     for _ in range(2):
         peaks = trials.like([peak.subhalo for peak in peaks])
+    if family:  # On the last lattice, which is the coarsest.
+        peaks += _peaks(places, trials.of_a_family(places, family), spacing=spacing * b, count=count)
     others, without = mode.lens.subhalos[:kept], trials.fit.cost_without
     modes = [Mode(mode.lens.with_subhalos(*others, p.subhalo), mode.regularization, without + p.rise) for p in peaks]
     return Scan(*maps[0], ranked(modes))
@@ -133,12 +152,13 @@ def scan_for_subhalo(
     *,
     kept: int,
     count: int,
+    family: Family | None = None,
     workers: Workers = SERIAL,
     cache: StepCache = NO_CACHE,
 ) -> Scan:
     """Scans for a subhalo beside the first `kept` of `mode`, in place of any others.
 
-    Each lattice gives up to `count` peaks.
+    Each lattice of pseudo-Jaffes gives up to `count` peaks, and so does that of any `family`.
     """
-    work = partial(_scan, evidence, mode, bounds, kept, count, workers)
+    work = partial(_scan, evidence, mode, bounds, kept, count, family, workers)
     return Scan.from_dict(cache.remember(lambda: work().as_dict(), "scan", mode.as_dict(), as_written(bounds), kept))

@@ -17,6 +17,7 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens._util.parallel import SERIAL, Workers
 from sublens._util.progress import progress_bar
 from sublens.fitting.config._bounds import Bounds
+from sublens.fitting.config._family import Family
 from sublens.fitting.config._settings import Search
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.likelihood._modes import Mode, ranked
@@ -70,6 +71,7 @@ def search_for_subhalo(
     settings: Search,
     *,
     other_starts: Sequence[Mode] = (),
+    family: Family | None = None,
     workers: Workers = SERIAL,
     label: str | None = None,
     cache: StepCache = NO_CACHE,
@@ -77,11 +79,12 @@ def search_for_subhalo(
     """Adds a pseudo-Jaffe to the fitted lens `host`, which may have subhalos already.
 
     Of the `other_starts`, those that have one more subhalo descend from it, and the rest are scanned as `host` is.
+    The first scan tries halos of any `family` too, which may show where no pseudo-Jaffe does.
     """
     kept, count, descents = len(host.lens.subhalos), settings.candidates, Descents(evidence, bounds, workers, cache)
     scanned = partial(scan_for_subhalo, evidence, bounds=bounds, kept=kept, count=count, workers=workers, cache=cache)
     with progress_bar(label, total=3, unit="stages") as bar:
-        scan = scanned(host)
+        scan = scanned(host, family=family)
         starts = descents.starts_in(host, kept, scan.peaks, count)
         for other in other_starts:
             has_one = len(other.lens.subhalos) > kept

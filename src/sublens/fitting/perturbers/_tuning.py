@@ -15,6 +15,9 @@ TRIAL_SPACING = 0.07
 LATTICES = ((TRIAL_SPACING, 0.12, 0.01), (0.15, 0.5, 0.05))
 """Each gives the trials' spacing, their greatest distance from the arcs, and the b_s that sets their tidal radius, all
 in Einstein radii. Only a massive subhalo can be seen from far off, and it need not be placed so finely."""
+SCANNED_MEMBERS = ((0.5, 0.85, 0.5), (0.0, 0.45, 0.5), (0.5, 0.4, 0.1), (0.5, 0.4, 0.85))
+"""These halos are tried too, as quantiles of the family's slope, size and plane: an NFW halo like cold dark matter's, a
+cored one, and a denser NFW halo in front of the host and behind it. A pseudo-Jaffe stands for the cuspy ones."""
 FINE_REACH = 0.3
 """A scan for a better place for a subhalo keeps the first lattice within this many Einstein radii of that subhalo."""
 FAINT_DEFLECTION = 2e-4
