@@ -14,7 +14,7 @@ from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._einstein_radius import einstein_radius
 from sublens.fitting.parts._across_bands import with_their_parts_shared
 from sublens.fitting.parts._rough_fit import RoughFit
-from sublens.fitting.parts._unlensed_light import Unlensed
+from sublens.fitting.parts._unlensed_light import Unlensed, unlensed_at
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
 from sublens.fitting.results._sources import _measures_of
 from sublens.inversion.evidence import Evidence
@@ -81,6 +81,18 @@ def test_a_satellite_is_found_and_gets_its_mass_and_its_light():
     assert fitted["b_n"] == pytest.approx(0.12, abs=0.025) and fitted["b"] == pytest.approx(1.03, rel=0.02)
     light = scenario.observe().image - Scenario(**PLAIN | {"model": SATELLITE["model"]}).observe().image
     assert galaxy.light.sum() == pytest.approx(light.sum(), rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_satellite_that_the_first_model_has_subtracted_is_all_unlensed_light_and_gets_a_mass():
+    scenario = random_lens("satellite", 0, 2035)
+    (true,), keys = scenario.model.neighbours, {"redshifts": dict(scenario.redshifts), "lens_light": True, "search": {}}
+    plain, settings = prepared(scenario, **keys, seek=[])
+    assert plain.first_model.view.other_light is not None
+    fit = RoughFit(plain, settings)
+    assert unlensed_at(true.centre, fit, fit.mode.lens).share == pytest.approx(1, abs=0.15)
+    (galaxy,) = prepared(scenario, **keys)[0].parts.galaxies
+    assert abs(galaxy.mass.centre - true.centre) < 0.02
 
 
 @pytest.mark.parametrize(("angle", "count"), [(0, 0), (90, 1)])

@@ -10,6 +10,7 @@ from scipy import ndimage
 from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging.observation import Observation
+from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -53,6 +54,16 @@ class Unlensed(NamedTuple):
         return self.share > max(tuning.POSSIBLE_SHARE, sigmas * self.sigma)
 
 
+def _share_subtracted(image: PreparedImage, rest: Observation, place: complex) -> float:
+    """Returns the share of a peak that the first model has already subtracted, as a galaxy centred there."""
+    assert image.first_model
+    if (others := image.first_model.view.other_light) is None:
+        return 0.0
+    centres = rest.positions[(others > 0) & (others == ndimage.maximum_filter(others, 3))]
+    is_its_own = (abs(centres - place) < SAME_GALAXY_ARCSEC).any()
+    return float(share_of(others, rest, place, image.radius)) if is_its_own else 0.0
+
+
 def unlensed_at(place: complex, fit: RoughFit, lens: Lens) -> Unlensed:
     """Fits a small galaxy's light at this place along with the source, behind this lens."""
     evidence, rest, radius = fit.evidence, without_the_lens_galaxy(fit.image), fit.image.radius
@@ -65,4 +76,4 @@ def unlensed_at(place: complex, fit: RoughFit, lens: Lens) -> Unlensed:
     left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
     covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), share_of(blobs, rest, place, radius)
     share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return Unlensed(float(share), float(np.sqrt(shares @ covariance @ shares)))
+    return Unlensed(float(share) + _share_subtracted(fit.image, rest, place), float(np.sqrt(shares @ covariance @ shares)))
