@@ -95,6 +95,13 @@ def test_a_satellite_that_the_first_model_has_subtracted_is_all_unlensed_light_a
     assert abs(galaxy.mass.centre - true.centre) < 0.02
 
 
+@pytest.mark.slow
+def test_a_satellite_whose_mass_has_cleared_the_arc_from_under_it_is_found():
+    scenario = random_lens("satellite", 8, 2036)
+    (galaxy,) = prepared(scenario, redshifts=dict(scenario.redshifts), lens_light=True, search={})[0].parts.galaxies
+    assert abs(galaxy.mass.centre - scenario.model.neighbours[0].centre) < 0.02
+
+
 @pytest.mark.parametrize(("angle", "count"), [(0, 0), (90, 1)])
 def test_a_streak_along_the_ring_is_no_galaxy_and_one_across_it_is(angle, count):
     streak = {"amplitude": 6, "sigma": 0.42, "q": 0.14, "angle": angle, "x": 0.0, "y": 2.1}

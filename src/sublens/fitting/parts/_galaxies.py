@@ -43,7 +43,9 @@ def _is_worth_a_fit(fit: RoughFit, place: complex, alone: Observation, simply_le
     own = unlensed_at(place, fit, fit.mode.lens)
     stretch = stretch_along_the_ring(alone, place, fit.image.centre)
     may_be_unlensed = simply_lensed < tuning.SIMPLY_LENSED_SHARE and own.most > tuning.POSSIBLE_SHARE
-    return own.stands_out(tuning.LIKELY_SIGMAS) or (may_be_unlensed and stretch < tuning.ARCS_STRETCH)
+    # A galaxy's mass clears the arc from under it, so without that mass its share may be small, though sure.
+    is_unlensed = own.stands_out(tuning.LIKELY_SIGMAS) or own.share > tuning.SURE_SIGMAS * own.sigma
+    return is_unlensed or (may_be_unlensed and stretch < tuning.ARCS_STRETCH)
 
 
 def _galaxy_at(place: complex, left: Observation, image: PreparedImage, settings: LensFile) -> Galaxy:
