@@ -76,4 +76,6 @@ def unlensed_at(place: complex, fit: RoughFit, lens: Lens) -> Unlensed:
     left = Expansion(evidence, lens, solution).left_of(block)[:, : len(blobs)].astype(float)
     covariance, shares = np.linalg.inv(left.T @ left + 1e-9 * np.eye(len(blobs))), share_of(blobs, rest, place, radius)
     share = shares @ covariance @ left.T @ solution.inversion.stacked_residuals
-    return Unlensed(float(share) + _share_subtracted(fit.image, rest, place), float(np.sqrt(shares @ covariance @ shares)))
+    return Unlensed(
+        float(share) + _share_subtracted(fit.image, rest, place), float(np.sqrt(shares @ covariance @ shares))
+    )

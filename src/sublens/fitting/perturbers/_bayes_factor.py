@@ -9,6 +9,7 @@ The same fit serves any profile in any plane. So the prior may hold a `Family` o
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy import linalg, stats
 from scipy.special import logsumexp, ndtr
 
 from sublens._linalg.simd import WIDTH
+from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens.fitting.config import _family
 from sublens.fitting.config._bounds import Bounds
 from sublens.fitting.config._family import Family
@@ -130,15 +132,9 @@ def _intervals_for_a_family(fit: LinearFit) -> np.ndarray | None:
     )
 
 
-def occam_factors(
-    evidence: Evidence,
-    no_subhalo: Mode,
-    modes: list[Mode],
-    bounds: Bounds,
-    count: int = tuning.DRAWS,
-    family: Family | None = None,
+def _occam_factors(
+    evidence: Evidence, no_subhalo: Mode, modes: list[Mode], bounds: Bounds, count: int, family: Family | None
 ) -> OccamFactors:
-    """Integrates over the subhalos that the first of `modes` has beyond those of `no_subhalo`."""
     best, strain = modes[0], (modes[0].prior_penalty - no_subhalo.prior_penalty) / 2
     if family:
         best = replace(best, lens=family.with_distances(best.lens))
@@ -154,3 +150,17 @@ def occam_factors(
         of_the_family = integrals.of_a_family(family, intervals)
         total = np.logaddexp(total + np.log(1 - _family.SHARE), of_the_family + np.log(_family.SHARE))
     return OccamFactors(*(strain + _ln_volume_of_gaussians(fit.problem.priors, fit.is_own) - total).tolist())
+
+
+def occam_factors(
+    evidence: Evidence,
+    no_subhalo: Mode,
+    modes: list[Mode],
+    bounds: Bounds,
+    count: int = tuning.DRAWS,
+    family: Family | None = None,
+    cache: StepCache = NO_CACHE,
+) -> OccamFactors:
+    """Integrates over the subhalos that the first of `modes` has beyond those of `no_subhalo`."""
+    integrate = partial(_occam_factors, evidence, no_subhalo, modes, bounds, count, family)
+    return OccamFactors(*cache.remember(integrate, "occam", [each.lens.model_dump() for each in (no_subhalo, *modes)]))

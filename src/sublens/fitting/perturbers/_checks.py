@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sublens._util.checkpoints import Checkpoint, stage_cache
+from sublens._util.checkpoints import NO_CACHE, Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.config._real_galaxies import MULTIPOLE_SCATTER, multipole_priors
@@ -53,11 +53,11 @@ _IN_WORDS = {
 }
 
 
-def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan) -> float:
+def threshold_of(result: SearchResult, evidence: Evidence, plan: Plan, cache: StepCache = NO_CACHE) -> float:
     """Returns the Δ ln E that the candidate needs: the plan's, or else that which gives the odds of a detection."""
     if plan.threshold is not None:
         return plan.threshold
-    occam = occam_factors(evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family)
+    occam = occam_factors(evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family, cache=cache)
     return threshold_for(occam.nearby)
 
 
@@ -92,7 +92,7 @@ def check_candidate(
     for name, (other, changed) in assumptions.items():
         with stage_cache(checkpoint, name) as cache:
             again = refitted(other, result, changed.bounds, workers, cache)
-            checks[name] = Comparison(again, threshold_of(again, other.evidence, changed))
+            checks[name] = Comparison(again, threshold_of(again, other.evidence, changed, cache))
     with stage_cache(checkpoint, "light") as cache:
         lit = refitted(with_light_at(likelihood, result.modes[0]), result, plan.bounds, workers, cache)
     # The candidate may be dark or lit. Light with no mass could have been anywhere, and must pay for its place too.

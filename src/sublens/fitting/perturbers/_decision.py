@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Self
 
+from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens.fitting.config._plan import Plan, Stated
 from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._likelihood import Likelihood
@@ -40,9 +41,11 @@ class Decision(Comparison):
     """This is the blind search's decision, if the plan states subhalos."""
 
     @classmethod
-    def of(cls, result: SearchResult, likelihood: Likelihood, plan: Plan) -> Self:
+    def of(cls, result: SearchResult, likelihood: Likelihood, plan: Plan, cache: StepCache = NO_CACHE) -> Self:
         """Compares the search's candidate with its threshold, before any check."""
-        occam = occam_factors(likelihood.evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family)
+        occam = occam_factors(
+            likelihood.evidence, result.no_subhalo, result.modes, plan.bounds, family=plan.family, cache=cache
+        )
         threshold = threshold_for(occam.nearby) if plan.threshold is None else plan.threshold
         return cls(result, threshold, likelihood, result.delta_ln_evidence - occam.everywhere)
 

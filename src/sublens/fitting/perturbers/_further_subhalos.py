@@ -52,8 +52,8 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
             result = search_for_subhalo(
                 likelihood.evidence, mode, plan.bounds, plan.search, workers=workers, cache=cache
             )
-        # A user may have lowered the threshold to measure the first candidate, and does not want noise with it.
-        found = Comparison(result, threshold_of(result, likelihood.evidence, replace(plan, threshold=None)))
+            # A user may have lowered the threshold to measure the first candidate, and does not want noise with it.
+            found = Comparison(result, threshold_of(result, likelihood.evidence, replace(plan, threshold=None), cache))
         if not (found.passes and _is_more_than_a_misfit(likelihood, found, plan, workers, checkpoint)):
             break
         mode = result.modes[0]

@@ -115,8 +115,7 @@ def search_image(
         result = replace(result, modes=ranked([given, *result.modes]))
     with stage_cache(checkpoint, "helping") as cache:
         result = among_those_that_help(likelihood.evidence, result, plan.bounds, workers, cache)
-
-    decision = Decision.of(result, likelihood, plan)
+        decision = Decision.of(result, likelihood, plan, cache)
     log.info(
         "the best candidate has Δ ln E = %.1f, against a threshold of %.1f",
         result.delta_ln_evidence,

@@ -97,7 +97,7 @@ class Judge:
         with stage_cache(own, "compare") as cache:
             result = replace(blind, no_subhalo=without, modes=modes)
             result = refitted(likelihood, result, plan.bounds, self.workers, cache)
-            decision = replace(Decision.of(result, likelihood, plan), stated=stated)
+            decision = replace(Decision.of(result, likelihood, plan, cache), stated=stated)
         if not (others and decision.passes):
             return decision
         with stage_cache(own, "rivals") as cache:
