@@ -102,6 +102,13 @@ def test_a_satellite_whose_mass_has_cleared_the_arc_from_under_it_is_found():
     assert abs(galaxy.mass.centre - scenario.model.neighbours[0].centre) < 0.02
 
 
+@pytest.mark.slow
+def test_a_ring_that_only_made_up_for_a_satellites_mass_is_dropped():
+    scenario = random_lens("satellite", 19, 2036)
+    image, _ = prepared(scenario, redshifts=dict(scenario.redshifts), lens_light=True, search={})
+    assert counts(image) == [0, 1, 0]
+
+
 @pytest.mark.parametrize(("angle", "count"), [(0, 0), (90, 1)])
 def test_a_streak_along_the_ring_is_no_galaxy_and_one_across_it_is(angle, count):
     streak = {"amplitude": 6, "sigma": 0.42, "q": 0.14, "angle": angle, "x": 0.0, "y": 2.1}

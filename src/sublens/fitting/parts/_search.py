@@ -76,9 +76,16 @@ def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare:
         richer = prepare(replace(image.parts, rings=(*image.parts.rings, ring)), hints)
         is_behind = _shows_a_lens(richer) and _rings.encircles(ring, richer)
         if is_behind and (stated is not None or _rings.is_needed(richer, image, settings)):
-            log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
             image = richer
     return image
+
+
+def _without_a_needless_ring(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
+    """A ring that was found before the galaxies may only have made up for their masses, so it is tested again."""
+    if not (image.parts.galaxies and any(ring.stated is None for ring in image.parts.rings)):
+        return image
+    plain = prepare(replace(image.parts, rings=()), hints)
+    return plain if _shows_a_lens(plain) and not _rings.is_needed(image, plain, settings) else image
 
 
 def with_its_parts(data: Observation, settings: LensFile, prepare: Prepare) -> PreparedImage:
@@ -86,4 +93,8 @@ def with_its_parts(data: Observation, settings: LensFile, prepare: Prepare) -> P
     image, hints = _with_points(data, settings, prepare)
     if not _shows_a_lens(image):
         return image
-    return _with_galaxies(_with_rings(image, settings, hints, prepare), settings, hints, prepare)
+    for step in (_with_rings, _with_galaxies, _without_a_needless_ring):
+        image = step(image, settings, hints, prepare)
+    for ring in image.parts.rings:
+        log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
+    return image
