@@ -66,10 +66,17 @@ def test_a_plain_lens_has_no_parts_and_a_strong_dark_subhalo_is_no_galaxy():
     assert counts(image) == [0, 0, 0]
 
 
-@pytest.mark.parametrize(("number", "seed"), [(2, 100), pytest.param(0, 103, marks=pytest.mark.slow)])
-def test_the_misfit_of_a_strong_cored_halo_is_neither_an_inner_ring_nor_a_galaxy(number, seed):
+@pytest.mark.parametrize(
+    "lens",
+    [
+        ("cored", 2, 100),
+        pytest.param(("cored", 0, 103), marks=pytest.mark.slow),
+        pytest.param(("line_of_sight", 1, 103), marks=pytest.mark.slow),
+    ],
+)
+def test_the_misfit_of_a_strong_dark_halo_is_neither_an_inner_ring_nor_a_galaxy(lens):
     coarse = {"lens_light": (), "drizzle": None, "gain": None, "pixel_scale": 0.07, "shape": (81, 81), "noise": 0.7}
-    scenario = random_lens("cored", number, seed).model_copy(update=coarse | {"psf": GaussianPsf(sigma=0.05, size=7)})
+    scenario = random_lens(*lens).model_copy(update=coarse | {"psf": GaussianPsf(sigma=0.05, size=7)})
     image, _ = prepared(scenario, redshifts=dict(scenario.redshifts), search={})
     assert counts(image) == [0, 0, 0] and image.radius == pytest.approx(scenario.model.host.b, rel=0.05)
 

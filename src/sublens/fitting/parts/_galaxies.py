@@ -16,11 +16,11 @@ from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.host._tests import hosts_differ
 from sublens.fitting.parts import _tuning as tuning
+from sublens.fitting.parts._dark_halo import DarkHalo
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.parts._unlensed_light import gaussian_at, share_of, unlensed_at, without_the_lens_galaxy
 from sublens.fitting.prepare._parts import Galaxy, Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
-from sublens.lens.model import Lens
 from sublens.lens.neighbours import Neighbour
 
 _CENTRING_STEPS, _SUMMIT_PIXELS = 8, 7
@@ -141,30 +141,25 @@ def _has_lost_the_host(fit: RoughFit, without: RoughFit) -> bool:
     )
 
 
-def _best_lens_for(place: complex, fit: RoughFit, without: RoughFit) -> Lens:
-    """Returns the lens with the galaxies' masses, unless the place is on an arc and a dark halo fits the image better.
-
-    A strong halo brightens the arc on either side of it, so a mass at the peak itself cannot stand for it.
-    """
-    model, rest = without.image.first_model, without_the_lens_galaxy(without.image)
-    assert model
-    if share_of(model.lensed_light(model.converged), rest, place, without.image.radius) < tuning.POSSIBLE_SHARE:
-        return fit.mode.lens
-    dark = without.with_a_dark_halo
-    return dark.lens if np.mean(without.residuals_of(dark) ** 2) < np.mean(fit.residuals**2) else fit.mode.lens
+def _is_on_an_arc(place: complex, image: PreparedImage) -> bool:
+    assert image.first_model
+    lensed = image.first_model.lensed_light(image.first_model.converged)
+    return bool(share_of(lensed, without_the_lens_galaxy(image), place, image.radius) > tuning.POSSIBLE_SHARE)
 
 
-def confirmed(fit: RoughFit, without: RoughFit) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
+def confirmed(fit: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
-    A dark mass can make a knot too. `without` is the fit of the same image with no galaxies. The arcs beside a galaxy
-    have biased its first estimate, so each is estimated anew from its fitted light. The doubtful ones come second.
+    A dark mass can make a knot too. The arcs beside a galaxy have biased its first estimate, so each is estimated anew
+    from its fitted light. The doubtful ones come second.
     """
     rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
-    is_lost = _has_lost_the_host(fit, without)
+    is_lost = _has_lost_the_host(fit, without := dark.without)
+    may_be_dark = any(each.mass and _is_on_an_arc(each.centre, without.image) for each in fit.parts.galaxies)
+    lens = dark.best_lens_for(fit) if may_be_dark and not is_lost else fit.mode.lens
     for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
         centre = _centre_of(galaxy, rest)
-        own = unlensed_at(centre, without, _best_lens_for(centre, fit, without) if galaxy.mass else fit.mode.lens)
+        own = unlensed_at(centre, without, lens)
         is_sure = own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
         anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
         if not galaxy.mass:  # The user has stated it.

@@ -5,15 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sublens._util.parallel import SERIAL
 from sublens.fitting.config._bounds import interval_of, with_slope_held
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.first_model._simple_source import SimpleFit
 from sublens.fitting.host._search import descend
 from sublens.fitting.likelihood._grid_choice import coarse_grid
-from sublens.fitting.likelihood._modes import Mode, ranked
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.prepare._parts import Parts
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
@@ -32,7 +30,7 @@ class RoughFit:
         return self.image.rough.evidence(coarse_grid(self.image))
 
     @cached_property
-    def _plan(self) -> Plan:
+    def plan(self) -> Plan:
         """The slope and the sources' shapes are held, since a part that the model lacks would drive them far off."""
         plan = Plan.of_lens_file(self.settings, self.image).with_plain_host()
         shapes = {source_parameter(field, k) for k in range(len(plan.further_sources)) for field in ("e1", "e2")}
@@ -43,25 +41,14 @@ class RoughFit:
     def mode(self) -> Mode:
         assert self.image.first_model
         best = self.start or self.image.first_model.converged
-        return descend(self.image, self.evidence, best.lens, best, self._plan)
-
-    @cached_property
-    def with_a_dark_halo(self) -> Mode:
-        """Returns the best fit with one strong subhalo, at any place."""
-        assert self.image.first_model
-        plan = self._plan.for_subhalos((None,))
-        lenses = perturbed_hosts(self.image.first_model, plan.seed, SERIAL)
-        return ranked([self.mode, *(descend(self.image, self.evidence, each, None, plan) for each in lenses)])[0]
-
-    def residuals_of(self, mode: Mode) -> np.ndarray:
-        """Returns those of the fitted pixels, whitened."""
-        inversion = self.evidence.invert(mode.lens, mode.regularization)
-        assert inversion
-        return inversion.residuals
+        return descend(self.image, self.evidence, best.lens, best, self.plan)
 
     @cached_property
     def residuals(self) -> np.ndarray:
-        return self.residuals_of(self.mode)
+        """Returns those of the fitted pixels, whitened."""
+        inversion = self.evidence.invert(self.mode.lens, self.mode.regularization)
+        assert inversion
+        return inversion.residuals
 
     @property
     def parts(self) -> Parts:

@@ -9,6 +9,7 @@ from sublens.fitting.config._hints import Hints
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _points, _rings
 from sublens.fitting.parts import _tuning as tuning
+from sublens.fitting.parts._dark_halo import DarkHalo
 from sublens.fitting.parts._galaxies import confirmed, galaxies_in
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._parts import Parts
@@ -50,10 +51,11 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
     found = galaxies_in(without := RoughFit(image, settings))
+    dark = DarkHalo(without)
     for tries_left in reversed(range(tuning.GALAXY_ROUNDS)):
         if not (found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints))):
             break
-        kept, doubtful = confirmed(RoughFit(richer, settings), without)
+        kept, doubtful = confirmed(RoughFit(richer, settings), dark)
         image = image.changed(parts=replace(image.parts, doubtful=image.parts.doubtful + doubtful))
         moves = [abs(new.centre - old.centre) / image.data.pixel_scale for new, old in zip(kept, found, strict=False)]
         if len(kept) == len(found) and (max(moves) < tuning.SETTLED_PIXELS or not tries_left):

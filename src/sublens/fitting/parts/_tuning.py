@@ -32,6 +32,8 @@ POSSIBLE_SHARE, LIKELY_SIGMAS = 0.2, 5.0
 """A peak is tried as a galaxy, perhaps on an arc, if this share of it is unlensed light, and by this many σ."""
 SURE_SIGMAS = 15.0
 """It is kept if that share has this many σ once the lens has its mass. The knots of real arcs reach about 9."""
+DARK_HALO_EXTENTS = (0.03, 4.0)
+"""On an arc, a dark halo is tried in place of that mass. Its tidal radius lies between these, in Einstein radii."""
 COLOUR_DIFFERENCE = 0.15
 """A likely one is kept too if its unlensed shares in two bands differ by this much, and by `LIKELY_SIGMAS`."""
 UNLENSED_SHARE = 0.8

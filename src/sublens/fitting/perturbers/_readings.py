@@ -48,15 +48,18 @@ def _best_on_either_side(
     return ranked([best, best_from(moved, likelihood, mode, bounds, workers, cache)])[0]
 
 
+def planes_to_start_from(redshifts: Redshifts) -> list[float]:
+    """The cost has a kink at the host's redshift, and can have a mode on either side of it. So both are tried."""
+    return np.interp(tuning.PLANE_STARTS, [-1, 0, 1], [0, redshifts.lens, redshifts.source]).tolist()
+
+
 def best_in_any_plane(
     likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache, which: Collection[int]
 ) -> Mode:
-    """The cost has a kink at the host's redshift, and can have a mode on either side of it. So both are tried."""
     redshifts = mode.lens.redshifts
     assert redshifts
     names = [subhalo_parameter("redshift", index) for index in which]
-    planes = np.interp(tuning.PLANE_STARTS, [-1, 0, 1], [0, redshifts.lens, redshifts.source])
-    starts = [with_parameters(mode.lens, dict.fromkeys(names, float(each))) for each in planes]
+    starts = [with_parameters(mode.lens, dict.fromkeys(names, each)) for each in planes_to_start_from(redshifts)]
     return _best_on_either_side(starts, likelihood, mode, bounds, workers, cache)
 
 
