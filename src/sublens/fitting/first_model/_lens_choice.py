@@ -201,7 +201,7 @@ def _does_without(dark: FirstModel, lit: FirstModel) -> bool:
 
 
 def _has_a_decisive_model(models: list[FirstModel]) -> bool:
-    return any(model.selection_score > tuning.DECISIVE_SELECTION_SCORE for model in models)
+    return any(model.is_decisive for model in models)
 
 
 def _models_with_galaxy(search: _Search, galaxy: Peak) -> list[FirstModel]:

@@ -59,3 +59,7 @@ class FirstModel:
         """Ranks models with different unlensed light, whose fits' own scores cannot be compared."""
         fit = self.best
         return self.plausibility * fit.counter_image * math.sqrt(fit.score * fit.explained) if fit else 0.0
+
+    @property
+    def is_decisive(self) -> bool:
+        return self.selection_score > tuning.DECISIVE_SELECTION_SCORE

@@ -14,7 +14,7 @@ from sublens.data.imaging._point_light import sharp_peaks
 from sublens.data.imaging.observation import Observation
 from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.config._lens_file import LensFile
-from sublens.fitting.host._tests import hosts_differ
+from sublens.fitting.host._tests import doubts_of_the_first_model, hosts_differ
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._dark_halo import DarkHalo
 from sublens.fitting.parts._rough_fit import RoughFit
@@ -141,6 +141,13 @@ def _has_lost_the_host(fit: RoughFit, without: RoughFit) -> bool:
     )
 
 
+def _has_made_up_a_lens(fit: RoughFit, without: RoughFit) -> bool:
+    """With the only arc taken out as a galaxy, the errors of that subtraction can pass for a faint ring."""
+    before, after = without.image.first_model, fit.image.first_model
+    assert before and after
+    return any(doubts_of_the_first_model(before)) and not after.is_decisive
+
+
 def _is_on_an_arc(place: complex, image: PreparedImage) -> bool:
     assert image.first_model
     lensed = image.first_model.lensed_light(image.first_model.converged)
@@ -154,7 +161,8 @@ def confirmed(fit: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[
     from its fitted light. The doubtful ones come second.
     """
     rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
-    is_lost = _has_lost_the_host(fit, without := dark.without)
+    without = dark.without
+    is_lost = _has_lost_the_host(fit, without) or _has_made_up_a_lens(fit, without)
     may_be_dark = any(each.mass and _is_on_an_arc(each.centre, without.image) for each in fit.parts.galaxies)
     lens = dark.best_lens_for(fit) if may_be_dark and not is_lost else fit.mode.lens
     for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
