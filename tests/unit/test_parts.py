@@ -117,6 +117,12 @@ def test_a_ring_that_only_made_up_for_a_satellites_mass_is_dropped():
     assert counts(image) == [0, 1, 0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("part", "expected"), [({}, [0, 1, 0]), (SECOND, [0, 1, 1])])
+def test_a_satellite_on_an_arc_is_told_from_a_dark_halo_with_no_redshifts(part, expected):
+    assert counts(prepared(Scenario(**PLAIN | SATELLITE | part), redshifts=None)[0]) == expected
+
+
 @pytest.mark.parametrize(("angle", "count"), [(0, 0), (90, 1)])
 def test_a_streak_along_the_ring_is_no_galaxy_and_one_across_it_is(angle, count):
     streak = {"amplitude": 6, "sigma": 0.42, "q": 0.14, "angle": angle, "x": 0.0, "y": 2.1}

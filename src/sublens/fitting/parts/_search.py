@@ -82,9 +82,13 @@ def _with_rings(image: PreparedImage, settings: LensFile, hints: Hints, prepare:
     return image
 
 
-def _without_a_needless_ring(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
-    """A ring that was found before the galaxies may only have made up for their masses, so it is tested again."""
-    if not (image.parts.galaxies and any(ring.stated is None for ring in image.parts.rings)):
+def _with_rings_again(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
+    """A galaxy that is not yet modelled can hide a ring, and a ring can make up for its mass."""
+    if not image.parts.galaxies:
+        return image
+    if not image.parts.rings:
+        return _with_rings(image, settings, hints, prepare)
+    if image.parts.rings[0].stated is not None:
         return image
     plain = prepare(replace(image.parts, rings=()), hints)
     return plain if _shows_a_lens(plain) and not _rings.is_needed(image, plain, settings) else image
@@ -95,7 +99,7 @@ def with_its_parts(data: Observation, settings: LensFile, prepare: Prepare) -> P
     image, hints = _with_points(data, settings, prepare)
     if not _shows_a_lens(image):
         return image
-    for step in (_with_rings, _with_galaxies, _without_a_needless_ring):
+    for step in (_with_rings, _with_galaxies, _with_rings_again):
         image = step(image, settings, hints, prepare)
     for ring in image.parts.rings:
         log.info("a further source makes a ring of %.2f arcsec", ring.lens.host.b)
