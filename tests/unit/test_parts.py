@@ -5,24 +5,27 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sublens._util.checkpoints import NO_CACHE
+from sublens._util.parallel import SERIAL
 from sublens._util.validation import validate
 from sublens.data.alignment import Alignment
 from sublens.data.imaging._point_light import sharp_peaks
 from sublens.errors import InputError
-from sublens.fitting.config._lens_file import LensFile
+from sublens.fitting.config._lens_file import LensFile, read_lens_file
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.host._einstein_radius import einstein_radius
 from sublens.fitting.parts._across_bands import with_their_parts_shared
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.parts._unlensed_light import Unlensed, unlensed_at
 from sublens.fitting.prepare._images import prepare_for_a_blind_fit
+from sublens.fitting.prepare._preparation import prepare
 from sublens.fitting.results._sources import _measures_of
 from sublens.inversion.evidence import Evidence
 from sublens.inversion.settings import Source
 from sublens.lens.distances import Redshifts, distance_ratio_of
 from sublens.lens.model import Lens
 from sublens.lens.parameters import parameters_of
-from sublens.simulation._lens_folder import truth_of
+from sublens.simulation._lens_folder import truth_of, write_lens
 from sublens.simulation._random_lenses import random_lens
 from sublens.simulation._scenario import Scenario
 from sublens.simulation.instrument import GaussianPsf
@@ -74,10 +77,11 @@ def test_a_plain_lens_has_no_parts_and_a_strong_dark_subhalo_is_no_galaxy():
         pytest.param(("line_of_sight", 1, 103), marks=pytest.mark.slow),
     ],
 )
-def test_the_misfit_of_a_strong_dark_halo_is_neither_an_inner_ring_nor_a_galaxy(lens):
+def test_the_misfit_of_a_strong_dark_halo_is_neither_an_inner_ring_nor_a_galaxy(lens, tmp_path):
     coarse = {"lens_light": (), "drizzle": None, "gain": None, "pixel_scale": 0.07, "shape": (81, 81), "noise": 0.7}
     scenario = random_lens(*lens).model_copy(update=coarse | {"psf": GaussianPsf(sigma=0.05, size=7)})
-    image, _ = prepared(scenario, redshifts=dict(scenario.redshifts), search={})
+    write_lens(scenario.model_copy(update={"rays_per_side": 7}), tmp_path, {"lens_light": False})
+    (image,) = prepare(read_lens_file(tmp_path / "lens.yaml"), tmp_path, SERIAL, NO_CACHE).bands
     assert counts(image) == [0, 0, 0] and image.radius == pytest.approx(scenario.model.host.b, rel=0.05)
 
 

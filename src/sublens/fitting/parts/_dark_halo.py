@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sublens._util.parallel import SERIAL
+from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.host._search import descend
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
@@ -33,7 +34,8 @@ class DarkHalo:
     def best_lens_for(self, fit: RoughFit) -> Lens:
         """Returns the lens of `fit`, or one with a halo in place of its galaxies' masses if that fits better.
 
-        The halo has any extent, and lies in any plane. Both lenses are fitted with the galaxies' light allowed.
+        The halo has any extent, and lies in any plane. The two are compared with the galaxies' light allowed. A halo
+        that wins away from all that light is fitted again without it, since it only made up for the halo's profile.
         """
         plan, b = self.without.plan.for_subhalos((None,)), fit.image.radius
         redshifts, (least, most) = plan.redshifts or _ANY_REDSHIFTS, tuning.DARK_HALO_EXTENTS
@@ -44,4 +46,7 @@ class DarkHalo:
             for z in planes_to_start_from(redshifts)
         ]
         dark = (refine(fit.evidence, each, fit.mode.regularization, bounds, tolerance=1.0) for each in starts)
-        return ranked([fit.mode, *dark])[0].lens
+        best, places = ranked([fit.mode, *dark])[0], [each.centre for each in fit.image.parts.galaxies]
+        if best is fit.mode or min(abs(best.lens.subhalos[0].centre - each) for each in places) < SAME_GALAXY_ARCSEC:
+            return best.lens
+        return refine(self.without.evidence, best.lens, self.without.mode.regularization, bounds, tolerance=1.0).lens
