@@ -1,5 +1,6 @@
 """What is known of a host before any fit: from a lens file's hints, its model and priors, and its redshifts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -17,10 +18,15 @@ EINSTEIN_RADII = (0.25, 4.6)
 """The search covers this range by default, in arcsec. It leaves room around Einstein radii of 0.3 and 4."""
 # A rough Einstein radius may be wrong by this factor.
 RADIUS_HINT_FACTOR = 1.35
-SAME_GALAXY_ARCSEC = 0.3
-"""A stated neighbour's place may be wrong by this much."""
+# A stated neighbour's place may be wrong by this much.
+_SAME_GALAXY_ARCSEC = 0.3
 # A neighbour with neither a mass nor a prior starts with this Einstein radius, in arcsec.
 _FIRST_MASS = 0.05
+
+
+def is_among(place: complex, galaxies: Iterable[complex]) -> bool:
+    """Tells whether one of the galaxies with these centres lies at this place."""
+    return any(abs(place - centre) < _SAME_GALAXY_ARCSEC for centre in galaxies)
 
 
 def einstein_radius_of(velocity_dispersion_km_s: float, distances: Distances) -> float:

@@ -27,11 +27,11 @@ from sublens.fitting.config._bounds import Bound, BoundEntry, Bounds, Parameter,
 from sublens.fitting.config._hints import (
     EINSTEIN_RADII,
     RADIUS_HINT_FACTOR,
-    SAME_GALAXY_ARCSEC,
     Hints,
     NeighbourEntry,
     centre_within,
     einstein_radius_of,
+    is_among,
     radii_within,
 )
 from sublens.fitting.config._real_galaxies import UNUSUAL_DISPERSION_KM_S
@@ -256,13 +256,11 @@ class LensFile(DataFiles):
             start = Parameter(name, name).median_of(self.priors[name]) if name in self.priors else None
             written.append(entry.as_neighbour(self.redshifts, self.cosmology, start and max(start, 1e-4)))
         in_the_model = (self.model and self.model.neighbours) or ()
-        others = [
-            each for each in in_the_model if all(abs(each.centre - own.centre) > SAME_GALAXY_ARCSEC for own in written)
-        ]
+        others = [each for each in in_the_model if not is_among(each.centre, (own.centre for own in written))]
         return (*written, *others)
 
     def names_a_neighbour_at(self, place: complex) -> bool:
-        return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in self.neighbour_masses)
+        return is_among(place, (each.centre for each in self.neighbour_masses))
 
     @property
     def distance_priors(self) -> list[Bound]:

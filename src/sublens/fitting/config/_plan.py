@@ -55,7 +55,7 @@ class Plan:
     free_profile: bool = False
     """Whether a detected pseudo-Jaffe is sampled again, with other profiles and in other planes."""
     redshifts: Redshifts | None = None
-    cosmology: Cosmology | None = None
+    cosmology: Cosmology = Cosmology()
     family: Family | None = None
     """A blind candidate's Bayes factor counts these halos too."""
 
@@ -93,11 +93,7 @@ class Plan:
 
     def with_distances(self, lens: Lens) -> Lens:
         """Lets the lens have subhalos in other planes, or ones that are given by their masses."""
-        return (
-            lens.model_copy(update={"redshifts": self.redshifts, "cosmology": self.cosmology})
-            if self.redshifts
-            else lens
-        )
+        return Family(self.redshifts, self.cosmology).with_distances(lens)
 
     def with_plain_host(self) -> Self:
         """Drops the default multipoles, which would mimic a subhalo while the host is fitted without one."""

@@ -18,7 +18,7 @@ from sublens.data.imaging._arcs import in_patches, significance
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._peaks import Peak, find_peaks, sky_level
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC, Hints
+from sublens.fitting.config._hints import Hints, is_among
 from sublens.fitting.config._real_galaxies import (
     CENTRE_SCATTER,
     ELLIPTICITY_SCATTER,
@@ -40,7 +40,7 @@ def _value_at(frame: np.ndarray, data: Observation, place: complex) -> float:
 
 def _is_stated_neighbour(peak: Peak, hints: Hints) -> bool:
     """Tells whether the user has listed this peak in `neighbours`."""
-    return any(abs(peak.position - each.centre) < SAME_GALAXY_ARCSEC for each in hints.neighbours)
+    return is_among(peak.position, (each.centre for each in hints.neighbours))
 
 
 def _is_a_ring(fit: SimpleFit, data: Observation) -> bool:

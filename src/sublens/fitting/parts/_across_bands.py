@@ -2,14 +2,13 @@
 
 import logging
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations
 from typing import TypeVar
 
 import numpy as np
 
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
+from sublens.fitting.config._hints import is_among
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
@@ -43,10 +42,6 @@ def _can_show_a_galaxy(band: PreparedImage) -> bool:
     return band.has_psf and band.first_model is not None and band.first_model.shows_a_lens
 
 
-def _is_among(place: complex, galaxies: Iterable[Galaxy | Neighbour]) -> bool:
-    return any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in galaxies)
-
-
 def _unlensed_in(without: RoughFit, mass: Neighbour) -> Unlensed:
     """Fits a band again with a galaxy at this mass, and measures the share of the light there that is unlensed."""
     with_it = without.image.with_galaxy(Galaxy(mass.centre, np.zeros(without.image.light.shape), mass))
@@ -69,7 +64,7 @@ def _with_galaxies_told_by_colour(bands: list[PreparedImage], settings: LensFile
     ]
     for index, band in enumerate(bands):
         for galaxy in band.parts.doubtful:
-            is_known = any(_is_among(_seen_in(each, galaxy.centre, band), each.parts.galaxies) for each in richer)
+            is_known = any(each.parts.has_a_galaxy_at(_seen_in(each, galaxy.centre, band)) for each in richer)
             if is_known or not galaxy.mass:
                 continue
             if _has_its_own_colour([_unlensed_in(fit, _moved(galaxy.mass, band, each)) for each, fit in alone]):
@@ -83,7 +78,7 @@ def _with_light_in_every_band(bands: list[PreparedImage]) -> list[PreparedImage]
     lit = []
     for band in bands:
         for place in [_seen_in(band, each.centre, other) for other in bands for each in other.parts.galaxies]:
-            if _can_show_a_galaxy(band) and not _is_among(place, band.parts.galaxies):
+            if _can_show_a_galaxy(band) and not band.parts.has_a_galaxy_at(place):
                 band = band.with_galaxy(Galaxy(place, np.zeros(band.light.shape), None))
         lit.append(band)
     return lit
@@ -110,7 +105,7 @@ def with_their_parts_shared(bands: list[PreparedImage], settings: LensFile) -> l
         galaxies = []
         for galaxy in band.parts.galaxies:
             mass = galaxy.mass and _moved(galaxy.mass, band, bands[0])
-            if mass and band.alignment and _is_among(mass.centre, masses):
+            if mass and band.alignment and is_among(mass.centre, (each.centre for each in masses)):
                 mass = None
             masses += [mass] if mass else []
             galaxies.append(replace(galaxy, mass=mass))

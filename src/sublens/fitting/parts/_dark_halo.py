@@ -1,10 +1,9 @@
 """The alternative to a galaxy on an arc: a strong dark halo, which brightens the arc beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sublens._util.parallel import SERIAL
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.host._search import descend
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
@@ -41,12 +40,12 @@ class DarkHalo:
         redshifts, (least, most) = plan.redshifts or _ANY_REDSHIFTS, tuning.DARK_HALO_EXTENTS
         bounds = with_free_planes({**plan.bounds, "r_t": (least * b, most * b)}, redshifts, [0], 1)
         starts = [
-            with_parameters(mode.lens.model_copy(update={"redshifts": redshifts}), {"r_t": b / 2, "redshift": z})
+            with_parameters(replace(plan, redshifts=redshifts).with_distances(mode.lens), {"r_t": b / 2, "redshift": z})
             for mode in self._pseudo_jaffes[:1]
             for z in planes_to_start_from(redshifts)
         ]
         dark = (refine(fit.evidence, each, fit.mode.regularization, bounds, tolerance=1.0) for each in starts)
-        best, places = ranked([fit.mode, *dark])[0], [each.centre for each in fit.image.parts.galaxies]
-        if best is fit.mode or min(abs(best.lens.subhalos[0].centre - each) for each in places) < SAME_GALAXY_ARCSEC:
+        best = ranked([fit.mode, *dark])[0]
+        if best is fit.mode or fit.image.parts.has_a_galaxy_at(best.lens.subhalos[0].centre):
             return best.lens
         return refine(self.without.evidence, best.lens, self.without.mode.regularization, bounds, tolerance=1.0).lens

@@ -12,7 +12,7 @@ from sublens.data.imaging._binning import bins_about, psf_width
 from sublens.data.imaging._galaxy_light import fit_galaxy_light
 from sublens.data.imaging._point_light import sharp_peaks
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
+from sublens.fitting.config._hints import is_among
 from sublens.fitting.config._lens_file import LensFile
 from sublens.fitting.host._tests import doubts_of_the_first_model, hosts_differ
 from sublens.fitting.parts import _tuning as tuning
@@ -101,7 +101,7 @@ def galaxies_in(fit: RoughFit) -> tuple[Galaxy, ...]:
     for places in (_round_peaks(fit, rest), _worst_excess(fit, left)):
         # A galaxy that is not yet fitted spoils the arcs beside it, and that excess is no second galaxy.
         for place in () if found else places:
-            if any(abs(place - each.centre) < SAME_GALAXY_ARCSEC for each in found):
+            if is_among(place, (each.centre for each in found)):
                 continue
             drawn = float(share_of(lensed, rest, place, image.radius))
             is_stated, may_be_sought = settings.names_a_neighbour_at(place), "neighbours" in settings.seek
@@ -148,30 +148,28 @@ def _has_made_up_a_lens(fit: RoughFit, without: RoughFit) -> bool:
     return any(doubts_of_the_first_model(before)) and not after.is_decisive
 
 
-def _is_on_an_arc(place: complex, image: PreparedImage) -> bool:
+def _any_is_on_an_arc(places: list[complex], image: PreparedImage) -> bool:
     assert image.first_model
-    lensed = image.first_model.lensed_light(image.first_model.converged)
-    return bool(share_of(lensed, without_the_lens_galaxy(image), place, image.radius) > tuning.POSSIBLE_SHARE)
+    lensed, rest = image.first_model.lensed_light(image.first_model.converged), without_the_lens_galaxy(image)
+    return any(share_of(lensed, rest, place, image.radius) > tuning.POSSIBLE_SHARE for place in places)
 
 
-def confirmed(fit: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
+def confirmed(fit: RoughFit, without: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
     A dark mass can make a knot too. The arcs beside a galaxy have biased its first estimate, so each is estimated anew
     from its fitted light. The doubtful ones come second.
     """
     rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
-    without = dark.without
     is_lost = _has_lost_the_host(fit, without) or _has_made_up_a_lens(fit, without)
-    may_be_dark = any(each.mass and _is_on_an_arc(each.centre, without.image) for each in fit.parts.galaxies)
+    may_be_dark = _any_is_on_an_arc([each.centre for each in fit.parts.galaxies if each.mass], without.image)
     lens = dark.best_lens_for(fit) if may_be_dark and not is_lost else fit.mode.lens
     for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
         centre = _centre_of(galaxy, rest)
         own = unlensed_at(centre, without, lens)
         is_sure = own.stands_out(tuning.SURE_SIGMAS) or own.most > tuning.UNLENSED_SHARE
-        anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
-        if not galaxy.mass:  # The user has stated it.
-            kept.append(anew)
-        elif (is_sure or own.stands_out(tuning.LIKELY_SIGMAS)) and _is_fitted_well(fit, galaxy):
-            (kept if is_sure else doubtful).append(anew)
+        is_stated = not galaxy.mass
+        if is_stated or ((is_sure or own.stands_out(tuning.LIKELY_SIGMAS)) and _is_fitted_well(fit, galaxy)):
+            anew = _galaxy_at(centre, replace(rest, image=galaxy.light), fit.image, fit.settings)
+            (kept if is_stated or is_sure else doubtful).append(anew)
     return tuple(kept), tuple(doubtful)

@@ -55,7 +55,7 @@ def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepa
     for tries_left in reversed(range(tuning.GALAXY_ROUNDS)):
         if not (found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints))):
             break
-        kept, doubtful = confirmed(RoughFit(richer, settings), dark)
+        kept, doubtful = confirmed(RoughFit(richer, settings), without, dark)
         image = image.changed(parts=replace(image.parts, doubtful=image.parts.doubtful + doubtful))
         moves = [abs(new.centre - old.centre) / image.data.pixel_scale for new, old in zip(kept, found, strict=False)]
         if len(kept) == len(found) and (max(moves) < tuning.SETTLED_PIXELS or not tries_left):

@@ -10,7 +10,7 @@ from scipy import ndimage
 from sublens._linalg.simd import WIDTH
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
+from sublens.fitting.config._hints import is_among
 from sublens.fitting.parts import _tuning as tuning
 from sublens.fitting.parts._rough_fit import RoughFit
 from sublens.fitting.prepare._prepared_image import PreparedImage
@@ -60,8 +60,7 @@ def _share_subtracted(image: PreparedImage, rest: Observation, place: complex) -
     if (others := image.first_model.view.other_light) is None:
         return 0.0
     centres = rest.positions[(others > 0) & (others == ndimage.maximum_filter(others, 3))]
-    is_its_own = (abs(centres - place) < SAME_GALAXY_ARCSEC).any()
-    return float(share_of(others, rest, place, image.radius)) if is_its_own else 0.0
+    return float(share_of(others, rest, place, image.radius)) if is_among(place, centres) else 0.0
 
 
 def unlensed_at(place: complex, fit: RoughFit, lens: Lens) -> Unlensed:

@@ -138,8 +138,9 @@ def _scan(
     # A pseudo-Jaffe's tidal radius follows its strength, so the best strength is found again with that radius.
     for _ in range(2):
         peaks = trials.like([peak.subhalo for peak in peaks])
-    if family:  # On the last lattice, which is the coarsest.
-        peaks += _peaks(places, trials.of_a_family(places, family), spacing=spacing * b, count=count)
+    if family:
+        (coarsest, _), (widest_spacing, *_) = maps[-1], tuning.LATTICES[-1]
+        peaks += _peaks(coarsest, trials.of_a_family(coarsest, family), spacing=widest_spacing * b, count=count)
     others, without = mode.lens.subhalos[:kept], trials.fit.cost_without
     modes = [Mode(mode.lens.with_subhalos(*others, p.subhalo), mode.regularization, without + p.rise) for p in peaks]
     return Scan(*maps[0], ranked(modes))

@@ -8,7 +8,7 @@ from scipy import ndimage
 from sublens.data.imaging._galaxy import small_galaxy_components
 from sublens.data.imaging._point_light import OWN_TERMS, point_components, psf_at
 from sublens.data.imaging.observation import Observation
-from sublens.fitting.config._hints import Hints
+from sublens.fitting.config._hints import Hints, is_among
 from sublens.fitting.prepare import _tuning as tuning
 from sublens.lens.further_sources import FurtherSource
 from sublens.lens.model import Lens
@@ -104,6 +104,9 @@ class Parts:
         neighbours, sources = (*hints.neighbours, *self.masses), tuple(ring.source for ring in self.rings)
         guess = hints.guess and self.added_to(hints.guess)
         return replace(hints, neighbours=neighbours, further_sources=sources, guess=guess)
+
+    def has_a_galaxy_at(self, place: complex) -> bool:
+        return is_among(place, (each.centre for each in self.galaxies))
 
     def pixels(self, data: Observation) -> np.ndarray:
         """Marks the pixels that fix the light of its galaxies and point images."""

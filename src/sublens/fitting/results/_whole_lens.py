@@ -6,7 +6,7 @@ import numpy as np
 
 from sublens._util.intervals import interval
 from sublens.fitting.chains._outcome import Outcome
-from sublens.fitting.config._hints import SAME_GALAXY_ARCSEC
+from sublens.fitting.config._hints import is_among
 from sublens.fitting.prepare._parts import Parts
 from sublens.lens.parameters import neighbour_parameter
 
@@ -29,7 +29,7 @@ def neighbours_of(outcome: Outcome) -> list[dict[str, Any]]:
     posterior, parts, entries = outcome.posterior, outcome.parts, []
     everyone, found = posterior.lens.neighbours or (), sum(len(band.parts.masses) for band in outcome.image.bands)
     for index, each in enumerate(everyone):
-        lights = [galaxy.light for galaxy in parts.galaxies if abs(galaxy.centre - each.centre) < SAME_GALAXY_ARCSEC]
+        lights = [galaxy.light for galaxy in parts.galaxies if is_among(galaxy.centre, [each.centre])]
         radii = posterior.samples.get(neighbour_parameter("b", index), np.array([each.b]))
         entries.append(
             {
