@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sublens.workflow._population import population
 
 __all__ = ["FitResult", "fit", "load", "population", "sensitivity"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Importing these on demand keeps the compiled inversion away from those who need only the estimator.
 _ON_DEMAND = {

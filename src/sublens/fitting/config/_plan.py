@@ -1,6 +1,6 @@
 """The plan of a fit, which holds every choice that may differ between two fits of one image."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from sublens.fitting.config._bounds import Bounds, check_bounds
@@ -55,7 +55,7 @@ class Plan:
     free_profile: bool = False
     """Whether a detected pseudo-Jaffe is sampled again, with other profiles and in other planes."""
     redshifts: Redshifts | None = None
-    cosmology: Cosmology = Cosmology()
+    cosmology: Cosmology = field(default_factory=Cosmology)
     family: Family | None = None
     """A blind candidate's Bayes factor counts these halos too."""
 
@@ -102,9 +102,9 @@ class Plan:
 
     def without_subhalos(self) -> Self:
         """Drops the subhalos' priors, so that a change in those need not repeat the host's fit."""
-        fields = {field for kind in PROFILES.values() for field in kind.model_fields}
+        fields = {key for kind in PROFILES.values() for key in kind.model_fields}
         count = max(len(self.start.subhalos) if self.start else 0, 1)
-        own = {subhalo_parameter(field, index) for field in fields for index in range(count)}
+        own = {subhalo_parameter(key, index) for key in fields for index in range(count)}
         own -= set(parameters_of(Lens(host=PowerLaw(b=1.0))))
         return replace(self, bounds={name: bound for name, bound in self.bounds.items() if name not in own})
 
@@ -116,13 +116,13 @@ class Plan:
         if not (self.start and self.start.subhalos):
             return self
         bounds: dict[str, Any] = dict(self.bounds)
-        for field in sorted({field for kind in PROFILES.values() for field in kind.model_fields} - {"profile"}):
-            names = [subhalo_parameter(field, index) for index in range(len(self.start.subhalos) + 1)]
+        for key in sorted({key for kind in PROFILES.values() for key in kind.model_fields} - {"profile"}):
+            names = [subhalo_parameter(key, index) for index in range(len(self.start.subhalos) + 1)]
             for name in names:
                 bounds.pop(name, None)
             for name, index in zip(names, stated, strict=False):
                 bound = self.bounds.get(names[index or 0], self.bounds.get(names[0]))
-                bound = None if (field, index) == ("redshift", None) else bound
+                bound = None if (key, index) == ("redshift", None) else bound
                 # A later subhalo shares the first one's prior, unless its own entry differs, or is None.
                 if bound != bounds.get(names[0]):
                     bounds[name] = bound
