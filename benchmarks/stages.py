@@ -30,11 +30,12 @@ def decided(settings: LensFile, folder: Path) -> tuple[PreparedLens, Decision | 
 def with_its_profile_free(lens: PreparedLens, decision: Decision) -> Target:
     """Returns the posterior from which a fit quotes a detection's m̃."""
     plain = Target.of(decision, lens.plan)
+    if decision.pseudo_jaffe:
+        return replace(plain, mode=replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens)))
     plan = replace(plain.plan, bounds=free_profile_bounds(plain.plan.bounds))
     mode = replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens))
-    return replace(
-        plain, plan=plan, mode=best_with_free_profiles(plain.likelihood, mode, plan.bounds, SERIAL, NO_CACHE)
-    )
+    best = best_with_free_profiles(plain.likelihood, mode, plan.bounds, SERIAL, NO_CACHE, decision.dark_halo)
+    return replace(plain, plan=plan, mode=best)
 
 
 def in_any_plane(lens: PreparedLens, free: Target) -> Target:

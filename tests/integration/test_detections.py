@@ -142,7 +142,7 @@ def test_a_rival_along_the_ring_is_a_doubt_and_one_further_out_is_not(small_mock
     lens = small_mock.model
     result = result_with(lens, (with_centre(lens, 0, factor * lens.subhalos[0].centre), cost))
     assert len(list(doubts_of_the_candidate(result))) == along
-    assert len(rival_places(result, along_the_ring=False)) == across
+    assert len(rival_places(result.modes, along_the_ring=False)) == across
 
 
 @pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles", "light"])

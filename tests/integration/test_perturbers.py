@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
+from conftest import ROOT
 
 import sublens
+from sublens import estimator
 from sublens.data.imaging.files import write_image
 from sublens.lens.model import Lens
+from sublens.simulation._lens_folder import stated_mask, write_lens
+from sublens.studies._questions import read_question
 from sublens.workflow._fit import _write_report
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("bare_fit")]
@@ -70,3 +74,18 @@ def test_two_subhalos_are_found_blind_and_only_one_shines(fitted, small_mock):
     assert (dark["x"]["median"], lit["x"]["median"]) == pytest.approx((-0.82, 0.71), abs=0.04)
     assert (dark["luminous"], lit["luminous"]) == (False, True)
     assert holds(lit["light"]["flux"], light.sum()) and holds(dark["light"]["flux"], 0)
+
+
+@pytest.mark.parametrize(("name", "seed"), [("c20", 5), ("large_core", 2)])
+def test_a_diffuse_halo_is_found_where_no_pseudo_jaffe_fits(config, tmp_path, name, seed):
+    """The best pseudo-Jaffe lies half an arcsec away. It fails in the first, and the second has an unreliable host."""
+    scenario = read_question(ROOT / config.questions["nfw"], config.scenarios).scenarios[name].with_noise_seed(seed)
+    write_lens(scenario, tmp_path, stated_mask(scenario) | {"sampling": {"burn_in": 20, "max_steps": 20}})
+    result = sublens.fit(tmp_path / "lens.yaml", tmp_path / "out")
+    (subhalo,), true = result.subhalos, scenario.model.subhalos[0]
+    assert abs(complex(subhalo["x"]["median"], subhalo["y"]["median"]) - true.centre) < 0.06
+    assert holds(subhalo["effective_mass"], estimator.measure(scenario.model, scenario.distances).effective_mass)
+    assert "pseudo_jaffe" not in subhalo and subhalo["free_profile"]["ln_bayes_factor"] > 3
+    assert subhalo["nfw"]["concentration"]["median"] < 60
+    assert "gamma" in sublens.load(tmp_path / "out").parameter_names
+    _write_report("a lens", result.folder)

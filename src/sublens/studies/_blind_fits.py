@@ -36,6 +36,14 @@ def _against_truth(fitted: dict[str, Any], scenario: Scenario, own: float) -> di
     }
 
 
+def by_profile(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Returns the intervals of the first detected subhalo and its host, for each profile with which it was sampled."""
+    quoted, free = summary["subhalos"][0], summary["free_profile"]
+    plain = quoted.get("pseudo_jaffe") if free else quoted
+    fits = {"pseudo_jaffe": summary["parameters"] | plain} if plain else {}
+    return fits | ({"free": free["parameters"] | quoted} if free else {})
+
+
 def beside_the_truth(scenario: Scenario, summary: dict[str, Any] | None) -> dict[str, Any]:
     """A fit that failed has no `summary`. Only a true subhalo's detection has errors, which are fit/true − 1."""
     row: dict[str, Any] = {"verdict": "failed"}
@@ -47,9 +55,7 @@ def beside_the_truth(scenario: Scenario, summary: dict[str, Any] | None) -> dict
     own = true.effective_mass or math.nan
     row |= {"total_true": true.total_mass, "effective_true_own": own}
     if summary and summary["detected"]:
-        quoted = summary["subhalos"][0]
-        fits = {"pseudo_jaffe": quoted["pseudo_jaffe"], "free": quoted} if summary["free_profile"] else {}
-        for profile, fitted in (fits or {"pseudo_jaffe": quoted}).items():
+        for profile, fitted in by_profile(summary).items():
             row |= {PROFILES[profile] + name: value for name, value in _against_truth(fitted, scenario, own).items()}
     return row
 

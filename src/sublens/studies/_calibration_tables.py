@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from sublens._util.intervals import is_loose
+from sublens.studies._blind_fits import by_profile
 from sublens.studies._calibration_hosts import host_columns
 
 QUANTITIES = ("effective_mass", "radius", "alpha", "total_mass", "mass_within_1_kpc")
@@ -44,13 +45,11 @@ def lens_row(name: str, truth: dict[str, Any], summary: dict[str, Any] | None) -
     row["found"] = row["position_error"] < FOUND_WITHIN
     mass = quoted["effective_mass"]
     row["loose"] = mass["low"] is None or is_loose(mass)
-    fits = {"pseudo_jaffe": quoted.get("pseudo_jaffe", quoted) | summary["parameters"]}
     if summary["free_profile"]:
-        fits["free"] = quoted | summary["free_profile"]["parameters"]
         row["free_alpha_best"] = summary["free_profile"]["model"]["host"]["alpha"]
     for quantity in QUANTITIES:
         row[f"true_{quantity}"] = true[quantity]
-        for profile, intervals in fits.items():
+        for profile, intervals in by_profile(summary).items():
             row |= {f"{profile}_{quantity}_{end}": value for end, value in intervals.get(quantity, {}).items()}
     return row
 

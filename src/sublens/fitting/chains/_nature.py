@@ -80,26 +80,36 @@ class _Reader:
 
 
 def readings_of(
-    decision: Decision, plain: Target, lens: PreparedLens, settings: Sampling, workers: Workers, checkpoint: Checkpoint
+    decision: Decision,
+    plain: Target,
+    sampled: Posterior,
+    lens: PreparedLens,
+    settings: Sampling,
+    workers: Workers,
+    checkpoint: Checkpoint,
 ) -> dict[str, Reading]:
     """Samples the pseudo-Jaffes of `plain` with free profiles, then in any plane too, and then as NFW halos.
 
     The last two need redshifts. A profile is compared with the pseudo-Jaffe in the same planes, and a free plane with
-    the host's.
+    the host's. If `plain` has a free profile already, its posterior, `sampled`, is the first reading's.
     """
     with stage_cache(checkpoint, "odds") as cache:
-        return _readings(_Reader(decision, lens, settings, workers, checkpoint, cache), plain)
+        return _readings(_Reader(decision, lens, settings, workers, checkpoint, cache), plain, sampled)
 
 
-def _readings(reader: _Reader, plain: Target) -> dict[str, Reading]:
-    lens, jaffes = reader.lens, reader.lens.plan.with_distances(plain.mode.lens)
-    plain, indices = replace(plain, mode=replace(plain.mode, lens=jaffes)), range(len(jaffes.subhalos))
+def _readings(reader: _Reader, plain: Target, sampled: Posterior) -> dict[str, Reading]:
+    lens, decision = reader.lens, reader.decision
+    free = plain = replace(plain, mode=replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens)))
+    jaffes = lens.plan.with_distances((decision.pseudo_jaffe or plain.mode).lens)
+    indices = range(len(jaffes.subhalos))
     of_plain = [reader.ln_integral(jaffes, k) for k in indices]
 
-    free = reader.target("free_profile", plain, free_profile_bounds(plain.plan.bounds), best_with_free_profiles)
+    if not decision.pseudo_jaffe:
+        best_free = partial(best_with_free_profiles, found=decision.dark_halo)
+        free = reader.target("free_profile", plain, free_profile_bounds(plain.plan.bounds), best_free)
+        sampled = reader.sampled("free_profile", free)
     of_free = [reader.ln_integral(free.mode.lens, k, free_profile_bounds) for k in indices]
-    gains = {k: of_free[k] - of_plain[k] for k in indices}
-    readings = {"free_profile": Reading(reader.sampled("free_profile", free), gains)}
+    readings = {"free_profile": Reading(sampled, {k: of_free[k] - of_plain[k] for k in indices})}
 
     if lens.redshifts is None:
         return readings

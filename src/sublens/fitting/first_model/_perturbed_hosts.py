@@ -69,13 +69,13 @@ def _paired_anew(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
     )
 
 
-def perturbed_hosts(model: FirstModel, seed: int, workers: Workers) -> list[Lens]:
-    """Returns isothermal hosts that each have one pseudo-Jaffe subhalo, best first."""
+def perturbed_hosts(model: FirstModel, seed: int, workers: Workers, *, diffuse: bool = False) -> list[Lens]:
+    """Returns isothermal hosts that each have one subhalo, best first. Unless `diffuse`, it is a pseudo-Jaffe."""
     if not model.best:
         return []
     samples = model.view.samples(model.foreign)
     hosts = [
-        fit
+        replace(fit, prior=replace(fit.prior, diffuse_perturber=diffuse))
         for fit in model.fits[: tuning.PERTURBED_HOSTS]
         if fit.score > tuning.PERTURBED_HOST_SCORE_SHARE * model.best.score
     ]

@@ -8,22 +8,24 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sublens._linalg.compiled import kernel
+from sublens.fitting.config._family import halo_of
 from sublens.fitting.config._hints import Hints
 from sublens.fitting.first_model import _tuning as tuning
 from sublens.inversion._rays import RayTracer
 from sublens.lens._images import image_positions
 from sublens.lens.host import ExternalShear, PowerLaw
 from sublens.lens.model import Lens
-from sublens.lens.subhalos import PseudoJaffe
+from sublens.lens.subhalos import CuspyHalo, PseudoJaffe
 
 # The widths of a clump's three Gaussians, over its size.
 _WIDTHS = np.array(tuning.CLUMP_WIDTHS)
 HOST_PARAMETERS, _CLUMP_PARAMETERS = 7, 5
+_DIFFUSE_HALO = cast(CuspyHalo, halo_of(slope=1.0, size=tuning.DIFFUSE_PERTURBER_SIZE))
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class HostPrior:
     """Every prior's σ is divided by this factor."""
     shear: complex = 0j
     """This is the mean of the shear's prior."""
+    diffuse_perturber: bool = False
+    """Whether a fit's perturber is a wide and shallow halo, and not a pseudo-Jaffe."""
 
     @property
     def drift(self) -> complex:
@@ -109,7 +113,7 @@ class SimpleFit:
     vector: np.ndarray
     amplitudes: np.ndarray = field(default_factory=lambda: np.zeros(0))
     perturber: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    """This is empty, or holds a pseudo-Jaffe's ln b_s and place, in the same units."""
+    """This is empty, or holds the logarithm of a perturber's greatest deflection, and its place, in the same units."""
     gain: float = 0.0
     """The fit lowers χ² and the priors' penalties by this much, compared with no lensed light."""
     counter_image: float = 0.0
@@ -149,7 +153,11 @@ class SimpleFit:
         if not self.perturber.size:
             return lens
         place = self.prior.centre + b * complex(*self.perturber[1:])
-        return lens.with_subhalos(PseudoJaffe(b_s=b * math.exp(self.perturber[0]), x=place.real, y=place.imag))
+        strength = math.exp(self.perturber[0])
+        if not self.prior.diffuse_perturber:
+            return lens.with_subhalos(PseudoJaffe(b_s=b * strength, x=place.real, y=place.imag))
+        scaled = {"kappa0": _DIFFUSE_HALO.kappa0 * strength, "r_t": _DIFFUSE_HALO.tidal_radius * b}
+        return lens.with_subhalos(_DIFFUSE_HALO.model_copy(update=scaled | {"x": place.real, "y": place.imag}))
 
     @cached_property
     def clumps(self) -> np.ndarray:

@@ -219,6 +219,8 @@ PERTURBER_ARC_EDGE = 0.2
 """Those places lie where the model exceeds this share of its peak."""
 PERTURBER_TRIALS = ((0.01, 0.025), (-0.22, 0.04), (0.22, 0.04))
 """Each pair gives how far outside the arcs a trial starts, and its b_s, both in Einstein radii."""
+DIFFUSE_PERTURBER_SIZE = 0.3
+"""A diffuse trial has this scale radius, in Einstein radii. From 0.2 to 0.5 it finds the same NFW and cored halos."""
 PERTURBER_RESIDUALS = 3
 """A subhalo is also tried at this many of the largest residuals."""
 PERTURBER_DRAWS = 8

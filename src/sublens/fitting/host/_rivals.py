@@ -103,5 +103,6 @@ def doubts_of_the_radius(
             yield Doubt(
                 f"The data do not fix the Einstein radius: {b:.2f} arcsec fits about as well as {own:.2f}.",
                 "Give a prior on `b` if you know it from other data, or a deeper image as the first band.",
+                may_be_a_subhalo=True,
             )
             return

@@ -3,7 +3,7 @@
 Of a lens with several subhalos, it is the last that is judged.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -106,12 +106,12 @@ def with_light_at(likelihood: Likelihood, *candidates: Mode) -> Likelihood:
     return replace(likelihood, lit_places=places) if places else likelihood
 
 
-def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]:
+def rival_places(modes: Sequence[Mode], *, along_the_ring: bool) -> list[complex]:
     """Returns where another subhalo fits about as well: elsewhere along the ring, or else only further in or out.
 
     One of the second kind bends the same stretch of arc, so it is the same detection.
     """
-    best, *others = result.modes
+    best, *others = modes
     host, own = best.lens.host, best.lens.subhalos[-1].centre
     return [
         place
@@ -122,8 +122,11 @@ def rival_places(result: SearchResult, *, along_the_ring: bool) -> list[complex]
     ]
 
 
-def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
-    """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another place as good."""
+def doubts_of_the_candidate(result: SearchResult, any_profile: Sequence[Mode] = ()) -> Iterator[Doubt]:
+    """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another place as good.
+
+    The places are those of the halos of `any_profile`, if there are some.
+    """
     # The host's own b can trade with a neighbour's, so it is the two together that must hold.
     without, beside = (einstein_radius(each.lens.with_subhalos(), 0) for each in (result.no_subhalo, result.modes[0]))
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
@@ -141,7 +144,7 @@ def doubts_of_the_candidate(result: SearchResult) -> Iterator[Doubt]:
             f" {place.imag:.2f}). From there it cannot be told from a galaxy or a group nearby.",
             "Give any massive galaxy nearby in `neighbours`.",
         )
-    if rivals := rival_places(result, along_the_ring=True):
+    if rivals := rival_places(any_profile or result.modes, along_the_ring=True):
         yield Doubt(
             f"The candidate passes the threshold, but one at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) fits"
             " about as well. So its place is not known, and nor is its effective mass.",

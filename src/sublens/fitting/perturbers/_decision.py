@@ -7,6 +7,7 @@ from sublens._util.checkpoints import NO_CACHE, StepCache
 from sublens.fitting.config._plan import Plan, Stated
 from sublens.fitting.host._tests import Doubt
 from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._modes import Mode
 from sublens.fitting.perturbers._bayes_factor import occam_factors
 from sublens.fitting.perturbers._checks import (
     Comparison,
@@ -31,6 +32,10 @@ class Decision(Comparison):
     """`run_checks` measures this too."""
     misfit: tuple[Doubt, ...] = ()
     """These are the doubts that `run_checks` found in the candidate's residuals."""
+    any_profile: tuple[Mode, ...] = ()
+    """A blind pseudo-Jaffe is sought again with a free profile. These are the modes of that search, best first."""
+    pseudo_jaffe: Mode | None = None
+    """If the candidate is such a halo, which no pseudo-Jaffe can stand for, this is the best pseudo-Jaffe."""
     stated: Stated = (None,)
     """Where each of the candidate's subhalos came from."""
     companions: tuple["Decision", ...] = ()
@@ -54,7 +59,11 @@ class Decision(Comparison):
         """Returns the reasons why a candidate that passes the threshold is no detection."""
         if not self.passes:
             return ()
-        return (*doubts_of_the_candidate(self.result), *doubts_of_the_checks(self.checks), *self.misfit)
+        return (
+            *doubts_of_the_candidate(self.result, self.any_profile),
+            *doubts_of_the_checks(self.checks),
+            *self.misfit,
+        )
 
     @property
     def detected(self) -> bool:
@@ -68,6 +77,11 @@ class Decision(Comparison):
     def is_luminous(self) -> bool:
         """Tells whether it fits better with light of its own, whose omission would bias its place and mass."""
         return bool(self.light and self.light.is_needed)
+
+    @property
+    def dark_halo(self) -> Mode | None:
+        """Returns the best fit of `any_profile`, unless the subhalo shines, which such a fit would make up for."""
+        return self.any_profile[0] if self.any_profile and not self.is_luminous else None
 
     @property
     def detections(self) -> tuple["Decision", ...]:

@@ -14,23 +14,26 @@ from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.lens.model import Lens
 from sublens.lens.parameters import subhalo_parameter, with_centre, with_parameters
-from sublens.lens.subhalos import ApertureCusp
+from sublens.lens.subhalos import ApertureCusp, CuspyHalo
 
 # From a core to a cusp that is steeper than an isothermal one, as a collapsed core's is.
 _INNER_SLOPES = (0.0, 2.5)
 SHAPE = ("gamma", "r_t", "extent")
 
 
-def with_free_profiles(lens: Lens, bounds: Bounds) -> Lens:
-    """Replaces each subhalo by a cusp with the same place and mass within δθc. A pseudo-Jaffe keeps its shape."""
+def with_free_profiles(lens: Lens, bounds: Bounds, like: Lens | None = None) -> Lens:
+    """Replaces each subhalo by a cusp with the same place and mass within δθc, which may be that of a lens `like` it.
+
+    A pseudo-Jaffe or a cuspy halo keeps its shape.
+    """
     cusps = []
     for index, subhalo in enumerate(lens.perturbers):
         r_t = subhalo.r_t or lens.host.b
-        aperture = estimator.numerical_radius(lens, index) or r_t
+        aperture = estimator.numerical_radius(like or lens, index) or r_t
         cusp: dict[str, Any] = {
             "kappa_mean": float(subhalo.mean_convergence(aperture)),
             "aperture": aperture,
-            "gamma": 2.0,
+            "gamma": subhalo.gamma if isinstance(subhalo, CuspyHalo) else 2.0,
             "r_t": r_t,
         }
         halo = ApertureCusp(x=subhalo.x, y=subhalo.y, redshift=subhalo.redshift, **cusp)
@@ -50,6 +53,11 @@ def moved_out(lens: Lens, step: float) -> Lens:
     return with_centre(lens, 0, centre + step * host.b * np.sign(centre - host.centre))
 
 
+def descended(start: Lens, likelihood: Likelihood, near: Mode, bounds: Bounds, cache: StepCache) -> Mode:
+    """Descends only as far as it takes to tell modes apart, from the λ of `near`."""
+    return refine(likelihood.evidence, start, near.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
+
+
 def best_from(
     starts: list[Lens], likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
 ) -> Mode:
@@ -57,17 +65,23 @@ def best_from(
     evidence, shapes = likelihood.evidence, ("x", "y", "concentration", "redshift", *SHAPE)
     held = {"alpha", *(subhalo_parameter(field, k) for field in shapes for k in range(len(mode.lens.subhalos)))}
 
-    def descended(start: Lens) -> Mode:
+    def from_matched(start: Lens) -> Mode:
         start = matched_to(mode.lens, start, evidence.dataset.arcs, bounds, held=held)
-        return refine(evidence, start, mode.regularization, bounds, iterations=12, tolerance=0.3, cache=cache)
+        return descended(start, likelihood, mode, bounds, cache)
 
-    return ranked(workers.map(descended, starts))[0]
+    return ranked(workers.map(from_matched, starts))[0]
 
 
 def best_with_free_profiles(
-    likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache
+    likelihood: Likelihood, mode: Mode, bounds: Bounds, workers: Workers, cache: StepCache, found: Mode | None = None
 ) -> Mode:
-    """Frees the profiles of `mode`'s subhalos, and descends. A wider halo is also tried, nearer and further off."""
+    """Frees the profiles of `mode`'s subhalos, and descends. A wider halo is also tried, nearer and further off.
+
+    If the best such lens was `found` before, with a likelihood much like this one, it is the only start.
+    """
+    if found:
+        start = found.lens.model_copy(update={"redshifts": mode.lens.redshifts, "cosmology": mode.lens.cosmology})
+        return descended(start, likelihood, mode, bounds, cache)
     lens = with_free_profiles(mode.lens, bounds)
     shape = {name: value for name, value in tuning.OTHER_PROFILE_START.items() if name in bounds}
     wider = (with_parameters(moved_out(lens, step), shape) for step in tuning.OTHER_PROFILE_RADIAL_STEPS)

@@ -8,8 +8,9 @@ from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.likelihood._grid_choice import for_a_search
 from sublens.fitting.likelihood._likelihood import Likelihood
+from sublens.fitting.likelihood._modes import Mode
+from sublens.fitting.perturbers._any_profile import checked_alone
 from sublens.fitting.perturbers._checks import Comparison, threshold_of
-from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import Descents
 from sublens.fitting.perturbers._readings import freest
@@ -21,15 +22,21 @@ log = logging.getLogger(__name__)
 
 
 def _is_more_than_a_misfit(
-    likelihood: Likelihood, found: Comparison, plan: Plan, workers: Workers, checkpoint: Checkpoint | None
+    likelihood: Likelihood,
+    found: Comparison,
+    halo: Mode | None,
+    plan: Plan,
+    workers: Workers,
+    checkpoint: Checkpoint | None,
 ) -> bool:
     """Tells whether the candidate still passes when the other subhalos may have any profile, and lie in any plane.
 
     A strong halo that is no pseudo-Jaffe in the host's plane leaves residuals, and a second pseudo-Jaffe can fit those.
+    If there is only one other, `halo` is its best fit with a free profile.
     """
     *others, candidate = found.result.modes[0].lens.subhalos
     with stage_cache(checkpoint, f"beside_{len(others)}_free") as cache:
-        without, bounds = freest(likelihood, found.result.no_subhalo, plan, workers, cache)
+        without, bounds = freest(likelihood, found.result.no_subhalo, plan, workers, cache, halo)
         descents = Descents(likelihood.evidence, bounds, workers, cache)
         beside = descents.one(descents.planted(without, len(others), candidate))
     # The source's prior was shaped by fits of the wrong profile, and a further subhalo would make up for that too.
@@ -54,7 +61,8 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
             )
             # A user may have lowered the threshold to measure the first candidate, and does not want noise with it.
             found = Comparison(result, threshold_of(result, likelihood.evidence, replace(plan, threshold=None), cache))
-        if not (found.passes and _is_more_than_a_misfit(likelihood, found, plan, workers, checkpoint)):
+        halo = blind.dark_halo if count == 2 else None
+        if not (found.passes and _is_more_than_a_misfit(likelihood, found, halo, plan, workers, checkpoint)):
             break
         mode = result.modes[0]
         decisions = Judge(blind, mode.lens, plan, workers, checkpoint).decisions(mode, (None,) * count)
@@ -63,5 +71,5 @@ def with_further_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpo
         else:
             # One more subhalo may explain what has cast doubt on these.
             rejected = rejected or [each for each in decisions[-1:] if each.verdict == "inconclusive"]
-    first, *others = kept or run_checks([blind], plan, workers, checkpoint)
+    first, *others = kept or [checked_alone(blind, plan, workers, checkpoint)]
     return replace(first, companions=tuple(others), rejected=tuple(rejected), blind=blind if others else None)

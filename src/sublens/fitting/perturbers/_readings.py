@@ -63,15 +63,18 @@ def best_in_any_plane(
     return _best_on_either_side(starts, likelihood, mode, bounds, workers, cache)
 
 
-def freest(likelihood: Likelihood, mode: Mode, plan: Plan, workers: Workers, cache: StepCache) -> tuple[Mode, Bounds]:
+def freest(
+    likelihood: Likelihood, mode: Mode, plan: Plan, workers: Workers, cache: StepCache, found: Mode | None = None
+) -> tuple[Mode, Bounds]:
     """Frees the subhalos' profiles and any planes that are not stated, and returns the best fit and its priors.
 
-    A subhalo that is added later may have the same priors, and then lies in the host's plane.
+    A subhalo that is added later may have the same priors, and then lies in the host's plane. `found` is as in
+    `best_with_free_profiles`.
     """
     bounds, subhalos = free_profile_bounds(plan.bounds), mode.lens.subhalos
     if not all(isinstance(each, PseudoJaffe) for each in subhalos):
         return mode, plan.bounds
-    mode = best_with_free_profiles(likelihood, mode, bounds, workers, cache)
+    mode = best_with_free_profiles(likelihood, mode, bounds, workers, cache, found)
     if plan.redshifts and (which := [k for k, each in enumerate(subhalos) if each.redshift is None]):
         bounds = with_free_planes(bounds, plan.redshifts, which, len(subhalos) + 1)
         mode = replace(mode, lens=plan.with_distances(mode.lens))

@@ -7,10 +7,12 @@ from sublens._util.checkpoints import Checkpoint, stage_cache
 from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.config._plan import ONE_PSEUDO_JAFFE, Plan
 from sublens.fitting.host._fit import Host, doubts_of
+from sublens.fitting.host._rivals import doubts_of_the_radius
 from sublens.fitting.likelihood._grid_choice import coarse_grid, first_grid
 from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import ranked, refine
 from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._any_profile import with_halos_of_any_profile
 from sublens.fitting.perturbers._comparison import compared_fairly, may_have_misled_the_host, search_in_full
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import Descents, at_one_place
@@ -145,12 +147,15 @@ def _explains_the_doubts(
         with stage_cache(checkpoint, "host_with_subhalo") as cache:
             mode = refine(evidence, lens, evidence.best_regularization(lens), plan.bounds, tolerance=0.3, cache=cache)
         with stage_cache(checkpoint, "host_with_subhalo_relaxed") as cache:
-            return not doubts_of(host.image, plan, mode, cache)
+            if doubts_of(host.image, plan, mode, cache):
+                return False
+        with stage_cache(checkpoint, "host_with_subhalo_radius") as cache:
+            return not any(doubts_of_the_radius(host.image, plan.with_plain_host(), mode, workers, cache))
 
     if passes((found := decision.result.modes[0]).lens):
         return True
     with stage_cache(checkpoint, "host_with_any_halo") as cache:
-        free, _ = freest(decision.likelihood, found, plan, workers, cache)
+        free, _ = freest(decision.likelihood, found, plan, workers, cache, decision.dark_halo)
     return free is not found and passes(free.lens)
 
 
@@ -166,6 +171,7 @@ def decide(
     image = host.image
     blind = replace(plan.for_subhalos((None,)), start=None)
     decision = search_image(image, blind, rough_host=host.mode.lens, workers=workers, checkpoint=checkpoint)
+    decision = with_halos_of_any_profile(decision, blind, workers, checkpoint)
     if plan.start and plan.start.subhalos:
         log.info("fitting the subhalos of `model`")
         decision = with_stated_subhalos(decision, plan, workers, checkpoint)

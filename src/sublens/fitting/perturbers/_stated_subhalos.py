@@ -15,6 +15,7 @@ from sublens.fitting.likelihood._grid_choice import for_a_search
 from sublens.fitting.likelihood._modes import Mode, ranked, refine
 from sublens.fitting.likelihood._ray_matching import matched_to
 from sublens.fitting.perturbers import _tuning as tuning
+from sublens.fitting.perturbers._any_profile import checked_alone
 from sublens.fitting.perturbers._confirmation import run_checks
 from sublens.fitting.perturbers._decision import Decision
 from sublens.fitting.perturbers._descents import Descents, at_one_place
@@ -164,7 +165,7 @@ def with_stated_subhalos(blind: Decision, plan: Plan, workers: Workers, checkpoi
             kept = decisions
     if not kept:
         # Whatever became of the guesses, the blind candidate has the verdict that it would have had without them.
-        (alone,) = run_checks([blind], plan, workers, checkpoint)
+        alone = checked_alone(blind, plan, workers, checkpoint)
         rejected = [each for each in rejected if each.stated[-1:] != blind.stated]
         singles = [alone, *(each for each in rejected if not each.result.no_subhalo.lens.subhalos)]
         kept = [max(singles, key=_rank)]

@@ -87,6 +87,10 @@ WIDENING = 3.0
 
 SAME_MODE_COST_MARGIN = 2.0
 """Two descents to one mode end well within this in −2 ln E, so a stated subhalo must gain more to count as new."""
+CONTENDERS_LAG = 0.5
+"""Another place is tried with a free profile if its pseudo-Jaffe lags by under this share of the best one's gain."""
+DIFFUSE_GUESSES = 2
+"""So many of the simple source's guesses at a diffuse halo are tried too. Each costs a descent."""
 RIVAL_COST_MARGIN = 6.0
 """Another place is an alternative if its −2 ln E is within this of the candidate's, which is odds of 20 to 1."""
 RIVAL_DISTANCE = 0.2

@@ -153,6 +153,8 @@ def _reasons(decision: Decision) -> list[str]:
     ]
     if len(result.no_subhalo.lens.subhalos) == len(result.modes[0].lens.subhalos):
         reasons.append("The pseudo-Jaffe that was found there fits far better than this profile, within its priors.")
+    if decision.pseudo_jaffe:
+        reasons.append("Its profile is free, since no pseudo-Jaffe at its place fits the image.")
     if decision.checks:
         reasons.append(f"It passes every check: {', '.join(f'`{name}`' for name in decision.checks)}.")
     return reasons
