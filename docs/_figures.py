@@ -8,6 +8,7 @@ import pandas as pd
 import yaml
 from _reference import table
 
+from sublens import __version__
 from sublens.report._style import BLUE, COLUMN, RED, panels, use_style
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -60,7 +61,9 @@ def _worst(errors: pd.Series) -> float:
 
 def version(study: str = "") -> str:
     record = json.loads((_PUBLISHED / study / "run.json").read_text())
-    return f"These results were made with version {record['versions']['sublens']}, and not with today's code."
+    made_with = record["versions"]["sublens"]
+    lag = f", and have not been computed again with {__version__}" * (made_with != __version__)
+    return f"These results were made with version {made_with}{lag}."
 
 
 def paper_masses() -> str:

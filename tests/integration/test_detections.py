@@ -145,7 +145,7 @@ def test_a_rival_along_the_ring_is_a_doubt_and_one_further_out_is_not(small_mock
     assert len(rival_places(result.modes, along_the_ring=False)) == across
 
 
-@pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles", "light"])
+@pytest.mark.parametrize("name", ["more_rays", "more_cells", "multipoles", "arcs", "light"])
 def test_any_one_check_can_take_a_detection_away(small_mock, name):
     result = result_with(small_mock.model)
     decision = Decision(result, 20, likelihood=None, ln_bayes_factor=85, checks={name: Comparison(result, 99)})
@@ -189,3 +189,21 @@ def test_a_mass_far_outside_the_ring_is_no_detection(small_mock):
     assert not [*doubts_of_the_candidate(near)]
     (doubt,) = doubts_of_the_candidate(far)
     assert "far outside the ring, at (1.50, 1.30)" in doubt.reason
+
+
+def test_the_arcs_alone_keep_a_subhalos_evidence_and_lose_a_dark_lane(small_mock):
+    data = small_mock.observe()
+    lane = (abs(data.positions) < 0.6) & data.mask
+    image = prepare_image(replace(data, image=data.image - 0.05 * lane))
+    arcs = image.on_its_arcs_alone()
+    assert arcs.data.mask[data.mask & (small_mock.noiseless_image() > 3 * small_mock.noise)].all()
+    assert arcs.data.mask[lane].mean() < 0.5 and not arcs.data.mask[~data.mask].any()
+
+    def gain(prepared):
+        evidence, lens = prepared.evidence(Source(cells_per_side=16)), small_mock.model
+        without, beside = (
+            evidence.invert(each, evidence.best_regularization(lens)) for each in (lens.with_subhalos(), lens)
+        )
+        return without.minus_2_ln_evidence - beside.minus_2_ln_evidence
+
+    assert gain(arcs) == pytest.approx(gain(image), rel=0.1)

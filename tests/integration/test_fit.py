@@ -46,7 +46,7 @@ def test_the_tutorial_on_images(tmp_path):
     assert subhalo["effective_mass"]["low"] < truth["effective_mass"] < subhalo["effective_mass"]["high"]
     assert subhalo["effective_mass"]["median"] == pytest.approx(truth["effective_mass"], rel=0.3)  # Twice that width.
     assert (summary["converged"], "not converged" in summary["warnings"][0]) == (False, True)
-    assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
+    assert set(summary["checks"]) == {"more_rays", "more_cells", "multipoles", "arcs", "light"}
     result = sublens.FitResult.read(tmp_path / "fit")
     for posterior, quoted in ((result.free_profile, subhalo), (result.posterior, subhalo["pseudo_jaffe"])):
         assert quoted["effective_mass"]["median"] == pytest.approx(posterior.quantiles("effective_mass")[2], rel=0.02)

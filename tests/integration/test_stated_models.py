@@ -137,7 +137,7 @@ def test_two_subhalos_are_each_detected_and_a_third_is_given_no_mass(write_lens_
         mass = estimator.measure(mock.model, distances, index).effective_mass
         assert fitted["effective_mass"]["median"] == pytest.approx(mass, rel=0.25)
         assert subhalo["delta_ln_evidence"] == verdict["delta_ln_evidence"] > verdict["threshold"]
-        assert set(verdict["checks"]) == {"more_rays", "more_cells", "multipoles", "light"}
+        assert set(verdict["checks"]) == {"more_rays", "more_cells", "multipoles", "arcs", "light"}
     assert len(result.subhalos) == len(result.posterior.lens.subhalos) == 2
     assert result.verdicts[0]["delta_ln_evidence"] != result.verdicts[1]["delta_ln_evidence"]
     printed = str(result)

@@ -46,6 +46,10 @@ _IN_WORDS = {
         f"multipoles of about {_WIDE_MULTIPOLE_SCATTER:.0%} allowed in the host",
         "If the galaxy's isophotes limit its multipoles, state that in `priors`. Otherwise it takes sharper data.",
     ),
+    "arcs": (
+        "only the pixels of the arcs",
+        "The source may be drawing the lens galaxy's own spiral arms or dust. Give a `mask` that follows the arcs.",
+    ),
     "light": (
         "light or dust allowed at its place",
         "Look for a small galaxy or dust there in another band, and leave it out with `mask`.",
@@ -93,6 +97,12 @@ def check_candidate(
         with stage_cache(checkpoint, name) as cache:
             again = refitted(other, result, changed.bounds, workers, cache)
             checks[name] = Comparison(again, threshold_of(again, other.evidence, changed, cache))
+    if likelihood.image.has_psf:
+        # Faint arcs and blank sky are evidence too, so it is enough if the arcs give half of the gain.
+        on_arcs = replace(likelihood, image=likelihood.image.on_its_arcs_alone())
+        with stage_cache(checkpoint, "arcs") as cache:
+            again = refitted(on_arcs, result, plan.bounds, workers, cache)
+        checks["arcs"] = Comparison(again, min(found.threshold, result.delta_ln_evidence / 2))
     with stage_cache(checkpoint, "light") as cache:
         lit = refitted(with_light_at(likelihood, result.modes[0]), result, plan.bounds, workers, cache)
     # The candidate may be dark or lit. Light with no mass could have been anywhere, and must pay for its place too.

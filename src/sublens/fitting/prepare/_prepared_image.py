@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import ndimage
 
 from sublens.data._arcs_in_a_frame import ArcsInAFrame
 from sublens.data.alignment import Alignment
 from sublens.data.dataset import Dataset
-from sublens.data.imaging._arcs import ring_of, significance, unexplained_light
+from sublens.data.imaging._arcs import in_patches, ring_of, significance, unexplained_light
 from sublens.data.imaging._binning import psf_width
 from sublens.data.imaging._galaxy import light_corrections
 from sublens.data.imaging._sky import UNKNOWN_UNIT
@@ -134,6 +135,13 @@ class PreparedImage:
     def with_one_source(self) -> Self:
         """Gives the first source the arcs of all."""
         return self.changed(arc_weights=self._weights_of_all_arcs, ring_weights=(), parts=replace(self.parts, rings=()))
+
+    def on_its_arcs_alone(self) -> Self:
+        """Leaves out, in every band, the pixels that are not on or beside significant lensed light."""
+        is_lit = in_patches(significance(replace(self.data, image=self.data.image - self.light)))
+        near = self.data.mask & ndimage.binary_dilation(is_lit, iterations=tuning.ARCS_MARGIN_PIXELS)
+        others = tuple(band.on_its_arcs_alone() for band in self.other_bands)
+        return replace(self, data=replace(self.data, mask=near) if near.any() else self.data, other_bands=others)
 
     def with_galaxies(self, *galaxies: Galaxy) -> Self:
         """Replaces its galaxies, by ones so like them that the first model need not be sought again."""

@@ -77,3 +77,8 @@ FREE_CORE_PIXELS = 2.3
 """Within this many pixels of an unlensed peak each pixel is free, so that a point may lie between their centres."""
 OFF_ARC_SHARE = 0.5
 """A peak of the residuals is an unlensed source if the arcs have less than this share of its brightness there."""
+
+# The check on the arcs alone (`_prepared_image.py`).
+
+ARCS_MARGIN_PIXELS = 3
+"""So many pixels beyond the significant light are kept, since a subhalo shows most at the arcs' edges."""
