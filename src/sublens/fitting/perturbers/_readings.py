@@ -20,7 +20,7 @@ from sublens.lens.distances import Redshifts
 from sublens.lens.model import Lens
 from sublens.lens.nfw import NFW200
 from sublens.lens.parameters import subhalo_parameter, with_parameters
-from sublens.lens.subhalos import PseudoJaffe
+from sublens.lens.subhalos import ApertureCusp, PseudoJaffe
 
 # From well below cold dark matter's, at any mass that can be seen, to those of a collapsed core.
 _CONCENTRATIONS = (3.0, 1000.0)
@@ -72,9 +72,10 @@ def freest(
     `best_with_free_profiles`.
     """
     bounds, subhalos = free_profile_bounds(plan.bounds), mode.lens.subhalos
-    if not all(isinstance(each, PseudoJaffe) for each in subhalos):
+    if all(isinstance(each, PseudoJaffe) for each in subhalos):
+        mode = best_with_free_profiles(likelihood, mode, bounds, workers, cache, found)
+    elif not all(isinstance(each, ApertureCusp) and each.extent is not None for each in subhalos):
         return mode, plan.bounds
-    mode = best_with_free_profiles(likelihood, mode, bounds, workers, cache, found)
     if plan.redshifts and (which := [k for k, each in enumerate(subhalos) if each.redshift is None]):
         bounds = with_free_planes(bounds, plan.redshifts, which, len(subhalos) + 1)
         mode = replace(mode, lens=plan.with_distances(mode.lens))
