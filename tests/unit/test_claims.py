@@ -46,7 +46,7 @@ def summary_of(scenario, factor, offset):
         "pseudo_jaffe": fitted(factor * true.effective_mass, subhalo.x + offset)
     }
     outcome = {"verdict": "detected", "detected": True, "delta_ln_evidence": 50, "threshold": 15, "converged": True}
-    return outcome | {"subhalos": [quoted], "free_profile": {"model": {}}}
+    return outcome | {"subhalos": [quoted], "parameters": {}, "free_profile": {"model": {}, "parameters": {}}}
 
 
 @pytest.fixture

@@ -98,5 +98,11 @@ def test_the_free_profiles_chains_are_checked_for_a_priors_edge_but_for_their_sh
     filling = np.random.default_rng(0).random(own.samples["b"].shape) ** 3
     names = dict.fromkeys(("x_s", "gamma", "extent"), (0.0, 1.0))
     free = replace(own, samples=own.samples | dict.fromkeys(names, filling), bounds=own.bounds | names)
-    alone, both = (_pressed_priors(SimpleNamespace(posterior=own, free_profile=each)) for each in (None, free))
-    assert both.keys() - alone.keys() == {"x_s"}
+
+    def pressed(posterior, free_profile, pseudo_jaffe=None):
+        decision = SimpleNamespace(pseudo_jaffe=pseudo_jaffe)
+        return _pressed_priors(SimpleNamespace(posterior=posterior, free_profile=free_profile, decision=decision))
+
+    assert pressed(own, free).keys() - pressed(own, None).keys() == {"x_s"}
+    # This is a halo that has taken the pseudo-Jaffe's place.
+    assert pressed(free, free, pseudo_jaffe=own.lens).keys() - pressed(own, None).keys() == {"x_s"}
