@@ -30,7 +30,7 @@ def decided(settings: LensFile, folder: Path) -> tuple[PreparedLens, Decision | 
 def with_its_profile_free(lens: PreparedLens, decision: Decision) -> Target:
     """Returns the posterior from which a fit quotes a detection's m̃."""
     plain = Target.of(decision, lens.plan)
-    if decision.pseudo_jaffe:
+    if decision.has_free_profile:
         return replace(plain, mode=replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens)))
     plan = replace(plain.plan, bounds=free_profile_bounds(plain.plan.bounds))
     mode = replace(plain.mode, lens=lens.plan.with_distances(plain.mode.lens))

@@ -38,6 +38,10 @@ BRIEF = {
 WAVY = {"a1": 0.01, "b3": -0.012, "a4": 0.015}
 
 
+def doubts_in(result):
+    return list(doubts_of_the_candidate(result, result.modes))
+
+
 def result_with(lens, *others):
     """A candidate that gains 100 in ln E, and others, each as its lens and what it costs over the candidate."""
     modes = [Mode(lens, 1, -200), *(Mode(other, 1, -200 + cost) for other, cost in others)]
@@ -127,12 +131,12 @@ def test_order_1_survives_export(write_lens_file, small_mock, tmp_path):
 
 @pytest.mark.parametrize(("b", "count"), [(0.88, 0), (0.81, 1)])
 def test_a_candidate_may_not_reshape_the_host(small_mock, b, count):
-    assert len(list(doubts_of_the_candidate(result_with(with_parameters(small_mock.model, {"b": b}))))) == count
+    assert len(doubts_in(result_with(with_parameters(small_mock.model, {"b": b})))) == count
 
 
 def test_a_candidate_whose_lens_has_no_einstein_radius_is_doubted(small_mock, monkeypatch):
     monkeypatch.setattr("sublens.fitting.perturbers._checks.einstein_radius", lambda *_: np.nan)
-    assert len(list(doubts_of_the_candidate(result_with(small_mock.model)))) == 1
+    assert len(doubts_in(result_with(small_mock.model))) == 1
 
 
 @pytest.mark.parametrize(
@@ -141,7 +145,7 @@ def test_a_candidate_whose_lens_has_no_einstein_radius_is_doubted(small_mock, mo
 def test_a_rival_along_the_ring_is_a_doubt_and_one_further_out_is_not(small_mock, factor, cost, along, across):
     lens = small_mock.model
     result = result_with(lens, (with_centre(lens, 0, factor * lens.subhalos[0].centre), cost))
-    assert len(list(doubts_of_the_candidate(result))) == along
+    assert len(doubts_in(result)) == along
     assert len(rival_places(result.modes, along_the_ring=False)) == across
 
 
@@ -186,8 +190,8 @@ def test_a_scan_passes_over_a_mode_that_the_papers_grid_penalises(config):
 
 def test_a_mass_far_outside_the_ring_is_no_detection(small_mock):
     near, far = (result_with(with_centre(small_mock.model, 0, place)) for place in (1.2 + 0.9j, 1.5 + 1.3j))
-    assert not [*doubts_of_the_candidate(near)]
-    (doubt,) = doubts_of_the_candidate(far)
+    assert not doubts_in(near)
+    (doubt,) = doubts_in(far)
     assert "far outside the ring, at (1.50, 1.30)" in doubt.reason
 
 

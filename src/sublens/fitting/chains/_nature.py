@@ -104,7 +104,7 @@ def _readings(reader: _Reader, plain: Target, sampled: Posterior) -> dict[str, R
     indices = range(len(jaffes.subhalos))
     of_plain = [reader.ln_integral(jaffes, k) for k in indices]
 
-    if not decision.pseudo_jaffe:
+    if not decision.has_free_profile:
         best_free = partial(best_with_free_profiles, found=decision.dark_halo)
         free = reader.target("free_profile", plain, free_profile_bounds(plain.plan.bounds), best_free)
         sampled = reader.sampled("free_profile", free)

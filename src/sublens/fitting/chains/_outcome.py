@@ -85,7 +85,7 @@ def sample_the_lens(
 
     log.info("sampling the lens %s", "with the subhalo" if decision.detected else "with no subhalo")
     posterior, readings = target.sample(lens.distances, settings, workers, checkpoint, "sampling"), {}
-    has_no_stated_profile = decision.pseudo_jaffe or all(isinstance(each, PseudoJaffe) for each in subhalos)
+    has_no_stated_profile = decision.has_free_profile or all(isinstance(each, PseudoJaffe) for each in subhalos)
     if decision.detected and plan.free_profile and has_no_stated_profile:
         readings = readings_of(decision, target, posterior, lens, settings, workers, checkpoint)
     if not lens.redshifts or lens.redshifts.are_rough:

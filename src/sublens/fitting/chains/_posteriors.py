@@ -14,7 +14,6 @@ from sublens.fitting.likelihood._likelihood import Likelihood, likelihood_of
 from sublens.fitting.likelihood._modes import Mode, refine
 from sublens.fitting.perturbers._confirmation import with_any_light
 from sublens.fitting.perturbers._decision import Decision
-from sublens.fitting.perturbers._free_profile import free_profile_bounds
 from sublens.fitting.posterior import Posterior
 from sublens.fitting.prepare._prepared_image import PreparedImage
 from sublens.inversion.evidence import Evidence
@@ -44,9 +43,8 @@ class Target:
         if not decision.detected:
             blind = decision.blind or decision
             return cls(blind.likelihood, plan, blind.result.no_subhalo)
-        if decision.pseudo_jaffe:
-            plan = replace(plan, bounds=free_profile_bounds(plan.bounds))
-        return cls(with_any_light(decision.detections), plan, _last_subhalo_first(decision.result.modes[0]))
+        mode = _last_subhalo_first(decision.result.modes[0])
+        return cls(with_any_light(decision.detections), decision.with_its_priors(plan), mode)
 
     @cached_property
     def guided(self) -> Likelihood:

@@ -7,7 +7,7 @@ the PSF the lens is nearly linear, so the PSF is carried into the source plane, 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -25,7 +25,11 @@ from sublens.lens.subhalos import CuspyHalo, PseudoJaffe
 # The widths of a clump's three Gaussians, over its size.
 _WIDTHS = np.array(tuning.CLUMP_WIDTHS)
 HOST_PARAMETERS, _CLUMP_PARAMETERS = 7, 5
-_DIFFUSE_HALO = cast(CuspyHalo, halo_of(slope=1.0, size=tuning.DIFFUSE_PERTURBER_SIZE))
+
+
+@cache
+def _diffuse_halo() -> CuspyHalo:
+    return cast(CuspyHalo, halo_of(slope=1.0, size=tuning.DIFFUSE_PERTURBER_SIZE))
 
 
 @dataclass(frozen=True)
@@ -156,8 +160,9 @@ class SimpleFit:
         strength = math.exp(self.perturber[0])
         if not self.prior.diffuse_perturber:
             return lens.with_subhalos(PseudoJaffe(b_s=b * strength, x=place.real, y=place.imag))
-        scaled = {"kappa0": _DIFFUSE_HALO.kappa0 * strength, "r_t": _DIFFUSE_HALO.tidal_radius * b}
-        return lens.with_subhalos(_DIFFUSE_HALO.model_copy(update=scaled | {"x": place.real, "y": place.imag}))
+        halo = _diffuse_halo()
+        scaled = {"kappa0": halo.kappa0 * strength, "r_t": halo.tidal_radius * b}
+        return lens.with_subhalos(halo.model_copy(update=scaled | {"x": place.real, "y": place.imag}))
 
     @cached_property
     def clumps(self) -> np.ndarray:

@@ -154,16 +154,17 @@ def _any_is_on_an_arc(places: list[complex], image: PreparedImage) -> bool:
     return any(share_of(lensed, rest, place, image.radius) > tuning.POSSIBLE_SHARE for place in places)
 
 
-def confirmed(fit: RoughFit, without: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
+def confirmed(fit: RoughFit, dark: DarkHalo) -> tuple[tuple[Galaxy, ...], tuple[Galaxy, ...]]:
     """Returns the galaxies of `fit` whose light the source cannot draw even when the lens has their masses.
 
     A dark mass can make a knot too. The arcs beside a galaxy have biased its first estimate, so each is estimated anew
     from its fitted light. The doubtful ones come second.
     """
     rest, kept, doubtful = without_the_lens_galaxy(fit.image), list[Galaxy](), list[Galaxy]()
+    without, massive = dark.without, [each.centre for each in fit.parts.galaxies if each.mass]
     is_lost = _has_lost_the_host(fit, without) or _has_made_up_a_lens(fit, without)
-    may_be_dark = _any_is_on_an_arc([each.centre for each in fit.parts.galaxies if each.mass], without.image)
-    lens = dark.best_lens_for(fit) if may_be_dark and not is_lost else fit.mode.lens
+    may_be_dark = massive and not is_lost and _any_is_on_an_arc(massive, without.image)
+    lens = dark.best_lens_for(fit) if may_be_dark else fit.mode.lens
     for galaxy in (each for each in fit.parts.galaxies if not (is_lost and each.mass)):
         centre = _centre_of(galaxy, rest)
         own = unlensed_at(centre, without, lens)

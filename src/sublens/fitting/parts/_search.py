@@ -50,12 +50,12 @@ def _with_points(data: Observation, settings: LensFile, prepare: Prepare) -> tup
 
 
 def _with_galaxies(image: PreparedImage, settings: LensFile, hints: Hints, prepare: Prepare) -> PreparedImage:
-    found = galaxies_in(without := RoughFit(image, settings))
-    dark = DarkHalo(without)
+    dark = DarkHalo(RoughFit(image, settings))
+    found = galaxies_in(dark.without)
     for tries_left in reversed(range(tuning.GALAXY_ROUNDS)):
         if not (found and _shows_a_lens(richer := prepare(replace(image.parts, galaxies=found), hints))):
             break
-        kept, doubtful = confirmed(RoughFit(richer, settings), without, dark)
+        kept, doubtful = confirmed(RoughFit(richer, settings), dark)
         image = image.changed(parts=replace(image.parts, doubtful=image.parts.doubtful + doubtful))
         moves = [abs(new.centre - old.centre) / image.data.pixel_scale for new, old in zip(kept, found, strict=False)]
         if len(kept) == len(found) and (max(moves) < tuning.SETTLED_PIXELS or not tries_left):

@@ -10,7 +10,6 @@ from dataclasses import replace
 from sublens._util.checkpoints import Checkpoint, StepCache, stage_cache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._plan import Plan
-from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.likelihood._likelihood import Likelihood
 from sublens.fitting.perturbers import _tuning as tuning
 from sublens.fitting.perturbers._confirmation import run_checks
@@ -22,6 +21,7 @@ from sublens.fitting.perturbers._free_profile import (
     free_profile_bounds,
     with_free_profiles,
 )
+from sublens.fitting.perturbers._search_starts import guessed_lenses
 from sublens.fitting.perturbers._subhalo_search import refitted
 from sublens.lens.model import Lens
 
@@ -36,14 +36,10 @@ def _may_be_any_halo(plan: Plan) -> bool:
 
 def _diffuse_guesses(likelihood: Likelihood, near: Lens, seed: int, workers: Workers, cache: StepCache) -> list[Lens]:
     """Returns `near` with other hosts and halos, which were fitted together with a simple source."""
-    if not (model := likelihood.image.first_model):
-        return []
-    found = cache.remember(
-        lambda: [lens.model_dump() for lens in perturbed_hosts(model, seed, workers, diffuse=True)], "diffuse"
-    )
+    found = guessed_lenses(likelihood.image.first_model, seed, workers, cache, diffuse=True)
     return [
         near.model_copy(update={"host": guess.host, "shear": guess.shear, "subhalos": guess.subhalos})
-        for guess in map(Lens.model_validate, found[: tuning.DIFFUSE_GUESSES])
+        for guess in found[: tuning.DIFFUSE_GUESSES]
     ]
 
 

@@ -132,11 +132,8 @@ def rival_places(modes: Sequence[Mode], *, along_the_ring: bool) -> list[complex
     ]
 
 
-def doubts_of_the_candidate(result: SearchResult, any_profile: Sequence[Mode] = ()) -> Iterator[Doubt]:
-    """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another place as good.
-
-    The places are those of the halos of `any_profile`, if there are some.
-    """
+def doubts_of_the_candidate(result: SearchResult, places: Sequence[Mode]) -> Iterator[Doubt]:
+    """Yields the doubts that need no further fit: a reshaped host, a distant mass, or another of `places` as good."""
     # The host's own b can trade with a neighbour's, so it is the two together that must hold.
     without, beside = (einstein_radius(each.lens.with_subhalos(), 0) for each in (result.no_subhalo, result.modes[0]))
     # A subhalo is a slight perturbation. One that reshapes the host stands in for something that the host lacks.
@@ -154,7 +151,7 @@ def doubts_of_the_candidate(result: SearchResult, any_profile: Sequence[Mode] = 
             f" {place.imag:.2f}). From there it cannot be told from a galaxy or a group nearby.",
             "Give any massive galaxy nearby in `neighbours`.",
         )
-    if rivals := rival_places(any_profile or result.modes, along_the_ring=True):
+    if rivals := rival_places(places, along_the_ring=True):
         yield Doubt(
             f"The candidate passes the threshold, but one at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) fits"
             " about as well. So its place is not known, and nor is its effective mass.",

@@ -41,7 +41,7 @@ def _misfit_of(
     if not any(doubts_of_the_residuals(traced_finely, candidate)):
         return ()
     with stage_cache(checkpoint, "misfit") as cache:
-        free, bounds = freest(likelihood, candidate, plan, workers, cache)
+        free, bounds = freest(likelihood, candidate, plan, workers, cache, first.dark_halo)
     return tuple(doubts_of_the_residuals(traced_finely, finely(free.lens, bounds)))
 
 

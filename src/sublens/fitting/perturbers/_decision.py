@@ -1,6 +1,7 @@
 """The decision on a subhalo: its gain in evidence, its threshold, and its checks."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from sublens._util.checkpoints import NO_CACHE, StepCache
@@ -14,6 +15,7 @@ from sublens.fitting.perturbers._checks import (
     doubts_of_the_candidate,
     doubts_of_the_checks,
 )
+from sublens.fitting.perturbers._free_profile import free_profile_bounds
 from sublens.fitting.perturbers._own_light import Light
 from sublens.fitting.perturbers._subhalo_search import SearchResult
 from sublens.fitting.perturbers._threshold import threshold_for
@@ -60,7 +62,7 @@ class Decision(Comparison):
         if not self.passes:
             return ()
         return (
-            *doubts_of_the_candidate(self.result, self.any_profile),
+            *doubts_of_the_candidate(self.result, self.places),
             *doubts_of_the_checks(self.checks),
             *self.misfit,
         )
@@ -77,6 +79,20 @@ class Decision(Comparison):
     def is_luminous(self) -> bool:
         """Tells whether it fits better with light of its own, whose omission would bias its place and mass."""
         return bool(self.light and self.light.is_needed)
+
+    @property
+    def has_free_profile(self) -> bool:
+        """Tells whether the candidate is a halo of any profile, which has replaced the search's pseudo-Jaffe."""
+        return self.pseudo_jaffe is not None
+
+    def with_its_priors(self, plan: Plan) -> Plan:
+        """Adds the priors on the candidate's shape to `plan`, if that is free."""
+        return replace(plan, bounds=free_profile_bounds(plan.bounds)) if self.has_free_profile else plan
+
+    @property
+    def places(self) -> Sequence[Mode]:
+        """Returns the modes among which the candidate's place is judged: those with a free profile, if any."""
+        return self.any_profile or self.result.modes
 
     @property
     def dark_halo(self) -> Mode | None:

@@ -141,7 +141,7 @@ def _explains_the_doubts(
 
     A strong halo in another plane strains the host even beside the pseudo-Jaffe that stands for it.
     """
-    plan, evidence = plan.for_subhalos(decision.stated), host.image.rough.evidence(host.grid)
+    plan, evidence = decision.with_its_priors(plan.for_subhalos(decision.stated)), host.image.rough.evidence(host.grid)
 
     def passes(lens: Lens) -> bool:
         with stage_cache(checkpoint, "host_with_subhalo") as cache:

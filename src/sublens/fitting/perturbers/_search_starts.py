@@ -8,6 +8,7 @@ from sublens._util.checkpoints import StepCache
 from sublens._util.parallel import Workers
 from sublens.fitting.config._bounds import with_slope_held
 from sublens.fitting.config._plan import Plan
+from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts
 from sublens.fitting.host._search import find_hosts, first_model_of
 from sublens.fitting.likelihood._modes import Mode, refine
@@ -21,6 +22,19 @@ from sublens.lens.parameters import parameters_of
 def _differ(one: Mode, other: Mode) -> bool:
     ours, theirs = parameters_of(one.lens), parameters_of(other.lens)
     return any(abs(ours[name] - theirs[name]) > least for name, least in tuning.HOST_DIFFERENCES.items())
+
+
+def guessed_lenses(
+    model: FirstModel | None, seed: int, workers: Workers, cache: StepCache, *, diffuse: bool = False
+) -> list[Lens]:
+    """Returns the `perturbed_hosts` of a first model, if there is one, and remembers them."""
+    if model is None:
+        return []
+    found = cache.remember(
+        lambda: [lens.model_dump() for lens in perturbed_hosts(model, seed, workers, diffuse=diffuse)],
+        "diffuse" if diffuse else "perturbed",
+    )
+    return list(map(Lens.model_validate, found))
 
 
 def starts_for_the_search(
@@ -46,9 +60,4 @@ def starts_for_the_search(
     for mode in workers.map(held, [*unlit, host.lens]):
         if np.isfinite(mode.cost) and all(_differ(mode, other) for other in (host, *others)):
             others.append(mode)
-    if model:
-        found = cache.remember(
-            lambda: [lens.model_dump() for lens in perturbed_hosts(model, plan.seed, workers)], "perturbed"
-        )
-        others += [replace(host, lens=Lens.model_validate(lens)) for lens in found]
-    return host, others
+    return host, others + [replace(host, lens=lens) for lens in guessed_lenses(model, plan.seed, workers, cache)]

@@ -120,5 +120,5 @@ def subhalo_entry(outcome: Outcome, index: int, redshifts: Redshifts | None, cos
     return (
         masses_of(free, index, redshifts, cosmology, inner_slope="gamma", tidal_radius="r_t")
         | about
-        | ({} if decision.pseudo_jaffe else {"pseudo_jaffe": own})
+        | ({} if decision.has_free_profile else {"pseudo_jaffe": own})
     )

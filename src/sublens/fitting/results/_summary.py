@@ -153,7 +153,7 @@ def _reasons(decision: Decision) -> list[str]:
     ]
     if len(result.no_subhalo.lens.subhalos) == len(result.modes[0].lens.subhalos):
         reasons.append("The pseudo-Jaffe that was found there fits far better than this profile, within its priors.")
-    if decision.pseudo_jaffe:
+    if decision.has_free_profile:
         reasons.append("Its profile is free, since no pseudo-Jaffe at its place fits the image.")
     if decision.checks:
         reasons.append(f"It passes every check: {', '.join(f'`{name}`' for name in decision.checks)}.")

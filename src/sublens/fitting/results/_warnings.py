@@ -29,7 +29,7 @@ def _presses_on_its_prior(posterior: Posterior, name: str) -> bool:
 def _pressed_priors(outcome: Outcome) -> dict[str, tuple[float, float]]:
     """Returns the priors whose edge either set of chains reaches. A free profile's shape may fill its prior."""
     pressed: dict[str, tuple[float, float]] = {}
-    own_shape = SHAPE if outcome.decision.pseudo_jaffe else ()
+    own_shape = SHAPE if outcome.decision.has_free_profile else ()
     for posterior, filled in ((outcome.posterior, own_shape), (outcome.free_profile, SHAPE)):
         if posterior is not None:
             shape = {subhalo_parameter(name, index) for name in filled for index in range(len(posterior.lens.subhalos))}
@@ -65,7 +65,7 @@ def warnings_of(outcome: Outcome, convergence: dict[str, Any]) -> Iterator[str]:
     for name, (lowest, highest) in _pressed_priors(outcome).items():
         yield f"{name} is at the edge of its prior, [{lowest:.3g}, {highest:.3g}]. Widen priors.{name}."
     for number, decision in enumerate(outcome.decision.detections, start=1):
-        if rivals := rival_places(decision.any_profile or decision.result.modes, along_the_ring=False):
+        if rivals := rival_places(decision.places, along_the_ring=False):
             advice = ", so compare its effective mass in `candidates`" if number == 1 else ""
             yield (
                 f"A subhalo at ({rivals[0].real:.2f}, {rivals[0].imag:.2f}) bends the same arc about as well as"
