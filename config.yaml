@@ -89,7 +89,7 @@ scans:
 blind:
   stride: 1
   settings:  # keys of a lens file, for every point
-    sampling: {max_steps: 400, effective_samples: 100, rhat: 1.05}
+    sampling: {max_steps: 1000, effective_samples: 100, rhat: 1.05}
 
 # Under 1 % of blind searches pass this Δ ln E with no subhalo there, by the law fitted to the published ensemble.
 detection_threshold: 11
@@ -109,7 +109,7 @@ ensemble:
   control: sim1
   control_seeds: 10
   empty_seeds: 40
-  sampling: {chains: 4, burn_in: 120, max_steps: 400, optimiser_evaluations: 320}
+  sampling: {sampler: surrogate, chains: 4, burn_in: 300, max_steps: 4000, effective_samples: 100, rhat: 1.05, optimiser_evaluations: 320}
 
 # Real lenses, for `./reproduce survey`. docs/reference/workflow.md explains these keys.
 survey:
@@ -138,7 +138,7 @@ calibration:
   off_arc: 0
   line_of_sight: 0
   settings:  # keys of a lens file, for every lens
-    sampling: {burn_in: 250, max_steps: 300, effective_samples: 100, rhat: 1.05}
+    sampling: {max_steps: 1000, effective_samples: 100, rhat: 1.05}
 
 # The paper's open questions, for `./reproduce questions`.
 questions:
@@ -154,7 +154,7 @@ questions:
 trust:
   seeds: 2
   settings:  # keys of a lens file, for every lens
-    sampling: {max_steps: 800, effective_samples: 100, rhat: 1.05}
+    sampling: {max_steps: 1000, effective_samples: 100, rhat: 1.05}
   situations:
     sharp:
       words: A sharp image, and a compact subhalo on the arc

@@ -1,4 +1,4 @@
-"""Fit one scenario under one noise seed, with short chains."""
+"""Fit one scenario under one noise seed."""
 
 from pathlib import Path
 

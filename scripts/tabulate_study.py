@@ -56,7 +56,7 @@ def summarise_ensemble(
         [
             {
                 key: fit[key]
-                for key in ("scenario", "grid", "noise_seed", "min_ess", "share_without_radius")
+                for key in ("scenario", "grid", "noise_seed", "converged", "min_ess", "share_without_radius")
                 if key in fit
             }
             | {
@@ -168,8 +168,18 @@ def _survey_row(status: Path, published: Published) -> dict[str, Any]:
     return row | {"status": "ok", "reasons": " ".join(summary["reasons"])}
 
 
+def _detections_in(status: Path) -> list[dict[str, Any]]:
+    _, summary = read_job(status)
+    if not (summary and summary["detected"]):
+        return []
+    return [{"lens": status.parent.name, **subhalo, "host": summary["host"]} for subhalo in summary["subhalos"]]
+
+
 def tabulate_survey(statuses: list[Path], published: dict[str, Published], output: Path) -> None:
-    """One row for each lens of the survey, beside its published host."""
+    """One row for each lens of the survey, beside its published host; and one for each detected subhalo."""
+    detections = [row for status in statuses for row in _detections_in(status)]
+    table = pd.json_normalize(detections) if detections else pd.DataFrame(columns=["lens"])
+    write_csv(table, output.with_name("detections.csv"))
     rows = [_survey_row(status, published[status.parent.name]) for status in statuses]
     theirs = dict.fromkeys(key for row in rows for key in row if key.startswith("published_"))
     columns = ["lens", "status", "verdict", *HOST, *SURVEY_DECISION, *theirs, *MASS, *COST, "reasons"]

@@ -99,6 +99,8 @@ def test_the_table_the_headlines_and_the_sheet_cover_every_outcome(tmp_path):
 
     table = pd.read_csv(output)
     assert table["effective_mass"].fillna(0).tolist() == pytest.approx([mass, 0, 0, 0])
+    (found,) = pd.read_csv(output.with_name("detections.csv")).to_dict("records")
+    assert (found["lens"], found["effective_mass.median"]) == ("detection", pytest.approx(mass))
     assert table.loc[3, ["status", "reasons", "cpu_seconds"]].tolist() == ["failed", "psf: no light", 2]
     assert headlines("survey", tmp_path)[:4] == [
         "Einstein radii within 10 % of the published: 1 of 4.",

@@ -64,6 +64,7 @@ use rule tabulate_paper as tabulate_survey with:
     output:
         csv="results/survey/survey.csv",
         tex="results/survey/survey.tex",
+        detections="results/survey/detections.csv",
     log:
         "results/survey/logs/tabulate_survey.log",
     benchmark:

@@ -34,6 +34,7 @@ def fit_realisation(
     posterior = sample_about(image, plan, best, scenario.distances, sampling, checkpoint=checkpoint)
     quantiles = {name: posterior.quantiles(name) for name in posterior.samples}
     return {
+        "converged": posterior.converged,
         "min_ess": posterior.min_ess,
         "share_without_radius": posterior.share_without_radius(),
         "levels": QUANTILES,
