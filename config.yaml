@@ -109,7 +109,8 @@ ensemble:
   control: sim1
   control_seeds: 10
   empty_seeds: 40
-  sampling: {sampler: surrogate, chains: 4, burn_in: 300, max_steps: 4000, effective_samples: 100, rhat: 1.05, optimiser_evaluations: 320}
+  sampling:  # On the paper's grid, guided_twalk takes the place of surrogate.
+    {sampler: surrogate, chains: 8, burn_in: 350, max_steps: 2000, effective_samples: 100, rhat: 1.05, optimiser_evaluations: 320}
 
 # Real lenses, for `./reproduce survey`. docs/reference/workflow.md explains these keys.
 survey:

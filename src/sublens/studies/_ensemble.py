@@ -31,6 +31,9 @@ def fit_realisation(
     image, plan = set_up_fit(scenario, search=search, seed=seed)
     decision = search_image(image, replace(plan, start=start.lens), checkpoint=checkpoint)
     best = ranked(decision.result.modes)[0]
+    if sampling.sampler == "surrogate" and plan.source.grid == "paper":
+        # That grid is too rough for importance sampling, and the plain fall-back seldom converges on it.
+        sampling = sampling.model_copy(update={"sampler": "guided_twalk"})
     posterior = sample_about(image, plan, best, scenario.distances, sampling, checkpoint=checkpoint)
     quantiles = {name: posterior.quantiles(name) for name in posterior.samples}
     return {
