@@ -141,6 +141,18 @@ def test_a_small_counter_image_is_found_within_a_tight_mask(config):
     assert best.counter_image > 10
 
 
+@pytest.mark.parametrize("point", [3, 5])
+def test_a_host_that_pairs_the_knots_wrongly_is_mended(config, point):
+    """The global search pairs them wrongly in the first image, and the refit of its best host in the second."""
+    scenario = scenario_at(config.scenarios["sim4"], "kappa0", config.scans.plan("kappa0"), point, config.seed)
+    settings, data = LensFile(mask=scenario.mask), scenario.observe()
+    image = prepare_for_a_blind_fit(settings, data, np.ones_like(data.mask))
+    host = fit_host(image, Plan.of_lens_file(settings, image))
+    assert not host.doubts
+    assert host.mode.lens.host.centre == pytest.approx(scenario.model.host.centre, abs=0.02)
+    assert host.mode.lens.shear.gamma2 == pytest.approx(scenario.model.shear.gamma2, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("name", "b"), [("slacs/J0935-0003", 0.87), ("slacs/J0841+3824", 1.41), ("hard-lenses/J0216-0813", 1.16)]
 )

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from sublens.fitting.first_model import _tuning as tuning
+from sublens.fitting.first_model._simple_descent import fit_simple_source
 from sublens.fitting.first_model._simple_source import HOST_PARAMETERS, SimpleFit, images_of, mapping_of
 from sublens.fitting.first_model._sky_samples import SkySamples
 from sublens.fitting.first_model._thinning import highest_apart
@@ -105,3 +106,12 @@ class Pairings:
             for host in self._focusing_hosts(perturber)
         ]
         return sorted(trials, key=lambda trial: -trial.gain)[:count]
+
+
+def paired_anew(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
+    """Returns the fit with the best pairing of its knots, which may be the one that it has."""
+    starts = Pairings(samples, fit).best([fit.perturber], tuning.PAIRINGS_FITTED)
+    return max(
+        [fit, *(fit_simple_source(samples, start, evaluations=tuning.SHORT_DESCENT_EVALUATIONS) for start in starts)],
+        key=lambda each: each.gain,
+    )

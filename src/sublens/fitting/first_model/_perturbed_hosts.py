@@ -14,7 +14,7 @@ import numpy as np
 from sublens._util.parallel import Workers
 from sublens.fitting.first_model import _tuning as tuning
 from sublens.fitting.first_model._global_search import with_another_clump
-from sublens.fitting.first_model._knots import Pairings
+from sublens.fitting.first_model._knots import Pairings, paired_anew
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_descent import fit_simple_source
 from sublens.fitting.first_model._simple_source import SimpleFit
@@ -60,15 +60,6 @@ def _at_the_residuals(samples: SkySamples, fit: SimpleFit, random: np.random.Gen
     ]
 
 
-def _paired_anew(samples: SkySamples, fit: SimpleFit) -> SimpleFit:
-    """Returns the fit with the best pairing of its knots, which may be the one that it has."""
-    starts = Pairings(samples, fit).best([fit.perturber], tuning.PAIRINGS_FITTED)
-    return max(
-        [fit, *(fit_simple_source(samples, start, evaluations=tuning.SHORT_DESCENT_EVALUATIONS) for start in starts)],
-        key=lambda each: each.gain,
-    )
-
-
 def perturbed_hosts(model: FirstModel, seed: int, workers: Workers, *, diffuse: bool = False) -> list[Lens]:
     """Returns isothermal hosts that each have one subhalo, best first. Unless `diffuse`, it is a pseudo-Jaffe."""
     if not model.best:
@@ -84,7 +75,7 @@ def perturbed_hosts(model: FirstModel, seed: int, workers: Workers, *, diffuse: 
         near = abs(samples.positions - model.best.lens.host.centre) < tuning.FURTHEST_IMAGE * model.best.lens.host.b
         samples = samples.with_light_held(model.best.brightness(samples.positions, samples.blur), near)
         hosts = [fit_simple_source(samples, fit, evaluations=1) for fit in hosts]
-    if (paired := _paired_anew(samples, hosts[0])) is not hosts[0]:
+    if (paired := paired_anew(samples, hosts[0])) is not hosts[0]:
         hosts = [paired, *hosts[: tuning.PERTURBED_HOSTS - 1]]
     along = [
         _along_the_arcs(samples, fit, tuning.PERTURBER_TRIALS if fit is hosts[0] else tuning.PERTURBER_TRIALS[:1])
@@ -99,7 +90,7 @@ def perturbed_hosts(model: FirstModel, seed: int, workers: Workers, *, diffuse: 
         workers.map(partial(fit_simple_source, samples, evaluations=tuning.SHORT_DESCENT_EVALUATIONS), starts),
         tuning.PERTURBERS_REFINED,
     )
-    fits = workers.map(partial(_paired_anew, samples), fits)
+    fits = workers.map(partial(paired_anew, samples), fits)
     fits = workers.map(lambda fit: with_another_clump(samples, fit) if len(fit.clumps) == 1 else fit, fits)
     fits = workers.map(partial(fit_simple_source, samples, evaluations=tuning.LONG_DESCENT_EVALUATIONS), fits)
     return [fit.lens for fit in _best_apart(fits, tuning.PERTURBERS_KEPT)]

@@ -206,6 +206,8 @@ PAIRING_PARAMETER_SCATTER = 0.16
 """A pairing may change any one of the host's parameters by this σ."""
 PAIRINGS_COMPARED = 8
 """For each of `KNOT_MISSES`, this many of the best-focused pairings are compared with the whole image."""
+PAIRINGS_FITTED = 4
+"""This many of the best pairings of knots descend."""
 
 # Guessing at a strong subhalo (`_perturbed_hosts.py`).
 
@@ -229,8 +231,6 @@ PERTURBER_SCATTER = (0.4, 0.025, 0.025)
 """Those draws have these σ in ln b_s, and in x and y in Einstein radii."""
 DISTINCT_PERTURBERS = 0.1
 """Two subhalos, or two residuals, count as one if they lie within this many Einstein radii."""
-PAIRINGS_FITTED = 4
-"""This many of the best pairings of knots descend."""
 PERTURBERS_REFINED = 8
 """This many guesses are refined after the first descent."""
 PERTURBERS_KEPT = 5

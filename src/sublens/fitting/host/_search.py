@@ -10,6 +10,7 @@ from sublens._util.parallel import SERIAL, Workers
 from sublens.fitting.config._hints import Hints, centre_within, radii_within
 from sublens.fitting.config._plan import Plan
 from sublens.fitting.first_model._global_search import are_alike
+from sublens.fitting.first_model._knots import paired_anew
 from sublens.fitting.first_model._lens_choice import find_first_model
 from sublens.fitting.first_model._model import FirstModel
 from sublens.fitting.first_model._simple_source import SimpleFit
@@ -94,7 +95,14 @@ def find_hosts(
         host=PowerLaw(b=image.radius, x=image.centre.real, y=image.centre.imag), neighbours=plan.neighbours or None
     )
     starts: list[tuple[Lens, SimpleFit | None]] = [(fit.lens, fit) for fit in _close_to_the_best(model)]
-    found = [
-        Found(descend(image, evidence, lens, fit, plan, workers, cache), fit) for lens, fit in starts or [(ring, None)]
-    ]
-    return sorted(found, key=lambda each: each.mode.cost)
+
+    def descended(lens: Lens, fit: SimpleFit | None) -> Found:
+        return Found(descend(image, evidence, lens, fit, plan, workers, cache), fit)
+
+    found = sorted((descended(*start) for start in starts or [(ring, None)]), key=lambda each: each.mode.cost)
+    # No descent mends a host that pairs the knots wrongly, and the right one can be too like it to have been kept.
+    if starts and (paired := paired_anew(model.view.samples(model.foreign), model.converged)) is not model.converged:
+        mended = descended(paired.lens, paired)
+        if mended.mode.cost < found[0].mode.cost - tuning.RIVAL_COST_MARGIN:
+            found.insert(0, mended)
+    return found
