@@ -4,11 +4,13 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import yaml
 from _reference import table
 
 from sublens import __version__
+from sublens.fitting.posterior import Posterior
 from sublens.report._style import BLUE, COLUMN, RED, panels, use_style
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -40,6 +42,13 @@ _ANSWERS = {
     "Euclid's resolution": ("instruments", "euclid"),
     "An interferometer's visibilities": ("interferometer", "sim1 sim2 sim3 sim4"),
     "Its restored image": ("interferometer", "sim1_restored sim2_restored sim3_restored sim4_restored"),
+}
+_OF_J0946 = {
+    "x and y, in arcsec": "−0.651 and 1.040 (Vegetti et al. 2010)",
+    "Δ ln E": "128 (Vegetti et al. 2010); 5.9σ to 11.3σ (Ballard et al. 2024)",
+    "Total mass": "3.51 ± 0.15 (Vegetti et al. 2010)",
+    "Mass within 1 kpc": "2 to 3.7 (Minor et al. 2021); 2.2 to 3.4 (Minor 2024)",
+    "Redshift": "0.207 ± 0.019 (Enzi et al. 2025)",
 }
 
 
@@ -108,7 +117,14 @@ def ensemble() -> str:
         for name, words in names.items()
         for row in found[found["quantity"] == name].itertuples()
     ]
-    return table(["quantity", "simulation", "bias", "scatter", "worst", "95 % intervals that hold"], rows)
+    fits, checks = _read("ensemble/realisations").query("grid == 'smooth'"), _read("ensemble/short_chains")
+    return (
+        table(["quantity", "simulation", "bias", "scatter", "worst", "95 % intervals that hold"], rows)
+        + f"\n\nThe chains have converged in {fits['converged'].sum()} of these {len(fits)} fits. On the paper's own"
+        f" noise, their medians lie within {checks['shift_sigma'].abs().max():.1f}σ of those of the paper's longer"
+        f" chains, and their 95 % intervals are {checks['width_95'].min():.2f} to {checks['width_95'].max():.2f} times"
+        " as wide."
+    )
 
 
 def false_alarms() -> str:
@@ -126,7 +142,13 @@ def blind_scans() -> str:
         counts = own[["points", "detected", "misplaced", "beyond_20_percent", "held_95"]].sum()
         rows.append([{"free": "Free"}.get(profile, "Pseudo-Jaffe"), *counts, _signed(_worst(own["worst"]))])
     headings = ["profile", "images", "detected", "misplaced", "m̃ off by over 20 %", "intervals that hold", "worst"]
-    return table(headings, rows)
+    points = _read("blind/scans")
+    found = points.query("verdict == 'detected'")
+    return (
+        table(headings, rows)
+        + f"\n\n{sum(points['verdict'] == 'inconclusive')} of the fits are `inconclusive`. The chains have converged in"
+        f" {found['converged'].sum()} of the {len(found)} detections."
+    )
 
 
 def answers() -> str:
@@ -203,14 +225,16 @@ def calibration_errors() -> str:
 def survey() -> str:
     lenses = _read("survey/survey").set_index("lens")
     errors, verdicts = lenses["b_ratio"] - 1, lenses["verdict"].value_counts()
-    published = lenses.filter(regex="^published_")
+    ranges = lenses.filter(regex="^published_").agg(["min", "max"], axis=1)
     shown = lenses[(lenses["verdict"] != "not_detected") | (lenses["published_power_law"] >= 20)]
     rows = [
         [
             name,
             f"`{lens.verdict}`",
+            f"{lens.delta_ln_evidence:.1f}",
+            f"{lens.threshold:.1f}",
             f"{lens.ln_bayes_factor:.0f}".replace("-", "−"),
-            f"{published.loc[name].min():.0f} to {published.loc[name].max():.0f}",
+            "" if pd.isna(lens.published_power_law) else "{:.0f} to {:.0f}".format(*ranges.loc[name]),
         ]
         for name, lens in shown.sort_values("ln_bayes_factor", ascending=False).iterrows()
     ]
@@ -218,9 +242,52 @@ def survey() -> str:
         f"Of {len(lenses)} Einstein radii, {sum(abs(errors) < 0.05)} lie within 5 % of Bolton et al.'s (2008)."
         f" The worst is {errors.abs().idxmax()}'s, at {_signed(_worst(errors))}. The verdicts are "
         + ", ".join(f"{count} `{verdict}`" for verdict, count in verdicts.items())
-        + ".\n\n"
-        + table(["lens", "verdict", "our log Bayes factor", "the range of theirs, over seven models"], rows)
+        + f". The chains have converged in {lenses['converged'].sum()}.\n\n"
+        + table(["lens", "verdict", "Δ ln E", "threshold", "our log Bayes factor", "theirs, over seven models"], rows)
     )
+
+
+def survey_costs() -> str:
+    lenses = _read("survey/survey").set_index("lens")
+    times = lenses.query("verdict != 'detected'")["cpu_seconds"]
+    return (
+        f"In [the survey](real-lenses.md), a SLACS lens with no detection takes a median of {times.median():.0f}"
+        f" CPU-seconds, and {times.min()} to {times.max()} in all. J0946+1006, with its detection's four posteriors,"
+        f" takes {lenses.loc['J0946+1006', 'cpu_seconds']}. No fit needs over {lenses['peak_memory_mb'].max()} MB."
+    )
+
+
+def real_candidates() -> str:
+    most = _read("calibration/lenses").query("profile.isna()")["delta_ln_evidence"].max()
+    gains = _read("survey/survey").query("verdict != 'detected'")["delta_ln_evidence"]
+    return (
+        f"The best candidate in any [empty mock](mocks.md#detections-and-errors) has Δ ln E = {most:.1f}. Of the"
+        f" {len(gains)} real lenses with no detection, {sum(gains > most)} exceed that."
+    )
+
+
+def j0946() -> str:
+    found = _read("survey/detections").set_index("lens").loc["J0946+1006"]
+
+    def interval(name: str, digits: int, unit: float = 1) -> str:
+        median, low, high = (f"{found[f'{name}.{end}'] / unit:.{digits}f}" for end in ("median", "low", "high"))
+        return f"{median} ({low} to {high})"
+
+    rows = [
+        ["x and y, in arcsec", f"{found['x.median']:.2f} and {found['y.median']:.2f}".replace("-", "−")],
+        ["Δ ln E", f"{found['delta_ln_evidence']:.0f}, against a threshold of {found['threshold']:.0f}"],
+        ["m̃", interval("effective_mass", 1, 1e9)],
+        ["δθc, in arcsec", interval("radius", 2)],
+        ["Total mass", interval("total_mass", 1, 1e9)],
+        ["Mass within 1 kpc", interval("mass_within_1_kpc", 1, 1e9)],
+        ["The host's α", interval("host.alpha", 2)],
+        ["M200, as an NFW halo", interval("nfw.m200", 1, 1e9)],
+        ["Its concentration", interval("nfw.concentration", 0)],
+        ["That, in σ above cold dark matter's", interval("nfw.sigmas_above_cdm", 1)],
+        ["Redshift", interval("redshift", 2)],
+        ["ln B against the host's plane, at 0.222", f"{found['line_of_sight.ln_bayes_factor']:.1f}"],
+    ]
+    return table(["quantity", "ours, with 95 %", "published"], [[*row, _OF_J0946.get(row[0], "")] for row in rows])
 
 
 def headlines() -> str:
@@ -243,8 +310,19 @@ def headlines() -> str:
     )
 
 
-def draw(folder: Path) -> None:
-    use_style()
+def _draw_the_ridge(path: Path) -> None:
+    samples = Posterior.read(_PUBLISHED / "fits/sim1.smooth.npz").samples
+    figure, (left, *masses) = panels(3, columns=3, width=2 * COLUMN, row_height=2.2)
+    left.plot(samples["alpha"], samples["gamma1"], ".", markersize=1, color=BLUE)
+    left.set(xlabel=r"$\alpha$", ylabel=r"$\Gamma_1$")
+    for axes, name, words in zip(masses, ("total_mass", "effective_mass"), ("total mass", r"$\tilde{m}$"), strict=True):
+        axes.plot(samples["alpha"], samples[name] / np.nanmedian(samples[name]), ".", markersize=1, color=BLUE)
+        axes.set(xlabel=r"$\alpha$", ylabel=f"{words}, over its median")
+    masses[1].set_ylim(masses[0].get_ylim())
+    figure.savefig(path, dpi=150)
+
+
+def _draw_the_calibration(path: Path) -> None:
     figure, (left, right) = panels(2, columns=2, width=2 * COLUMN, row_height=2.8)
     lenses = _read("calibration/lenses")
     for (profile, own), colour in zip(lenses.dropna(subset="loose").groupby("profile"), (BLUE, RED), strict=False):
@@ -260,7 +338,13 @@ def draw(folder: Path) -> None:
     right.axline((10, 10), slope=1, color="k", linewidth=0.6)
     right.set(xlabel="threshold", ylabel=r"$\Delta\ln E$ of the best candidate")
     right.legend()
-    figure.savefig(folder / "calibration.png", dpi=150)
+    figure.savefig(path, dpi=150)
+
+
+def draw(folder: Path) -> None:
+    use_style()
+    _draw_the_ridge(folder / "ridge.png")
+    _draw_the_calibration(folder / "calibration.png")
 
 
 def mass_fraction() -> str:

@@ -204,7 +204,7 @@
 
     The fits above are the paper's kind. Here some of the same scenarios are given to `sublens fit`, with its adaptive
     source, its multipoles and its checks, and the #mt is the one that it quotes: the posterior's median, with the profile
-    free. This is the published run of `./reproduce trust`. Its chains are short, and have converged in
+    free. This is the published run of `./reproduce trust`. Its chains have converged in
     #situations.map(row => int(row.converged)).sum() of the #situations.map(row => int(row.detected)).sum() detections.
 
     #figure(

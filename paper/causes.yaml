@@ -13,7 +13,7 @@ causes:
     claims: 'minus_2_ln_evidence'
   - finding: The effective mass is less accurate against the true lens's own radius.
     cause: >-
-      A pseudo-Jaffe overestimates the perturbation radius of a shallow subhalo. The paper compares both masses within
+      A pseudo-Jaffe overestimates the perturbation radius of a shallow or an extended subhalo. The paper compares both masses within
       the fitted radius, which hides that error.
     claims: 'error in effective mass, the true one within its own'
   - finding: A detection does not vouch for the effective mass.

@@ -199,7 +199,7 @@ surface, so small values are noisy.
 })
 #if is-blind [
   So detection is judged by `sublens fit`, from each image, its mask and its redshifts alone. Those fits are a study of their own,
-  with short chains, and this report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
+  and this report reads the published ones. They detect #detected.len() subhalos, and are inconclusive at
   #scans.filter(row => row.blind_verdict in ("inconclusive", "failed")).len() points. Their median #mt errs by
   #span(detected, "blind_effective_error") with a pseudo-Jaffe, and by #span(detected, "blind_free_effective_error") with
   the profile free.

@@ -61,7 +61,8 @@ def test_bad_settings_are_named(slacs, given, message):
 
 
 def test_the_manuals_examples_are_valid(slacs, tmp_path):
-    overlay, catalogue = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/how-to/reproduce.md").read_text(), re.DOTALL)
+    pages = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("how-to/reproduce", "reference/workflow"))
+    overlay, catalogue = re.findall(r"```yaml\n(.*?)```", pages, re.DOTALL)
     survey = Survey.model_validate(yaml.safe_load(overlay)["survey"])
     assert (len(survey.chosen_from(slacs)), LensFile(**survey.settings).sampling.max_steps) == (2, 100)
     (tmp_path / "mine.yaml").write_text(catalogue)

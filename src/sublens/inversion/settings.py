@@ -27,8 +27,8 @@ class Source(Settings):
     """How the source is pixelised.
 
     Args:
-        grid: `smooth`, `adaptive` or `paper`. `fit` takes `adaptive` unless you state a grid or a λ. For `evidence` and
-            `load`, `adaptive` adapts to the lens file's `model`.
+        grid: `smooth`, `adaptive` or `paper`. The default of `fit` is `adaptive`, unless you state `regularization`.
+            For `evidence` and `load`, `adaptive` adapts to the lens file's `model`.
         cells_per_side: A multiple of 4, from 8 to 128. By default it follows from the data. The paper's grid chooses
             its own.
         rays_per_side: The rays along each side of a pixel, up to 8. `fit` chooses them unless you state them. The

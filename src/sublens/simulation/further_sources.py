@@ -22,7 +22,7 @@ class SourceBehind(Settings):
     Args:
         redshift: Its own.
         light: Its clumps, in its own plane.
-        b: The Einstein radius, for this source, of the source just before it, in arcsec. That mass is a singular
+        b: The next nearer source lenses this one, with this Einstein radius in arcsec. That mass is a singular
             isothermal sphere, centred on the nearer source's first clump.
         redshift_is_known: Whether an observer has it, so that the written lens file gives it.
     """

@@ -42,8 +42,8 @@ class Mock(Settings):
         shape: Rows and columns.
         pixel_scale: Arcsec a pixel.
         psf: A Gaussian's `sigma` in arcsec and its `size` in pixels; or a file, which is resampled to the pixels.
-        noise: Each pixel's σ on the blank sky, in the image's units. With `drizzle` it is that of independent noise
-            with the same mean over wide areas, as pipelines give it.
+        noise: Each pixel's σ on the blank sky, in the image's units. With `drizzle` give the σ that pipelines report,
+            for which a sum of many pixels N has the noise σ√N.
         noise_seed: A whole number, or `paper` for the realisation that we infer for the paper.
         mask: Shapes, as in a lens file. By default the pixels above 2 % of the arcs' peak, with a margin.
         rays_per_side: Rays along a pixel's side, for the simulation and not for its fit.
@@ -51,7 +51,8 @@ class Mock(Settings):
         gain: Electrons for each of the image's units. By default there is no shot noise.
         drizzle: By default the noise is independent.
         interferometer: It observes the lens in place of a camera, with brightness in Jy/arcsec². The frame becomes
-            square, with odd sides. `psf` and `noise` serve only to give it a signal-to-noise ratio, if it has none.
+            square, with odd sides. If it has no `signal_to_noise`, it takes that of an image with this `psf` and
+            `noise`, which are otherwise unused.
         further_sources: The sources behind the first, nearest first. They need the redshifts, which a `Mock` takes from
             its `model`.
         point_source: A quasar in the first source's plane.

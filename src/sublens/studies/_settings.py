@@ -35,7 +35,7 @@ class OtherScan(Scan):
         parameter: A parameter of the true lens (`alpha`, `x_s`, `b_s_2`), a mass target, a subhalo's `distance` from
             the origin, or any other number by its keys (`noise`, `psf.sigma`, `source_light.0.x`). By default it is the
             scan's name.
-        scenario: Each point extends it with the one change, so a subhalo that is given by its δθc keeps that. By
+        scenario: The scenario in which only `parameter` changes. A subhalo that is given by its δθc keeps that δθc. By
             default it is Figure 8's.
         logarithmic: Whether the points are evenly spaced in the logarithm.
     """

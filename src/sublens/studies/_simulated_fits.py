@@ -63,14 +63,15 @@ class Calibration(SimulatedFits):
 
     Args:
         seed: It seeds the lenses. The method was tuned on seed 100.
-        empty: The number of lenses with no subhalo. These and the next always have the shortest chains, which have no
-            part in a verdict.
+        empty: The number of lenses with no subhalo. These and `other_host` always have the shortest chains, since a
+            verdict does not depend on sampling.
         other_host: The number with no subhalo, whose hosts are made of stars and dark matter.
         subhalo: The number with a compact subhalo on an arc.
         satellite, two_sources, quasar: The numbers with that part, and no subhalo.
         satellite_subhalo, two_sources_subhalo, quasar_subhalo: The numbers with that part and a compact subhalo.
         diffuse_nfw, cored, off_arc, line_of_sight: The numbers with such a halo.
-        interferometer: An array, as in a scenario, that observes the first three kinds in place of HST.
+        interferometer: An array, as in a scenario, that observes the kinds `empty`, `other_host` and `subhalo` in place
+            of HST.
     """
 
     seed: NonNegativeInt = 1

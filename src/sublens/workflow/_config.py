@@ -70,7 +70,8 @@ class Config(Settings):
         seed: It seeds the searches, the chains, the scans' noise and the random lenses of the formulas' test.
         search: As in a lens file.
         runs: For `paper` and for `quick`: `sampling`, as in a lens file, and `scans: {stride, evaluations}`, which fits
-            every n-th point of a scan with so many evaluations of the paper's grid.
+            every `stride`-th point of Figure 8, and allows each fit on the paper's grid that many `evaluations` of the
+            evidence.
         figures: The scenarios of Figure 2 (`planes`), Figures 4 and 5 (`fits`) and Figure 6 (`corner`).
         stripping: Figure 1's lens and NFW subhalo.
         scans: Figure 8's `scenario`, and the `range` and `points` of its `kappa0` and of its `distance` from the
@@ -84,8 +85,9 @@ class Config(Settings):
         lenses: Your own lenses, by name. Each is a lens file's path, or its content with paths from the working folder.
         survey, calibration: The settings of those studies.
         questions: Files of scenarios, by name. Each is sought in the working folder, and then among the bundled ones.
-        trust: The number of noise `seeds`, the lens files' `settings`, and the `situations` by name. Each situation has
-            its `words`, and its `scenarios` as `question.scenario`, which must be images with at most one subhalo.
+        trust: The number of noise `seeds`, the lens files' `settings`, and the `situations` by name. A situation is one
+            row of the table. Its `words` are its label, and its `scenarios` are written as `QUESTION.SCENARIO`. Each
+            must be an image with at most one subhalo.
     """
 
     profiles: tuple[str, ...] = ()

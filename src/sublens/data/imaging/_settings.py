@@ -54,7 +54,8 @@ class ImageFiles(Settings):
         psf_is_effective: Whether an oversampled PSF already includes the pixel's width. By default its header or its
             name decides.
         cutout: `{rows: [first, end], columns: [first, end]}`, counted from 0 and without the end. Positions are then
-            from the cut-out's centre. Maps may have either shape, but DS9 regions refer to the whole frame.
+            from the cut-out's centre. Noise maps and masks may match the whole frame or the cut-out, but DS9 regions
+            refer to the whole frame.
         mask: The pixels to fit, as an image, a file of regions or a list of shapes. By default the fit proposes them.
         mask_marks: Whether the mask marks the pixels that are `fitted`, which is the default, or those that are
             `excluded`.

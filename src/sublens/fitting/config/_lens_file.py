@@ -86,21 +86,22 @@ class LensFile(DataFiles):
         model: The `host`, `shear`, `subhalos` and `neighbours`. `radius` and `evidence` need it. For `fit` it is only a
             guess.
         profiles: Python files that define subhalo profiles of your own. Reading the lens file runs them.
-        image_positions: Two or more images of one part of the source, as `[[x, y], …]`, to about a pixel. The
-            counter-image is then taken on trust.
-        einstein_radius: A rough one, in arcsec. The search then keeps within a factor of 1.35 of it, in place of 0.25
-            to 4.6.
+        image_positions: Two or more images of one part of the source, as `[[x, y], …]`, to about a pixel. `fit` then
+            skips its test that the data show a counter-image.
+        einstein_radius: A rough one, in arcsec. The search then keeps within a factor of 1.35 of it. By default it
+            covers 0.25 to 4.6 arcsec.
         host_centre: `[x, y]`, to a few tenths of an arcsec. It says which galaxy is the lens, or where a dark one lies.
-        neighbours: Other galaxies, which count in every command and in δθc. Those under `model` count too, unless one
-            lies within 0.3 arcsec of an entry here.
+        neighbours: Other galaxies, whose mass is part of the lens in every command, and so enters δθc. An entry of
+            `model.neighbours` is added to them, unless it lies within 0.3 arcsec of one here.
         point_images: Two or more images of a point source, to a pixel or two.
         astrometric_error: The σ, in arcsec, by which the lens may miss a point image.
-        seek: The parts that `fit` looks for unasked. With `[]` it fits only those that you state.
+        seek: The parts that `fit` looks for unasked. With `[]` it fits only those that you state. On the paper's grid
+            it seeks none.
         lens_light: Whether the lens galaxy's light and a flat sky are fitted, or for visibilities any unlensed sources.
             The paper's grid fits none.
         multipoles: If it is not set, `fit` fits the host's multipoles of orders 1, 3 and 4 under Gaussian priors, and
-            `load` holds them. With `true`, both fit orders 3 and 4, uniform within ±0.1. `false` holds them all, except
-            in one check of a candidate.
+            `load` fixes them. With `true`, both fit only orders 3 and 4, uniform within ±0.1. `false` fixes them all,
+            though one check of a candidate still frees them.
         psf_error: The fraction by which `fit` lets the PSF's width and shape be wrong. The paper's grid allows no such
             error.
         priors: For each parameter's name, `[low, high]`, `{mean: …, sigma: …}`, or one number that fixes it.

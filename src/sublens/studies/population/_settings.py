@@ -28,9 +28,9 @@ class Population(Settings):
     """What is assumed of dark matter. Masses are in M☉, and a halo's is its M200.
 
     Args:
-        mass_fraction: The fraction for which detections are predicted. It is the mass in subhalos of 4 × 10⁶ to 4 ×
-            10⁹, over that of an isothermal host on its ring, Σcr/2. In warm dark matter it is the fraction before any
-            are lost.
+        mass_fraction: The fraction for which detections are predicted. It is the surface density of subhalos of 4 × 10⁶
+            to 4 × 10⁹, divided by that of an isothermal host at its Einstein radius, Σcr/2. In warm dark matter it is
+            the fraction before any are lost.
         half_mode_mass: The half-mode mass for which detections are predicted in warm dark matter.
         slope: The logarithmic slope of the subhalos' dN/dm.
         heaviest: Any heavier halo would show a galaxy, and so is not counted. The lightest is 10⁶.
