@@ -120,9 +120,9 @@ def ensemble() -> str:
     fits, checks = _read("ensemble/realisations").query("grid == 'smooth'"), _read("ensemble/short_chains")
     return (
         table(["quantity", "simulation", "bias", "scatter", "worst", "95 % intervals that hold"], rows)
-        + f"\n\nThe chains have converged in {fits['converged'].sum()} of these {len(fits)} fits. On the paper's own"
-        f" noise, their medians lie within {checks['shift_sigma'].abs().max():.1f}σ of those of the paper's longer"
-        f" chains, and their 95 % intervals are {checks['width_95'].min():.2f} to {checks['width_95'].max():.2f} times"
+        + f"\n\nThe chains have converged in {fits['converged'].sum()} of these {len(fits)} fits. For the noise"
+        f" that `./reproduce` uses, their medians lie within {checks['shift_sigma'].abs().max():.1f}σ of that run's"
+        f" longer chains, and their 95 % intervals are {checks['width_95'].min():.2f} to {checks['width_95'].max():.2f} times"
         " as wide."
     )
 
@@ -252,7 +252,7 @@ def survey_costs() -> str:
     times = lenses.query("verdict != 'detected'")["cpu_seconds"]
     return (
         f"In [the survey](real-lenses.md), a SLACS lens with no detection takes a median of {times.median():.0f}"
-        f" CPU-seconds, and {times.min()} to {times.max()} in all. J0946+1006, with its detection's four posteriors,"
+        f" CPU-seconds, with a range of {times.min()} to {times.max()}. J0946+1006, with its four posteriors,"
         f" takes {lenses.loc['J0946+1006', 'cpu_seconds']}. No fit needs over {lenses['peak_memory_mb'].max()} MB."
     )
 
@@ -285,7 +285,7 @@ def j0946() -> str:
         ["Its concentration", interval("nfw.concentration", 0)],
         ["That, in σ above cold dark matter's", interval("nfw.sigmas_above_cdm", 1)],
         ["Redshift", interval("redshift", 2)],
-        ["ln B against the host's plane, at 0.222", f"{found['line_of_sight.ln_bayes_factor']:.1f}"],
+        ["ln B for that over the host's 0.222", f"{found['line_of_sight.ln_bayes_factor']:.1f}"],
     ]
     return table(["quantity", "ours, with 95 %", "published"], [[*row, _OF_J0946.get(row[0], "")] for row in rows])
 
@@ -297,13 +297,13 @@ def headlines() -> str:
     empty, mass = kinds.loc[["empty", "other_host"]].sum(), _read("calibration/recovery").iloc[0]
     return (
         f"- **The paper's central result reproduces.** In its four simulations m̃ is off by at most"
-        f" {_size(fits['effective_error'].abs().max())} within the fitted δθc, or"
-        f" {_size(fits['effective_error_own'].abs().max())} against the true lens's own."
-        f" The total mass is off by up to {_size(total.abs().max())}."
+        f" {_size(fits['effective_error'].abs().max())} within the fitted δθc, or by"
+        f" {_size(fits['effective_error_own'].abs().max())} if the true m̃ is taken within the true δθc."
+        f" The error of the total mass reaches {_signed(_worst(total))}."
         f" We test {counts.sum() - counts['input']} of its numbers and statements, and {counts['differs']} differ,"
         " [for causes that we list](docs/validation/paper.md#the-papers-claims).\n"
-        f"- **On simulated lenses** with no subhalo, {empty['detected']:.0f} of {empty['lenses']:.0f} give a detection."
-        f" In {mass['lenses']} detections of true subhalos, the error"
+        f"- **On simulated HST images** with no subhalo, {empty['detected']:.0f} of {empty['lenses']:.0f} give a"
+        f" detection. In {mass['lenses']} detections of compact subhalos on arcs, the error"
         f" of m̃ has an rms of {_size(mass['rms'])}, and is at worst {_signed(mass['worst'])}.\n"
         f"- **On {len(errors)} real lenses,** fitted blind, {sum(abs(errors) < 0.05)} Einstein radii lie within 5 % of"
         f" the published ones. The worst is off by {_size(errors.abs().max())}."
@@ -354,8 +354,9 @@ def mass_fraction() -> str:
     rows = [[name, "{median:.2g} ({low_68:.2g} to {high_68:.2g})".format(**each)] for name, each in studies.items()]
     return (
         table(["study", "mass fraction in cold dark matter, with 68 %"], rows)
-        + f"\n\nFor NFW subhalos there is only a lower limit, of {found['mass_fraction_if_cold']['low']:.1g}. Under the"
-        f" default assumptions, so heavy a detection in any of the {found['lenses']} lenses has a chance of"
+        + f"\n\nFor NFW subhalos there is only a lower limit, of {found['mass_fraction_if_cold']['low']:.1g}. Under"
+        " [the default assumptions](../reference/population.md#what-is-assumed), the chance of detecting a halo at"
+        f" least as massive as J0946+1006's in any of the {found['lenses']} lenses is"
         f" {100 * detection['chance_in_the_sample']:.1f} %. That depends strongly on the concentrations."
         f" The half-mode mass is below {found['half_mode_mass']['high'] / 1e10:.1f} × 10¹⁰ M☉, a limit that moves with"
         " the prior."

@@ -4,7 +4,7 @@ causes:
     cause: >-
       A steeper host makes a larger source, to which that grid gives fewer cells, and so a higher evidence. Simulation 1's
       shape, shear and total mass follow its slope. The printed fit is a good one, but it is not the evidence's peak.
-      On our smooth grid, whose evidence does not depend on the source's size, the slope stays further below its limit.
+      On our smooth grid, whose evidence does not depend on the source's size, the slope stays further below its prior's edge.
     claims: '^Table 2, sim1: [^m]|^Table 3, sim1: total_[fe]|(paper|smooth) grid:'
   - finding: Our best evidences are higher.
     cause: >-
