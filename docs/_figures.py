@@ -122,8 +122,8 @@ def ensemble() -> str:
         table(["quantity", "simulation", "bias", "scatter", "worst", "95 % intervals that hold"], rows)
         + f"\n\nThe chains have converged in {fits['converged'].sum()} of these {len(fits)} fits. For the noise"
         f" that `./reproduce` uses, their medians lie within {checks['shift_sigma'].abs().max():.1f}σ of that run's"
-        f" longer chains, and their 95 % intervals are {checks['width_95'].min():.2f} to {checks['width_95'].max():.2f} times"
-        " as wide."
+        f" longer chains, and their 95 % intervals are {checks['width_95'].min():.2f} to"
+        f" {checks['width_95'].max():.2f} times as wide."
     )
 
 

@@ -19,6 +19,7 @@ from sublens._linalg.sparse import Rows, to_scipy  # noqa: E402
 from sublens._util.yaml_files import read_yaml  # noqa: E402
 from sublens.cli import main  # noqa: E402
 from sublens.data.imaging.files import write_image  # noqa: E402
+from sublens.fitting.first_model._perturbed_hosts import perturbed_hosts  # noqa: E402
 from sublens.fitting.posterior import Posterior  # noqa: E402
 from sublens.fitting.priors import with_default_priors  # noqa: E402
 from sublens.lens.subhalos import PROFILES  # noqa: E402
@@ -117,7 +118,10 @@ def bare_fit(monkeypatch):
     """
     monkeypatch.setattr("sublens.fitting.perturbers._tuning.LATTICES", ((0.1, 0.12, 0.01),))
     monkeypatch.setattr("sublens.sampling._training._POOL_MOVES", 2)
-    monkeypatch.setattr("sublens.fitting.perturbers._search_starts.perturbed_hosts", lambda *_: [])
+    monkeypatch.setattr(
+        "sublens.fitting.perturbers._search_starts.perturbed_hosts",
+        lambda *given, diffuse: perturbed_hosts(*given, diffuse=True) if diffuse else [],
+    )
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 
 
