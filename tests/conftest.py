@@ -110,6 +110,14 @@ def small_priors():
     return with_default_priors({}, centre=0j, radius=0.9)
 
 
+def skip_the_hunt_for_pairings(monkeypatch):
+    """The guesses at a diffuse halo stay."""
+    monkeypatch.setattr(
+        "sublens.fitting.perturbers._search_starts.perturbed_hosts",
+        lambda *given, diffuse: perturbed_hosts(*given, diffuse=True) if diffuse else [],
+    )
+
+
 @pytest.fixture
 def bare_fit(monkeypatch):
     """No report or hunt for other pairings of the knots, a sparser scan, and a less settled pool for the surrogate.
@@ -118,10 +126,7 @@ def bare_fit(monkeypatch):
     """
     monkeypatch.setattr("sublens.fitting.perturbers._tuning.LATTICES", ((0.1, 0.12, 0.01),))
     monkeypatch.setattr("sublens.sampling._training._POOL_MOVES", 2)
-    monkeypatch.setattr(
-        "sublens.fitting.perturbers._search_starts.perturbed_hosts",
-        lambda *given, diffuse: perturbed_hosts(*given, diffuse=True) if diffuse else [],
-    )
+    skip_the_hunt_for_pairings(monkeypatch)
     monkeypatch.setattr("sublens.workflow._fit._write_report", lambda *_: None)
 
 

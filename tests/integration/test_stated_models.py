@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import skip_the_hunt_for_pairings
 from survey_like import simulate
 
 import sublens
@@ -53,7 +54,7 @@ def blind(small_mock):
     image, plan = prepared(small_mock)
     host = fit_host(image, plan)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sublens.fitting.perturbers._search_starts.perturbed_hosts", lambda *_: [])
+        skip_the_hunt_for_pairings(patch)
         return host, search_image(host.image, plan, rough_host=host.mode.lens)
 
 
