@@ -99,10 +99,10 @@ def test_the_free_profiles_chains_are_checked_for_a_priors_edge_but_for_their_sh
     names = dict.fromkeys(("x_s", "gamma", "extent"), (0.0, 1.0))
     free = replace(own, samples=own.samples | dict.fromkeys(names, filling), bounds=own.bounds | names)
 
-    def pressed(posterior, free_profile, pseudo_jaffe=None):
-        decision = SimpleNamespace(pseudo_jaffe=pseudo_jaffe)
+    def pressed(posterior, free_profile, has_free_profile=False):
+        decision = SimpleNamespace(has_free_profile=has_free_profile)
         return _pressed_priors(SimpleNamespace(posterior=posterior, free_profile=free_profile, decision=decision))
 
     assert pressed(own, free).keys() - pressed(own, None).keys() == {"x_s"}
     # This is a halo that has taken the pseudo-Jaffe's place.
-    assert pressed(free, free, pseudo_jaffe=own.lens).keys() - pressed(own, None).keys() == {"x_s"}
+    assert pressed(free, free, has_free_profile=True).keys() - pressed(own, None).keys() == {"x_s"}
